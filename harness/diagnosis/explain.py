@@ -80,7 +80,9 @@ def _needed(bench: Bench, tolerance: float) -> list[list[Intervention]]:
             active[:] = [x for x in active if x not in group]
         return needless
 
-    order = list(dict.fromkeys(x.cause for x in reversed(bench.candidates)))
+    # New digits for an inertia can cure a heavy link by luck, so they are tried before its remedy.
+    order = ["approximate-principal-axes", "inertia-on-bound"]
+    order += dict.fromkeys(x.cause for x in reversed(bench.candidates))
     ranked = sorted(bench.candidates, key=lambda x: order.index(x.cause))
     needed = []
     for _, members in groupby(ranked, key=lambda x: x.cause):
@@ -109,7 +111,8 @@ def _notes(bench: Bench, active: list[Intervention], tolerance: float) -> Iterat
     rounding = [x for x in bench.candidates if x.cause == "approximate-principal-axes"]
     before = bench.run(active)
     if rounding and 1e-12 < before.size <= tolerance:
-        after = bench.run([*active, *rounding])
+        scaled = [x for x in bench.candidates if x.cause == "heavy-link"]
+        after = bench.run([*active, *rounding, *scaled])
         if before.size > 10 * after.size:
             yield from _findings(bench, [x for x in rounding if x not in active], before, after)
 
