@@ -21,11 +21,11 @@ _BACKENDS = {
     "kane": ("dynamics.kane", "Kane", None),
     "kane-speeds": ("dynamics.kane", "KaneWithBodySpeeds", None),
     "explicit": ("dynamics.explicit.backend", "Explicit", None),
-    "mujoco": ("engines.mujoco_engine", "MuJoCo", ("mujoco", "mujoco")),
-    "mujoco-urdf": ("engines.mujoco_engine", "MuJoCoFromUrdf", ("mujoco", "mujoco")),
-    "pybullet": ("engines.pybullet_engine", "PyBullet", ("pybullet", "pybullet")),
-    "pinocchio": ("engines.pinocchio_engine", "Pinocchio", ("pinocchio", "pin")),
-    "drake": ("engines.drake_engine", "Drake", ("pydrake", "drake")),
+    "mujoco": ("engines.mujoco.adapter", "MuJoCo", ("mujoco", "mujoco")),
+    "mujoco-urdf": ("engines.mujoco.adapter", "MuJoCoFromUrdf", ("mujoco", "mujoco")),
+    "pybullet": ("engines.pybullet.adapter", "PyBullet", ("pybullet", "pybullet")),
+    "pinocchio": ("engines.pinocchio.adapter", "Pinocchio", ("pinocchio", "pin")),
+    "drake": ("engines.drake.adapter", "Drake", ("pydrake", "drake")),
 }
 FORMULATIONS = ("rne", "kane", "explicit")
 DEFAULT_BACKENDS = (*FORMULATIONS, "mujoco", "mujoco-urdf", "pybullet")

@@ -1,7 +1,9 @@
 """Models, random robots and helpers that the tests share."""
 
+import ctypes
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,8 +12,8 @@ import numpy as np
 import pytest
 
 from harness.cases.measure import relative_error
-from harness.diagnosis.options import CheckOptions
-from harness.diagnosis.verdict import check_file
+from harness.diagnosis.engine.options import CheckOptions
+from harness.diagnosis.engine.verdict import check_file
 from harness.model.frames import Transform, frozen, rotation_from_rpy
 from harness.model.inertia import Inertia
 from harness.model.robot import Joint, Link, Robot
@@ -34,6 +36,14 @@ def needs(present, what):
 
 needs_pinocchio = needs(importlib.util.find_spec("pinocchio"), "the pinocchio extra")
 needs_drake = needs(importlib.util.find_spec("pydrake"), "the drake extra")
+needs_cc = needs(shutil.which("cc"), "a C compiler")
+
+
+def compiled(source, folder):
+    (folder / "m.c").write_text(source)
+    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1", "-shared", "-fPIC"]
+    subprocess.run(["cc", *flags, "m.c", "-o", "m.so", "-lm"], cwd=folder, check=True)
+    return ctypes.CDLL(str(folder / "m.so"))
 
 
 def run(*arguments, cwd=None, env=None):

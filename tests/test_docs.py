@@ -13,8 +13,8 @@ from support import ROOT, run
 import harness
 from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis import differences
-from harness.diagnosis.causes import CAUSES
+from harness.diagnosis.engine.causes import CAUSES
+from harness.diagnosis.two_files import differences
 from harness.tasks.derive import derive
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

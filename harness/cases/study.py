@@ -9,7 +9,7 @@ from harness.backends import backend
 from harness.cases.measure import Error
 from harness.cases.states import torque_scale
 from harness.cases.tolerances import Tolerances
-from harness.formats.motion import Motion
+from harness.formats.logs.motion import Motion
 from harness.interface import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot

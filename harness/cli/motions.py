@@ -37,7 +37,7 @@ def _deliver(
     from harness.cli.output import tell
     from harness.errors import InputError
     from harness.files import Content, protect_inputs, write_files
-    from harness.formats.csv_table import csv_lines
+    from harness.formats.logs.csv_table import csv_lines
     from harness.report.plots import png_of
     from harness.report.store import protect_strangers
 
@@ -83,7 +83,7 @@ def torques(
 ) -> None:
     """Compute the torques that a motion needs."""
     from harness.cases.tolerances import Tolerances
-    from harness.formats.motion import read_motion
+    from harness.formats.logs.motion import read_motion
     from harness.report.terminal import make_console, say, show_table
     from harness.tasks.torques import study_torques
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.formats.mjcf_reader import read_mjcf
+from harness.formats.mjcf.reader import read_mjcf
 from harness.formats.packages import Search
-from harness.formats.toml_reader import read_toml
-from harness.formats.urdf_reader import read_urdf
-from harness.formats.xacro_expansion import expand, is_xacro
+from harness.formats.toml.reader import read_toml
+from harness.formats.urdf.reader import read_urdf
+from harness.formats.urdf.xacro import expand, is_xacro
 from harness.formats.xml_document import Document, read_document
 from harness.model.robot import Robot
 

@@ -9,7 +9,7 @@ from harness.backends import RobotSource, backend, load, require_backends
 from harness.cases.measure import Error, relative_error
 from harness.cases.states import States, generator, random_states, torque_scale
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.mistakes import recognise
+from harness.diagnosis.own_code.mistakes import recognise
 from harness.errors import InputError
 from harness.interface import Backend
 from harness.model.frames import Array

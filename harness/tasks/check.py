@@ -9,11 +9,11 @@ from harness.arms import locate
 from harness.backends import FORMULATIONS, require_backends, search_for, versions
 from harness.cases.states import generator
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.causes import CAUSES
-from harness.diagnosis.options import DEFAULT_ENGINES, ENGINES, CheckOptions
-from harness.diagnosis.scan import scan
-from harness.diagnosis.verdict import check_file
+from harness.diagnosis.engine.causes import CAUSES
+from harness.diagnosis.engine.options import DEFAULT_ENGINES, ENGINES, CheckOptions
+from harness.diagnosis.engine.verdict import check_file
 from harness.errors import InputError, MissingPackageError, unknown_name
+from harness.formats.scan import scan
 from harness.results import Report, RobotReport, Verdict
 from harness.workers import Lost, run_jobs
 

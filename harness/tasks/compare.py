@@ -7,8 +7,14 @@ from harness.backends import RobotSource, load, versions
 from harness.cases.measure import Error, relative_error
 from harness.cases.states import generator, random_states, torque_scale
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.alignment import aligned, plain_tree
-from harness.diagnosis.differences import CAUSES, Difference, differences, needed, transplanted
+from harness.diagnosis.two_files.alignment import aligned, plain_tree
+from harness.diagnosis.two_files.differences import (
+    CAUSES,
+    Difference,
+    differences,
+    needed,
+    transplanted,
+)
 from harness.dynamics.rne import NewtonEuler
 from harness.errors import listed
 from harness.model.robot import Robot

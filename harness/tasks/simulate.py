@@ -9,7 +9,7 @@ import numpy as np
 from harness.cases.states import generator
 from harness.errors import EngineError, InputError
 from harness.figures import Figure, Panel
-from harness.formats.motion import read_series
+from harness.formats.logs.motion import read_series
 from harness.interface import Backend
 from harness.model.frames import Array
 from harness.tasks.torques import thinned

@@ -7,7 +7,7 @@ import numpy as np
 from harness.cases.measure import joint_scales
 from harness.cases.pictures import MOST_JOINTS_SHOWN
 from harness.figures import Figure, Panel, Series
-from harness.formats.motion import Motion
+from harness.formats.logs.motion import Motion
 from harness.interface import Backend
 from harness.model.frames import Array
 from harness.results import Table

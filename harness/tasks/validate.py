@@ -14,7 +14,7 @@ from harness.cases.study import Options
 from harness.cases.suite import StudyResult, run_study, studies_of, summarise
 from harness.cases.tolerances import Tolerances
 from harness.errors import InputError
-from harness.formats.motion import read_motion
+from harness.formats.logs.motion import read_motion
 from harness.report.plots import png_of
 from harness.results import Report, RobotReport, Section
 from harness.workers import Job, run_jobs

@@ -1,0 +1,1 @@
+"""An engine against a file."""

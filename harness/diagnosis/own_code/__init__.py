@@ -1,0 +1,1 @@
+"""A user's own dynamics code against the model."""

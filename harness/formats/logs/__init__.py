@@ -1,0 +1,1 @@
+"""Motions and torques over time."""

@@ -1,0 +1,1 @@
+"""Arm TOML, our own format."""

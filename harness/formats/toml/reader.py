@@ -1,0 +1,169 @@
+"""Arm TOML: a Denavit-Hartenberg table with inertias, and where each value comes from."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from harness.formats.toml.inertia import POSITIVE, read_inertia, read_solid, shared_density
+from harness.formats.toml.table import Table
+from harness.formats.written import unused_name
+from harness.model.dh import DhRow, DhTable
+from harness.model.frames import IDENTITY, Transform, X, Z, rotation_about, snapped
+from harness.model.robot import (
+    MAX_JOINTS,
+    STANDARD_GRAVITY,
+    Joint,
+    Link,
+    Provenance,
+    PublishedTorque,
+    Robot,
+)
+from harness.model.sketch import sketched
+
+FORMAT = 1
+
+_ARM_VALUES = ["convention", "gravity", "tool", "total_mass", "payload"]
+_LINK_VALUES = ["a", "alpha_deg", "alpha_rad", "d", "theta_deg", "theta_rad", "mass", "com"]
+_LINK_VALUES += ["inertia", "solid", "suspension", "armature", "damping", "friction"]
+_LINK_VALUES += ["limits", "max_torque", "max_speed", "gear_ratio", "breakaway_torque"]
+_MARKS = ["sources", "assumed"]
+
+
+def read_toml(path: Path) -> Robot:
+    arm = Table.read(path)
+    if (version := arm.number("format")) != FORMAT:
+        raise arm.error("format", f"this release reads format {FORMAT}, not {version:g}")
+    arm.allow(
+        ["format", "name", "description", *_ARM_VALUES, *_MARKS, "link", "poses", "published"]
+    )
+    tables = arm.tables("link")
+    if not 0 < len(tables) <= MAX_JOINTS:
+        raise arm.error(None, f"needs from 1 to {MAX_JOINTS} [[link]] tables, not {len(tables)}")
+    for table in tables:
+        table.allow(["name", "joint", "type", *_LINK_VALUES, *_MARKS])
+    dh = DhTable(
+        modified=arm.text("convention", choices=["standard", "modified"]) == "modified",
+        rows=tuple(map(_row, tables)),
+        tool=arm.numbers("tool", [3], (0, 0, 0)),
+    )
+    links, joints = _chain(arm, tables, dh)
+    poses = arm.table("poses")
+    robot = Robot(
+        name=arm.text("name", path.stem) or path.stem,
+        links=tuple(links),
+        joints=tuple(joints),
+        gravity=arm.numbers("gravity", [3], STANDARD_GRAVITY),
+        path=path,
+        description=arm.text("description", ""),
+        dh=dh,
+        poses=tuple((name, poses.numbers(name, [len(tables)])) for name in poses.values),
+        provenance=tuple(_provenance(arm, tables, links[1:-1])),
+    )
+    published = tuple(_published(table, robot) for table in arm.tables("published"))
+    return sketched(replace(robot, published=published))
+
+
+def _angle(link: Table, name: str) -> float:
+    if f"{name}_deg" in link and f"{name}_rad" in link:
+        raise link.error(f"{name}_rad", f"give either {name}_deg or {name}_rad, not both")
+    return math.radians(link.number(f"{name}_deg", 0.0)) + link.number(f"{name}_rad", 0.0)
+
+
+def _row(link: Table) -> DhRow:
+    prismatic = link.text("type", "revolute", choices=["revolute", "prismatic"]) == "prismatic"
+    a, d = link.number("a", 0.0), link.number("d", 0.0)
+    return DhRow(a, _angle(link, "alpha"), d, _angle(link, "theta"), prismatic)
+
+
+def _name(table: Table, key: str, default: str, taken: set[str]) -> str:
+    name = table.text(key, default)
+    if not name.strip() or name in taken:
+        raise table.error(key, f"the name {name!r} is empty, reserved or a duplicate")
+    taken.add(name)
+    return name
+
+
+def _chain(arm: Table, tables: list[Table], dh: DhTable) -> tuple[list[Link], list[Joint]]:
+    density = shared_density(arm, tables)
+    link_names, joint_names = {"world"}, set[str]()
+    links, joints = [], []
+    dh_frame = IDENTITY  # the last link's DH frame in that link's own frame, which is on its joint
+    for number, (table, row) in enumerate(zip(tables, dh.rows, strict=True), start=1):
+        along_x = Transform(snapped(rotation_about(X, row.alpha)), row.a * X)
+        along_z = Transform(snapped(rotation_about(Z, row.theta)), row.d * Z)
+        origin = (along_x if dh.modified else dh_frame) @ along_z
+        dh_frame = IDENTITY if dh.modified else along_x
+        joint = Joint(
+            name=_name(table, "joint", f"joint{number}", joint_names),
+            kind="prismatic" if row.prismatic else "revolute",
+            parent=number - 1,
+            origin=origin,
+            line=table.line,
+        )
+        joints.append(_with_drive(joint, table))
+        solid = read_solid(table)
+        name = _name(table, "name", f"link{number}", link_names)
+        inertia = read_inertia(table, density).moved(dh_frame)
+        links.append(Link(name, inertia, (solid.moved(dh_frame),) if solid else (), table.line))
+    tool = Link(unused_name("tool", link_names))
+    if "payload" in arm:
+        payload = arm.table("payload")
+        payload.allow(["mass", "com", "inertia", "solid", "suspension"])
+        tool = replace(tool, inertia=read_inertia(payload), line=payload.line)
+    mount = dh_frame @ Transform(translation=np.array(dh.tool))
+    joints.append(Joint(unused_name("tool_mount", joint_names), "fixed", len(links), mount))
+    return [Link(unused_name("base", link_names)), *links, tool], joints
+
+
+def _with_drive(joint: Joint, table: Table) -> Joint:
+    if "limits" in table:
+        lower, upper = table.numbers("limits", [2])
+        if lower >= upper:
+            raise table.error("limits", "limits must be [lower, upper] with lower below upper")
+        joint = replace(joint, limits=(lower, upper))
+    table.number("gear_ratio", 1.0)  # data only, but it must be a number
+    table.number("breakaway_torque", 0.0, least=0)
+    return replace(
+        joint,
+        armature=table.number("armature", 0.0, least=0),
+        damping=table.number("damping", 0.0, least=0),
+        friction=table.number("friction", 0.0, least=0),
+        max_torque=table.number("max_torque", least=POSITIVE) if "max_torque" in table else None,
+        max_speed=table.number("max_speed", least=POSITIVE) if "max_speed" in table else None,
+    )
+
+
+def _provenance(arm: Table, tables: list[Table], links: list[Link]) -> list[Provenance]:
+    """Marks at the top level name a value of the arm, or of every link; a link's, its own."""
+    marks = []
+    owners = [("", arm, _ARM_VALUES + _LINK_VALUES)]
+    owners += [(f"{x.name} ", table, _LINK_VALUES) for x, table in zip(links, tables, strict=True)]
+    for prefix, owner, keys in owners:
+        for kind in _MARKS:
+            table = owner.table(kind)
+            table.allow(keys)
+            marks += [
+                Provenance(prefix + x, table.text(x), kind == "assumed") for x in table.values
+            ]
+    return marks
+
+
+def _published(table: Table, robot: Robot) -> PublishedTorque:
+    table.allow(["source", "q", "gravity", "payload", "torque"])
+    digits = table.values.get("torque")
+    try:
+        valid = isinstance(digits, list) and len(digits) == robot.dof
+        valid = valid and all(isinstance(x, str) and math.isfinite(float(x)) for x in digits or [])
+    except ValueError:
+        valid = False
+    if not valid:
+        raise table.error("torque", f'torque needs {robot.dof} numbers in quotes, such as "2.430"')
+    return PublishedTorque(
+        source=table.text("source"),
+        q=table.numbers("q", [robot.dof]),
+        gravity=table.numbers("gravity", [3], robot.gravity),
+        payload=table.number("payload", 0.0, least=0),
+        torque=tuple(digits or ()),
+    )

@@ -1,0 +1,1 @@
+"""URDF, and the xacro that expands to it."""

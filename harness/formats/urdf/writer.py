@@ -1,0 +1,110 @@
+"""A robot as URDF, at full precision."""
+
+from pathlib import Path
+
+from harness.formats.urdf.reader import UNLIMITED
+from harness.formats.written import Written, mesh_reference, without_capsules
+from harness.formats.xml_document import Node, indented, written
+from harness.model.frames import Transform, rpy_from_rotation
+from harness.model.inertia import Inertia
+from harness.model.robot import STANDARD_GRAVITY, Joint, Robot
+from harness.model.shapes import Shape
+
+
+def write_urdf(robot: Robot, folder: Path | None = None) -> Written:
+    root = Node("robot", name=robot.name)
+    cannot_hold = []
+    if robot.gravity != STANDARD_GRAVITY:
+        cannot_hold.append(f"gravity, which is {written(robot.gravity)} m/s^2 in the base frame")
+    if (armature := robot.joint_values("armature")).any():
+        cannot_hold.append(f"armature (reflected motor inertia), by joint: {written(armature)}")
+    root.add_comment(f"Written by arm-harness. {robot.description}".strip())
+    if robot.gravity == STANDARD_GRAVITY:
+        root.add_comment(f"URDF cannot hold gravity: set it to {written(robot.gravity)} m/s^2.")
+    for item in cannot_hold:
+        root.add_comment(f"URDF cannot hold {item}.")
+    set_mujoco_options(root, keep_visuals=not any(s.mesh for x in robot.links for s in x.shapes))
+    colours: dict[tuple[float, ...], str] = {}
+    for link in robot.links:
+        node = root.add("link", name=link.name)
+        set_inertial(node, link.inertia)
+        for shape in without_capsules(link.shapes):
+            _add_shape(node, shape, folder, colours)
+    for joint, child in zip(robot.joints, robot.links[1:], strict=True):
+        _add_joint(root, joint, robot.links[joint.parent].name, child.name)
+    return Written(indented(root), tuple(cannot_hold))
+
+
+def set_mujoco_options(root: Node, keep_visuals: bool = False) -> None:
+    """The extension element that makes MuJoCo take the file's inertias as they are."""
+    extension = root.child("mujoco")
+    extension = root.add("mujoco") if extension is None else extension
+    compiler = extension.child("compiler")
+    compiler = extension.add("compiler") if compiler is None else compiler
+    for option in ("balanceinertia", "boundmass", "boundinertia", "settotalmass"):
+        compiler.attrib.pop(option, None)
+    compiler.attrib.update(fusestatic="false", inertiafromgeom="false")
+    if keep_visuals:
+        compiler.set("discardvisual", "false")
+
+
+def set_origin(owner: Node, pose: Transform) -> None:
+    for old in owner.children("origin"):
+        owner.remove(old)
+    owner.add("origin", xyz=pose.translation, rpy=rpy_from_rotation(pose.rotation))
+
+
+def set_inertial(link: Node, inertia: Inertia) -> None:
+    """Always explicit, and in principal axes, which engines find only approximately."""
+    for old in link.children("inertial"):
+        link.remove(old)
+    (xx, yy, zz), axes = inertia.principal()
+    inertial = link.add("inertial")
+    set_origin(inertial, Transform(axes, inertia.com))
+    inertial.add("mass", value=inertia.mass)
+    inertial.add("inertia", ixx=xx, ixy=0, ixz=0, iyy=yy, iyz=0, izz=zz)
+
+
+def set_limit(node: Node, joint: Joint) -> None:
+    """The joint's type and <limit>. A revolute joint without a range is `continuous`."""
+    for old in node.children("limit"):
+        node.remove(old)
+    continuous = joint.kind == "revolute" and joint.limits is None
+    node.set("type", "continuous" if continuous else joint.kind)
+    if continuous and joint.max_torque is None and joint.max_speed is None:
+        return
+    lower, upper = (None, None) if continuous else joint.limits or (-UNLIMITED, UNLIMITED)
+    effort, velocity = joint.max_torque or UNLIMITED, joint.max_speed or UNLIMITED
+    node.add("limit", lower=lower, upper=upper, effort=effort, velocity=velocity)
+
+
+def _add_joint(root: Node, joint: Joint, parent: str, child: str) -> None:
+    node = root.add("joint", name=joint.name, type=joint.kind)
+    node.add("parent", link=parent)
+    node.add("child", link=child)
+    set_origin(node, joint.origin)
+    if not joint.moves:
+        return
+    node.add("axis", xyz=joint.axis)
+    set_limit(node, joint)
+    if joint.damping or joint.friction:
+        node.add("dynamics", damping=joint.damping, friction=joint.friction)
+    if mimic := joint.mimic:
+        node.add("mimic", joint=mimic.joint, multiplier=mimic.multiplier, offset=mimic.offset)
+
+
+def _add_shape(
+    link: Node, shape: Shape, folder: Path | None, colours: dict[tuple[float, ...], str]
+) -> None:
+    node = link.add("collision" if shape.collides else "visual", name=shape.name or None)
+    set_origin(node, shape.pose)
+    geometry = node.add("geometry")
+    if shape.kind == "mesh":
+        geometry.add("mesh", filename=mesh_reference(shape.mesh, folder), scale=shape.size)
+    elif shape.kind == "box":
+        geometry.add("box", size=shape.size)
+    else:
+        geometry.add(shape.kind, **dict(zip(("radius", "length"), shape.size, strict=False)))
+    if shape.rgba and not shape.collides:
+        name = colours.setdefault(shape.rgba, f"colour{len(colours) + 1}")
+        node.add("material", name=name).add("color", rgba=shape.rgba)
