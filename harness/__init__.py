@@ -11,6 +11,7 @@ from harness.version import __version__
 
 if TYPE_CHECKING:
     from harness.backends import backend, load
+    from harness.formats.copies import working_copy
     from harness.interface import Backend
     from harness.model.robot import Robot
     from harness.report.store import read_report, write_report
@@ -33,6 +34,7 @@ __all__ = [
     "load",
     "read_report",
     "validate",
+    "working_copy",
     "write_report",
 ]
 
@@ -48,6 +50,7 @@ _HOMES = {
     "load": "backends",
     "read_report": "report.store",
     "validate": "tasks.validate",
+    "working_copy": "formats.copies",
     "write_report": "report.store",
 }
 

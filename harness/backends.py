@@ -6,29 +6,32 @@ import platform
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from harness import engines
 from harness.arms import locate
 from harness.errors import InputError, unknown_name
-from harness.formats.description import read_description
 from harness.formats.packages import Search
+from harness.formats.reading import read_description
 from harness.interface import Backend
 from harness.model.robot import Robot
-from harness.optional import require
 from harness.version import __version__
 
-# Each backend's module and class, and for an engine its import and distribution names.
-_BACKENDS = {
-    "rne": ("dynamics.rne", "NewtonEuler", None),
-    "kane": ("dynamics.kane", "Kane", None),
-    "kane-speeds": ("dynamics.kane", "KaneWithBodySpeeds", None),
-    "explicit": ("dynamics.explicit.backend", "Explicit", None),
-    "mujoco": ("engines.mujoco.adapter", "MuJoCo", ("mujoco", "mujoco")),
-    "mujoco-urdf": ("engines.mujoco.adapter", "MuJoCoFromUrdf", ("mujoco", "mujoco")),
-    "pybullet": ("engines.pybullet.adapter", "PyBullet", ("pybullet", "pybullet")),
-    "pinocchio": ("engines.pinocchio.adapter", "Pinocchio", ("pinocchio", "pin")),
-    "drake": ("engines.drake.adapter", "Drake", ("pydrake", "drake")),
+# Each one's module and class.
+_IN_HOUSE = {
+    "rne": ("rne", "NewtonEuler"),
+    "kane": ("kane", "Kane"),
+    "kane-speeds": ("kane", "KaneWithBodySpeeds"),
+    "explicit": ("explicit.backend", "Explicit"),
+}
+_ENGINES = {
+    name: adapter
+    for engine in engines.NAMES
+    for name, adapter in engines.backends_of(engine).items()
 }
 FORMULATIONS = ("rne", "kane", "explicit")
-DEFAULT_BACKENDS = (*FORMULATIONS, "mujoco", "mujoco-urdf", "pybullet")
+DEFAULT_BACKENDS = (
+    *FORMULATIONS,
+    *(name for engine in engines.DEFAULT_NAMES for name in engines.backends_of(engine)),
+)
 
 RobotSource = Robot | str | Path
 
@@ -45,22 +48,28 @@ def load(
     """
     if isinstance(source, Robot):
         return source
-    return read_description(locate(source), search_for(packages, xacro_arguments)).robot
-
-
-def search_for(
-    packages: Mapping[str, str | Path] | None, xacro_arguments: Mapping[str, str] | None
-) -> Search:
-    folders = {name: Path(folder) for name, folder in (packages or {}).items()}
-    return Search(folders, dict(xacro_arguments or {}))
+    return read_description(locate(source), Search.of(packages, xacro_arguments)).robot
 
 
 def backend_class(name: str) -> type[Backend]:
-    if name not in _BACKENDS:
-        raise InputError(unknown_name("backend", name, _BACKENDS))
-    module, class_name, _ = _BACKENDS[name]
-    found: type[Backend] = getattr(importlib.import_module(f"harness.{module}"), class_name)
+    if name in _ENGINES:
+        return _ENGINES[name]
+    if name not in _IN_HOUSE:
+        raise InputError(unknown_name("backend", name, [*_IN_HOUSE, *_ENGINES]))
+    module, class_name = _IN_HOUSE[name]
+    found: type[Backend] = getattr(
+        importlib.import_module(f"harness.dynamics.{module}"), class_name
+    )
     return found
+
+
+def is_engine(name: str) -> bool:
+    return name in _ENGINES
+
+
+def engines_for(robot: Robot) -> list[str]:
+    """The default engines that can represent this robot."""
+    return [name for name in engines.DEFAULT_NAMES if not _ENGINES[name].cannot_represent(robot)]
 
 
 def backend(name: str, robot: RobotSource) -> Backend:
@@ -75,14 +84,14 @@ def require_backends(names: Iterable[str]) -> tuple[str, ...]:
         raise InputError("no backend was named")
     for name in unique:
         backend_class(name)
-        if package := _BACKENDS[name][2]:
-            require(package[0])
+        if name in _ENGINES:
+            _ENGINES[name].require()
     return unique
 
 
 def versions(names: Iterable[str]) -> dict[str, str]:
     found = {"arm-harness": __version__, "python": platform.python_version()}
-    packages = (package[1] for name in names if (package := _BACKENDS[name][2]))
+    packages = (_ENGINES[name].DISTRIBUTION for name in names if name in _ENGINES)
     for distribution in ("numpy", "scipy", *packages):
         try:
             found[distribution] = importlib.metadata.version(distribution)

@@ -14,7 +14,7 @@ class InputError(HarnessError, ValueError):
 
     @classmethod
     def at(cls, path: object, line: int | None, cause: str) -> Self:
-        return cls(f"{path}:{line}: {cause}" if line else f"{path}: {cause}")
+        return cls(f"{place(path, line)}: {cause}")
 
 
 class UnsupportedError(HarnessError):
@@ -29,8 +29,16 @@ class EngineError(HarnessError):
     """An engine refused a model or failed on it."""
 
 
+class LoadError(EngineError):
+    """An engine refused a model, before it computed anything."""
+
+
 class MissingPackageError(HarnessError):
     """An engine or optional package cannot be imported."""
+
+
+def place(path: object, line: int | None) -> str:
+    return f"{path}:{line}" if line else str(path)
 
 
 def unknown_name(what: str, name: str, valid: Iterable[str]) -> str:

@@ -87,6 +87,23 @@ def write_files(contents: Mapping[Path, Content]) -> None:
                 temporary.unlink()
 
 
+@contextlib.contextmanager
+def on_trial(path: Path, content: Content) -> Iterator[Path]:
+    """The content, for the length of the block, in a hidden file beside `path`, with its suffix."""
+    created = [folder for folder in path.absolute().parents if not folder.exists()]
+    trial = path.with_name(f".arm-harness-{secrets.token_hex(6)}{path.suffix}")
+    try:
+        with _named_failure(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            _write_durably(trial, content)
+        yield trial
+    finally:
+        with contextlib.suppress(OSError):
+            trial.unlink(missing_ok=True)
+            for folder in created:
+                folder.rmdir()
+
+
 def _write_durably(path: Path, content: Content) -> None:
     if isinstance(content, str):
         content = content.encode(errors="backslashreplace")

@@ -11,13 +11,6 @@ from typing import Any
 
 from harness.errors import MissingPackageError
 
-_INSTALL = {
-    "mujoco": "mujoco",
-    "pybullet": "pybullet",
-    "pinocchio": "'arm-harness[pinocchio]'",
-    "pydrake": "'arm-harness[drake]'",
-}
-
 
 @contextlib.contextmanager
 def captured_output() -> Iterator[list[str]]:
@@ -46,7 +39,8 @@ def _flush() -> None:
     ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
 
 
-def require(module: str) -> Any:
+def require(module: str, extra: str = "") -> Any:
+    """The module. `extra` names our extra that installs it, if it is optional."""
     if loaded := sys.modules.get(module):
         return loaded
     try:
@@ -54,6 +48,7 @@ def require(module: str) -> Any:
             return importlib.import_module(module)
     except Exception as error:  # a broken binary wheel raises more than ImportError
         package = module.partition(".")[0]
+        requirement = f"'arm-harness[{extra}]'" if extra else package
         raise MissingPackageError(
-            f"{package} cannot be imported ({error}); install it: pip install {_INSTALL[package]}"
+            f"{package} cannot be imported ({error}); install it: pip install {requirement}"
         ) from None

@@ -11,6 +11,7 @@ from harness.figures import Figure
 FORMAT = 1
 
 Verdict = Literal["agree", "explained", "unexplained", "incomplete", "unreadable"]
+Loaded = Literal["as written", "edited copy", "our export"]
 Status = Literal["pass", "fail", "skipped"]
 
 
@@ -52,6 +53,7 @@ class Finding:
     line: int | None = None
     failure: str = ""
     allowed: bool = False
+    isolation: bool | None = None  # True for a note whose code serves only to measure
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,11 @@ class Setup:
     default_failure: str
     code: list[str]
     notes: list[Finding]
+    loaded: Loaded | None = None  # what `code` gives the engine
+    stand_in: str | None = None  # how that differs from the file, and why
+    variant: str | None = None  # of the comparisons that were made after `code` and `isolation`
+    isolation: list[str] | None = None
+    default_loaded: Loaded | None = None  # what it was given with its defaults
 
 
 @dataclass(frozen=True)
@@ -137,7 +144,7 @@ class Report:
             robots=[replace(robot, figures=[]) for robot in self.robots],
             papers=[replace(section, figures=[]) for section in self.papers],
         )
-        data = asdict(bare, dict_factory=lambda pairs: {k: v for k, v in pairs if k != "figures"})
+        data = asdict(bare, dict_factory=_stored_fields)
         return json.dumps({"format": FORMAT, **data}, indent=1, allow_nan=False) + "\n"
 
     @classmethod
@@ -149,6 +156,18 @@ class Report:
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
             raise InputError(f"not a report of arm-harness ({error!r})") from None
         raise InputError(f"this release reads report format {FORMAT}, not {version!r}")
+
+
+# An earlier release did not record these. They are None in its reports, and are then not written.
+_ADDED_KEYS = {"loaded", "stand_in", "variant", "isolation", "default_loaded"}
+
+
+def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in pairs
+        if key != "figures" and not (key in _ADDED_KEYS and value is None)
+    }
 
 
 _NESTED = {

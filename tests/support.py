@@ -11,15 +11,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from harness.backends import backend_class
 from harness.cases.measure import relative_error
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.verdict import check_file
+from harness.engines.setting import ModelFile
+from harness.formats.description import Format
 from harness.model.frames import Transform, frozen, rotation_from_rpy
 from harness.model.inertia import Inertia
 from harness.model.robot import Joint, Link, Robot
 
 ROOT = Path(__file__).parents[1]
 MODELS = ROOT / "tests" / "models"
+FAULTS = MODELS / "faults"
 ARMS = ("puma560", "irb140", "intelledex605")
 BASELINE = (MODELS / "baseline.urdf").read_text()
 
@@ -36,6 +40,12 @@ def needs(present, what):
 
 needs_pinocchio = needs(importlib.util.find_spec("pinocchio"), "the pinocchio extra")
 needs_drake = needs(importlib.util.find_spec("pydrake"), "the drake extra")
+INSTALLED_ENGINES = (
+    "mujoco",
+    "pybullet",
+    *(["pinocchio"] if importlib.util.find_spec("pinocchio") else []),
+    *(["drake"] if importlib.util.find_spec("pydrake") else []),
+)
 needs_cc = needs(shutil.which("cc"), "a C compiler")
 
 
@@ -66,6 +76,13 @@ def edited(folder, *changes, text=BASELINE, name="robot.urdf"):
 
 def diagnose(path, **options):
     return check_file(path, CheckOptions(**options))
+
+
+def on_file(name, robot, path):
+    """The backend, set up as usual, on this file in place of our export."""
+    adapter = backend_class(name)
+    format_ = {target.suffix: target for target in Format}[path.suffix]
+    return adapter(robot, adapter.usual_script(path, ModelFile(robot, format_)))
 
 
 def causes(report):

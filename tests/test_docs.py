@@ -13,7 +13,7 @@ from support import ROOT, run
 import harness
 from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.engine.causes import CAUSES
+from harness.diagnosis.engine.causes import IDS
 from harness.diagnosis.two_files import differences
 from harness.tasks.derive import derive
 
@@ -78,7 +78,7 @@ def test_links(page):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("causes", CAUSES),
+        ("causes", IDS),
         ("compare", differences.CAUSES),
         ("validate", CASES),
         ("python", harness.__all__),

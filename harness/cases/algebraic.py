@@ -18,6 +18,7 @@ from harness.cases.states import (
     thesis_motion,
 )
 from harness.cases.study import Curve, Outcome, Study
+from harness.errors import UnsupportedError
 from harness.interface import Backend
 from harness.model.frames import Array
 
@@ -80,6 +81,7 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
     rng, block = generator(study.options.seed, 2), max(1, _ENTRIES_AT_ONCE // n**2)
     peaks: dict[str, Array] = {}
     errors: dict[str, Array] = {}
+    undefined = None
     for start in range(0, study.options.samples, block):
         q, qd, qdd = random_states(study.robot, min(block, study.options.samples - start), rng)
         tau = reference.inverse_dynamics(q, qd, qdd)
@@ -87,16 +89,21 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
             "torque": (other.inverse_dynamics(q, qd, qdd), tau),
             "mass matrix": (other.mass_matrix(q), reference.mass_matrix(q)),
             "velocity term": (velocity_term(other, q, qd), velocity_term(reference, q, qd)),
-            "forward dynamics": (other.forward_dynamics(q, qd, tau), qdd),
         }
+        try:
+            pairs["forward dynamics"] = (other.forward_dynamics(q, qd, tau), qdd)
+        except UnsupportedError as error:
+            undefined = error  # the other terms still have their answers
         for quantity, (theirs, ours) in pairs.items():
             floor = study.torque_scale if quantity in ("torque", "velocity term") else 0.0
             peaks[quantity] = np.maximum(peaks.get(quantity, 0), joint_scales(ours, floor))
             errors[quantity] = np.maximum(errors.get(quantity, 0), residuals(theirs, ours).max(0))
-    for quantity, error in errors.items():
+    for quantity, largest in errors.items():
         solved = quantity == "forward dynamics"
         tolerance = study.tolerances.acceleration if solved else study.tolerances.torque
-        yield Outcome(quantity, worst(error[None] / peaks[quantity]), tolerance)
+        yield Outcome(quantity, worst(largest[None] / peaks[quantity]), tolerance)
+    if undefined:
+        raise undefined
 
 
 def worst_state(study: Study, name: str) -> Iterator[Outcome]:

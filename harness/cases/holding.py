@@ -53,15 +53,20 @@ class Holding:
 
     def worst_pose(self, joint: int, mass: float) -> Extreme:
         """The pose with the largest holding torque at this joint, and that torque's size."""
+        ends = (self.worst_one_way(joint, mass, sign) for sign in (-1, 1))
+        return max(ends, key=lambda extreme: extreme.value)
+
+    def worst_one_way(self, joint: int, mass: float, sign: float) -> Extreme:
+        """The pose with the largest `sign` times holding torque at this joint, and that value."""
         from scipy.optimize import minimize
 
-        sampled = np.abs(self._sampled[0] + mass * self._sampled[1])
-        if sampled[:, joint].max() <= _NO_LOAD * sampled.max():
+        sampled = sign * (self._sampled[0] + mass * self._sampled[1])
+        unit, nudge = np.abs(sampled[:, joint]).max(), 1e-6 * np.eye(self._poses.shape[1])
+        if unit <= _NO_LOAD * np.abs(sampled).max():
             return Extreme(np.clip(0.0, *self._ranges), 0.0)
-        unit, nudge = sampled[:, joint].max(), 1e-6 * np.eye(self._poses.shape[1])
 
         def objective(q: Array) -> tuple[float, Array]:
-            sizes = np.abs(self.torque(np.vstack([q, q + nudge, q - nudge]), mass)[:, joint]) / unit
+            sizes = sign * self.torque(np.vstack([q, q + nudge, q - nudge]), mass)[:, joint] / unit
             above, below = np.split(sizes[1:], 2)
             return -sizes[0], (below - above) / 2e-6
 
@@ -75,24 +80,33 @@ class Holding:
         best = min(runs, key=lambda run: run.fun)
         return Extreme(best.x, float(-best.fun * unit))
 
-    def largest_payload(self, joint: int, limit: float) -> Extreme:
-        """The most that this joint holds in every pose, and the pose that sets it.
+    def largest_payload(self, joint: int, lower: float, upper: float) -> Extreme:
+        """The most that a joint with this torque range always holds, and the pose that sets it.
 
         Negative if the joint cannot hold even the bare arm, and infinite if it feels no payload.
         """
-        bare, leverage = self.worst_pose(joint, 0.0), np.abs(self._sampled[1])
-        if bare.value > limit:
+        ends = (
+            self._largest_one_way(joint, -1.0, -lower),
+            self._largest_one_way(joint, 1.0, upper),
+        )
+        return min(ends, key=lambda extreme: extreme.value)
+
+    def _largest_one_way(self, joint: int, sign: float, limit: float) -> Extreme:
+        leverage = sign * self._sampled[1][:, joint]
+        best = Extreme(self._poses[leverage.argmax()], math.inf)
+        if math.isinf(limit):
+            return best
+        if (bare := self.worst_one_way(joint, 0.0, sign)).value > limit:
             return Extreme(bare.q, -math.inf)
-        if math.isinf(limit) or leverage[:, joint].max() <= _NO_LOAD * leverage.max():
-            return Extreme(bare.q, math.inf)
+        if leverage.max() <= _NO_LOAD * np.abs(self._sampled[1]).max():
+            return best
         # Each pose bounds the payload from above; the worst pose at that payload tightens it.
-        best = Extreme(self._poses[leverage[:, joint].argmax()], math.inf)
         q = best.q
         for _ in range(30):
-            own, per_kilogram = (part[joint] for part in self._parts(q))
-            mass = (limit - own * np.sign(per_kilogram)) / abs(per_kilogram or math.nan)
+            own, per_kilogram = (sign * part[joint] for part in self._parts(q))
+            mass = (limit - own) / per_kilogram if per_kilogram > 0 else math.inf
             if not mass < best.value * (1 - 1e-12):
                 break
             best = Extreme(q, float(mass))
-            q = self.worst_pose(joint, mass).q
+            q = self.worst_one_way(joint, mass, sign).q
         return best

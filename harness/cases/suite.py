@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.backends import FORMULATIONS
+from harness.backends import FORMULATIONS, backend_class, is_engine
 from harness.cases import algebraic, simulated
 from harness.cases.measure import relative_error
 from harness.cases.pictures import study_figures
 from harness.cases.study import Curve, Options, Outcome, Study, reference_for
+from harness.engines.engine import Engine
 from harness.errors import EngineError, HarnessError, InputError, UnsupportedError, listed
 from harness.figures import Figure
 from harness.model.robot import Robot
@@ -42,7 +43,7 @@ def with_test_payload(robot: Robot) -> Robot:
 
 def studies_of(robot: Robot, options: Options) -> list[Study]:
     bodies = [("", robot)]
-    if robot.joint_values("armature").any():
+    if robot.has_armature:
         bodies.append(("no armature", robot.without_armature()))
     return [
         study
@@ -67,10 +68,17 @@ def applies(case: str, study: Study, name: str) -> bool:
     }.get(case, True)
 
 
+def _only_without_armature(name: str, robot: Robot) -> bool:
+    adapter = backend_class(name)
+    if not issubclass(adapter, Engine) or not adapter.cannot_represent(robot):
+        return False
+    return not adapter.cannot_represent(robot.without_armature())
+
+
 def run_case(case: str, study: Study, name: str) -> list[tuple[Comparison, Curve | None]]:
     results: list[tuple[Comparison, Curve | None]] = []
     try:
-        if name == "pybullet" and study.robot.joint_values("armature").any():
+        if _only_without_armature(name, study.robot):
             raise UnsupportedError("it has no armature, so it is compared on the variants without")
         for quantity, error, tolerance, reference, curve, note in CASES[case](study, name):
             joint = "" if error.joint is None else study.robot.joint_names[error.joint]
@@ -107,7 +115,7 @@ def run_study(study: Study, backends: Sequence[str]) -> StudyResult:
                     curves.setdefault(comparison.quantity, {})[name] = curve
     study.close()
     # The one variant without the payload in which every backend can take part is plotted.
-    plotted = not study.with_payload and not study.robot.joint_values("armature").any()
+    plotted = not study.with_payload and not study.robot.has_armature
     return StudyResult(comparisons, study_figures(study, curves) if plotted else [])
 
 
@@ -121,11 +129,12 @@ def summarise(robot: Robot, backends: Sequence[str], results: Sequence[StudyResu
             f"{mark.subject}: {mark.source}"
         )
     report.left_out = list(robot.left_out)
-    if robot.dh is None:
+    report.notes += robot.notes
+    if robot.dh is None and any(map(is_engine, backends)):
         report.notes.append(
             "the engines loaded our export; `arm-harness check` tries the file itself"
         )
-    if robot.joint_losses(np.ones(robot.dof)).any():
+    if robot.has_losses:
         report.left_out.append("joint damping and friction, which `arm-harness check` compares")
     if followers := listed(joint.name for joint in robot.moving_joints if joint.mimic):
         report.left_out.append(f"the mimic coupling of {followers}: each joint moves by itself")
@@ -150,8 +159,17 @@ def _verdict(comparisons: list[Comparison], backends: Sequence[str]) -> tuple[Ve
     if any(comparison.status == "fail" for comparison in comparisons):
         return "unexplained", ""
     needed = [name for name in backends if name != "explicit"] or backends
+    not_run: dict[str, list[str]] = {}
+    in_part: dict[str, list[str]] = {}
     for name in needed:
         core = [x for x in comparisons if x.backend == name and x.case == "random-states"]
-        if len({x.variant for x in core if x.status == "pass"}) < 2:
-            return "incomplete", f"{name} was not run: {[x.reason for x in core if x.reason][-1]}"
-    return "agree", ""
+        skipped = {x.variant: x.reason for x in core if x.status == "skipped"}
+        if len({x.variant for x in core} - skipped.keys()) < 2:
+            ran = any(x.status == "pass" for x in core)
+            (in_part if ran else not_run).setdefault(list(skipped.values())[-1], []).append(name)
+    reasons = [
+        f"{', '.join(names)} {'was' if len(names) == 1 else 'were'} {how}: {reason}"
+        for how, groups in (("not run", not_run), ("run only in part", in_part))
+        for reason, names in groups.items()
+    ]
+    return ("incomplete", "; ".join(reasons)) if reasons else ("agree", "")

@@ -21,17 +21,21 @@ def export(
     arg: shared.XacroArguments = None,
 ) -> None:
     """Write a model that every engine runs alike."""
-    from harness.backends import search_for
     from harness.cli.output import tell
+    from harness.formats.packages import Search
     from harness.report.terminal import make_console, say
     from harness.tasks.export import export as run
 
-    search = search_for(shared.pairs("--package", package), shared.pairs("--arg", arg))
+    search = Search.of(shared.pairs("--package", package), shared.pairs("--arg", arg))
     result, console = run(robot, out, search, smallest_change), make_console()
     say(console, f"Wrote {out}", "bold")
-    for engine, error in result.errors.items():
-        say(console, f"Verified in {engine}: error {error:.0e}")
-    for label, lines in {"Changed": result.changes, "Not held": result.cannot_hold}.items():
+    for verification in result.verifications:
+        if verification.ran:
+            say(console, verification.line, "yellow" if verification.error is None else "")
+        else:
+            tell(f"warning: {verification.line}")
+    labelled = {"Changed": result.changes, "Not held": result.cannot_hold, "Note": result.notes}
+    for label, lines in labelled.items():
         for line in lines:
             say(console, f"{label}: {line}")
     for warning in result.warnings:
@@ -76,7 +80,7 @@ def derive(
             console,
             f"{name}: {count.arithmetic} operations ({parts}), {trigonometry}",
         )
-    for remark in [*result.remarks, *(f"Left out: {item}" for item in model.left_out)]:
+    for remark in [*result.remarks, *(f"Note, {x}" for x in model.remarks)]:
         say(console, remark)
 
 

@@ -25,6 +25,13 @@ def _dynamics(name: str, robot: "Robot", payload: float, no_armature: bool) -> "
     return backend(name, (robot.without_armature() if no_armature else robot).with_payload(payload))
 
 
+def _remarks(name: str, robot: "Robot") -> list[str]:
+    from harness.backends import is_engine
+
+    stand_in = [f"{name} loaded our export of the robot"] if is_engine(name) else []
+    return [*stand_in, *robot.remarks]
+
+
 def _deliver(
     columns: "dict[str, Array]",
     figure: "Figure",
@@ -95,7 +102,7 @@ def torques(
         {"t": path.t, "tau": study.tau}, study.figure, out, plot, [motion, dynamics.robot.path]
     )
     show_table(console, study.table)
-    for note in [*study.notes, *(f"left out: {item}" for item in dynamics.robot.left_out)]:
+    for note in [*study.notes, *_remarks(backend, dynamics.robot)]:
         say(console, f"note: {note}")
     raise typer.Exit(0 if study.log_agrees else 1)
 
@@ -131,7 +138,7 @@ def simulate(
     replay = run(dynamics, history, q, qd, hold)
     columns = {"t": replay.t, "q": replay.q, "qd": replay.qd}
     _deliver(columns, replay.figure, out, plot, [history, dynamics.robot.path])
-    for note in [*replay.notes, *(f"left out: {item}" for item in dynamics.robot.left_out)]:
+    for note in [*replay.notes, *_remarks(backend, dynamics.robot)]:
         tell(f"note: {note}")
     if replay.warning:
         tell(f"warning: {replay.warning}")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from harness.engines import NAMES as ENGINES
 from harness.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,14 +26,14 @@ Backends = Annotated[
     list[str] | None,
     typer.Option(
         metavar="A,B",
-        help="Run these instead: rne, kane, explicit, mujoco, pybullet, pinocchio, drake.",
+        help=f"Run these instead: rne, kane, explicit, {', '.join(ENGINES)}.",
     ),
 ]
 Backend = Annotated[
     str,
     typer.Option(
         metavar="NAME",
-        help="rne, kane, kane-speeds, explicit, mujoco, pybullet, pinocchio or drake.",
+        help=f"rne, kane, kane-speeds, explicit, {', '.join(ENGINES)}.",
     ),
 ]
 Tolerance = Annotated[

@@ -1,1 +1,30 @@
-"""One adapter per external engine. None adds or corrects a term with in-house dynamics."""
+"""One package per engine, which owns all that we know of it. This table is all that names them.
+
+No adapter adds or corrects a term with in-house dynamics.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from harness.engines.engine import Engine
+
+# Each engine's package, and whether it runs unless others are asked for.
+_ENGINES = {
+    "mujoco": True,
+    "pybullet": True,
+    "pinocchio": False,
+    "drake": False,
+}
+NAMES = tuple(_ENGINES)
+DEFAULT_NAMES = tuple(name for name, by_default in _ENGINES.items() if by_default)
+
+
+def backends_of(name: str) -> "dict[str, type[Engine]]":
+    """The engine's backends by name, its own first. The engine itself is not imported yet."""
+    backends: dict[str, type[Engine]] = importlib.import_module(f"{__name__}.{name}").BACKENDS
+    return backends
+
+
+def adapter(name: str) -> "type[Engine]":
+    return backends_of(name)[name]

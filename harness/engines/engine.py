@@ -1,67 +1,152 @@
-"""What the adapters share: a model file to load, and named settings that can be switched off."""
+"""What every engine's package provides: an adapter, and what is known of the engine."""
 
+import os
+import signal
 import tempfile
+import warnings
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.errors import EngineError
+from harness.engines.setting import ModelFile, Script, Setting, Use
+from harness.engines.suspect import Evidence, Suspect
+from harness.errors import EngineError, LoadError, UnsupportedError, listed
+from harness.formats.description import Format
+from harness.formats.fix import Cause, Fix
+from harness.formats.xml_document import Node
 from harness.interface import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
+from harness.optional import captured_output, require
 
 _STATES_AT_ONCE = 1024
 
 
 class Engine(Backend):
-    """Loads `source` with the engine's own loader; without one, our export of the robot.
+    """Runs a script, which loads a file with the engine's own loader.
 
-    `settings` names the departures from the engine's defaults that are made, by default all of
-    `CORRECT_SETUP`. A diagnosis leaves them out one at a time to measure what each is worth.
+    Without a script it loads our export of the robot, with the usual settings.
     """
 
     TITLE: ClassVar[str]
-    CORRECT_SETUP: ClassVar[frozenset[str]] = frozenset()
+    MODULE: ClassVar[str]
+    DISTRIBUTION: ClassVar[str]
+    EXTRA: ClassVar[str] = ""  # ours that installs it, if it is optional
+    READS: ClassVar[tuple[Format, ...]]  # any other format it gets as our URDF export
+    VERIFIES: ClassVar[tuple[Format, ...]] = ()  # the exports that are loaded in it
+    MESH_SUFFIXES: ClassVar[tuple[str, ...]] = ()  # those that it reads; none if it opens no mesh
+    ACCEPTS: ClassVar[tuple[str, ...]] = ()  # defects that are mended along with those it minds
+    SETTINGS: ClassVar[tuple[Setting, ...]]  # all that have an id
+    CAUSES: ClassVar[Mapping[str, Cause]] = {}  # of its own suspects that have no setting
     # Whether `rollout` is the engine's own stepper, with the file's damping and friction.
     STEPS_NATIVELY: ClassVar[bool] = False
+    EXPLICIT_DAMPING_STEP: ClassVar[float | None] = None  # its default step, if damping is explicit
+    ABORTS: ClassVar[bool] = False  # whether its loader is known to end the process on some files
 
-    def __init__(
-        self,
-        robot: Robot,
-        source: Path | None = None,
-        settings: frozenset[str] | None = None,
-        assets: Path | None = None,
-    ) -> None:
+    time_step: float  # as the script left it; only with EXPLICIT_DAMPING_STEP
+
+    def __init__(self, robot: Robot, script: Script | None = None) -> None:
         super().__init__(robot)
-        self.settings = self.CORRECT_SETUP if settings is None else settings
-        self.assets = assets  # where a copied file's relative paths start
-        if source is not None:
-            self._load(source)
+        if script is not None:
+            self._load_safely(script)
             return
-        suffix, text = self._export(robot.rigid_body_only())
+        if reason := self.cannot_represent(robot):
+            raise UnsupportedError(reason)
+        bare = robot.rigid_body_only()
+        format_, text = self._export(bare)
         with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, f"model{suffix}")
+            path = Path(folder, f"model{format_.suffix}")
             path.write_text(text, encoding="utf-8")
-            self._load(path)
+            self._load(self.usual_script(path, ModelFile(bare, format_)))
+
+    @classmethod
+    def require(cls, submodule: str = "") -> Any:
+        return require(f"{cls.MODULE}.{submodule}".rstrip("."), cls.EXTRA)
+
+    @classmethod
+    def usual_script(cls, path: Path, file: ModelFile) -> Script:
+        usual = (x for x in cls.settings_for(file) if x.use in (Use.ALWAYS, Use.USUAL))
+        return Script(path, file.format, tuple(usual))
+
+    @classmethod
+    @abstractmethod
+    def settings_for(cls, file: ModelFile) -> list[Setting]:
+        """Every setting that applies to this file, in order. Remedies are left unbound."""
+
+    @classmethod
+    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        """The engine's own suspects, beside the fixes that the file invites."""
+        return []
+
+    @classmethod
+    def tries(cls, fix: Fix, format_: Format) -> bool:
+        """Whether this fix could matter to the engine."""
+        if fix.mesh_suffix:
+            return bool(cls.MESH_SUFFIXES) and fix.mesh_suffix not in cls.MESH_SUFFIXES
+        return True
+
+    @classmethod
+    def cannot_represent(cls, robot: Robot) -> str:
+        """Why it can be no backend for this robot, if so."""
+        return ""
+
+    @classmethod
+    def adapt_urdf(cls, root: Node, robot: Robot) -> list[str]:
+        """Edit a URDF that is being exported so that it needs less set-up; say what changed."""
+        return []
 
     @abstractmethod
-    def _export(self, robot: Robot) -> tuple[str, str]:
-        """The suffix and text of a model file for this engine."""
+    def _export(self, robot: Robot) -> tuple[Format, str]:
+        """The format and text of a model file for this engine."""
 
     @abstractmethod
-    def _load(self, path: Path) -> None: ...
+    def _load(self, script: Script) -> None:
+        """Execute the script, and change nothing else in the engine's model."""
 
-    def _match(self, theirs: Sequence[str], ours: Sequence[str] | None = None) -> NDArray[np.intp]:
-        """For each of our moving joints, its index among the engine's, by name."""
-        ours = self.robot.joint_names if ours is None else ours
-        if sorted(theirs) != sorted(ours):
-            odd = ", ".join(map(repr, sorted(set(theirs) ^ set(ours))))
-            raise EngineError(f"{self.TITLE}: its moving joints differ from the file's: {odd}")
-        return np.array([theirs.index(name) for name in ours], dtype=np.intp)
+    def _load_safely(self, script: Script) -> None:
+        if self.ABORTS and hasattr(os, "fork"):
+            self._try_in_child(script)
+        self._load(script)
+
+    def _try_in_child(self, script: Script) -> None:
+        """An abort there is the engine's refusal of the file; here it would end the whole check."""
+        self.require()
+        with captured_output() as printed, warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # the child only loads and leaves
+            if not (child := os.fork()):
+                try:
+                    import faulthandler
+                    import resource
+
+                    faulthandler.disable()
+                    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+                    self._load(script)
+                finally:
+                    os._exit(0)
+            status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        if status:
+            how = signal.strsignal(-status) if status < 0 else f"status {status}"
+            raise self._refusal(f"it ends the process on this file ({how}). {' '.join(printed)}")
+
+    def _refusal(self, message: object) -> LoadError:
+        return LoadError(f"{self.TITLE}: {' '.join(str(message).split())[:400]}")
+
+    def _match(self, theirs: Sequence[str], script: Script) -> NDArray[np.intp]:
+        """For each of our moving joints, its index among the engine's."""
+        ours = self.robot.joint_names
+        if sorted(theirs) == sorted(ours):
+            return np.array([theirs.index(name) for name in ours], dtype=np.intp)
+        # MJCF's joints need no names, and SDFormat's may be renamed. Both keep the tree's order.
+        if script.format is not Format.URDF and len(theirs) == len(ours):
+            return np.arange(len(ours))
+        odd = listed(map(repr, sorted(set(theirs) ^ set(ours))))
+        raise EngineError(
+            f"{self.TITLE}: it has {len(theirs)} moving joints, and the file {len(ours)}: {odd}"
+        )
 
 
 def chunks(count: int) -> Iterator[slice]:

@@ -4,10 +4,16 @@ import contextlib
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 _NEARBY_LEVELS = 4
+
+
+class Found(NamedTuple):
+    folder: Path
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -16,51 +22,91 @@ class Search:
 
     packages: Mapping[str, Path] = field(default_factory=dict)
     xacro_arguments: Mapping[str, str] = field(default_factory=dict)
+    _found: dict[tuple[str, Path], Found | None] = field(default_factory=dict, compare=False)
+
+    @classmethod
+    def of(
+        cls, packages: Mapping[str, str | Path] | None, xacro_arguments: Mapping[str, str] | None
+    ) -> "Search":
+        folders = {name: Path(folder) for name, folder in (packages or {}).items()}
+        return cls(folders, dict(xacro_arguments or {}))
+
+    def afresh(self) -> "Search":
+        """A copy that has not yet looked for anything."""
+        return replace(self, _found={})
+
+    def choices(self) -> tuple[str, ...]:
+        """Where each package was taken from that the user did not place."""
+        return tuple(
+            f"package {name} is {found.folder}, {found.reason}"
+            for (name, _), found in self._found.items()
+            if found
+        )
 
     def package(self, name: str, file: Path) -> Path | None:
-        """The folder of a package that `file` mentions: as given, near the file, or installed."""
+        """The folder of a package that `file` mentions."""
         if name in self.packages:
             return Path(self.packages[name]).absolute()
-        return next((x for x in _candidates(name, file.absolute()) if os.path.isdir(x)), None)  # noqa: PTH112
+        if (name, file) not in self._found:
+            candidates = _candidates(name, Path(os.path.abspath(file)))  # noqa: PTH100
+            folders = (found for found in candidates if os.path.isdir(found.folder))  # noqa: PTH112
+            self._found[name, file] = next(folders, None)
+        found = self._found[name, file]
+        return found.folder if found else None
 
     def mesh(self, reference: str, file: Path) -> Path | None:
-        scheme, _, rest = reference.rpartition("://")
-        if scheme in ("package", "model"):
-            name, _, inside = rest.partition("/")
-            folder = self.package(name, file) if name else None
-            if folder and _is_file(folder / inside):
+        if name := package_of(reference):
+            folder = self.package(name, file)
+            inside = reference.partition("://")[2].partition("/")[2]
+            if folder and is_file(folder / inside):
                 return folder / inside
-        return mesh_in_any_ancestor(reference, file)
+        # Failing that, without its scheme from the file's folder and from each one above it.
+        rest = re.sub("^(package|model|file)://", "", reference)
+        candidates = (folder / rest for folder in file.absolute().parents)
+        return next(filter(is_file, candidates), None)
 
 
-def mesh_in_any_ancestor(reference: str, file: Path) -> Path | None:
-    """PyBullet's rule: drop the scheme, then try the file's folder and each one above it."""
-    rest = re.sub("^(package|model|file)://", "", reference)
-    return next((x / rest for x in file.absolute().parents if _is_file(x / rest)), None)
+def package_of(reference: str) -> str:
+    """The package that a package:// or model:// name lies in; empty for any other name."""
+    match = re.match("(?:package|model)://([^/]+)/", reference)
+    return match[1] if match else ""
 
 
-def _is_file(path: Path) -> bool:
+def is_file(path: Path) -> bool:
     return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on an over-long name)
 
 
-def _candidates(name: str, file: Path) -> Iterator[Path]:
+def _candidates(name: str, file: Path) -> Iterator[Found]:
+    """Real packages first. A folder that only has the name is the last resort."""
     for folder in file.parents:
-        if folder.name == name or _declared_name(folder) == name:
-            yield folder
+        if _declared_name(folder) == name:
+            yield Found(folder, "which holds the file")
+    nearby = list(_named_nearby(name, file))
+    for folder in nearby:
+        if _declared_name(folder) == name:
+            yield Found(folder, "near the file")
+    for variable, inside in (("ROS_PACKAGE_PATH", ""), ("AMENT_PREFIX_PATH", "share")):
+        for entry in filter(None, os.environ.get(variable, "").split(os.pathsep)):
+            if _declared_name(Path(entry)) == name:
+                yield Found(Path(entry).absolute(), f"from {variable}")
+            yield Found(Path(entry, inside, name).absolute(), f"from {variable}")
+    for folder in (*(parent for parent in file.parents if parent.name == name), *nearby):
+        if _declared_name(folder) is None:
+            yield Found(folder, "by its name alone: it has no package.xml")
+
+
+def _named_nearby(name: str, file: Path) -> Iterator[Path]:
     for folder in file.parents[:-1][:_NEARBY_LEVELS]:
         yield folder / name
         if len(folder.parts) > 2:  # not through every folder of /home or /tmp
             with contextlib.suppress(OSError):
                 yield from sorted(child / name for child in folder.iterdir())
-    for variable, inside in (("ROS_PACKAGE_PATH", ""), ("AMENT_PREFIX_PATH", "share")):
-        for entry in filter(None, os.environ.get(variable, "").split(os.pathsep)):
-            yield Path(entry, inside, name)
 
 
 def _declared_name(folder: Path) -> str | None:
     try:
         manifest = (folder / "package.xml").read_text(errors="replace")
-    except OSError:
+    except (OSError, ValueError):
         return None
     match = re.search(r"<name>\s*([^<\s]+)", manifest)
-    return match[1] if match else None
+    return match[1] if match else folder.name

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from harness.errors import HarnessError
 from harness.files import read_text
-from harness.formats.description import SUFFIXES
 from harness.formats.packages import Search
+from harness.formats.reading import SUFFIXES
 from harness.formats.urdf.xacro import is_xacro
 from harness.formats.xml_document import Document, read_document
 

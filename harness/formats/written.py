@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness.errors import listed
+from harness.formats.xml_document import Node, indented
 from harness.model.frames import Transform, Z
 from harness.model.robot import Robot
 from harness.model.shapes import Shape
@@ -13,8 +14,13 @@ from harness.model.shapes import Shape
 
 @dataclass(frozen=True)
 class Written:
-    text: str
+    root: Node
     cannot_hold: tuple[str, ...]  # what the robot has and this format does not
+    changes: tuple[str, ...] = ()  # what it holds in another form
+
+    @property
+    def text(self) -> str:
+        return indented(self.root)
 
 
 def mesh_reference(mesh: str, folder: Path | None) -> str:
@@ -41,6 +47,22 @@ def joints_with(robot: Robot, attribute: str, what: str) -> list[str]:
     """One line naming the joints that have this attribute, or no line."""
     names = [joint.name for joint in robot.moving_joints if getattr(joint, attribute)]
     return [f"{what} of {listed(names)}"] if names else []
+
+
+def one_sided_torques(robot: Robot) -> list[str]:
+    """What a format with a single effort limit per joint cannot hold."""
+    lines = []
+    for joint in robot.moving_joints:
+        lower, upper = joint.torque_range
+        if lower == upper == 0:
+            lines.append(f"that {joint.name} has no motor")
+        elif lower != -upper:
+            limit = f"is {joint.max_torque:g}" if joint.max_torque else "is left open"
+            lines.append(
+                f"the torque range of {joint.name}, {lower:g} to {upper:g} {joint.torque_unit}; "
+                f"its effort limit {limit}"
+            )
+    return lines
 
 
 def unused_name(wanted: str, taken: set[str]) -> str:

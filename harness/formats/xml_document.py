@@ -28,13 +28,31 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class Node(ET.Element):
-    """An element that knows where it was written."""
+    """An element that knows where it was written, and which of its attributes have been read.
+
+    `child`, `optional`, `required` and `numbers` count as reading; `get` and `children` only look.
+    """
 
     file: Path | None = None
     line: int | None = None
+    read: frozenset[str] | None = None  # None until the element itself is read
+
+    def mark_read(self, *attributes: str) -> None:
+        self.read = (self.read or frozenset()).union(attributes)
+
+    def mark_unread(self, *attributes: str) -> None:
+        """For values that were read and then not kept."""
+        self.read = (self.read or frozenset()).difference(attributes)
 
     def child(self, tag: str) -> "Node | None":
-        return cast("Node | None", self.find(tag))
+        node = cast("Node | None", self.find(tag))
+        if node is not None:
+            node.mark_read()
+        return node
+
+    def descendants(self) -> "list[Node]":
+        """This element and all under it, in the file's order."""
+        return [node for node in self.iter() if isinstance(node, Node)]
 
     def children(self, path: str) -> "list[Node]":
         """The elements at an ElementTree path, without the comments that * also matches."""
@@ -60,8 +78,12 @@ class Node(ET.Element):
     def error(self, cause: str) -> InputError:
         return InputError.at(self.file, self.line, cause)
 
+    def optional(self, attribute: str) -> str:
+        self.mark_read(attribute)
+        return self.get(attribute, "")
+
     def required(self, attribute: str) -> str:
-        if not self.get(attribute):
+        if not self.optional(attribute):
             raise self.error(f"<{self.tag}> needs a {attribute!r} attribute")
         return self.attrib[attribute]
 

@@ -7,8 +7,11 @@ from numpy.typing import ArrayLike
 
 from harness.model.frames import Array, Transform, frozen, without_noise
 
-# How far past the triangle bound, relative to the largest moment, is only round-off.
-TRIANGLE_ROUND_OFF = 1e-13
+# How far past the triangle bound, relative to the largest moment, is only round-off. Three moments
+# printed to twelve digits, as older xacro and many exporters do, can be 1.5e-11 past it.
+TRIANGLE_ROUND_OFF = 2e-11
+# A principal moment below this share of the largest is zero but for round-off.
+_ZERO_MOMENT = 1e-12
 # MuJoCo takes a mass or a principal moment below this for zero.
 SMALLEST = 1e-14
 
@@ -107,10 +110,16 @@ class Inertia:
         return bool(moments.min() >= 0 and 2 * moments.max() <= moments.sum())
 
     @property
+    def past_triangle_bound(self) -> float:
+        """By what share of itself the largest principal moment exceeds the sum of the others."""
+        moments = np.linalg.eigvalsh(self.tensor)
+        return float(2 * moments[2] - moments.sum()) / max(float(np.abs(moments).max()), 1e-300)
+
+    @property
     def is_regular(self) -> bool:
         """Whether every principal moment is positive, which a point's or a rod's is not."""
         moments, _ = self.principal()
-        return bool(moments.min() > max(SMALLEST, 10 * TRIANGLE_ROUND_OFF * moments.max()))
+        return bool(moments.min() > max(SMALLEST, _ZERO_MOMENT * moments.max()))
 
     @property
     def can_move(self) -> bool:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from harness.errors import InexactError
+from harness.errors import InexactError, place
 from harness.model.barrier import MatrixInequality, minimise
 from harness.model.frames import Array
 from harness.model.inertia import SMALLEST, Inertia
@@ -18,7 +18,10 @@ IMPOSSIBLE = "impossible-inertia"
 MASSLESS = "massless-link"
 SINGULAR = "singular-inertia"
 INERTIA_WITHOUT_MASS = "inertia-without-mass"
-DEFECTS = (IMPOSSIBLE, MASSLESS, SINGULAR, INERTIA_WITHOUT_MASS)
+ON_BOUND = "inertia-on-bound"
+
+# A flat body's moments, printed to six digits, can be 1.5e-5 past the triangle bound.
+_PRINTED_DIGITS = 2e-5
 
 # How far inside the set of possible bodies a regrouped link is put, relative to its size.
 _MARGIN = 0.01
@@ -39,24 +42,40 @@ class Mend:
     def exact(self) -> bool:
         return not self.change
 
+    @property
+    def within_rounding(self) -> bool:
+        """Whether it only undoes the rounding of the file's printed digits."""
+        return set(self.defects.values()) == {ON_BOUND}
+
+    def needs_consent(self, tolerated: Collection[int] = ()) -> bool:
+        """Whether it changes the dynamics by more than rounding, for a link that needs it."""
+        needed = any(index not in tolerated for index in self.defects)
+        return needed and not self.exact and not self.within_rounding
+
 
 def find_defects(robot: Robot) -> dict[int, str]:
     """The links that an engine refuses or alters, with the kind of each defect."""
     defects = {}
     for index, link in enumerate(robot.links):
         if not link.inertia.is_possible:
-            defects[index] = IMPOSSIBLE
+            defects[index] = _kind_of_impossible(link.inertia)
         elif link.inertia.tensor.any() and not link.inertia.is_regular:
             defects[index] = SINGULAR
         elif link.inertia.mass == 0 and not link.inertia.is_zero and robot.welds[index][0]:
             defects[index] = INERTIA_WITHOUT_MASS
     for anchor, whole in robot.welded_inertias.items():
         members = _members(robot, anchor)
-        explained = any(defects.get(index) in (IMPOSSIBLE, SINGULAR) for index in members)
+        explained = any(defects.get(index) in (IMPOSSIBLE, ON_BOUND, SINGULAR) for index in members)
         carried = any(robot.links[index].inertia.can_move for index in members)
         if anchor and not explained and not (carried and whole.can_move):
             defects[anchor] = MASSLESS
     return defects
+
+
+def _kind_of_impossible(body: Inertia) -> str:
+    if body.past_triangle_bound > _PRINTED_DIGITS:
+        return IMPOSSIBLE
+    return ON_BOUND if body.is_regular else SINGULAR
 
 
 def find_mends(robot: Robot) -> list[Mend]:
@@ -73,7 +92,7 @@ def find_mends(robot: Robot) -> list[Mend]:
     clusters = list(_remembered(_MassKey(robot), frozenset(unsound))) if unsound else []
     inexact = unsound.difference(*clusters)
     for anchor in sorted(flawed.difference(*clusters)):
-        clusters.append({anchor: _least_change(robot, wholes[anchor])})
+        clusters.append({anchor: least_change(robot, wholes[anchor])})
     for cluster in clusters:
         members = [index for anchor in cluster for index in _members(robot, anchor)]
         inertias = {index: Inertia() for index in members if not robot.links[index].inertia.is_zero}
@@ -89,31 +108,41 @@ def light_links(robot: Robot) -> set[int]:
     return {index for index, kind in find_defects(robot).items() if kind in (MASSLESS, SINGULAR)}
 
 
-def regrouped(robot: Robot, tolerated: Collection[int] = (), inexact: bool = False) -> Robot:
+def regrouped(robot: Robot, tolerated: Collection[int] = ()) -> Robot:
     """The same dynamics from links that every engine accepts, but for `tolerated` ones.
 
-    Where no regrouping helps this raises, or with `inexact` makes the smallest change.
+    Where no regrouping helps, this raises.
     """
     for mend in find_mends(robot):
         if not mend.exact and all(index in tolerated for index in mend.defects):
             continue
-        if not mend.exact and not inexact:
-            link = robot.links[min(mend.defects)]
-            raise InexactError(
-                f"{link.file or robot.path or robot.name}:{link.line}: link {link.name!r} "
-                "is not a body that engines accept, and no exact regrouping mends it. The smallest "
-                f"change is its {mend.change}. Correct the file, "
-                "or apply that change with `arm-harness export --smallest-change`"
-            )
+        if not mend.exact:
+            raise inexact_error(robot, mend)
         robot = robot.with_inertias(mend.inertias)
     return robot
+
+
+def inexact_error(robot: Robot, mend: Mend) -> InexactError:
+    link = robot.links[min(mend.defects)]
+    fault = f"link {link.name!r} is not a body that engines accept"
+    if link.inside_body:
+        fault = (
+            f"body {link.inside_body!r} has several joints. Other formats need a link between "
+            "them, which engines refuse without mass"
+        )
+    return InexactError(
+        f"{place(link.file or robot.path or robot.name, link.line)}: {fault}, and no exact "
+        f"regrouping mends it. The smallest change is its {mend.change}. Correct the file, "
+        "or have `export` make that change with --smallest-change"
+    )
 
 
 def _members(robot: Robot, anchor: int) -> list[int]:
     return [index for index, (owner, _) in enumerate(robot.welds) if owner == anchor]
 
 
-def _least_change(robot: Robot, body: Inertia) -> Inertia:
+def least_change(robot: Robot, body: Inertia) -> Inertia:
+    """The nearest body that every engine accepts on a moving joint."""
     if body.can_move:
         return body
     mass = body.mass if body.mass > SMALLEST else _TOKEN * (robot.moving_mass or 1.0)

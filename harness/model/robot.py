@@ -17,6 +17,7 @@ from harness.model.inertia import Inertia, tensor_from
 from harness.model.shapes import Shape
 
 STANDARD_GRAVITY = (0.0, 0.0, -9.81)
+ANY_TORQUE = (-math.inf, math.inf)
 MAX_JOINTS = 1000
 
 
@@ -27,6 +28,7 @@ class Link:
     shapes: tuple[Shape, ...] = ()
     line: int | None = None
     file: Path | None = None  # if not the robot's own
+    inside_body: str = ""  # the file's body, if we put this link between two of its joints
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,10 @@ class Joint:
     damping: float = 0.0  # N m s/rad or N s/m
     friction: float = 0.0  # Coulomb, N m or N
     limits: tuple[float, float] | None = None  # rad or m
-    max_torque: float | None = None  # N m or N
+    torque_range: tuple[float, float] = ANY_TORQUE  # N m or N; (0, 0) without a motor
     max_speed: float | None = None  # rad/s or m/s
     mimic: Mimic | None = None
+    floats: bool = False  # the file leaves the child free, and we hold it fixed
     line: int | None = None
     file: Path | None = None  # if not the robot's own
 
@@ -60,6 +63,13 @@ class Joint:
     @property
     def prismatic(self) -> bool:
         return self.kind == "prismatic"
+
+    @property
+    def max_torque(self) -> float | None:
+        """The torque that the joint can give both ways; None if that is unlimited, or nothing."""
+        lower, upper = self.torque_range
+        both_ways = min(-lower, upper)
+        return both_ways if 0 < both_ways < math.inf else None
 
     @property
     def position_unit(self) -> str:
@@ -105,6 +115,7 @@ class Robot:
     published: tuple[PublishedTorque, ...] = ()
     provenance: tuple[Provenance, ...] = ()
     left_out: tuple[str, ...] = ()  # what the file holds and this model does not
+    notes: tuple[str, ...] = ()  # choices that were made in reading the file
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}, {self.dof} joints>"
@@ -126,6 +137,24 @@ class Robot:
         """One numeric attribute of every moving joint; an absent limit is infinite."""
         values = (getattr(joint, attribute) for joint in self.moving_joints)
         return np.array([math.inf if value is None else value for value in values], dtype=float)
+
+    @property
+    def remarks(self) -> list[str]:
+        """What to say beside any result for this robot."""
+        return [*self.notes, *(f"left out: {item}" for item in self.left_out)]
+
+    @property
+    def torque_ranges(self) -> Array:
+        """The lowest and the highest torque (n, 2) that each joint's motors can give."""
+        return np.array([joint.torque_range for joint in self.moving_joints])
+
+    @property
+    def has_armature(self) -> bool:
+        return any(joint.armature for joint in self.moving_joints)
+
+    @property
+    def has_losses(self) -> bool:
+        return any(joint.damping or joint.friction for joint in self.moving_joints)
 
     def joint_losses(self, qd: Array) -> Array:
         """The torque that viscous damping and Coulomb friction take at these speeds."""
@@ -229,10 +258,20 @@ class Robot:
         index = self.link_index(link)
         return self.with_inertias({index: self.links[index].inertia + payload})
 
+    def with_first_joints(self, count: int) -> "Robot":
+        """A copy cut off after this many joints; in depth-first order they are a tree."""
+        return replace(self, links=self.links[: count + 1], joints=self.joints[:count])
+
     def rigid_body_only(self) -> "Robot":
         """A copy without geometry, damping, friction, limits or mimic."""
-        bare = self.with_joints(damping=0.0, friction=0.0, limits=None, mimic=None)
+        bare = self.with_joints(damping=0.0, friction=0.0, limits=None, mimic=None, floats=False)
         return replace(bare, links=tuple(replace(link, shapes=()) for link in self.links))
+
+
+def torque_range_in_words(lower: float, upper: float) -> str:
+    if lower != -upper:
+        return f"{lower:g} to {upper:g}"
+    return {0.0: "no motor", math.inf: "none"}.get(upper, f"{upper:g}")
 
 
 def _finite(what: str, values: ArrayLike, shapes: list[tuple[int, ...]]) -> Array:

@@ -3,7 +3,7 @@
 import re
 import xml.etree.ElementTree as ET
 
-from harness.report.summary import size
+from harness.report.summary import engine_label, on_stand_ins, size
 from harness.results import Report, RobotReport
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -31,7 +31,7 @@ def as_junit(report: Report) -> str:
 def _cases(robot: RobotReport) -> list[tuple[str, str, str]]:
     """Each case's name, its outcome's tag (empty for a pass), and a message."""
     outcome = ("", "failure", "error")[robot.exit_status]
-    cases = [("verdict", outcome, f"{robot.verdict} {robot.reason}".strip())]
+    cases = [("verdict", outcome, f"{robot.verdict}{on_stand_ins(robot)} {robot.reason}".strip())]
     for x in robot.comparisons:
         if x.status == "fail" and robot.verdict == "explained":
             continue  # the findings stand for it
@@ -39,7 +39,8 @@ def _cases(robot: RobotReport) -> list[tuple[str, str, str]]:
         outcome = {"pass": "", "fail": "failure", "skipped": "skipped"}[x.status]
         cases.append((f"{x.case}: {x.quantity} [{x.backend}, {x.variant}]", outcome, message))
     for found in robot.findings:
-        errors = f"Error {size(found.error_before)} -> {size(found.error_after)}"
+        engine = engine_label(robot, found.engine)
+        errors = f"Error in {engine}: {size(found.error_before)} -> {size(found.error_after)}"
         message = f"{found.explanation} {errors}. Remedy: {found.remedy}"
         outcome = "skipped" if found.allowed else "failure"
         cases.append((f"{found.cause}: {found.subject} [{found.engine}]", outcome, message))

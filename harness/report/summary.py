@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from harness.results import Comparison, Finding, Report, RobotReport
+from harness.results import Comparison, Finding, Report, RobotReport, Setup
+
+_STAND_INS = {"edited copy": "an edited copy", "our export": "our export"}
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,41 @@ def by_cause(findings: list[Finding]) -> dict[str, list[Finding]]:
     return grouped
 
 
+def stand_ins(robot: RobotReport) -> dict[str, str]:
+    """What each engine was checked on, where that was not the file as written."""
+    given = (x for x in robot.comparisons if x.case == "check" and x.variant in _STAND_INS)
+    return {comparison.backend: _STAND_INS[comparison.variant] for comparison in given}
+
+
+def on_stand_ins(robot: RobotReport) -> str:
+    """The words that must go with any claim about this robot; empty if there were no stand-ins."""
+    engines: dict[str, list[str]] = {}
+    for engine, given in stand_ins(robot).items():
+        engines.setdefault(given, []).append(engine)
+    words = "; ".join(f"{', '.join(names)} on {given}" for given, names in engines.items())
+    return f" ({words})" if words else ""
+
+
+def engine_label(robot: RobotReport, engine: str) -> str:
+    given = stand_ins(robot).get(engine)
+    return f"{engine} on {given}" if given else engine
+
+
+def with_defaults(setup: Setup) -> str:
+    """Such as "with its defaults, on our export"."""
+    given = _STAND_INS.get(setup.default_loaded or "")
+    return f"with its defaults, on {given}" if given else "with its defaults"
+
+
+def what_was_loaded(setup: Setup) -> str:
+    given = _STAND_INS.get(setup.loaded or "")
+    return f"{given}: {setup.stand_in}" if given else "your file as written"
+
+
 def headline(report: Report) -> str:
     verdicts = [robot.verdict for robot in report.robots]
     if len(verdicts) == 1:
-        return f"{report.robots[0].name}: {verdicts[0]}"
+        return f"{report.robots[0].name}: {verdicts[0]}{on_stand_ins(report.robots[0])}"
     if set(verdicts) == {"agree"}:
         return f"All {len(verdicts)} robots agree"
     counts = (f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts)))

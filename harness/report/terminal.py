@@ -1,6 +1,7 @@
 """The report on one screen. Text from files is never read as markup or as terminal control."""
 
 import re
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from harness.errors import listed
+from harness.report import summary
 from harness.report.summary import badness, by_cause, headline, matrix, size, tally
 from harness.results import Finding, Report, RobotReport, Setup, Table
 
@@ -99,9 +101,8 @@ def _show_validation(console: Console, report: Report) -> None:
                 f"{robot.name} ({x.variant}), {x.backend}, {x.case}, {x.quantity}: {found}",
                 "red",
             )
-        for line in (
-            [robot.reason] if robot.reason else [f"skipped {x}" for x in matrix(robot).skips]
-        ):
+        skips = [f"skipped {skip}" for skip in matrix(robot).skips]
+        for line in [robot.reason] if robot.reason else skips:
             say(console, f"{robot.name}: {line}")
         if robot.assumed:
             say(
@@ -123,6 +124,7 @@ def _show_files(console: Console, report: Report) -> None:
     for robot in report.robots:
         reason = re.sub(r"^(?=\d+:)", "line ", robot.reason.removeprefix(robot.path).lstrip(": "))
         causes = reason or ", ".join(by_cause(robot.findings))
+        causes += summary.on_stand_ins(robot)
         causes += f" (left out: {listed(robot.left_out, 1)})" if robot.left_out else ""
         file = str(Path(robot.path).relative_to(folder)) if folder else robot.path
         style = _STYLES.get(robot.verdict, "bold red")
@@ -135,45 +137,71 @@ def _show_files(console: Console, report: Report) -> None:
 def _show_diagnosis(console: Console, robot: RobotReport) -> None:
     causes = by_cause(robot.findings)
     count = f", {len(causes)} cause{'s' * (len(causes) > 1)}" if causes else ""
-    say(console, f"{robot.path}: {robot.verdict}{count}", _STYLES.get(robot.verdict, "bold red"))
+    verdict = f"{robot.path}: {robot.verdict}{count}{summary.on_stand_ins(robot)}"
+    say(console, verdict, _STYLES.get(robot.verdict, "bold red"))
     for line in filter(None, [robot.reason, robot.advice]):
         say(console, line, "bold")
     for findings in list(causes.values())[:_MOST_CAUSES]:
-        _show_cause(console, findings)
+        _show_cause(console, robot, findings)
     if rest := list(causes)[_MOST_CAUSES:]:
         say(console, f"Also: {', '.join(rest)}. Add --out DIR for the whole report.")
-    height = 4 + 4 * len(causes) + sum(1 + len(setup.code) for setup in robot.setups)
+    height = 4 + 4 * len(causes) + sum(1 + len(x.code) for x in robot.setups if _needs_code(x))
     for setup in robot.setups:
         _show_setup(console, setup, with_code=height <= _SCREEN)
     if robot.setups and height > _SCREEN:
         say(console, "The code that sets each engine up is in the report that --out DIR writes.")
-    skipped = [x for x in matrix(robot).skips if x.partition(": ")[2] not in robot.reason]
-    labelled = {"Left out": robot.left_out, "Skipped": skipped, "Note": robot.notes}
+    labelled = {"Left out": robot.left_out, "Skipped": _other_skips(robot), "Note": robot.notes}
     for label, lines in labelled.items():
         if lines:
             say(console, f"{label}: {'; '.join(lines)}")
 
 
-def _show_cause(console: Console, findings: list[Finding]) -> None:
+def _other_skips(robot: RobotReport) -> list[str]:
+    """Those that the reason for the verdict does not give already."""
+    return [skip for skip in matrix(robot).skips if skip.partition(": ")[2] not in robot.reason]
+
+
+def _place(robot: RobotReport, finding: Finding) -> str:
+    if not finding.line:
+        return finding.subject
+    elsewhere = "" if finding.file in robot.path else f" of {finding.file}"
+    return f"{finding.subject} (line {finding.line}{elsewhere})"
+
+
+def _show_cause(console: Console, robot: RobotReport, findings: list[Finding]) -> None:
     first = findings[0]
-    places = dict.fromkeys(x.subject + (f" (line {x.line})" if x.line else "") for x in findings)
+    places = dict.fromkeys(_place(robot, finding) for finding in findings)
     allowed = " (allowed)" if first.allowed else ""
     console.print(
         plain(f"{first.cause}{allowed}: ", "bold") + plain(listed(places, 3)), soft_wrap=True
     )
     worst = {x.engine: x for x in reversed(findings)}
     errors = "; ".join(
-        f"{x.engine} {size(x.error_before)} -> {size(x.error_after)}"
+        f"{summary.engine_label(robot, x.engine)} {size(x.error_before)} -> {size(x.error_after)}"
         for x in reversed(worst.values())
     )
     say(console, f"  {first.explanation}")
     say(console, f"  Error before -> after: {errors}")
-    say(console, f"  Remedy: {first.remedy}")
+    if "\n" in first.remedy:
+        say(console, "  Remedy:")
+        say(console, textwrap.indent(first.remedy, "    "), "cyan")
+    else:
+        say(console, f"  Remedy: {first.remedy}")
 
 
 def _show_setup(console: Console, setup: Setup, with_code: bool) -> None:
     distance = "it fails" if setup.default_error is None else f"error {size(setup.default_error)}"
     causes = f" ({', '.join(note.cause for note in setup.notes)})" if setup.notes else ""
-    say(console, f"Note, {setup.engine} with its defaults: {distance}{causes}")
-    for line in setup.code if with_code and setup.notes else ():
+    say(console, f"Note, {setup.engine} {summary.with_defaults(setup)}: {distance}{causes}")
+    if setup.stand_in:
+        say(console, f"  Set up, it loads {summary.what_was_loaded(setup)}.")
+    if isolated := [note.cause for note in setup.notes if note.isolation]:
+        say(
+            console, f"  Switched off only to measure, and not in its set-up: {', '.join(isolated)}"
+        )
+    for line in setup.code if with_code and _needs_code(setup) else ():
         say(console, f"  {line}", "cyan")
+
+
+def _needs_code(setup: Setup) -> bool:
+    return bool(setup.stand_in) or any(not note.isolation for note in setup.notes)

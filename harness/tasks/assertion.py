@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.backends import RobotSource, backend, load, require_backends
+from harness.backends import RobotSource, backend, engines_for, load, require_backends
 from harness.cases.measure import Error, relative_error
 from harness.cases.states import States, generator, random_states, torque_scale
 from harness.cases.tolerances import Tolerances
@@ -50,7 +50,7 @@ def assert_dynamics(
         )
     model = load(robot)
     if backends is None:
-        backends = ["mujoco"] if model.joint_values("armature").any() else ["mujoco", "pybullet"]
+        backends = engines_for(model)
     engines = {name: backend(name, model) for name in require_backends(backends)}
     states = random_states(model, samples, generator(seed, 11))
     failures: list[str] = []

@@ -6,13 +6,15 @@ from functools import partial
 from pathlib import Path
 
 from harness.arms import locate
-from harness.backends import FORMULATIONS, require_backends, search_for, versions
+from harness.backends import FORMULATIONS, require_backends, versions
 from harness.cases.states import generator
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.engine.causes import CAUSES
-from harness.diagnosis.engine.options import DEFAULT_ENGINES, ENGINES, CheckOptions
+from harness.diagnosis.engine.causes import IDS
+from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.verdict import check_file
+from harness.engines import DEFAULT_NAMES, NAMES
 from harness.errors import InputError, MissingPackageError, unknown_name
+from harness.formats.packages import Search
 from harness.formats.scan import scan
 from harness.results import Report, RobotReport, Verdict
 from harness.workers import Lost, run_jobs
@@ -38,13 +40,13 @@ def check(
     generator(seed)
     allow = [allow] if isinstance(allow, str) else allow
     for cause in allow:
-        if cause not in CAUSES:
-            raise InputError(unknown_name("cause", cause, CAUSES))
+        if cause not in IDS:
+            raise InputError(unknown_name("cause", cause, IDS))
     if not 0 < timeout < 1e6:
         raise InputError(f"the timeout must be a positive number of seconds, not {timeout}")
     options = CheckOptions(
         _engines(backends),
-        search_for(packages, xacro_arguments),
+        Search.of(packages, xacro_arguments),
         frozenset(allow),
         seed,
         Tolerances().overridden(tolerances),
@@ -58,11 +60,11 @@ def check(
 
 def _engines(backends: Sequence[str] | None) -> tuple[str, ...]:
     if backends is None:
-        return DEFAULT_ENGINES
+        return DEFAULT_NAMES
     engines = [name for name in backends if name not in FORMULATIONS]  # those always run
     for name in engines:
-        if name not in ENGINES:
-            raise InputError(unknown_name("engine", name, ENGINES))
+        if name not in NAMES:
+            raise InputError(unknown_name("engine", name, NAMES))
     return require_backends(engines)
 
 

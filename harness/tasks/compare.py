@@ -1,5 +1,6 @@
 """Whether two descriptions have the same dynamics, and what accounts for a difference."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 
@@ -65,6 +66,7 @@ def compare(
     report = RobotReport(f"{ours.name} and {theirs.name}", "agree", " and ".join(labels))
     for label, robot in zip(labels, (ours, theirs), strict=True):
         report.left_out += [f"{item} ({label})" for item in robot.left_out]
+        report.notes += [f"{note} ({label})" for note in robot.notes]
     if mismatch := _compare_into(report, ours, theirs, seed, limits.check):
         report.verdict, report.reason = "unexplained", f"These are different robots: {mismatch}"
     return Report("compare", versions([]), seed, asdict(limits), [report])
@@ -85,7 +87,7 @@ def _compare_into(
     pairs = list(zip(model.joints, other.joints, strict=True))
     if odd := listed(b.name for a, b in pairs if (a.parent, a.kind) != (b.parent, b.kind)):
         return f"{odd} differ in their type, or in the joint that carries them"
-    for name in ("limits", "max_torque", "mimic"):
+    for name in ("limits", "torque_range", "mimic"):
         if odd := listed(
             b.name for a, b in pairs if not _alike(getattr(a, name), getattr(b, name))
         ):
@@ -154,5 +156,5 @@ def _alike(first: object, second: object) -> bool:
     if isinstance(first, tuple) and isinstance(second, tuple):
         return all(map(_alike, first, second))
     if isinstance(first, float) and isinstance(second, float):
-        return abs(first - second) <= 1e-4 * max(abs(first), abs(second))
+        return math.isclose(first, second, rel_tol=1e-4)
     return first == second

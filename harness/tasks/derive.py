@@ -12,6 +12,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from harness import engines
 from harness.backends import FORMULATIONS, backend
 from harness.cases.measure import relative_error
 from harness.cases.states import States, generator, random_states, torque_scale
@@ -111,7 +112,8 @@ def _abbreviation_error(model: Formulation) -> str:
 
 def _independent(robot: Robot, method: str) -> tuple[str, Backend]:
     try:
-        return "MuJoCo", backend("mujoco", robot)
+        adapter = engines.adapter(engines.DEFAULT_NAMES[0])
+        return f"{adapter.TITLE} (on our export)", adapter(robot)
     except (UnsupportedError, MissingPackageError):
         other = "kane" if method == "rne" else "rne"
         return other, backend(other, robot)

@@ -1,5 +1,6 @@
 """Holding torques with a payload, and the largest payload, confirmed in an engine."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +11,10 @@ from harness.backends import backend
 from harness.cases.holding import Extreme, Holding
 from harness.cases.measure import relative_error
 from harness.cases.tolerances import Tolerances
-from harness.errors import InputError, UnsupportedError
+from harness.engines import DEFAULT_NAMES
+from harness.errors import InputError, UnsupportedError, listed
 from harness.model.frames import Array
-from harness.model.robot import Robot
+from harness.model.robot import Robot, torque_range_in_words
 from harness.results import Table
 
 
@@ -35,14 +37,15 @@ def study_payload(
     seed: int = 0,
 ) -> PayloadStudy:
     robot.with_payload(mass, com, link=link)  # refuses a bad payload before the search
-    allowed = robot.joint_values("max_torque") if limits is None else np.array(limits)
-    if not (allowed > 0).all():
+    if limits is not None and min(limits) <= 0:
         raise InputError("torque limits must be positive")
+    allowed = robot.torque_ranges if limits is None else np.outer(limits, [-1, 1])
     holding, joints = Holding(robot, tuple(com), link, seed), range(robot.dof)
-    worst = [holding.worst_pose(j, mass) for j in joints]
-    largest = [holding.largest_payload(j, allowed[j]) for j in joints]
+    both_ways = [[holding.worst_one_way(j, mass, sign) for sign in (-1, 1)] for j in joints]
+    worst = [max(ends, key=lambda extreme: extreme.value) for ends in both_ways]
+    largest = [holding.largest_payload(j, *allowed[j]) for j in joints]
     carrier = robot.links[robot.link_index(link)].name
-    tables = [_worst_table(robot, f"{mass:g} kg on link {carrier!r}", worst, largest, allowed)]
+    tables = [_worst_table(robot, f"{mass:g} kg on link {carrier!r}", both_ways, largest, allowed)]
     poses = dict(robot.poses) | ({"given": tuple(pose)} if pose else {})
     if poses:
         rows = [
@@ -62,28 +65,25 @@ def study_payload(
             f"Largest payload: {most:.4f} kg, held still in any pose; limited by {name}."
         ]
     elif most < 0:
-        conclusions = [f"No payload: {name} cannot hold the bare arm in every pose."]
+        weak = listed((robot.joint_names[j] for j in joints if largest[j].value < 0), 8)
+        conclusions = [f"No payload: {weak} cannot hold the bare arm in every pose."]
     elif np.isfinite(allowed).any():
         conclusions = ["No largest payload: it loads no joint that has a torque limit."]
     else:
         conclusions = [
             "No largest payload: the robot has no torque limits. Give them with --limits."
         ]
-    error, engine = 0.0, "mujoco"
+    error = 0.0
     for kilograms, q in trials:
         loaded = robot.with_payload(kilograms, com, link=link).without_armature()
-        try:
-            theirs = backend(engine, loaded).gravity_torque(q)
-        except UnsupportedError:
-            engine = "pybullet"
-            theirs = backend(engine, loaded).gravity_torque(q)
+        engine, theirs = _holding_in_an_engine(loaded, q)
         error = max(
             error,
             relative_error(theirs, holding.torque(q, kilograms), kilograms * robot.reach).size,
         )
     confirmed = error <= Tolerances().torque
     conclusions.append(
-        f"{'Confirmed' if confirmed else 'NOT confirmed'} in {engine}: "
+        f"{'Confirmed' if confirmed else 'NOT confirmed'} in {engine}, on our export: "
         f"torques differ by {error:.0e}."
     )
     conclusions += [
@@ -91,26 +91,47 @@ def study_payload(
         for x in robot.provenance
         if x.assumed and x.subject == "tool"
     ]
-    conclusions += [f"Left out: {item}" for item in robot.left_out]
+    if np.isfinite(allowed).any() and (
+        unknown := [robot.joint_names[j] for j in joints if np.isinf(allowed[j]).all()]
+    ):
+        conclusions.append(f"Taken as strong enough, having no known limit: {listed(unknown, 8)}")
+    conclusions += [f"Note, {remark}" for remark in robot.remarks]
     return PayloadStudy(
         tables, conclusions, None if most == math.inf else max(most, 0.0), name, confirmed
     )
 
 
+def _holding_in_an_engine(robot: Robot, q: Array) -> tuple[str, Array]:
+    """In the first default engine that accepts the robot."""
+    *preferred, last = DEFAULT_NAMES
+    for name in preferred:
+        with contextlib.suppress(UnsupportedError):
+            return name, backend(name, robot).gravity_torque(q)
+    return last, backend(last, robot).gravity_torque(q)
+
+
 def _worst_table(
-    robot: Robot, load: str, worst: list[Extreme], largest: list[Extreme], allowed: Array
+    robot: Robot, load: str, both_ways: list[list[Extreme]], largest: list[Extreme], allowed: Array
 ) -> Table:
-    rows = [
-        [
-            joint.name,
-            f"{extreme.value:.6g} {joint.torque_unit}" + " OVER" * bool(extreme.value > limit),
-            f"{limit:g}" if math.isfinite(limit) else "none",
-            "-" if most.value == math.inf else f"{max(most.value, 0):.4g}",
-            ", ".join(f"{round(x, 3) + 0.0:g}" for x in extreme.q) if extreme.value else "any",
-        ]
-        for joint, extreme, most, limit in zip(
-            robot.moving_joints, worst, largest, allowed, strict=True
+    rows = []
+    for joint, (down, up), most, (lower, upper) in zip(
+        robot.moving_joints, both_ways, largest, allowed, strict=True
+    ):
+        over = " OVER" if -down.value < lower or up.value > upper else ""
+        extreme = max(down, up, key=lambda end: end.value)
+        torque = f"{extreme.value:.6g}"
+        if lower != -upper:
+            torque = f"{-down.value + 0.0:.6g} to {up.value:.6g}"
+            extreme = down if lower + down.value > up.value - upper else up
+        pose = ", ".join(f"{round(value, 3) + 0.0:g}" for value in extreme.q)
+        rows.append(
+            [
+                joint.name,
+                f"{torque} {joint.torque_unit}{over}",
+                torque_range_in_words(lower, upper),
+                "-" if most.value == math.inf else f"{max(most.value, 0):.4g}",
+                pose if down.value or up.value else "any",
+            ]
         )
-    ]
     columns = ["joint", "worst torque", "limit", "most kg", "worst pose (rad, m)"]
     return Table(f"The worst pose for each joint, with {load}", columns, rows)

@@ -50,7 +50,7 @@ def simulate(
             )
             notes.append(f"the starting {name} is {origin}")
         start.append(data.get(name, 0 * tau)[0] if given is None else np.array(given))
-    if robot.joint_losses(np.ones(robot.dof)).any() or any(x.limits for x in robot.moving_joints):
+    if robot.has_losses or any(x.limits for x in robot.moving_joints):
         notes.append("the replay is rigid-body, without the joints' damping, friction and limits")
     state = np.concatenate(start)
     states = _integrate(dynamics, t, tau, state, 0 if hold else 3)

@@ -10,9 +10,11 @@ from harness.figures import Figure, Panel, Series
 from harness.formats.logs.motion import Motion
 from harness.interface import Backend
 from harness.model.frames import Array
+from harness.model.robot import Joint, torque_range_in_words
 from harness.results import Table
 
 _POINTS_SHOWN = 2000
+_ROUND_OFF = 1e-9  # N m
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,12 @@ class TorqueStudy:
 def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> TorqueStudy:
     robot = dynamics.robot
     tau = dynamics.inverse_dynamics(motion.q, motion.qd, motion.qdd)
-    limits, notes = robot.joint_values("max_torque"), list(motion.notes)
+    notes = list(motion.notes)
     columns, rows = ["joint", "peak", "at (s)", "RMS", "limit", "margin"], []
     for j, joint in enumerate(robot.moving_joints):
         row = int(np.abs(tau[:, j]).argmax())
         peak, rms = abs(tau[row, j]), np.sqrt(np.mean(tau[:, j] ** 2))
-        margin = f"{1 - peak / limits[j]:.1%}" + " EXCEEDED" * bool(peak > limits[j])
-        limit = [f"{limits[j]:g}", margin] if joint.max_torque else ["none", "-"]
+        limit = [torque_range_in_words(*joint.torque_range), _margin(tau[:, j], joint)]
         rows.append(
             [
                 joint.name,
@@ -43,8 +44,7 @@ def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> To
                 *limit,
             ]
         )
-    has_losses = robot.joint_losses(np.ones(robot.dof)).any()
-    if has_losses:
+    if robot.has_losses:
         notes.append("the torques are rigid-body ones, without the joints' damping and friction")
     agrees = True
     if motion.tau is not None:
@@ -54,14 +54,27 @@ def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> To
         for cells, column, share in zip(rows, difference.T, shares, strict=True):
             cells += [f"{np.sqrt(np.mean(column**2)):.3g}", f"{column.max():.3g}", f"{share:.2%}"]
         agrees = bool(shares.max() <= log_tolerance)
+        losses = ", damping and friction included" if robot.has_losses else ""
         notes.append(
             f"the logged torques {'agree with' if agrees else 'DIFFER from'} the model's"
-            f"{', damping and friction included' * bool(has_losses)}: {shares.max():.2%} of peak "
+            f"{losses}: {shares.max():.2%} of peak "
             f"at {robot.joint_names[int(shares.argmax())]}, "
             f"against a tolerance of {log_tolerance:.2%}"
         )
     table = Table(f"{robot.name}: {len(tau):,} rows", columns, rows)
     return TorqueStudy(tau, table, _figure(dynamics, motion, tau), notes, agrees)
+
+
+def _margin(tau: Array, joint: Joint) -> str:
+    """The share of the limit that is left, on the side where that is least."""
+    lower, upper = joint.torque_range
+    ends = [(-tau.min(), -lower), (tau.max(), upper)]
+    shares = [1 - torque / limit for torque, limit in ends if 0 < limit < np.inf]
+    # A joint that the motion does not load needs only round-off.
+    exceeded = any(torque > limit + (0 if limit else _ROUND_OFF) for torque, limit in ends)
+    if exceeded and min(shares, default=0) >= 0:
+        return "EXCEEDED"
+    return f"{min(shares):.1%}{' EXCEEDED' if exceeded else ''}" if shares else "-"
 
 
 def thinned(label: str, t: Array, values: Array) -> Series:
@@ -81,8 +94,9 @@ def _figure(dynamics: Backend, motion: Motion, tau: Array) -> Figure:
         series = [thinned("model", motion.t, tau[:, j])]
         series += [] if motion.tau is None else [thinned("logged", motion.t, motion.tau[:, j])]
         # A far-off limit would flatten the curve.
-        near = joint.max_torque and np.abs(tau[:, j]).max() > 0.2 * joint.max_torque
-        levels = (-joint.max_torque, joint.max_torque) if joint.max_torque and near else ()
+        levels = tuple(
+            end for end in joint.torque_range if np.abs(tau[:, j]).max() > 0.2 * abs(end)
+        )
         label = f"{joint.name} ({joint.torque_unit})"
         panels.append(Panel("time (s)", label, series, levels=levels, level_label="torque limit"))
     return Figure("torques", f"{dynamics.robot.name}: torques for the motion", panels)

@@ -17,13 +17,14 @@ from support import (
     needs_drake,
     needs_pinocchio,
     notes,
+    on_file,
     random_tree,
     states,
 )
 
 import harness
 from harness.cases.tolerances import Tolerances
-from harness.engines.pybullet.adapter import PyBullet
+from harness.engines.pybullet import BACKENDS, PyBullet
 from harness.formats.urdf.writer import write_urdf
 
 ALWAYS = {"gravity-off", "inertia-recomputed", "link-damping", "speed-clamp", "velocity-motors"}
@@ -111,7 +112,13 @@ EDITS = {
         (L2, f'{L2}<collision><geometry><box size="0 0 0"/></geometry></collision>')
     ],
     "extension-refused": [("</robot>", '<mujoco><compiler angle="grad"/></mujoco></robot>')],
-    "heavy-link": HEAVY,
+    # Nine products, each a million times what it takes: all would have to round alike to pass.
+    "heavy-link": [
+        *[(f'<mass value="{kg}"/>', f'<mass value="{kg}e9"/>') for kg in (2, 1.5, 0.8)],
+        ('xyz="0 0.02 0.1" rpy="0 0 0"', 'xyz="-0.036 0.56 0.7" rpy="0.3 0.2 1"'),
+        ('xyz="0.2 0 0.01" rpy="0 0 0"', 'xyz="0.21 -0.37 0.13" rpy="0.7 -0.4 0.2"'),
+        ('xyz="0.12 0.01 0" rpy="0 0 0"', 'xyz="0.12 0.47 -0.29" rpy="-0.5 0.9 0.6"'),
+    ],
     "singular-inertia": [
         ('ixx="0.02"', 'ixx="0"'),
         tool(
@@ -167,6 +174,27 @@ def test_approximate_diagonalisation_is_a_note_within_the_tolerance_and_a_cause_
     )
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_no_finding_depends_on_the_last_digits_of_our_linear_algebra(tmp_path, monkeypatch, seed):
+    """Another processor's LAPACK returns other last digits; so does this one."""
+    rng, eigh = np.random.default_rng(seed), np.linalg.eigh
+
+    def jittered(matrix):
+        return [x * (1 + 2e-16 * rng.integers(-2, 3, x.shape)) for x in eigh(matrix)]
+
+    # In the second, the remedy for an impossible link gives a heavy one new digits.
+    impossible = [HEAVY[0], ('iyy="0.025" izz="0.01"', 'iyy="9000.3" izz="0.01"')]
+    paths = [edited(tmp_path, *x, name=f"{len(x)}.urdf") for x in (HEAVY, impossible)]
+
+    def found():
+        reports = [diagnose(path, engines=("pybullet",)) for path in paths]
+        return [(report.verdict, causes(report), set(notes(report))) for report in reports]
+
+    here = found()
+    monkeypatch.setattr(np.linalg, "eigh", jittered)
+    assert found() == here and "approximate-principal-axes" in here[0][2]
+
+
 def test_a_chain_of_three_hundred_joints(tmp_path):
     path = edited(tmp_path, text=write_urdf(random_tree(2, 300, chain=True)).text)
     (report,) = harness.check(path).robots
@@ -193,19 +221,19 @@ def test_several_causes_in_one_file_are_all_found(tmp_path):
 class MisreadsOneMass(PyBullet):
     """The real engine, with a fault that no cause describes."""
 
-    def _configure(self):
+    def _find_joints(self, script):
         moments = self._bullet.getDynamicsInfo(self._body, 1, **self._on)[2]
         self._bullet.changeDynamics(
             self._body, 1, mass=1.5001, localInertiaDiagonal=moments, **self._on
         )
-        super()._configure()
+        super()._find_joints(script)
 
 
 @pytest.mark.parametrize(
     ("model", "known"), [("baseline", set()), ("nonunit-axis", {"nonunit-axis"})]
 )
 def test_an_unknown_fault_is_unexplained(monkeypatch, model, known):
-    monkeypatch.setattr("harness.engines.pybullet.adapter.PyBullet", MisreadsOneMass)
+    monkeypatch.setitem(BACKENDS, "pybullet", MisreadsOneMass)
     report = diagnose(MODELS / f"{model}.urdf", allow=frozenset(known))
     assert (report.verdict, report.exit_status) == ("unexplained", 1)
     assert {finding.cause for finding in report.findings} == known
@@ -282,10 +310,8 @@ def test_pybullet_reloads_a_changed_file_and_takes_arrays(tmp_path):
         path = edited(tmp_path, ('"1.5"', f'"{mass}"'))
         robot = harness.load(path)
         q = np.ones((2, 3))
-        assert (
-            gap(PyBullet(robot, path).mass_matrix(q), harness.backend("rne", robot).mass_matrix(q))
-            < 1e-12
-        )
+        theirs = on_file("pybullet", robot, path).mass_matrix(q)
+        assert gap(theirs, harness.backend("rne", robot).mass_matrix(q)) < 1e-12
 
 
 @needs_pinocchio
@@ -294,7 +320,6 @@ def test_pybullet_reloads_a_changed_file_and_takes_arrays(tmp_path):
     [
         ("joint-order.urdf", {"joint-order"}),
         ("continuous.urdf", {"continuous-joint"}),
-        ("mjcf-root-pose.xml", {"continuous-joint"}),
     ],
 )
 def test_pinocchio(name, expected):
@@ -303,7 +328,9 @@ def test_pinocchio(name, expected):
 
 
 @needs_drake
-@pytest.mark.parametrize("name", ["joint-order.urdf", "armature.xml", "joint-damping.urdf"])
+@pytest.mark.parametrize(
+    "name", ["joint-order.urdf", "degrees.xml", "joint-damping.urdf", "mimic.urdf"]
+)
 def test_drake(name):
     assert diagnose(MODELS / name, engines=("drake",)).verdict == "agree"
 

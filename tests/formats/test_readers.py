@@ -165,7 +165,9 @@ def test_a_damaged_file_gives_our_error_or_a_finite_robot(tmp_path_factory, suff
 @given(st.integers(0, 10**6), st.integers(1, 8), st.sampled_from([".urdf", ".xml"]))
 def test_robot_to_file_to_robot(tmp_path_factory, seed, joints, suffix):
     robot = random_tree(seed, joints, armature=suffix == ".xml")
-    robot = robot.with_joints(damping=0.3, friction=0.1, limits=(-1.0, 2.5), max_torque=40.0)
+    robot = robot.with_joints(
+        damping=0.3, friction=0.1, limits=(-1.0, 2.5), torque_range=(-40.0, 40.0)
+    )
     path = tmp_path_factory.getbasetemp() / f"round-trip{suffix}"
     path.write_text((write_urdf if suffix == ".urdf" else write_mjcf)(robot).text)
     again = harness.load(path)

@@ -3,10 +3,9 @@ import re
 import mujoco
 import numpy as np
 import pytest
-from support import ARMS, QD, QDD, ROOT, Q, gap, needs_drake, states
+from support import ARMS, QD, QDD, ROOT, Q, gap, needs_drake, on_file, states
 
 import harness
-from harness.backends import backend_class
 from harness.tasks.export import export
 
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[+-]?\d+)?")
@@ -37,7 +36,7 @@ def test_assets_are_not_stale(arm, suffix, tmp_path):
 @pytest.mark.parametrize("arm", ARMS)
 def test_stored_assets_have_the_published_dynamics(arm, suffix, engine, capfd):
     robot = harness.load(arm).without_armature() if suffix == ".urdf" else harness.load(arm)
-    with backend_class(engine)(robot, ROOT / "assets" / f"{arm}{suffix}") as loaded:
+    with on_file(engine, robot, ROOT / "assets" / f"{arm}{suffix}") as loaded:
         theirs = loaded.inverse_dynamics(*states(robot))
     assert gap(theirs, harness.backend("rne", robot).inverse_dynamics(*states(robot))) < 1e-12
     assert capfd.readouterr() == ("", "")

@@ -4,7 +4,7 @@ import xml.etree.ElementTree as ET
 
 import mujoco
 import pytest
-from support import MODELS, ROOT, diagnose, edited, needs_drake, notes, run
+from support import FAULTS, MODELS, ROOT, diagnose, edited, needs_drake, notes, run
 
 import harness
 from harness.tasks.export import export
@@ -29,7 +29,7 @@ def test_the_export_agrees_and_is_the_same_robot(tmp_path, name, suffix):
     source, out = MODELS / f"{name}.urdf", tmp_path / f"fixed{suffix}"
     result = export(source, out)
     report = diagnose(out)
-    assert result.errors and report.verdict == "agree"
+    assert all(x.error < 1e-8 for x in result.verifications) and report.verdict == "agree"
     assert not notes(report).keys() & {
         "mass-from-geometry",
         "rotated-base-gravity",
@@ -78,7 +78,11 @@ def test_names_geometry_and_mesh_references_are_kept(tmp_path, suffix):
     assert '"../tet.obj"' in out.read_text() and '"package://gone/a.stl"' in out.read_text()
     assert "not found" in result.warnings[0]
     kept = ("<!-- mine -->" in out.read_text()) and ET.parse(out).find("transmission") is not None
-    assert kept if suffix == ".urdf" else "the <transmission> elements" in result.cannot_hold
+    assert (
+        kept
+        if suffix == ".urdf"
+        else "<transmission> t with <joint> (line 37)" in result.cannot_hold
+    )
     before, after = (
         robot.links[robot.link_index("l2")].shapes for robot in map(harness.load, (source, out))
     )
@@ -110,14 +114,14 @@ def test_the_input_is_never_overwritten(tmp_path):
 @needs_drake
 def test_sdf_with_a_link_and_a_joint_of_one_name(tmp_path):
     result = export(edited(tmp_path, ('name="j2"', 'name="l2"')), tmp_path / "a.sdf")
-    assert result.errors["Drake"] < 1e-10
+    assert result.verifications[0].error < 1e-10
     assert "the name 'l2', which becomes 'l2_'" in result.cannot_hold
 
 
 def test_a_shape_that_cannot_be_read_is_dropped_and_listed(tmp_path):
     faulty = '<link name="l2"><collision><geometry><box size="1 1 1 1"/></geometry></collision>'
     result = export(edited(tmp_path, ('<link name="l2">', faulty)), tmp_path / "a.urdf")
-    assert "<collision> of link 'l2'" in result.cannot_hold[0]
+    assert "<collision> of link l2 (line 11)" in result.cannot_hold[0]
     assert diagnose(tmp_path / "a.urdf").verdict == "agree"
 
 
@@ -150,3 +154,50 @@ def test_drake_reads_the_limits_damping_and_armature_of_our_sdf(tmp_path):
     assert (plant.GetEffortUpperLimits()[0], plant.GetVelocityUpperLimits()[0]) == (50, 3)
     assert plant.GetJointByName("pan").default_damping() == 0.1
     assert plant.GetJointActuatorByName("pan").default_reflected_inertia() == 0.2
+
+
+def test_an_engine_that_cannot_load_the_meshes_is_not_said_to_have_verified(tmp_path):
+    done = run("export", FAULTS / "dae-collision.urdf", "--out", tmp_path / "a.urdf")
+    assert done.returncode == 0 and "MuJoCo cannot load it, for its meshes: " in done.stdout
+    assert "Verified in MuJoCo" not in done.stdout and "Verified in PyBullet" in done.stdout
+
+
+@needs_drake
+def test_drake_verifies_with_its_scene_graph(tmp_path):
+    (verification,) = export(FAULTS / "stl-collision.urdf", tmp_path / "a.sdf").verifications
+    assert verification.line.startswith("Drake cannot load it, for its meshes: ")
+
+
+@pytest.mark.parametrize("name", ["assetdir.urdf", "meshdir.urdf"])
+def test_a_file_that_loaded_before_loads_after(tmp_path, name):
+    export(FAULTS / name, tmp_path / "a.urdf")
+    for path in (FAULTS / name, tmp_path / "a.urdf"):
+        assert mujoco.MjModel.from_xml_path(str(path)).nmesh == 1
+
+
+def test_nothing_is_written_if_only_the_source_loads(tmp_path, monkeypatch):
+    monkeypatch.setattr("harness.tasks.export.editing.name_meshes", lambda *_: None)
+    with pytest.raises(harness.HarnessError, match="The source loads, but MuJoCo cannot load it"):
+        export(FAULTS / "stl-collision.urdf", tmp_path / "new" / "a.urdf")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("role", "kept"), [("visual", True), ("collision", False)])
+def test_a_package_name_is_kept_where_every_engine_loads_it_and_else_listed(tmp_path, role, kept):
+    (tmp_path / "kit").mkdir()
+    shutil.copy(FAULTS / "meshes/tet.stl", tmp_path / "kit")
+    shape = f'<link name="l2"><{role}><geometry><mesh filename="package://kit/tet.stl"/></geometry></{role}>'
+    result = export(edited(tmp_path, ('<link name="l2">', shape)), tmp_path / "a.urdf")
+    assert all(x.line.startswith("Verified") for x in result.verifications)
+    assert ("package://kit/tet.stl" in (tmp_path / "a.urdf").read_text()) == kept
+    assert ("package://kit/tet.stl is kit/tet.stl" in " ".join(result.changes)) != kept
+
+
+def test_a_verified_line_names_the_remedy_that_it_needed(tmp_path):
+    _, bullet = export(MODELS / "joint-friction.urdf", tmp_path / "a.urdf").verifications
+    assert bullet.line.endswith("with the remedy that `check` gives for friction-ignored")
+
+
+def test_a_link_that_we_would_have_to_invent_is_blamed_on_its_body(tmp_path):
+    with pytest.raises(harness.HarnessError, match="two-slides.xml:1: body 'a' has several joints"):
+        export(FAULTS / "two-slides.xml", tmp_path / "a.urdf")

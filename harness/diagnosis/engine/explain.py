@@ -1,156 +1,124 @@
-"""Split one engine's disagreement into causes, by taking remedies away one at a time.
+"""Split one engine's disagreement with a file into causes, each confirmed by its remedy."""
 
-With every remedy applied the error should vanish. A remedy is a cause only if the error returns
-without it, so causes that hide one another, such as two reasons to refuse a file, are all found.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import groupby
 
-from harness.diagnosis.engine.bench import Bench, Trial
-from harness.diagnosis.engine.causes import CAUSES
-from harness.diagnosis.engine.intervention import Intervention, Subject
-from harness.diagnosis.engine.setup_code import remedy_code, setup_code
-from harness.diagnosis.engine.urdf_edits import named
-from harness.errors import listed
-from harness.model.regroup import IMPOSSIBLE
-from harness.results import Finding, Setup, finite_or_none
+from harness.diagnosis.engine.causes import causes_of
+from harness.diagnosis.engine.runs import EngineRuns, Run
+from harness.diagnosis.search import smallest_set
+from harness.engines.setting import Use
+from harness.engines.suspect import Suspect
+from harness.formats.description import Format
+from harness.formats.fix import GEOMETRY_REFUSED, MISSING_ASSET, MISSING_MESH, Place, subject_of
+from harness.results import Finding, finite_or_none
 
-# A cause with more subjects than this is confirmed for all of them together.
-_MOST_TRIED_SINGLY = 24
-# These defaults show only in states that the standard probes avoid.
-_SPECIAL_PROBES = {"speed-clamp": ("fast stepping",), "limit-forces": ("beyond limits",)}
-_NEED_GEOMETRY = {"inertia-recomputed", "mass-from-geometry", "contact-forces", "missing-mesh"}
-_NEED_GEOMETRY |= {"geometry-refused", "extension-refused", "package-mesh", "mesh-format"}
-_NEED_GEOMETRY |= {"file-form", "repeated-element", "quaternion-origin"}
+
+@dataclass(frozen=True)
+class Confirmed:
+    """Suspects of one cause, and the run that had every remedy but theirs."""
+
+    suspects: list[Suspect]
+    without: Run
 
 
 @dataclass(frozen=True)
 class Explanation:
-    as_written: Trial
-    remedied: Trial
-    findings: list[Finding]
-    setup: Setup
+    first: Run  # set up as usual, on the file itself but for the meshes that are missing
+    remedied: Run
+    remedies: list[Suspect]  # all that `remedied` had
+    causes: list[Confirmed]
+    absences: list[Confirmed]  # missing meshes, which are no fault of the file or the engine
 
 
-def explain(bench: Bench, tolerance: float) -> Explanation:
-    as_written = bench.run(bench.setup)
-    active = list(bench.setup)
-    findings: list[Finding] = []
-    if as_written.size > tolerance:
-        groups = _needed(bench, tolerance)
-        active += [intervention for group in groups for intervention in group]
-        for group in reversed(groups):
-            before = _without(bench, active, group)
-            findings += _findings(bench, group, before, bench.run(active))
-    remedied = bench.run(active)
-    notes = list(_notes(bench, active, tolerance)) if not remedied.failure else []
-    # Not merging fixed links is the default already; the note only warns against the flag.
-    default = bench.run([x for x in bench.setup if x.setting == "merged-fixed-links"])
-    code = setup_code(bench.engine, bench.robot, not bench.reads_mjcf, {x.cause for x in notes})
-    setup = Setup(bench.engine, finite_or_none(default.size), default.failure, code, notes)
-    return Explanation(as_written, remedied, findings, setup)
+def explain(runs: EngineRuns, tolerance: float) -> Explanation:
+    if (untouched := runs.run()).size <= tolerance:
+        return Explanation(untouched, untouched, [], [], [])
+    missing = [x for x in runs.suspects if x.cause in (MISSING_MESH, MISSING_ASSET)]
+    by_luck = [suspect for suspect in runs.suspects if suspect.hangs_on_digits]
+    if runs.run(missing).size <= tolerance:
+        groups, by_luck = [missing], []
+    elif runs.run(runs.suspects).failure:  # nothing that we know of makes it run
+        groups = [missing] if missing and untouched.refused else []
+    else:
+        groups = _needed(runs, by_luck, tolerance)
+    remedies = [*(suspect for group in groups for suspect in group), *by_luck]
+    needed = [
+        Confirmed(group, runs.run([suspect for suspect in remedies if suspect not in group]))
+        for group in reversed(groups)
+    ]
+    absences = [found for found in needed if found.suspects == missing]
+    causes = [found for found in needed if found.suspects != missing]
+    causes += _on_own_digits(runs, remedies)
+    first = runs.run(missing if absences else ())
+    return Explanation(first, runs.run(remedies), remedies, causes, absences)
 
 
-def _without(
-    bench: Bench,
-    active: list[Intervention],
-    group: list[Intervention],
-    quantities: Sequence[str] = (),
-) -> Trial:
-    """A run with `group` left out; also without geometry, slow to load, where that is idle."""
-    rest = [x for x in active if x not in group]
-    if group[0].cause not in _NEED_GEOMETRY:
-        rest += [x for x in bench.candidates if x.cause == "geometry-refused"]
-    return bench.run(rest, quantities)
-
-
-def _needed(bench: Bench, tolerance: float) -> list[list[Intervention]]:
-    """The candidates that cannot be spared. The broadest go first, so the narrowest get blamed."""
-    active = [*bench.setup, *bench.candidates]
-    best = bench.run(active)
-    if best.failure:
-        return []
+def _needed(runs: EngineRuns, always: list[Suspect], tolerance: float) -> list[list[Suspect]]:
+    best = runs.run(runs.suspects)
     good_enough = tolerance if best.size <= tolerance else 2 * best.size
 
-    def spare(group: list[Intervention]) -> bool:
-        needless = _without(bench, active, group).size <= good_enough
-        if needless:
-            active[:] = [x for x in active if x not in group]
-        return needless
+    def suffices(kept: list[Suspect], spared: list[Suspect]) -> bool:
+        quick = [] if any(x.concerns_geometry for x in spared) else without_geometry(runs)
+        return runs.run([*kept, *always, *quick]).size <= good_enough
 
-    # New digits for an inertia can cure a heavy link by luck, so they are tried before its remedy.
-    order = ["approximate-principal-axes", "inertia-on-bound"]
-    order += dict.fromkeys(x.cause for x in reversed(bench.candidates))
-    ranked = sorted(bench.candidates, key=lambda x: order.index(x.cause))
-    needed = []
-    for _, members in groupby(ranked, key=lambda x: x.cause):
-        group = list(members)
-        if spare(group):
-            continue
-        if len(group) > _MOST_TRIED_SINGLY:
-            needed.append(group)
-        else:
-            needed += [[member] for member in group if not spare([member])]
-    # A later removal can make an earlier keeper needless.
-    return [group for group in needed if not spare(group)]
+    # The broadest are taken away first, so that the narrowest get blamed.
+    batches: dict[tuple[str, bool], list[Suspect]] = {}
+    for suspect in reversed(runs.suspects):
+        if suspect not in always:
+            batches.setdefault((suspect.cause, suspect.broad), []).append(suspect)
+    return smallest_set(list(batches.values()), suffices)
 
 
-def _notes(bench: Bench, active: list[Intervention], tolerance: float) -> Iterator[Finding]:
-    for setting in bench.setup:
-        quantities = _SPECIAL_PROBES.get(setting.cause, ())
-        before = _without(bench, active, [setting], quantities)
-        if before.size <= tolerance:
-            continue
-        after = bench.run(active, quantities)
-        if before.size > 10 * after.size:
-            yield from _findings(
-                bench, [setting], before, after, remedy_code(setting.cause, bench.robot)
-            )
-    rounding = [x for x in bench.candidates if x.cause == "approximate-principal-axes"]
-    before = bench.run(active)
-    if rounding and 1e-12 < before.size <= tolerance:
-        scaled = [x for x in bench.candidates if x.cause == "heavy-link"]
-        after = bench.run([*active, *rounding, *scaled])
-        if before.size > 10 * after.size:
-            yield from _findings(bench, [x for x in rounding if x not in active], before, after)
+def without_geometry(runs: EngineRuns) -> list[Suspect]:
+    """Meshes are slow to load, so runs that only sift suspects drop them. None is reported."""
+    if runs.description.format is not Format.URDF or not runs.copier.document.root.children(
+        ".//mesh"
+    ):
+        return []
+    return [x for x in runs.suspects if x.broad and x.cause == GEOMETRY_REFUSED]
 
 
-def _findings(
-    bench: Bench, group: list[Intervention], before: Trial, after: Trial, remedy: str = ""
-) -> Iterator[Finding]:
-    subjects = [subject for intervention in group for subject in intervention.subjects]
-    causes = list(dict.fromkeys(subject.cause for subject in subjects))
-    if bench.engine != "mujoco" and IMPOSSIBLE in causes:
-        causes = [IMPOSSIBLE]  # the massless links regrouped along with it trouble only MuJoCo
-    for cause in causes:
-        own = [subject for subject in subjects if subject.cause == cause]
-        file, line = _place(bench, own[0])
-        several = "s" if len(own) > 1 else ""
-        yield Finding(
-            cause=cause,
-            engine=bench.engine,
-            subject=f"{own[0].kind}{several} {listed((x.name for x in own), 12)}".strip() or "file",
-            error_before=finite_or_none(before.size),
-            error_after=finite_or_none(after.size),
-            remedy=remedy or group[0].remedy or CAUSES[cause].remedy,
-            explanation=CAUSES[cause].explanation,
-            file=file,
-            line=line,
-            failure=before.failure,
-        )
+def _on_own_digits(runs: EngineRuns, remedies: list[Suspect]) -> Iterator[Confirmed]:
+    """Inertias that we rewrite end in our round-off, which must not decide a finding."""
+    kept = [suspect for suspect in remedies if not (suspect.fix and suspect.fix.new_digits)]
+    for suspect in (suspect for suspect in kept if suspect.hangs_on_digits):
+        without = runs.run([other for other in kept if other is not suspect])
+        if without.failure and not without.refused and not runs.run(kept).failure:
+            yield Confirmed([suspect], without)
 
 
-def _place(bench: Bench, subject: Subject) -> tuple[str, int | None]:
-    description, robot = bench.specimen.description, bench.robot
-    if not subject.kind:
-        return str(robot.path), 1 if subject.cause == "file-form" else None
-    if description.format == "urdf" and description.document:
-        owner = named(description.document.root, subject.kind, subject.name)
-        node = owner.child(subject.element) if subject.element else None
-        node = owner if node is None else node
-        return str(node.file), node.line
-    parts = robot.links if subject.kind == "link" else robot.joints
-    part = next(part for part in parts if part.name == subject.name)
-    return str(part.file or robot.path), part.line
+def findings_of(name: str, runs: EngineRuns, found: Confirmed, after: Run) -> list[Finding]:
+    """One for each cause among the suspects; a regrouping can mend several at once."""
+    places = [place for suspect in found.suspects for place in suspect.places]
+    minded = [place for place in places if place.cause not in runs.adapter.ACCEPTS] or places
+    code = {x.id: x.lines for x in after.script.settings if x.use is Use.REMEDY}
+    findings = []
+    for cause in dict.fromkeys(place.cause for place in minded):
+        words = causes_of(runs.adapter)[cause]
+        remedy = found.suspects[0].remedy or words.remedy or "\n".join(code.get(cause, ()))
+        own = [place for place in minded if place.cause == cause]
+        findings.append(finding(name, runs, own, (found.without, after), words.explanation, remedy))
+    return findings
+
+
+def finding(
+    name: str,
+    runs: EngineRuns,
+    places: Collection[Place],
+    before_and_after: tuple[Run, Run],
+    explanation: str,
+    remedy: str,
+) -> Finding:
+    first, (before, after) = next(iter(places)), before_and_after
+    return Finding(
+        cause=first.cause,
+        engine=name,
+        subject=subject_of(places),
+        error_before=finite_or_none(before.size),
+        error_after=finite_or_none(after.size),
+        remedy=remedy,
+        explanation=explanation,
+        file=str(first.file or runs.copier.path),
+        line=first.line,
+        failure=before.failure,
+    )

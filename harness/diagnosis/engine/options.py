@@ -3,15 +3,13 @@
 from dataclasses import dataclass, field
 
 from harness.cases.tolerances import Tolerances
+from harness.engines import DEFAULT_NAMES
 from harness.formats.packages import Search
-
-DEFAULT_ENGINES = ("mujoco", "pybullet")
-ENGINES = (*DEFAULT_ENGINES, "pinocchio", "drake")
 
 
 @dataclass(frozen=True)
 class CheckOptions:
-    engines: tuple[str, ...] = DEFAULT_ENGINES
+    engines: tuple[str, ...] = DEFAULT_NAMES
     search: Search = field(default_factory=Search)
     allow: frozenset[str] = frozenset()
     seed: int = 0

@@ -1,21 +1,26 @@
 """Check one file: our formulations against each other, then each engine against them."""
 
-import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from harness.diagnosis.engine.bench import Bench, Specimen, Trial
-from harness.diagnosis.engine.causes import CAUSES
-from harness.diagnosis.engine.explain import explain
+from harness import engines
+from harness.cases.measure import Error
+from harness.diagnosis.engine.advice import advice_for
+from harness.diagnosis.engine.explain import explain, findings_of
 from harness.diagnosis.engine.options import CheckOptions
-from harness.diagnosis.engine.probes import Probes
+from harness.diagnosis.engine.reference import Reference, References
+from harness.diagnosis.engine.runs import EngineRuns, Run
+from harness.diagnosis.engine.setup import setup_of, variant_of
 from harness.dynamics.explicit.backend import Explicit
 from harness.dynamics.kane import Kane
+from harness.engines.setting import Quantity
+from harness.engines.suspect import Suspect
 from harness.errors import MissingPackageError, UnsupportedError, listed
-from harness.formats.description import read_description
+from harness.formats.copies import Copier
+from harness.formats.reading import read_description
 from harness.model.robot import Robot
 from harness.results import Comparison, RobotReport, judge
 
@@ -26,59 +31,58 @@ _MAX_KANE_JOINTS = 64
 
 
 def check_file(path: Path, options: CheckOptions) -> RobotReport:
-    specimen = Specimen(read_description(path, options.search), options.search, options.seed)
-    robot, tolerance = specimen.robot, options.tolerances.check
+    description = read_description(path, options.search)
+    robot, references = description.robot, References(description.robot, options.seed)
     report = RobotReport(robot.name, "agree", str(path), left_out=list(robot.left_out))
-    report.comparisons += _in_house(specimen.probes(), options.tolerances.torque)
-    report.notes += _remarks(robot)
+    report.comparisons += _in_house(references.after(), options.tolerances.torque)
+    report.notes += [*robot.notes, *_remarks(robot)]
     report.assumed = [f"{x.subject}: {x.source}" for x in robot.provenance if x.assumed]
-    unexplained = [x for x in report.comparisons if x.status == "fail"]
+    last = list(report.comparisons)  # of each backend, with whatever remedies were found
+    confirmed: list[Suspect] = []
     not_run = []
-    for engine in options.engines:
-        try:
-            result = explain(Bench(specimen, engine), tolerance)
-        except (MissingPackageError, UnsupportedError) as error:
-            not_run.append(_skipped(engine, tolerance, str(error)))
-            continue
-        final = list(_comparisons(robot, engine, result.as_written, tolerance, "as written"))
-        if result.findings:
-            report.comparisons += final
-            changed = any(finding.cause == "no-armature" for finding in result.findings)
-            variant = "with remedies, no armature" if changed else "with remedies"
-            final = list(_comparisons(robot, engine, result.remedied, tolerance, variant))
-        report.comparisons += final
-        unexplained += [x for x in final if x.status == "fail"]
-        report.findings += [replace(x, allowed=x.cause in options.allow) for x in result.findings]
-        report.setups.append(result.setup)
+    with Copier.open(description, options.search) as copier:
+        for name in options.engines:
+            runs = EngineRuns(engines.adapter(name), copier, references)
+            try:
+                last += _check_engine(name, runs, options, report, confirmed)
+            except (MissingPackageError, UnsupportedError) as error:
+                not_run.append(_skipped(name, options.tolerances.check, str(error)))
     report.comparisons += not_run
-    if unexplained:
-        first = max(unexplained, key=lambda x: x.error or np.inf)
-        size = (
-            f"{first.quantity} is off by {first.error:.2g} at {first.joint}" if first.error else ""
-        )
+    if failed := [comparison for comparison in last if comparison.status == "fail"]:
+        worst = max(failed, key=lambda comparison: comparison.error or np.inf)
+        size = f"{worst.quantity} is off by {worst.error or 0:.2g} at {worst.joint}"
         report.verdict = "unexplained"
-        report.reason = f"{first.backend}, for no cause that we know: {size or first.reason}"
+        report.reason = f"{worst.backend}, for no cause that we know: {worst.reason or size}"
     elif not_run:
         report.verdict = "incomplete"
         report.reason = "; ".join(f"{x.backend} was not run: {x.reason}" for x in not_run)
     elif report.findings:
         report.verdict = "explained"
-    report.advice = _advice(report, path)
+    report.advice = advice_for(report, confirmed, description, options.search)
     return report
 
 
-def _advice(report: RobotReport, path: Path) -> str:
-    causes = dict.fromkeys(finding.cause for finding in report.findings if not finding.allowed)
-    mendable = [cause for cause in causes if CAUSES[cause].exported]
-    if mendable:
-        inexact = any("smallest change" in finding.remedy for finding in report.findings)
-        command = f"arm-harness export {shlex.quote(str(path))} --out fixed.urdf"
-        return f"To mend {listed(mendable, 3)}: {command}{' --smallest-change' * inexact}"
-    if causes:
-        return "Apply the remedies below, or accept a cause with --allow CAUSE."
-    return "Set each engine up as below, and they compute this file's dynamics." * (
-        report.verdict == "agree"
-    )
+def _check_engine(
+    name: str,
+    runs: EngineRuns,
+    options: CheckOptions,
+    report: RobotReport,
+    confirmed: list[Suspect],
+) -> list[Comparison]:
+    """Adds to the report and to `confirmed`; returns the comparisons that decide the verdict."""
+    tolerance = options.tolerances.check
+    explanation = explain(runs, tolerance)
+    for run in [explanation.first, explanation.remedied][: 2 if explanation.causes else 1]:
+        last = _comparisons(name, run, tolerance, variant_of(run, explanation))
+        report.comparisons += last
+    for found in explanation.causes:
+        confirmed += found.suspects
+        for finding in findings_of(name, runs, found, explanation.remedied):
+            report.findings.append(replace(finding, allowed=finding.cause in options.allow))
+    report.setups.append(setup_of(name, runs, explanation, tolerance))
+    if runs.description.robot.has_losses and not runs.adapter.STEPS_NATIVELY:
+        report.left_out.append(f"joint damping and friction, in {name}")
+    return last
 
 
 def _skipped(name: str, tolerance: float, reason: str) -> Comparison:
@@ -87,8 +91,8 @@ def _skipped(name: str, tolerance: float, reason: str) -> Comparison:
     )
 
 
-def _in_house(probes: Probes, tolerance: float) -> Iterator[Comparison]:
-    robot = probes.robot
+def _in_house(reference: Reference, tolerance: float) -> Iterator[Comparison]:
+    robot = reference.robot
     for name in ("kane", "explicit"):
         try:
             if name == "kane" and robot.dof > _MAX_KANE_JOINTS:
@@ -99,22 +103,28 @@ def _in_house(probes: Probes, tolerance: float) -> Iterator[Comparison]:
         except UnsupportedError as error:
             yield _skipped(name, tolerance, str(error))
             continue
-        trial = Trial({"inverse dynamics": probes.inverse_dynamics(other)})
-        yield from _comparisons(robot, name, trial, tolerance, "as written")
+        measured = (Quantity.INVERSE_DYNAMICS, reference.inverse_dynamics(other))
+        yield _comparison(robot, name, measured, tolerance, "as written")
 
 
-def _comparisons(
-    robot: Robot, name: str, trial: Trial, tolerance: float, variant: str
-) -> Iterator[Comparison]:
-    if trial.failure:
-        yield Comparison(
-            "check", "all", name, "rne", None, tolerance, "fail", variant, "", trial.failure
-        )
-    for quantity, error in trial.errors.items():
-        joint = "" if error.joint is None else robot.joint_names[error.joint]
-        yield Comparison(
-            "check", quantity, name, "rne", *judge(error.size, tolerance), variant, joint
-        )
+def _comparisons(name: str, run: Run, tolerance: float, variant: str) -> list[Comparison]:
+    if run.failure:
+        return [
+            Comparison(
+                "check", "all", name, "rne", None, tolerance, "fail", variant, "", run.failure
+            )
+        ]
+    return [_comparison(run.robot, name, x, tolerance, variant) for x in run.errors.items()]
+
+
+def _comparison(
+    robot: Robot, name: str, measured: tuple[Quantity, Error], tolerance: float, variant: str
+) -> Comparison:
+    quantity, error = measured
+    joint = "" if error.joint is None else robot.joint_names[error.joint]
+    judged = judge(error.size, tolerance)
+    reason = "" if np.isfinite(error.size) else f"{quantity.value} gave NaN"
+    return Comparison("check", quantity.value, name, "rne", *judged, variant, joint, reason)
 
 
 def _remarks(robot: Robot) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from harness.diagnosis.search import spare
 from harness.model.frames import Z, quaternion_from_rotation
 from harness.model.robot import Robot
 
@@ -81,15 +82,11 @@ def needed(
 
     Links are tried in runs because a regrouping changes several at once, and nothing in sum.
     """
-    for part in list(parts):
-        if suffices(rest := [x for x in parts if x is not part]):
-            parts = rest
-    for length in range(min(8, len(parts)), 1, -1):
-        links = [part for part in parts if part.cause == "link-inertia"]
-        for start in range(len(links) - length + 1):
-            rest = [x for x in parts if x not in links[start : start + length]]
-            if len(rest) < len(parts) and suffices(rest):
-                parts = rest
     links = [part for part in parts if part.cause == "link-inertia"]
-    rest = [part for part in parts if part not in links]
-    return rest if links and suffices(rest) else parts
+    parts = spare(parts, ([part] for part in parts), lambda rest, _: suffices(rest))
+    for length in (*range(min(8, len(parts)), 1, -1), len(parts)):
+        links = [part for part in links if part in parts]
+        starts = range(max(1, len(links) - length + 1))
+        runs = (links[start : start + length] for start in starts)
+        parts = spare(parts, runs, lambda rest, _: suffices(rest))
+    return parts

@@ -1,1 +1,5 @@
 """All that we know of Drake."""
+
+from harness.engines.drake.adapter import Drake
+
+BACKENDS = {"drake": Drake}

@@ -1,89 +1,167 @@
-"""Drake: a continuous-time MultibodyPlant, loaded from SDFormat."""
+"""Drake: CalcInverseDynamics, CalcMassMatrix, and the plant's own accelerations."""
 
+import contextlib
 import logging
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from harness.engines.engine import Engine, chunks, in_order
+from harness.engines.drake import settings
+from harness.engines.drake.suspects import rotor_suspects
+from harness.engines.engine import Engine, chunks
+from harness.engines.setting import ModelFile, Script, Setting, Use, When, execute
+from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError
+from harness.formats.description import Format
 from harness.formats.sdf.writer import sdf_names, write_sdf
 from harness.model.frames import Array
-from harness.model.regroup import regrouped
+from harness.model.regroup import MASSLESS, SINGULAR, regrouped
 from harness.model.robot import Robot
-from harness.optional import captured_output, require
 
 
 class Drake(Engine):
-    TITLE = "Drake"
+    TITLE, MODULE, DISTRIBUTION, EXTRA = "Drake", "pydrake", "drake", "drake"
+    READS = (Format.URDF, Format.MJCF, Format.SDF)
+    VERIFIES = (Format.SDF,)
+    MESH_SUFFIXES = (".obj", ".gltf", ".vtk")
+    ACCEPTS = (MASSLESS, SINGULAR)
+    SETTINGS = settings.ALL
+    ABORTS = True  # on a transmission with an empty <type>, for one
 
-    def _export(self, robot: Robot) -> tuple[str, str]:
-        # What no regrouping mends is left for Drake, which refuses an impossible body itself.
-        return ".sdf", write_sdf(regrouped(robot, tolerated=range(len(robot.links)))).text
+    @classmethod
+    def settings_for(cls, file: ModelFile) -> list[Setting]:
+        return settings.settings_for(file)
 
-    def _load(self, path: Path) -> None:
-        plant = self._plant = require("pydrake.multibody.plant").MultibodyPlant(time_step=0.0)
-        parser = require("pydrake.multibody.parsing").Parser(plant)
-        logger = logging.getLogger("drake")
-        was_disabled, logger.disabled = logger.disabled, True
+    @classmethod
+    def usual_script(cls, path: Path, file: ModelFile) -> Script:
+        """A rigid tree alone needs no solver, and a continuous plant gives its accelerations."""
+        every = settings.settings_for(file, continuous=True)
+        return Script(path, file.format, tuple(x for x in every if x.use is not Use.REMEDY))
+
+    @classmethod
+    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        if evidence.description.format is not Format.MJCF:
+            return rotor_suspects(evidence)
+        geared = evidence.joints(settings.LOST_ARMATURE.id, lambda joint: joint.armature)
+        armatures = evidence.robot.joint_values("armature").tolist()
+        return [Suspect(geared, code_values=(("armatures", armatures),))] if geared else []
+
+    @classmethod
+    def require(cls, submodule: str = "multibody.parsing") -> Any:
+        return super().require(submodule)
+
+    def _export(self, robot: Robot) -> tuple[Format, str]:
+        return Format.SDF, write_sdf(regrouped(robot, tolerated=_accepted(robot))).text
+
+    def _load(self, script: Script) -> None:
+        self.require()
+        self._scope: dict[str, Any] = {"path": script.path, "numpy": np}  # it keeps the diagram
         try:
-            with captured_output():
-                parser.AddModels(str(path))
-                plant.mutable_gravity_field().set_gravity_vector(self.robot.gravity)
-                plant.Finalize()
-        except RuntimeError as error:
-            raise EngineError(f"Drake: {' '.join(str(error).split())[:300]}") from None
-        finally:
-            logger.disabled = was_disabled
-        self._link_names, joint_names = sdf_names(self.robot)
+            with _without_warnings():
+                execute(script.at(*When), self._scope)
+        # A failed assertion, as on a shape of zero size, comes as SystemExit.
+        except (RuntimeError, ValueError, IndexError, ZeroDivisionError, SystemExit) as error:
+            raise self._refusal(error) from None
+        plant = self._plant = self._scope["model"]
+        self._context = self._scope["context"]
         joints = [plant.get_joint(index) for index in plant.GetJointIndices()]
-        moving = sorted((x for x in joints if x.num_velocities()), key=lambda x: x.velocity_start())
-        ours = [name for name, x in zip(joint_names, self.robot.joints, strict=True) if x.moves]
-        self._theirs = self._match([joint.name() for joint in moving], ours)
-        self._ours = np.argsort(self._theirs)
-        self._context = plant.CreateDefaultContext()
-        for joint in moving:
-            joint.SetDampingVector(self._context, [0.0])
-        self._forces = require("pydrake.multibody.tree").MultibodyForces(plant)
+        moving = [x for x in joints if x.num_velocities() and not x.is_locked(self._context)]
+        if any(joint.num_velocities() > 1 for joint in moving):
+            raise EngineError("Drake: it leaves a body free that the file does not")
+        moving = [moving[index] for index in self._match([x.name() for x in moving], script)]
+        self._positions = np.array([joint.position_start() for joint in moving])
+        self._velocities = np.array([joint.velocity_start() for joint in moving])
+        self._rest = plant.GetPositionsAndVelocities(self._context)
+        self._forces = self.require("multibody.tree").MultibodyForces(plant)
+
+    def _states(self, q: Array, qd: Array) -> Array:
+        states = np.tile(self._rest, (len(q), 1))
+        states[:, self._positions] = q
+        states[:, self._plant.num_positions() + self._velocities] = qd
+        return states
+
+    def _spread(self, values: Array) -> Array:
+        """From our joints to all of its velocities, of which a held base's are zero."""
+        spread = np.zeros((len(values), self._plant.num_velocities()))
+        spread[:, self._velocities] = values
+        return spread
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
         plant, context, forces, tau = self._plant, self._context, self._forces, np.empty(q.shape)
         for part in chunks(len(q)):
-            states = np.hstack([q[part, self._ours], qd[part, self._ours]])
-            for row, state, acceleration in zip(
-                tau[part], states, qdd[part, self._ours], strict=True
-            ):
-                plant.SetPositionsAndVelocities(context, state)
-                plant.CalcForceElementsContribution(context, forces)  # gravity
-                row[:] = plant.CalcInverseDynamics(context, acceleration, forces)
-            tau[part] = tau[part, self._theirs]
+            rows = self._spread(qdd[part])
+            with _as_engine_error():
+                for row, state in zip(rows, self._states(q[part], qd[part]), strict=True):
+                    plant.SetPositionsAndVelocities(context, state)
+                    plant.CalcForceElementsContribution(context, forces)  # gravity
+                    row[:] = plant.CalcInverseDynamics(context, row, forces)
+            tau[part] = rows[:, self._velocities]
         return tau
 
     def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
-        plant, context, ours, qdd = self._plant, self._context, self._ours, np.empty(q.shape)
-        for row, position, velocity, torque in zip(qdd, q, qd, tau, strict=True):
-            plant.SetPositionsAndVelocities(context, np.append(position[ours], velocity[ours]))
-            plant.get_applied_generalized_force_input_port().FixValue(context, torque[ours])
-            try:
-                row[:] = plant.get_generalized_acceleration_output_port().Eval(context)[
-                    self._theirs
-                ]
-            except RuntimeError as error:
-                raise EngineError(f"Drake: {' '.join(str(error).split())[:300]}") from None
+        plant, context, qdd = self._plant, self._context, np.empty(q.shape)
+        for part in chunks(len(q)):
+            states, torques = self._states(q[part], qd[part]), self._spread(tau[part])
+            with _as_engine_error():
+                for row, state, torque in zip(qdd[part], states, torques, strict=True):
+                    plant.SetPositionsAndVelocities(context, state)
+                    plant.get_applied_generalized_force_input_port().FixValue(context, torque)
+                    row[:] = self._accelerations(state)[self._velocities]
         return qdd
+
+    def _accelerations(self, state: Array) -> Array:
+        plant, context = self._plant, self._context
+        if not plant.time_step():
+            return np.asarray(plant.get_generalized_acceleration_output_port().Eval(context))
+        plant.ExecuteForcedEvents(context, publish=False)  # one step
+        stepped = plant.GetPositionsAndVelocities(context)
+        return np.asarray((stepped - state)[plant.num_positions() :] / plant.time_step())
 
     def _mass_matrix(self, q: Array) -> Array:
         mass = np.empty((len(q), self.robot.dof, self.robot.dof))
+        ours = np.ix_(self._velocities, self._velocities)
         for matrix, position in zip(mass, q, strict=True):
-            self._plant.SetPositions(self._context, position[self._ours])
-            matrix[:] = self._plant.CalcMassMatrix(self._context)
-        return in_order(mass, self._theirs)
+            self._set_positions(position)
+            matrix[:] = self._plant.CalcMassMatrix(self._context)[ours]
+        return mass
+
+    def _set_positions(self, q: Array) -> None:
+        self._plant.SetPositionsAndVelocities(self._context, self._states(q[None], 0 * q[None])[0])
 
     def link_poses(self, q: Array) -> Array:
-        plant, context = self._plant, self._context
-        bodies = [plant.GetBodyByName(name) for name in self._link_names]
+        bodies = [self._plant.GetBodyByName(name) for name in sdf_names(self.robot)[0]]
         poses = []
         for position in q:
-            plant.SetPositions(context, position[self._ours])
-            poses.append([body.EvalPoseInWorld(context).GetAsMatrix4() for body in bodies])
+            self._set_positions(position)
+            poses.append([body.EvalPoseInWorld(self._context).GetAsMatrix4() for body in bodies])
         return np.array(poses)
+
+
+def _accepted(robot: Robot) -> set[int]:
+    """The links that Drake takes as they are. For any other it would put in a ball of water."""
+    return {
+        index
+        for index, link in enumerate(robot.links)
+        if link.inertia.is_possible and (link.inertia.mass > 0 or link.inertia.is_zero)
+    }
+
+
+@contextlib.contextmanager
+def _without_warnings() -> Iterator[None]:
+    logger = logging.getLogger("drake")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
+
+
+@contextlib.contextmanager
+def _as_engine_error() -> Iterator[None]:
+    try:
+        with _without_warnings():
+            yield
+    except (RuntimeError, SystemExit) as error:
+        raise EngineError(f"Drake: {' '.join(str(error).split())[:300]}") from None

@@ -1,1 +1,5 @@
 """All that we know of MuJoCo."""
+
+from harness.engines.mujoco.adapter import MuJoCo, MuJoCoFromUrdf
+
+BACKENDS = {"mujoco": MuJoCo, "mujoco-urdf": MuJoCoFromUrdf}

@@ -1,93 +1,74 @@
 """MuJoCo: mj_inverse, mj_forward, mj_fullM and mj_step."""
 
+import copy
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from harness.engines.engine import Engine, chunks, in_order
-from harness.errors import EngineError, UnsupportedError
-from harness.formats.mjcf.compiler import compile_despite_missing_assets, prepare, quiet_mujoco
+from harness.engines.mujoco import settings, suspects
+from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.suspect import Evidence, Suspect
+from harness.errors import EngineError, LoadError, UnsupportedError
+from harness.formats.description import Format
+from harness.formats.fix import ANY_MESH, FILE_FORM, MISSING_ASSET, Fix
+from harness.formats.mjcf.compiler import quiet_mujoco
 from harness.formats.mjcf.writer import connecting_links, write_mjcf
 from harness.formats.urdf.writer import write_urdf
+from harness.formats.xml_document import Node
 from harness.interface import Controller
 from harness.model.frames import Array
 from harness.model.regroup import regrouped
 from harness.model.robot import Robot
 from harness.optional import captured_output
 
-# The flag that each setting disables: always, or only outside stepping.
-_ALWAYS_OFF = {
-    "limit-forces": "mjDSBL_LIMIT",
-    "contact-forces": "mjDSBL_CONTACT",
-    "equality-forces": "mjDSBL_EQUALITY",
-    "implicit-damping": "mjDSBL_EULERDAMP",
-    "extra-forces": "mjDSBL_ACTUATION",
-}
-_OFF_UNLESS_STEPPING = {
-    "damping-in-inverse": "mjDSBL_DAMPER",
-    "friction-in-inverse": "mjDSBL_FRICTIONLOSS",
-}
-# Model arrays behind forces that the reader lists as left out.
-_EXTRA_FORCES = ["jnt_stiffness", "jnt_stiffnesspoly", "dof_dampingpoly", "actuator_dampingpoly"]
-_EXTRA_FORCES += ["tendon_stiffness", "tendon_stiffnesspoly", "tendon_damping", "body_gravcomp"]
-_EXTRA_FORCES += ["tendon_dampingpoly", "tendon_frictionloss", "tendon_armature"]
-
 
 class MuJoCo(Engine):
-    """Reads MJCF. The compiler's options are part of that format, and are left alone."""
-
-    TITLE = "MuJoCo"
+    TITLE, MODULE, DISTRIBUTION = "MuJoCo", "mujoco", "mujoco"
+    READS = VERIFIES = (Format.URDF, Format.MJCF)
+    MESH_SUFFIXES = (".stl", ".obj", ".msh")
+    SETTINGS = settings.ALL
     STEPS_NATIVELY = True
-    CORRECT_SETUP = frozenset(
-        {*_ALWAYS_OFF, *_OFF_UNLESS_STEPPING, "soft-friction", "missing-asset"}
-    )
 
-    def _export(self, robot: Robot) -> tuple[str, str]:
-        return ".xml", write_mjcf(regrouped(robot, tolerated=connecting_links(robot))).text
+    @classmethod
+    def settings_for(cls, file: ModelFile) -> list[Setting]:
+        return settings.settings_for(file)
 
-    def _compile(self, spec: Any) -> Any:
-        if "missing-asset" in self.settings:
-            return compile_despite_missing_assets(spec)[0]
-        return spec.compile()
+    @classmethod
+    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        return suspects.suspects_in(evidence)
 
-    def _load(self, path: Path) -> None:
-        with captured_output(), quiet_mujoco() as mujoco:  # its URDF loader prints to stderr
-            spec = mujoco.MjSpec.from_file(str(path))
-            if self.assets:
-                spec.modelfiledir = f"{self.assets.absolute()}/"
-            prepare(spec)
-            model = self._compile(spec)
-            names = [model.joint(joint).name for joint in range(model.njnt)]
-        self._mujoco, self._model, self._data = mujoco, model, mujoco.MjData(model)
-        self._theirs = self._match(names)
+    @classmethod
+    def tries(cls, fix: Fix, format_: Format) -> bool:
+        if format_ is Format.MJCF:  # which means what MuJoCo makes of it
+            return fix.cause in (FILE_FORM, MISSING_ASSET, ANY_MESH)
+        return super().tries(fix, format_)
+
+    @classmethod
+    def adapt_urdf(cls, root: Node, robot: Robot) -> list[str]:
+        return suspects.adapt_urdf(root)
+
+    def _export(self, robot: Robot) -> tuple[Format, str]:
+        return Format.MJCF, write_mjcf(regrouped(robot, tolerated=connecting_links(robot))).text
+
+    def _load(self, script: Script) -> None:
+        try:
+            with captured_output(), quiet_mujoco() as mujoco:  # its URDF loader prints to stderr
+                scope: dict[str, Any] = {"path": script.path, "mujoco": mujoco, "numpy": np}
+                execute(script.at(When.ONCE), scope)
+                self._stepping_model = scope["model"]
+                if for_inverse := script.at(When.INVERSE_DYNAMICS):
+                    scope["model"] = copy.copy(scope["model"])
+                    execute(for_inverse, scope)
+                model = scope["model"]
+                names = [model.joint(joint).name for joint in model.dof_jntid]
+                self._mujoco, self._model, self._data = mujoco, model, mujoco.MjData(model)
+        except EngineError as error:
+            raise LoadError(str(error)) from None
+        self._theirs = self._match(names, script)
         self._ours = np.argsort(self._theirs)
-        self._reordered = tuple(names) != self.robot.joint_names
-        self._configure()
-
-    def _configure(self) -> None:
-        model, mujoco = self._model, self._mujoco
-
-        def flags(table: dict[str, str]) -> int:
-            names = (flag for setting, flag in table.items() if setting in self.settings)
-            return sum(int(getattr(mujoco.mjtDisableBit, name)) for name in names)
-
-        self._stepping_flags = model.opt.disableflags | flags(_ALWAYS_OFF)
-        model.opt.disableflags = self._stepping_flags | flags(_OFF_UNLESS_STEPPING)
-        if "implicit-damping" in self.settings:
-            model.opt.integrator = mujoco.mjtIntegrator.mjINT_EULER
-        if "extra-forces" in self.settings:
-            for name in _EXTRA_FORCES:
-                getattr(model, name)[:] = 0
-            on_tendons = model.actuator_trntype == mujoco.mjtTrn.mjTRN_TENDON
-            model.actuator_armature[on_tendons] = model.actuator_damping[on_tendons] = 0
-            model.opt.density = model.opt.viscosity = model.opt.enableflags = 0
-        if "soft-friction" in self.settings:
-            model.dof_solimp[:, :2] = 0.9999
-            model.dof_solref[:] = (-1.0, -1e9)
-            model.opt.solver = mujoco.mjtSolver.mjSOL_NEWTON
-            model.opt.tolerance, model.opt.iterations, model.opt.noslip_iterations = 0.0, 100, 0
+        self._reordered = bool((np.diff(self._theirs) < 0).any())
 
     def _each_state(
         self, function: Callable[..., None], states: list[Array], third: Array, result: Array
@@ -98,9 +79,9 @@ class MuJoCo(Engine):
         out = np.empty(states[0].shape)
         reorder = self._reordered
         for part in chunks(len(out)):
-            columns = [x[part, self._ours] if reorder else x[part] for x in states]
-            for row, q, qd, x in zip(out[part], *columns, strict=False):
-                qpos[:], qvel[:], third[:] = q, qd, x
+            columns = [array[part, self._ours] if reorder else array[part] for array in states]
+            for row, q, qd, values in zip(out[part], *columns, strict=False):
+                qpos[:], qvel[:], third[:] = q, qd, values
                 function(model, data)
                 row[:] = result
             if reorder:
@@ -139,21 +120,17 @@ class MuJoCo(Engine):
     def rollout(
         self, q: Array, qd: Array, controller: Controller, dt: float, steps: int
     ) -> tuple[Array, Array]:
-        model, data, theirs = self._model, self._data, self._theirs
+        model, data, theirs = self._stepping_model, self._data, self._theirs
         positions, velocities = [q], [qd]
-        resting_flags, model.opt.disableflags = model.opt.disableflags, self._stepping_flags
         model.opt.timestep = dt
-        try:
-            with quiet_mujoco() as mujoco:
-                mujoco.mj_resetData(model, data)
-                data.qpos[theirs], data.qvel[theirs] = q, qd
-                for step in range(steps):
-                    data.qfrc_applied[theirs] = controller(step, positions[-1], velocities[-1])
-                    mujoco.mj_step(model, data)
-                    positions.append(data.qpos[theirs])
-                    velocities.append(data.qvel[theirs])
-        finally:
-            model.opt.disableflags = resting_flags
+        with quiet_mujoco() as mujoco:
+            mujoco.mj_resetData(model, data)
+            data.qpos[theirs], data.qvel[theirs] = q, qd
+            for step in range(steps):
+                data.qfrc_applied[theirs] = controller(step, positions[-1], velocities[-1])
+                mujoco.mj_step(model, data)
+                positions.append(data.qpos[theirs])
+                velocities.append(data.qvel[theirs])
         kinds = mujoco.mjtWarning
         bad_state = (kinds.mjWARN_BADQPOS, kinds.mjWARN_BADQVEL, kinds.mjWARN_BADQACC)
         if any(data.warning[kind].number for kind in bad_state):
@@ -162,28 +139,7 @@ class MuJoCo(Engine):
 
 
 class MuJoCoFromUrdf(MuJoCo):
-    """Reads URDF. Gravity and armature, which that cannot hold, are set on MuJoCo's model."""
+    """The backend that tests its other loader."""
 
-    CORRECT_SETUP = MuJoCo.CORRECT_SETUP - {"missing-asset"} | {
-        "mass-from-geometry",
-        "fused-static-links",
-        "compiler-alters-inertia",
-    }
-
-    def _export(self, robot: Robot) -> tuple[str, str]:
-        return ".urdf", write_urdf(regrouped(robot)).text
-
-    def _compile(self, spec: Any) -> Any:
-        spec.option.gravity = self.robot.gravity
-        armatures = {joint.name: joint.armature for joint in self.robot.moving_joints}
-        for joint in spec.joints:
-            joint.armature = armatures.get(joint.name, 0.0)
-        compiler = spec.compiler
-        if "mass-from-geometry" in self.settings:
-            compiler.inertiafromgeom = 0
-        if "fused-static-links" in self.settings:
-            compiler.fusestatic = False
-        if "compiler-alters-inertia" in self.settings:
-            compiler.balanceinertia, compiler.settotalmass = False, -1
-            compiler.boundmass = compiler.boundinertia = 0
-        return spec.compile()
+    def _export(self, robot: Robot) -> tuple[Format, str]:
+        return Format.URDF, write_urdf(regrouped(robot)).text

@@ -2,56 +2,67 @@
 
 from collections.abc import Callable
 from itertools import repeat
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from harness.engines.engine import Engine, chunks, in_order
+from harness.engines.pinocchio import settings
+from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError
+from harness.formats.description import Format
 from harness.formats.urdf.writer import write_urdf
 from harness.model.frames import Array
 from harness.model.robot import Robot
-from harness.optional import captured_output, require
+from harness.optional import captured_output
 
 
 class Pinocchio(Engine):
-    """Always reads URDF: its MJCF loader drops the root body's pose and can lose joints."""
+    TITLE, MODULE, DISTRIBUTION, EXTRA = "Pinocchio", "pinocchio", "pin", "pinocchio"
+    READS = (Format.URDF, Format.MJCF)
+    SETTINGS = settings.ALL
+    ABORTS = True  # its MJCF loader reads some absent attributes unchecked
 
-    TITLE = "Pinocchio"
-    CORRECT_SETUP = frozenset({"joint-order", "continuous-joint"})
+    @classmethod
+    def settings_for(cls, file: ModelFile) -> list[Setting]:
+        return settings.settings_for(file)
 
-    def _export(self, robot: Robot) -> tuple[str, str]:
-        return ".urdf", write_urdf(robot).text  # it accepts any inertia as it is
+    @classmethod
+    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        geared = evidence.joints(settings.LOST_ARMATURE.id, lambda joint: joint.armature)
+        if evidence.description.format is not Format.MJCF or not geared:
+            return []
+        armatures = evidence.robot.joint_values("armature").tolist()
+        return [Suspect(geared, code_values=(("armatures", armatures), ("count", len(armatures))))]
 
-    def _load(self, path: Path) -> None:
-        pinocchio = self._pinocchio = require("pinocchio")
+    def _export(self, robot: Robot) -> tuple[Format, str]:
+        return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is
+
+    def _load(self, script: Script) -> None:
+        pinocchio = self._pinocchio = self.require()
+        scope: dict[str, Any] = {"path": script.path, "pinocchio": pinocchio, "numpy": np}
         try:
             with captured_output() as printed:
-                model = self._model = pinocchio.buildModelFromUrdf(str(path))
-            names = list(model.names)[1:]
-        except (ValueError, RuntimeError) as error:
-            said = " ".join(" ".join(printed).split())[:300]
-            raise EngineError(f"Pinocchio: {said or error}") from None
-        self._theirs = self._match(names)
-        if "joint-order" not in self.settings:
-            self._theirs = np.arange(model.nv)
+                execute(script.at(*When), scope)
+            model = self._model = scope["model"]
+            # The joints of one MJCF body become a single joint, with one name.
+            names = [model.names[joint.id] for joint in model.joints[1:] for _ in range(joint.nv)]
+        except (ValueError, RuntimeError, IndexError, KeyError) as error:
+            raise self._refusal(" ".join(printed).strip() or error) from None
+        self._match(names, script)
+        in_file_order = range(model.nv)
+        indices = scope.get("joint_indices", lambda _: in_file_order)(self.robot.joint_names)
+        self._theirs = np.array(indices, dtype=np.intp)
         self._ours = np.argsort(self._theirs)
-        model.gravity.linear = np.array(self.robot.gravity)
-        model.armature[:] = self.robot.joint_values("armature")[self._ours]
-        self._starts = np.array(model.idx_qs.tolist()[1:])
-        self._continuous = np.array(model.nqs.tolist()[1:]) == 2
-        if self._continuous.any() and "continuous-joint" not in self.settings:
+        if "configuration" not in scope and model.nq != model.nv:
             raise EngineError(f"Pinocchio: it takes {model.nq} positions for {model.nv} joints")
+        self._configuration = scope.get("configuration", np.asarray)
         self._data = model.createData()
 
     def configuration(self, q: Array) -> Array:
-        """Positions in its order, where a continuous joint takes (cos, sin)."""
-        q = q[:, self._ours]
-        configuration = np.empty((len(q), self._model.nq))
-        configuration[:, self._starts] = q
-        turning, angles = self._starts[self._continuous], q[:, self._continuous]
-        configuration[:, turning], configuration[:, turning + 1] = np.cos(angles), np.sin(angles)
-        return configuration
+        """Positions in its order and form."""
+        return np.ascontiguousarray(self._configuration(q[:, self._ours]))
 
     def _each_state(self, function: Callable[..., Array], q: Array, qd: Array, x: Array) -> Array:
         model, data, out = self._model, self._data, np.empty(q.shape)

@@ -7,28 +7,35 @@ import itertools
 import math
 import re
 import weakref
-from functools import cached_property
-from pathlib import Path
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from harness.engines.engine import Engine, chunks, in_order
+from harness.engines.pybullet import settings, suspects
+from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, UnsupportedError
+from harness.formats.description import Format
 from harness.formats.urdf.writer import write_urdf
+from harness.formats.xml_document import Node
 from harness.interface import Controller
 from harness.model.frames import Array, Transform, rotation_from_quaternion
-from harness.model.regroup import light_links, regrouped
+from harness.model.regroup import MASSLESS, SINGULAR, light_links, regrouped
 from harness.model.robot import Robot
-from harness.optional import captured_output, require
-
-# Bullet's state arrays have 128 places, for links and for positions. The base takes 7 positions.
-_MAX_JOINTS, _MAX_MOVING_JOINTS = 127, 121
+from harness.optional import captured_output
 
 
-def joints_that_fit(robot: Robot) -> int:
-    """How many of the robot's joints, counted from the base, PyBullet can step."""
-    moving = itertools.accumulate(joint.moves for joint in robot.joints[:_MAX_JOINTS])
-    return sum(count <= _MAX_MOVING_JOINTS for count in moving)
+class _Client:
+    """The module as printed code sees it: each function acts on one connection."""
+
+    def __init__(self, bullet: Any, client: int) -> None:
+        self._bullet, self._client = bullet, client
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._bullet, name)
+        return partial(found, physicsClientId=self._client) if callable(found) else found
 
 
 def _pose(position: tuple[float, ...], xyzw: tuple[float, ...]) -> Transform:
@@ -36,104 +43,102 @@ def _pose(position: tuple[float, ...], xyzw: tuple[float, ...]) -> Transform:
 
 
 class PyBullet(Engine):
-    TITLE = "PyBullet"
+    TITLE, MODULE, DISTRIBUTION = "PyBullet", "pybullet", "pybullet"
+    READS = VERIFIES = (Format.URDF,)  # loadMJCF gives real arms no joints, and says nothing
+    MESH_SUFFIXES = (".stl", ".obj", ".dae", ".vtk")
+    ACCEPTS = (MASSLESS, SINGULAR)
+    SETTINGS = settings.ALL
+    CAUSES = suspects.CAUSES
     STEPS_NATIVELY = True
-    CORRECT_SETUP = frozenset(
-        {"gravity-off", "inertia-recomputed", "velocity-motors", "link-damping", "speed-clamp"}
-        | {"rotated-base-gravity", "merged-fixed-links", "heavy-link"}
-    )
+    EXPLICIT_DAMPING_STEP = suspects.DEFAULT_STEP
 
-    def _export(self, robot: Robot) -> tuple[str, str]:
-        if joints_that_fit(robot) < len(robot.joints):
-            raise UnsupportedError(
-                f"{robot.name}: PyBullet holds {_MAX_MOVING_JOINTS} moving joints, and "
-                f"{_MAX_JOINTS} with the fixed ones; use another backend"
-            )
-        return ".urdf", write_urdf(regrouped(robot, tolerated=light_links(robot))).text
+    @classmethod
+    def settings_for(cls, file: ModelFile) -> list[Setting]:
+        return settings.settings_for(file)
 
-    def _load(self, path: Path) -> None:
-        if self.robot.joint_values("armature").any():
-            raise UnsupportedError(
-                f"{self.robot.name} has armature, which PyBullet cannot represent; use "
+    @classmethod
+    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        return suspects.suspects_in(evidence, fixes)
+
+    @classmethod
+    def adapt_urdf(cls, root: Node, robot: Robot) -> list[str]:
+        return suspects.adapt_urdf(root, robot)
+
+    @classmethod
+    def cannot_represent(cls, robot: Robot) -> str:
+        if robot.has_armature:
+            return (
+                f"{robot.name} has armature, which PyBullet cannot represent; use "
                 "robot.without_armature(), or --no-armature, on every backend that you compare"
             )
-        bullet = self._bullet = require("pybullet")
+        if suspects.joints_that_fit(robot) < len(robot.joints):
+            return (
+                f"{robot.name}: PyBullet holds {suspects.MAX_MOVING_JOINTS} moving joints, and "
+                f"{suspects.MAX_JOINTS} with the fixed ones; use another backend"
+            )
+        return ""
+
+    def _export(self, robot: Robot) -> tuple[Format, str]:
+        return Format.URDF, write_urdf(regrouped(robot, tolerated=light_links(robot))).text
+
+    def _load(self, script: Script) -> None:
+        bullet = self._bullet = self.require()
+        self._script = script
+        with captured_output():
+            # A fresh client: it caches the inverse-dynamics model by body number.
+            self._client = bullet.connect(bullet.DIRECT)
+        self._disconnect = weakref.finalize(self, bullet.disconnect, self._client)
+        self._on = {"physicsClientId": self._client}
+        self._scope: dict[str, Any] = {
+            "path": script.path,
+            "p": _Client(bullet, self._client),
+            "numpy": np,
+        }
         try:
-            with captured_output() as printed:
-                # A fresh client: it caches the inverse-dynamics model by body number.
-                self._client = bullet.connect(bullet.DIRECT)
-                self._disconnect = weakref.finalize(self, bullet.disconnect, self._client)
-                self._on = {"physicsClientId": self._client}
-                self._read(path)
-                self._configure()
-        except (bullet.error, SystemError, UnicodeError) as error:
+            self._run(script)
+        except BaseException:
             self.close()
-            said = " ".join(re.sub(r"b3(Warning|Error|Printf)(\[.*?\])?:", "", x) for x in printed)
-            raise EngineError(
-                f"PyBullet: {' '.join(f'{error.__cause__ or error} {said}'.split())[:300]}"
-            ) from None
+            raise
 
     def close(self) -> None:
         self._disconnect()
 
-    def _read(self, path: Path) -> None:
+    def _run(self, script: Script) -> None:
+        bullet, scope, loaded = self._bullet, self._scope, False
+        try:
+            with captured_output() as printed:
+                execute(script.at(When.ONCE, When.EACH_STEP_SIZE), scope)
+                self._body, loaded = scope["body"], True
+                self._find_joints(script)
+                self._gravity, self.time_step = self._gravity_and_step()
+                execute(script.at(When.INVERSE_DYNAMICS), scope)
+                self._inverse_gravity, _ = self._gravity_and_step()
+                rest = [0.0] * self.robot.dof  # it fails at the first call, or never
+                bullet.calculateInverseDynamics(self._body, rest, rest, rest, **self._on)
+        except (bullet.error, SystemError, UnicodeError) as error:
+            said = " ".join(re.sub(r"b3(Warning|Error|Printf)(\[.*?\])?:", "", x) for x in printed)
+            refusal = self._refusal(f"{error.__cause__ or error} {said}")
+            raise (EngineError(str(refusal)) if loaded else refusal) from None
+        self._scale = scope.get("torque_scale", 1.0)
+        self._dt = math.nan
+
+    def _gravity_and_step(self) -> tuple[list[float], float]:
+        parameters = self._bullet.getPhysicsEngineParameters(**self._on)
+        gravity = [parameters[f"gravityAcceleration{axis}"] for axis in "XYZ"]
+        return gravity, parameters["fixedTimeStep"]
+
+    def _find_joints(self, script: Script) -> None:
         bullet, on = self._bullet, self._on
-        bullet.setPhysicsEngineParameter(enableFileCaching=0, **on)
-        flags = bullet.URDF_IGNORE_VISUAL_SHAPES
-        if "inertia-recomputed" in self.settings:
-            flags |= bullet.URDF_USE_INERTIA_FROM_FILE
-        if "merged-fixed-links" not in self.settings:
-            flags |= bullet.URDF_MERGE_FIXED_LINKS
-        self._body = bullet.loadURDF(str(path.absolute()), useFixedBase=True, flags=flags, **on)
         count = bullet.getNumJoints(self._body, **on)
         joints = [bullet.getJointInfo(self._body, index, **on) for index in range(count)]
         moving = [joint for joint in joints if joint[2] != bullet.JOINT_FIXED]
-        self._theirs = self._match([joint[1].decode() for joint in moving])
+        self._theirs = self._match([joint[1].decode() for joint in moving], script)
         self._ours = np.argsort(self._theirs)
         self._joints = [moving[index][0] for index in self._theirs]  # link indices, in our order
         self._links = {joint[12].decode(): joint[0] for joint in joints}
 
-    def _configure(self) -> None:
-        bullet, body, on = self._bullet, self._body, self._on
-        if "link-damping" in self.settings:
-            bullet.changeDynamics(body, -1, linearDamping=0, angularDamping=0, **on)
-        if "speed-clamp" in self.settings:
-            bullet.changeDynamics(body, -1, maxJointVelocity=1e30, **on)
-        self._gravity = np.array(self.robot.gravity) * ("gravity-off" in self.settings)
-        self._base = _pose(*bullet.getBasePositionAndOrientation(body, **on))  # its inertial frame
-        self._inverse_gravity = self._gravity
-        if "rotated-base-gravity" in self.settings:
-            self._inverse_gravity = self._base.rotation.T @ self._gravity
-        self._dt = math.nan
-        self._build_inverse_model()
-
-    def _build_inverse_model(self) -> None:
-        """The first inverse-dynamics call builds and caches a model from the current inertias.
-
-        It tests their symmetry to an absolute bound, which a heavy link fails by round-off. So it
-        is shown inertias scaled down by a power of two, which is exact, and results are scaled up.
-        """
-        bullet, body, on = self._bullet, self._body, self._on
-        links = {i: bullet.getDynamicsInfo(body, i, **on) for i in self._links.values()}
-        largest = max(max(info[0], *info[2]) for info in links.values())
-        self._scale = 1.0
-        if "heavy-link" in self.settings and largest > 1:
-            self._scale = 2.0 ** math.ceil(math.log2(largest))
-
-        def set_inertias(scale: float) -> None:
-            for index, (mass, _, moments, *_) in links.items() if self._scale != 1 else ():
-                diagonal = [moment / scale for moment in moments]
-                bullet.changeDynamics(
-                    body, index, mass=mass / scale, localInertiaDiagonal=diagonal, **on
-                )
-
-        set_inertias(self._scale)
-        rest = [0.0] * self.robot.dof
-        bullet.calculateInverseDynamics(body, rest, rest, rest, **on)
-        set_inertias(1.0)
-
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
-        self._bullet.setGravity(*self._inverse_gravity.tolist(), **self._on)
+        self._bullet.setGravity(*self._inverse_gravity, **self._on)
         solve, repeat = self._bullet.calculateInverseDynamics, itertools.repeat
         tau = np.empty(q.shape)
         for part in chunks(len(q)):
@@ -185,22 +190,12 @@ class PyBullet(Engine):
         return positions, velocities
 
     def _start_stepping(self, dt: float) -> None:
-        bullet, on = self._bullet, self._on
-        bullet.setGravity(*self._gravity.tolist(), **on)
-        if dt == self._dt:
-            return
-        self._dt = dt
-        bullet.setTimeStep(dt, **on)  # first: a motor's force is stored as an impulse
-        if "velocity-motors" not in self.settings:
-            return
-        forces = self.robot.joint_values("friction") * ("friction-ignored" in self.settings)
-        if forces.any():
-            bullet.setPhysicsEngineParameter(
-                numSolverIterations=2000, solverResidualThreshold=1e-30, **on
-            )
-        bullet.setJointMotorControlArray(
-            self._body, self._joints, bullet.VELOCITY_CONTROL, forces=forces.tolist(), **on
-        )
+        self._bullet.setGravity(*self._gravity, **self._on)
+        if dt != self._dt:
+            self._dt = dt
+            self._bullet.setTimeStep(dt, **self._on)
+            # A motor's force is stored as an impulse over the step.
+            execute(self._script.at(When.EACH_STEP_SIZE), self._scope)
 
     def _set_state(self, q: Array, qd: Array) -> None:
         self._bullet.resetJointStatesMultiDof(
@@ -226,10 +221,10 @@ class PyBullet(Engine):
         to_link = [
             _pose(*bullet.getDynamicsInfo(body, i, **on)[3:5]).inverse() for i in (-1, *links)
         ]
-        poses = []
+        base, poses = _pose(*bullet.getBasePositionAndOrientation(body, **on)), []
         for position in q:
             self._set_state(position, 0 * position)
             states = bullet.getLinkStates(body, links, computeForwardKinematics=True, **on)
-            centres = [self._base, *(_pose(*state[:2]) for state in states)]
+            centres = [base, *(_pose(*state[:2]) for state in states)]
             poses.append([(x @ back).matrix for x, back in zip(centres, to_link, strict=True)])
         return np.array(poses)

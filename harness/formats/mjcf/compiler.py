@@ -1,20 +1,26 @@
-"""Hand a file to MuJoCo's compiler: quietly, with a fixed base, and despite missing assets."""
+"""Hand a model to MuJoCo's compiler: quietly, as a fixed rigid tree, and despite missing assets."""
 
 import contextlib
-import os
 import re
+import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness.errors import EngineError
+from harness.errors import EngineError, InputError
+from harness.formats.mjcf.assembly import (
+    STAND_IN_SIZE,
+    exists,
+    missing_assets,
+    save_parts,
+    stand_in_for,
+)
 from harness.formats.written import unused_name
+from harness.formats.xml_document import Document, Node
 from harness.model.frames import Transform, rotation_from_quaternion
 from harness.optional import require
-
-STAND_IN_SIZE = 1e-3  # m
 
 
 @contextlib.contextmanager
@@ -42,14 +48,82 @@ class MeshFile:
     pose: Transform  # what refpos and refquat do to the scaled mesh
 
 
-def prepare(spec: Any) -> list[str]:
-    """Name whatever is unnamed, and weld free bodies in place; returns those bodies' names."""
-    mujoco = require("mujoco")
+@dataclass(frozen=True)
+class Compiled:
+    model: Any
+    meshes: dict[str, MeshFile]  # by name
+    floating: list[str]  # the bodies whose free joints were taken out
+    body_nodes: dict[int, Node]  # where each body and joint was written, as far as is known
+    joint_nodes: dict[int, Node]
+
+
+def compile_mjcf(whole: Document, stand_in_size: float = STAND_IN_SIZE) -> Compiled:
+    """`whole` is an assembled document. Its flexible bodies are left out."""
+    with tempfile.TemporaryDirectory() as folder:
+        spec = _parsed(whole, Path(folder))
+        meshes = {_name(mesh): _mesh_file(mesh, spec.meshdir) for mesh in spec.meshes if mesh.file}
+        if missing_assets(whole.root):
+            spec = _parsed(whole, Path(folder), stand_in_size)
+        try:
+            with quiet_mujoco():
+                _name_everything(spec)
+                floating = _hold_free_bodies(spec)
+                model = spec.compile()
+        except EngineError as error:
+            raise _located(_rigid_part(whole), str(error)) from None
+    return Compiled(model, meshes, floating, *_nodes(whole.root, model))
+
+
+def _rigid_part(whole: Document) -> Document:
+    copy = whole.copy()
+    if copy.root.children(".//flexcomp") or copy.root.children(".//deformable"):
+        # The others may refer to a flex, and mean nothing to the rigid tree's dynamics.
+        doomed = ("flexcomp", "deformable", "keyframe", "sensor")
+        for owner in copy.root.descendants():
+            for node in owner.children("*"):
+                if node.tag in doomed or (owner.tag == "equality" and node.get("flex")):
+                    owner.remove(node)
+    return copy
+
+
+def _parsed(whole: Document, folder: Path, stand_in_size: float | None = None) -> Any:
+    copy = _rigid_part(whole)
+    if stand_in_size:
+        stand_in_for(missing_assets(copy.root), stand_in_size)
+    save_parts(copy.root, folder)
+    try:
+        with quiet_mujoco() as mujoco:
+            return mujoco.MjSpec.from_string(copy.text())
+    except EngineError as error:
+        raise _located(copy, str(error)) from None
+
+
+def _located(document: Document, message: str) -> InputError:
+    """MuJoCo's message, with its line in our rewritten text traced back to the user's file."""
+    root, culprit = document.root, None
+    lines = re.findall(r",? line (\d+)", message)
+    if name := re.search(r"Element name '([^']+)'|repeated name '([^']+)'", message):
+        owners = reversed(root.children(".//worldbody//*[@name]"))
+        culprit = next(
+            (node for node in owners if node.get("name") == name[name.lastindex or 0]), None
+        )
+    if lines and not root.children("asset/model[mujoco]"):
+        before = "\n".join(document.text().split("\n")[: int(lines[-1])])
+        tags = list(filter(None, re.findall(r"<!--.*?-->|<([^/?!\s>]+)", before, re.DOTALL)))
+        culprit = root.descendants()[: len(tags)][-1] if tags else culprit
+    cause = "refused by " + re.sub(r",? line \d+", "", message)
+    return InputError.at(document.path, None, cause) if culprit is None else culprit.error(cause)
+
+
+def _name_everything(spec: Any) -> None:
     for kind, elements in (("body", spec.bodies), ("joint", spec.joints)):
         taken = {element.name for element in elements}
         for index, element in enumerate(elements):
             element.name = element.name or unused_name(f"{kind}{index}", taken)
-    free = [joint for joint in spec.joints if joint.type == mujoco.mjtJoint.mjJNT_FREE]
+
+
+def _hold_free_bodies(spec: Any) -> list[str]:
+    free = [joint for joint in spec.joints if joint.type == require("mujoco").mjtJoint.mjJNT_FREE]
     names = [joint.parent.name for joint in free]
     if free:
         for element in (*spec.keys, *spec.sensors, *free):  # the first two may refer to the last
@@ -57,46 +131,32 @@ def prepare(spec: Any) -> list[str]:
     return names
 
 
-def mesh_files(spec: Any) -> dict[str, MeshFile]:
-    files = {}
-    for mesh in spec.meshes:
-        if mesh.file:
-            path = _asset(spec, spec.meshdir, mesh.file)
-            written = mesh.file if "://" in mesh.file else Path(spec.meshdir, mesh.file).as_posix()
-            back = rotation_from_quaternion(mesh.refquat).T
-            pose = Transform(back, -mesh.scale * (back @ mesh.refpos))
-            files[_name(mesh)] = MeshFile(str(path or written), tuple(mesh.scale), bool(path), pose)
-    return files
+def _name(mesh: Any) -> str:
+    return str(mesh.name or Path(mesh.file).stem)
 
 
-def compile_despite_missing_assets(spec: Any, size: float = STAND_IN_SIZE) -> tuple[Any, bool]:
-    """The model, and whether it needed stand-ins. MuJoCo is the judge of what is missing."""
-    try:
-        return spec.copy().compile(), False
-    except ValueError:
-        _stand_in_for_missing_assets(spec, size)
-        return spec.compile(), True
+def _mesh_file(mesh: Any, folder: str) -> MeshFile:
+    reference = mesh.file if "://" in mesh.file else Path(folder, mesh.file).as_posix()
+    back = rotation_from_quaternion(mesh.refquat).T
+    pose = Transform(back, -mesh.scale * (back @ mesh.refpos))
+    return MeshFile(reference, tuple(mesh.scale), exists(mesh.file), pose)
 
 
-def _stand_in_for_missing_assets(spec: Any, size: float) -> None:
-    """Replace each missing mesh by a small tetrahedron, and each missing texture by a flat one."""
-    mujoco = require("mujoco")
-    for mesh in spec.meshes:
-        if mesh.file and not _asset(spec, spec.meshdir, mesh.file):
-            mesh.name, mesh.file, mesh.content_type = _name(mesh), "", ""
-            mesh.uservert = [size * x for x in (0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3)]
-            mesh.scale = [1, 1, 1]
-    for texture in spec.textures:
-        if texture.file and not _asset(spec, spec.texturedir, texture.file):
-            texture.name, texture.file, texture.content_type = _name(texture), "", ""
-            texture.builtin = mujoco.mjtBuiltin.mjBUILTIN_FLAT
-            texture.width = texture.height = 2
-
-
-def _name(asset: Any) -> str:
-    return str(asset.name or Path(asset.file).stem)
-
-
-def _asset(spec: Any, folder: str, file: str) -> Path | None:
-    path = Path(spec.modelfiledir, folder, Path(file).name if spec.strippath else file)
-    return path.absolute() if os.path.isfile(path) else None  # noqa: PTH113
+def _nodes(root: Node, model: Any) -> tuple[dict[int, Node], dict[int, Node]]:
+    """By their order where the file writes each one out; otherwise by name."""
+    bodies = root.children("worldbody//body")
+    joints = [
+        node for body in bodies for node in body.children("joint") if node.get("type") != "free"
+    ]
+    found = []
+    for nodes, indices, view in (
+        (bodies, range(1, model.nbody), model.body),
+        (joints, range(model.njnt), model.joint),
+    ):
+        names = {view(index).name: index for index in indices}
+        in_order = len(nodes) == len(names) and all(
+            node.get("name", name) == name for node, name in zip(nodes, names, strict=True)
+        )
+        by_name = {names[node.attrib["name"]]: node for node in nodes if node.get("name") in names}
+        found.append(dict(zip(indices, nodes, strict=True)) if in_order else by_name)
+    return found[0], found[1]

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from harness.errors import UnsupportedError
 from harness.formats.written import Written, joints_with, mesh_reference, unused_name
-from harness.formats.xml_document import MAX_NESTING, Node, indented
+from harness.formats.xml_document import MAX_MAGNITUDE, MAX_NESTING, Node
 from harness.model.frames import IDENTITY, Transform, quaternion_from_rotation
-from harness.model.robot import Joint, Link, Robot
+from harness.model.robot import ANY_TORQUE, Joint, Link, Robot
 from harness.model.shapes import Shape
 
 _MESH_SUFFIXES = (".stl", ".obj", ".msh")
@@ -54,15 +54,27 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
         _fill(bodies[index], link, geometry)
     _exclude_base_contacts(root.add("contact"), robot, connecting)
     _add_mimics(root.add("equality"), robot)
-    actuators = root.add("actuator")
-    for joint in robot.moving_joints:
-        span = (-joint.max_torque, joint.max_torque) if joint.max_torque else None
-        actuators.add("motor", name=joint.name, joint=joint.name, ctrlrange=span)
-    for section in root.children("*"):
-        if section.tag in ("asset", "contact", "equality") and not len(section):
-            root.remove(section)
     cannot_hold = joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
-    return Written(indented(root), tuple(cannot_hold))
+    cannot_hold += [
+        f"the mimic coupling of {joint.name} to a fixed joint"
+        for joint in robot.moving_joints
+        if joint.mimic and joint.mimic.joint not in robot.joint_names
+    ]
+    if base.name == "world" and not base.inertia.is_zero:
+        cannot_hold.append("the inertia of the link named world")
+    _add_motors(root.add("actuator"), robot)
+    for section in root.children("*"):
+        if section.tag in ("asset", "contact", "equality", "actuator") and not len(section):
+            root.remove(section)
+    return Written(root, tuple(cannot_hold))
+
+
+def _add_motors(actuators: Node, robot: Robot) -> None:
+    for joint in robot.moving_joints:
+        lower, upper = (min(max(end, -MAX_MAGNITUDE), MAX_MAGNITUDE) for end in joint.torque_range)
+        if lower < upper:
+            span = None if joint.torque_range == ANY_TORQUE else (lower, upper)
+            actuators.add("motor", name=joint.name, joint=joint.name, ctrlrange=span)
 
 
 def _placed(pose: Transform) -> dict[str, object]:
@@ -132,9 +144,6 @@ class _Geometry:
         if not shape.mesh:
             radius = [] if shape.kind == "box" else [shape.size[0]]
             size = radius + [length / 2 for length in shape.size[len(radius) :]]
-            if min(size) <= 0:
-                self.dropped.append(f"a {shape.kind} of zero size on {body.get('name')}")
-                return
         body.add(
             "geom",
             name=unused_name(shape.name, self._geom_names) if shape.name else None,

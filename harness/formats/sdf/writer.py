@@ -2,8 +2,14 @@
 
 from pathlib import Path
 
-from harness.formats.written import Written, joints_with, mesh_reference, unused_name
-from harness.formats.xml_document import Node, indented, written
+from harness.formats.written import (
+    Written,
+    joints_with,
+    mesh_reference,
+    one_sided_torques,
+    unused_name,
+)
+from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, quaternion_from_rotation
 from harness.model.robot import Joint, Link, Robot
 from harness.model.shapes import Shape
@@ -51,7 +57,7 @@ def write_sdf(robot: Robot, folder: Path | None = None) -> Written:
     ]
     cannot_hold = [gravity, *joints_with(robot, "mimic", "the mimic coupling"), *renamed]
     cannot_hold += joints_with(robot, "armature", "except for Drake, the armature")
-    return Written(indented(root), tuple(cannot_hold))
+    return Written(root, (*cannot_hold, *one_sided_torques(robot)))
 
 
 def _add_pose(owner: Node, pose: Transform, relative_to: str | None = None) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from harness.formats.description import Description, Format
 from harness.formats.toml.inertia import POSITIVE, read_inertia, read_solid, shared_density
 from harness.formats.toml.table import Table
 from harness.formats.written import unused_name
@@ -29,9 +30,12 @@ _LINK_VALUES = ["a", "alpha_deg", "alpha_rad", "d", "theta_deg", "theta_rad", "m
 _LINK_VALUES += ["inertia", "solid", "suspension", "armature", "damping", "friction"]
 _LINK_VALUES += ["limits", "max_torque", "max_speed", "gear_ratio", "breakaway_torque"]
 _MARKS = ["sources", "assumed"]
+# Any other key is lost in an export.
+_SHAPE_THE_MODEL = {"format", "name", "description", "link", "joint", "type", *_ARM_VALUES}
+_SHAPE_THE_MODEL |= set(_LINK_VALUES) - {"gear_ratio", "breakaway_torque"}
 
 
-def read_toml(path: Path) -> Robot:
+def read_toml(path: Path) -> Description:
     arm = Table.read(path)
     if (version := arm.number("format")) != FORMAT:
         raise arm.error("format", f"this release reads format {FORMAT}, not {version:g}")
@@ -62,7 +66,9 @@ def read_toml(path: Path) -> Robot:
         provenance=tuple(_provenance(arm, tables, links[1:-1])),
     )
     published = tuple(_published(table, robot) for table in arm.tables("published"))
-    return sketched(replace(robot, published=published))
+    given = {key for table in (arm, *tables) for key in table.values}
+    not_kept = tuple(f"the {key} values" for key in sorted(given - _SHAPE_THE_MODEL))
+    return Description(sketched(replace(robot, published=published)), Format.TOML, None, not_kept)
 
 
 def _angle(link: Table, name: str) -> float:
@@ -125,12 +131,13 @@ def _with_drive(joint: Joint, table: Table) -> Joint:
         joint = replace(joint, limits=(lower, upper))
     table.number("gear_ratio", 1.0)  # data only, but it must be a number
     table.number("breakaway_torque", 0.0, least=0)
+    effort = table.number("max_torque", least=POSITIVE) if "max_torque" in table else math.inf
     return replace(
         joint,
         armature=table.number("armature", 0.0, least=0),
         damping=table.number("damping", 0.0, least=0),
         friction=table.number("friction", 0.0, least=0),
-        max_torque=table.number("max_torque", least=POSITIVE) if "max_torque" in table else None,
+        torque_range=(-effort, effort),
         max_speed=table.number("max_speed", least=POSITIVE) if "max_speed" in table else None,
     )
 

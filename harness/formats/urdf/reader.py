@@ -1,12 +1,15 @@
 """Our own URDF reader, so that no parser's mistake is shared with an engine."""
 
+import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from harness.errors import InputError, UnsupportedError, listed, unknown_name
+from harness.formats.description import Description, Format
 from harness.formats.packages import Search
+from harness.formats.unread import Unread, described, unread_parts
+from harness.formats.urdf.meshes import file_finder
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import (
     IDENTITY,
@@ -32,16 +35,18 @@ _KINDS = {
 _SIZES = {"box": ["size"], "sphere": ["radius"], "cylinder": ["radius", "length"]}
 _SIZES["capsule"] = _SIZES["cylinder"]
 _LOOP_TAGS = ("loop_joint", "constraint", "drake:linear_bushing_rpy", "drake:ball_constraint")
+# Of all that is not read, only these are known to leave a robot's torques alone.
+_WITHOUT_DYNAMICS = {"visual", "collision", "material", "contact", "sensor", "compiler"}
+_WITHOUT_DYNAMICS |= {"calibration", "safety_controller", "limit"}
 
 
-def read_urdf(document: Document, search: Search) -> Robot:
+def read_urdf(document: Document, search: Search) -> Description:
     root = document.root
     link_nodes, joint_nodes = _by_name(root, "link"), _by_name(root, "joint")
     unexpanded = [node for node in root.children(".//*") if node.tag.startswith("xacro:")]
     if not link_nodes:
-        raise root.error(
-            "<robot> holds no <link>" + "; to expand it, name it .xacro" * bool(unexpanded)
-        )
+        hint = "; to expand it, name it .xacro" if unexpanded else ""
+        raise root.error(f"<robot> holds no <link>{hint}")
     if sum(node.get("type") != "fixed" for node in joint_nodes.values()) > MAX_JOINTS:
         raise root.error(f"has more moving joints than the limit of {MAX_JOINTS}")
     order = _depth_first(link_nodes, joint_nodes)
@@ -49,26 +54,55 @@ def read_urdf(document: Document, search: Search) -> Robot:
     left_out = [
         f"the closed loop <{node.tag}> on line {node.line}"
         for node in root.children("*")
-        if node.tag in _LOOP_TAGS or (node.tag == "gazebo" and node.child("joint") is not None)
-    ]
-    left_out += [
-        f"the MuJoCo-only <option> on line {x.line}" for x in root.children("mujoco/option")
+        if node.tag in _LOOP_TAGS or (node.tag == "gazebo" and node.children("joint"))
     ]
     if unexpanded:
         left_out.append(
             f"xacro elements from line {unexpanded[0].line}: only .xacro files are expanded"
         )
-    geometry = _Geometry(document, search, left_out)
-    links = [_link(link_nodes[name], geometry) for name, _ in order]
+    shapes = ShapeReader(document, search)
+    links = [_link(link_nodes[name], shapes) for name, _ in order]
     joints = [_joint(node, index_of, joint_nodes) for _, node in order if node is not None]
-    robot = Robot(root.get("name") or document.path.stem, tuple(links), tuple(joints))
-    for joint in joints:
-        node = joint_nodes[joint.name]
-        if node.get("type") == "floating":
-            if robot.welds[joint.parent][0]:
-                raise _unsupported(node, "floating, and not at the base")
-            left_out.append(f"the freedom of the floating base {joint.name!r}: it is held fixed")
-    return replace(robot, path=document.path, left_out=tuple(left_out))
+    robot = Robot(root.optional("name") or document.path.stem, tuple(links), tuple(joints))
+    left_out += shapes.faults
+    for joint in (joint for joint in joints if joint.floats):
+        if robot.welds[joint.parent][0]:
+            raise _unsupported(joint_nodes[joint.name], "floating, and not at the base")
+        left_out.append(f"the freedom of the floating base {joint.name!r}: it is held fixed")
+    unread = [part for part in unread_parts(root) if part.node.tag not in _LOOP_TAGS]
+    left_out += described((part for part in unread if not _is_inert(part)), document.path)
+    not_kept = [*_locked(joints, joint_nodes), *described(filter(_is_inert, unread), document.path)]
+    robot = replace(robot, path=document.path, left_out=tuple(left_out))
+    return Description(robot, Format.URDF, document, tuple(not_kept))
+
+
+def _is_inert(part: Unread) -> bool:
+    """Whether this is known to have no bearing on the torques."""
+    if part.node.tag == "mujoco":
+        return all(section.tag in _WITHOUT_DYNAMICS for section in part.node.children("*"))
+    on_weld = any(node.tag == "joint" and node.get("type") == "fixed" for node in part.ancestors)
+    if on_weld and part.node.tag in ("axis", "dynamics", "mimic"):
+        return True
+    return part.lies_in(_WITHOUT_DYNAMICS) or (part.node.tag, part.attribute) == (
+        "robot",
+        "version",
+    )
+
+
+def has_empty_range(joint: Node) -> bool:
+    """Some engines lock such a joint, and others leave it free."""
+    limit = joint.child("limit")
+    if limit is None or joint.get("type") not in ("revolute", "prismatic"):
+        return False
+    return limit.number("lower", 0, bounded=False) >= limit.number("upper", 0, bounded=False)
+
+
+def _locked(joints: list[Joint], nodes: dict[str, Node]) -> list[str]:
+    return [
+        f"the empty range that may lock joint {joint.name} (line {joint.line}): it moves freely"
+        for joint in joints
+        if has_empty_range(nodes[joint.name])
+    ]
 
 
 def _unsupported(joint: Node, what: str) -> UnsupportedError:
@@ -153,7 +187,7 @@ def _non_negative(node: Node | None, attribute: str, owner: str, default: float 
     return value
 
 
-def _link(node: Node, geometry: "_Geometry") -> Link:
+def _link(node: Node, shapes: "ShapeReader") -> Link:
     name, inertial = node.attrib["name"], node.child("inertial")
     inertia = Inertia()
     if inertial is not None:
@@ -163,7 +197,7 @@ def _link(node: Node, geometry: "_Geometry") -> Link:
             entries = [tensor.number(key) for key in ("ixx", "iyy", "izz")]
             entries += [tensor.number(key, 0.0) for key in ("ixy", "ixz", "iyz")]
         inertia = Inertia(mass, tensor=tensor_from(entries)).moved(read_origin(inertial))
-    return Link(name, inertia, geometry.shapes(node), node.line)
+    return Link(name, inertia, shapes.of_link(node), node.line, node.file)
 
 
 def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
@@ -172,9 +206,8 @@ def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
         raise _unsupported(node, kind if kind == "planar" else "a ball (spherical) joint")
     if kind not in _KINDS:
         raise node.error(f"joint {name!r}: {unknown_name('type', kind, _KINDS)}")
-    joint = Joint(
-        name, _KINDS[kind], links[_end(node, "parent")], read_origin(node), line=node.line
-    )
+    joint = Joint(name, _KINDS[kind], links[_end(node, "parent")], read_origin(node))
+    joint = replace(joint, floats=kind == "floating", line=node.line, file=node.file)
     if not joint.moves:
         return joint
     axis = np.array([1.0, 0.0, 0.0])
@@ -188,10 +221,13 @@ def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
             for key in ("lower", "upper", "effort", "velocity")
         )
         limited = kind != "continuous" and lower < upper and min(-lower, upper) < UNLIMITED
+        if kind == "continuous":
+            limit.mark_unread("lower", "upper")
+        effort = effort if 0 < effort < UNLIMITED else math.inf
         joint = replace(
             joint,
             limits=(max(lower, -UNLIMITED), min(upper, UNLIMITED)) if limited else None,
-            max_torque=effort if 0 < effort < UNLIMITED else None,
+            torque_range=(-effort, effort),
             max_speed=speed if 0 < speed < UNLIMITED else None,
         )
     if (mimic := node.child("mimic")) is not None:
@@ -208,54 +244,49 @@ def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
     )
 
 
-def drop_faulty_shapes(document: Document, search: Search) -> None:
-    """Remove from the document the shapes that `read_urdf` lists as left out."""
-    geometry = _Geometry(document, search, [])
-    for link in document.root.children("link"):
-        for node in link.children("visual") + link.children("collision"):
-            try:
-                geometry.shape(node)
-            except InputError:
-                link.remove(node)
+class ShapeReader:
+    """Shapes have no dynamics, so a faulty one is listed and does not stop the file."""
 
-
-class _Geometry:
-    """Reads shapes. They have no dynamics, so a faulty one is listed and does not stop the file."""
-
-    def __init__(self, document: Document, search: Search, left_out: list[str]) -> None:
-        self._path, self._search, self._left_out = document.path, search, left_out
-        self._meshes: dict[str, Path | None] = {}
-        self._colours = {
-            material.get("name"): colour
-            for material in document.root.children(".//material")
-            if (colour := material.child("color")) is not None
+    def __init__(self, document: Document, search: Search) -> None:
+        self.faults: list[str] = []
+        self._find = file_finder(document, search)
+        self._materials = {
+            material.get("name"): material
+            for material in reversed(document.root.children(".//material[color]"))
         }
 
-    def shapes(self, link: Node) -> tuple[Shape, ...]:
+    def of_link(self, link: Node) -> tuple[Shape, ...]:
         shapes = []
         for node in link.children("visual") + link.children("collision"):
             try:
                 shapes.append(self.shape(node))
             except InputError as error:
-                self._left_out.append(f"a <{node.tag}> of link {link.get('name')!r} ({error})")
+                self.faults.append(f"a <{node.tag}> of link {link.get('name')!r} ({error})")
         return tuple(shapes)
 
     def shape(self, node: Node) -> Shape:
-        solids = [x for x in node.children("geometry/*") if x.tag in (*_SIZES, "mesh")]
+        solids = [solid for solid in node.children("geometry/*") if solid.tag in (*_SIZES, "mesh")]
         if not solids:
             raise node.error("holds no box, cylinder, capsule, sphere or mesh")
         solid, mesh = solids[0], ""
         if solid.tag == "mesh":
             size, mesh = solid.numbers("scale", 3, (1, 1, 1)), solid.required("filename")
-            if mesh not in self._meshes:
-                self._meshes[mesh] = self._search.mesh(mesh, self._path)
-            mesh = str(self._meshes[mesh] or mesh)
+            mesh = str(self._find(mesh) or mesh)
+            if 0 in size:
+                raise solid.error("the mesh has a scale of zero")
         else:
             count = 3 if solid.tag == "box" else 1
-            size = [x for key in _SIZES[solid.tag] for x in solid.numbers(key, count)]
-        colour = node.child("material/color")
-        if colour is None and (material := node.child("material")) is not None:
-            colour = self._colours.get(material.get("name"))
-        rgba = None if colour is None else tuple(colour.numbers("rgba", 4))
-        collides, name = node.tag == "collision", node.get("name", "")
-        return Shape(solid.tag, tuple(size), read_origin(node), collides, rgba, mesh, name)
+            size = [value for key in _SIZES[solid.tag] for value in solid.numbers(key, count)]
+            if min(size) <= 0:
+                raise solid.error(f"the {solid.tag} has a size of {min(size):g}")
+        collides = node.tag == "collision"
+        rgba = None if collides else self._colour(node)
+        pose, name = read_origin(node), node.optional("name")
+        return Shape(solid.tag, tuple(size), pose, collides, rgba, mesh, name)
+
+    def _colour(self, visual: Node) -> tuple[float, ...] | None:
+        material = visual.child("material")
+        if material is not None and not material.children("color"):
+            material = self._materials.get(material.get("name"))
+        colour = None if material is None else material.child("color")
+        return None if colour is None else tuple(colour.numbers("rgba", 4))

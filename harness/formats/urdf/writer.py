@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from harness.formats.urdf.reader import UNLIMITED
-from harness.formats.written import Written, mesh_reference, without_capsules
-from harness.formats.xml_document import Node, indented, written
+from harness.formats.written import Written, mesh_reference, one_sided_torques, without_capsules
+from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, rpy_from_rotation
 from harness.model.inertia import Inertia
 from harness.model.robot import STANDARD_GRAVITY, Joint, Robot
@@ -23,7 +23,6 @@ def write_urdf(robot: Robot, folder: Path | None = None) -> Written:
         root.add_comment(f"URDF cannot hold gravity: set it to {written(robot.gravity)} m/s^2.")
     for item in cannot_hold:
         root.add_comment(f"URDF cannot hold {item}.")
-    set_mujoco_options(root, keep_visuals=not any(s.mesh for x in robot.links for s in x.shapes))
     colours: dict[tuple[float, ...], str] = {}
     for link in robot.links:
         node = root.add("link", name=link.name)
@@ -32,20 +31,11 @@ def write_urdf(robot: Robot, folder: Path | None = None) -> Written:
             _add_shape(node, shape, folder, colours)
     for joint, child in zip(robot.joints, robot.links[1:], strict=True):
         _add_joint(root, joint, robot.links[joint.parent].name, child.name)
-    return Written(indented(root), tuple(cannot_hold))
-
-
-def set_mujoco_options(root: Node, keep_visuals: bool = False) -> None:
-    """The extension element that makes MuJoCo take the file's inertias as they are."""
-    extension = root.child("mujoco")
-    extension = root.add("mujoco") if extension is None else extension
-    compiler = extension.child("compiler")
-    compiler = extension.add("compiler") if compiler is None else compiler
-    for option in ("balanceinertia", "boundmass", "boundinertia", "settotalmass"):
-        compiler.attrib.pop(option, None)
-    compiler.attrib.update(fusestatic="false", inertiafromgeom="false")
-    if keep_visuals:
-        compiler.set("discardvisual", "false")
+    cannot_hold += one_sided_torques(robot)
+    changes = []
+    if any(shape.kind == "capsule" for link in robot.links for shape in link.shapes):
+        changes.append("exact: each capsule is now a cylinder and two spheres")
+    return Written(root, tuple(cannot_hold), tuple(changes))
 
 
 def set_origin(owner: Node, pose: Transform) -> None:

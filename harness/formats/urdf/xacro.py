@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import re
 import threading
+import traceback
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 from pathlib import Path
@@ -64,7 +66,8 @@ def expand(document: Document, search: Search) -> Document:
             )
             root = parse(dom.documentElement.toxml(), document.path)
         except Exception as error:  # an expression can raise anything
-            raise _explained(error, document, xacro.filestack) from None
+            arguments = xacro.substitution_args_context.get("arg", {})
+            raise _explained(error, document, places, arguments) from None
     for node in [root, *root.children(".//*")]:
         source = places[int(node.attrib.pop(_PLACE))] if _PLACE in node.attrib else None
         if source is not None:
@@ -85,26 +88,78 @@ def _replaced(module: object, name: str, function: object) -> Iterator[None]:
 
 
 def _as_dom(root: Node, places: list[Node]) -> minidom.Document:
-    for node in [root, *root.children(".//*")]:
+    nodes = root.descendants()
+    for node in nodes:
         for name in (node.tag, *node.attrib):
             prefix, colon, _ = name.partition(":")
             if colon and prefix not in ("xml", "xmlns") and f"xmlns:{prefix}" not in root.attrib:
                 root.set(f"xmlns:{prefix}", f"urn:{prefix}")
         if not node.tag.startswith("xacro:") and node is not root:
             node.set(_PLACE, str(len(places)))
-            places.append(node)
-    return minidom.parseString(ET.tostring(root, encoding="unicode"))
+        places.append(node)
+    dom = minidom.parseString(ET.tostring(root, encoding="unicode"))
+    # xacro refuses a strange attribute on its own elements, so those carry their place as data.
+    for node, element in zip(nodes, dom.getElementsByTagName("*"), strict=True):
+        element.setUserData(_PLACE, node, _KeepOnClone())
+    return dom
 
 
-def _explained(error: Exception, document: Document, stack: list[Any] | None) -> InputError:
+class _KeepOnClone:
+    """A macro's body is cloned for each call."""
+
+    def handle(self, operation: int, key: str, data: Node, src: Any, dst: Any) -> None:
+        dst.setUserData(key, data, self)
+
+
+def _elements_at_work(error: BaseException) -> list[Node]:
+    """The elements that xacro was expanding when it failed, the innermost last."""
+    nodes = []
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        for name in ("node", "elt"):
+            element = frame.f_locals.get(name)
+            if (
+                isinstance(element, minidom.Element)
+                and (node := element.getUserData(_PLACE)) is not None
+            ):
+                nodes.append(node)
+    return nodes
+
+
+def _arguments_behind(culprit: Node, places: list[Node]) -> list[str]:
+    """The arguments that the element uses, itself or through properties and macro parameters."""
+    definitions: dict[str, list[str]] = {}
+    for node in (node for node in places if node.tag.startswith("xacro:")):
+        values = node.attrib
+        if node.tag == "xacro:property":
+            values = {node.get("name", ""): node.get("value", "")}
+        for name, text in values.items():
+            definitions.setdefault(name, []).append(text)
+    texts = list(culprit.attrib.values())
+    for text in texts:  # it grows, and each definition joins it once
+        for word in re.findall(r"\w+", " ".join(re.findall(r"\$\{[^}]*", text))):
+            texts += definitions.pop(word, [])
+    return list(dict.fromkeys(re.findall(r"\$\(arg ([^)\s]+)", " ".join(texts))))
+
+
+def _explained(
+    error: Exception, document: Document, places: list[Node], arguments: dict[str, str]
+) -> InputError:
     cause = " ".join(str(error).replace("[Errno 2] ", "").split())
-    inner = f" in {stack[-1]}" if stack and stack[-1] != str(document.path) else ""
-    arguments = [
-        f"{node.get('name')}={node.get('default', '?')}"
-        for node in document.root.iter("xacro:arg")
-        if node.get("default") is None or (node.get("default") and node.get("default", "") in cause)
-    ]
-    hint = f". It depends on {', '.join(arguments)}: set with --arg NAME=VALUE" if arguments else ""
+    at_work = _elements_at_work(error)
+    if not at_work:
+        return InputError.at(document.path, None, f"xacro failed: {cause}")
+    culprit = at_work[-1]
+    used = [name for name in _arguments_behind(culprit, places) if name in arguments]
+    empty = [name for name in used if not arguments[name]]
+    quoted = [f"{name}={arguments[name]}" for name in used if str(arguments[name]) in cause]
+    hint = ""
     if "Undefined substitution argument" in cause:
         hint = ". Set it with --arg NAME=VALUE"
-    return InputError.at(document.path, None, f"xacro failed{inner}: {cause}{hint}")
+    elif "Invalid parameter" in cause:
+        hint = f". The macro {culprit.tag.removeprefix('xacro:')} has no such parameter"
+    elif empty:
+        hint = f". The argument {empty[0]} is empty: set it with --arg {empty[0]}=VALUE"
+    elif quoted:
+        hint = f". It depends on {', '.join(quoted)}: set with --arg NAME=VALUE"
+    origin = "" if culprit.file == document.path else f", expanding {document.path}"
+    return culprit.error(f"xacro failed at <{culprit.tag}>{origin}: {cause}{hint}")

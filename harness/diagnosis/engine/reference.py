@@ -1,5 +1,6 @@
-"""Measurements of one loaded engine against the file's dynamics, each as a relative error."""
+"""A file's dynamics as we compute them, and measurements of a loaded engine against those."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -8,21 +9,23 @@ from harness.cases.measure import Error, joint_scales, relative_error, residuals
 from harness.cases.states import States, generator, position_ranges, random_states, torque_scale
 from harness.dynamics.rne import NewtonEuler
 from harness.engines.engine import Engine
+from harness.engines.setting import Quantity
+from harness.engines.suspect import Decay, Suspect
 from harness.interface import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
-PYBULLET_STEP = 1 / 240  # s
-
 _STATES = 32
 _ROLLOUTS, _STEPS, _STEP = 4, 3, 1e-3
-_FAST = 120.0  # rad/s, beyond PyBullet's clamp
+_FAST = 120.0  # rad/s, beyond any engine's default clamp
 
 
-class Probes:
+class Reference:
+    """Every measurement is an error relative to each joint's peak torque."""
+
     def __init__(self, robot: Robot, seed: int) -> None:
-        self.robot, self.reference = robot, NewtonEuler(robot)
-        self._scale = torque_scale(self.reference)
+        self.robot, self._dynamics = robot, NewtonEuler(robot)
+        self._scale = torque_scale(self._dynamics)
         rng = generator(seed, 4)
         self._anywhere = random_states(robot, _STATES, rng)
         # Clear of the limits, and never so slow that friction could stop a joint within a rollout.
@@ -36,11 +39,21 @@ class Probes:
 
     @cached_property
     def torques(self) -> Array:
-        return self.reference.inverse_dynamics(*self.states)
+        return self._dynamics.inverse_dynamics(*self.states)
 
     @cached_property
     def _holding(self) -> Array:
-        return self.reference.gravity_torque(self.states.q)
+        return self._dynamics.gravity_torque(self.states.q)
+
+    def measure(self, quantity: Quantity, engine: Engine) -> Error:
+        return {
+            Quantity.GRAVITY_TORQUE: self.gravity_torque,
+            Quantity.INVERSE_DYNAMICS: self.inverse_dynamics,
+            Quantity.STEPPING: self.stepping,
+            Quantity.STABILITY: self.stability,
+            Quantity.FAST_STEPPING: self.fast_stepping,
+            Quantity.BEYOND_LIMITS: self.beyond_limits,
+        }[quantity](engine)
 
     def inverse_dynamics(self, engine: Backend) -> Error:
         return relative_error(engine.inverse_dynamics(*self.states), self.torques, self._scale)
@@ -49,7 +62,7 @@ class Probes:
         return relative_error(engine.gravity_torque(self.states.q), self._holding, self._scale)
 
     def beyond_limits(self, engine: Engine) -> Error:
-        ours, theirs = (x.inverse_dynamics(*self._anywhere) for x in (self.reference, engine))
+        ours, theirs = (x.inverse_dynamics(*self._anywhere) for x in (self._dynamics, engine))
         return relative_error(theirs, ours, self._scale)
 
     def stepping(self, engine: Engine) -> Error:
@@ -71,7 +84,7 @@ class Probes:
 
         def needed(q: Array, qd: Array, qdd: Array) -> Array:
             losses = self.robot.joint_losses(qd) if engine.STEPS_NATIVELY else 0.0
-            return self.reference.inverse_dynamics(q, qd, qdd) + losses
+            return self._dynamics.inverse_dynamics(q, qd, qdd) + losses
 
         def drive(_: int, q: Array, qd: Array) -> Array:
             applied.append(needed(q, qd, starts.qdd[len(rollouts)]))
@@ -90,24 +103,44 @@ class Probes:
         return max(worst(residuals(tau, np.array(applied), scales)), moved)
 
     @cached_property
-    def fastest_decay(self) -> tuple[float, Array, Array]:
+    def fastest_decay(self) -> Decay:
         """The largest eigenvalue (1/s) of M^-1 B over some poses, with that pose and its mode."""
         damping, q = self.robot.joint_values("damping"), self.states.q[:8]
         if not damping.any():
-            return 0.0, q[0], damping
+            return Decay(0.0, q[0], damping)
         root = np.sqrt(damping)
-        inverse = np.linalg.pinv(self.reference.mass_matrix(q), rcond=1e-15, hermitian=True)
+        inverse = np.linalg.pinv(self._dynamics.mass_matrix(q), rcond=1e-15, hermitian=True)
         rates, modes = np.linalg.eigh(inverse * np.outer(root, root))
         pose = int(np.argmax(rates[:, -1]))
-        return float(rates[pose, -1]), q[pose], inverse[pose] @ (root * modes[pose, :, -1])
+        return Decay(float(rates[pose, -1]), q[pose], inverse[pose] @ (root * modes[pose, :, -1]))
 
-    def stability(self, engine: Engine, dt: float) -> Error:
+    def may_be_unstable(self, adapter: type[Engine]) -> bool:
+        step = adapter.EXPLICIT_DAMPING_STEP
+        return step is not None and self.fastest_decay.rate * step > 2
+
+    def stability(self, engine: Engine) -> Error:
         """How much one step grows a small motion that damping should only shrink."""
-        rate, q, mode = self.fastest_decay
-        if rate * PYBULLET_STEP <= 2:
-            return Error(0.0)
+        _, q, mode = self.fastest_decay
         qd = 0.1 * mode / np.abs(mode).max()
-        tau = self.reference.gravity_torque(q)
-        _, velocities = engine.rollout(q, qd, lambda *_: tau, dt, 1)
+        tau = self._dynamics.gravity_torque(q)
+        _, velocities = engine.rollout(q, qd, lambda *_: tau, engine.time_step, 1)
         joint = int(np.argmax(np.abs(qd)))
         return Error(max(0.0, abs(velocities[1, joint] / qd[joint]) - 1), joint)
+
+
+class References:
+    """The reference for a robot, and for each variant of it that a remedy calls for."""
+
+    def __init__(self, robot: Robot, seed: int) -> None:
+        self._robot, self._seed = robot, seed
+        self._variants: dict[tuple[Suspect, ...], Reference] = {}
+
+    def after(self, remedies: Iterable[Suspect] = ()) -> Reference:
+        revising = tuple(suspect for suspect in remedies if suspect.revise)
+        if revising not in self._variants:
+            robot = self._robot
+            for suspect in revising:
+                assert suspect.revise is not None
+                robot = suspect.revise(robot)
+            self._variants[revising] = Reference(robot, self._seed)
+        return self._variants[revising]

@@ -1,0 +1,171 @@
+"""One engine on one file, run with any set of remedies and settings."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from harness.cases.measure import Error
+from harness.diagnosis.engine.reference import References
+from harness.engines.engine import Engine
+from harness.engines.setting import ModelFile, Quantity, Script, Setting, Use, execute, step
+from harness.engines.suspect import Evidence, Suspect
+from harness.errors import EngineError, InputError, LoadError
+from harness.formats.copies import Copier
+from harness.formats.description import Format
+from harness.formats.fix import Fix, Place
+from harness.formats.mjcf.fixes import GENERATED_BODIES, generators
+from harness.formats.urdf.meshes import package_folders
+from harness.model.robot import Robot
+from harness.results import Loaded
+
+_USUAL_QUANTITIES = (Quantity.GRAVITY_TORQUE, Quantity.INVERSE_DYNAMICS, Quantity.STEPPING)
+
+
+@dataclass(frozen=True)
+class Run:
+    script: Script
+    loaded: Loaded
+    robot: Robot  # whose dynamics it was measured against
+    errors: Mapping[Quantity, Error] = field(default_factory=dict)
+    failure: str = ""  # what the engine said, if it refused or broke
+    refused: bool = False  # whether that was on loading the file
+
+    @property
+    def size(self) -> float:
+        return math.inf if self.failure else max(error.size for error in self.errors.values())
+
+
+class EngineRuns:
+    """`skipped` names usual settings that no run is to have."""
+
+    def __init__(
+        self,
+        adapter: type[Engine],
+        copier: Copier,
+        references: References,
+        skipped: Collection[str] = (),
+    ) -> None:
+        self.adapter, self.copier, self.description = adapter, copier, copier.description
+        self._references, self._skipped = references, frozenset(skipped)
+        self.reads_the_format = self.description.format in adapter.READS
+        self._runs: dict[object, Run] = {}
+
+    @cached_property
+    def suspects(self) -> list[Suspect]:
+        """The narrowest first."""
+        copier = self.copier if self.reads_the_format else self.copier.of_urdf_export
+        tried = (fix for fix in copier.fixes if self.adapter.tries(fix, copier.description.format))
+        fixes = [Suspect.of(fix) for fix in tried]
+        evidence = Evidence(self.description, lambda x: self._references.after(x).fastest_decay)
+        own = self.adapter.suspects_in(evidence, fixes)
+        narrow = [suspect for suspect in fixes if not suspect.broad]
+        return [*narrow, *own, *(x for x in fixes if x.broad), *self._conversion()]
+
+    def _conversion(self) -> list[Suspect]:
+        """Bodies that an MJCF file generates cannot be restated one by one, only all together."""
+        if self.description.format is not Format.MJCF or not self.reads_the_format:
+            return []
+        nodes = generators(self.copier.document)
+        places = tuple(Place.at(GENERATED_BODIES, node, f"<{node.tag}>") for node in nodes)
+        tried = places and self.adapter.tries(Fix(places), Format.MJCF)
+        return [Suspect(places, as_urdf=True)] if tried else []
+
+    def settings(self, remedies: Collection[Suspect]) -> list[Setting]:
+        """All that apply to the file that these remedies give the engine."""
+        return self.adapter.settings_for(self._given(remedies)[0])
+
+    def with_defaults(self) -> Run:
+        usual = {setting.id for setting in self.settings(()) if setting.use is Use.USUAL}
+        return self.run(toggled=usual)
+
+    def run(
+        self,
+        remedies: Collection[Suspect] = (),
+        toggled: Collection[str] = (),
+        quantity: Quantity | None = None,
+    ) -> Run:
+        """`toggled` names usual settings to leave out, or mistakes to make."""
+        key = (frozenset(remedies), frozenset(toggled), quantity)
+        if key not in self._runs:
+            ordered = (
+                [suspect for suspect in self.suspects if suspect in key[0]] if remedies else []
+            )
+            self._runs[key] = self._measure(ordered, self._skipped | key[1], quantity)
+        return self._runs[key]
+
+    def _measure(
+        self, remedies: list[Suspect], toggled: Collection[str], quantity: Quantity | None
+    ) -> Run:
+        file, copying, loaded = self._given(remedies)
+        # Now, so that a failure to make the copy is not put down to the engine.
+        execute(copying, {"path": self.copier.path})
+        settings = _chosen(self.adapter.settings_for(file), remedies, toggled)
+        reference = self._references.after(remedies)
+        run = Run(
+            Script(self.copier.path, file.format, (*copying, *settings)), loaded, reference.robot
+        )
+        quantities = [quantity] if quantity else list(_USUAL_QUANTITIES)
+        if not quantity and reference.may_be_unstable(self.adapter):
+            quantities.append(Quantity.STABILITY)
+        try:
+            with self.adapter(reference.robot, run.script) as engine:
+                return replace(run, errors={x: reference.measure(x, engine) for x in quantities})
+        except EngineError as error:
+            failure = self.copier.without_own_paths(str(error))
+            return replace(run, failure=failure, refused=isinstance(error, LoadError))
+        except InputError:  # its own state came back to our dynamics, and was not finite
+            return replace(run, failure=f"{self.adapter.TITLE}: stepping gave NaN")
+
+    def _given(self, remedies: Collection[Suspect]) -> tuple[ModelFile, list[Setting], Loaded]:
+        """The file that the engine gets, and the code that makes it: none, if it is the user's."""
+        description, copier = self.description, self.copier
+        converted = not self.reads_the_format or any(x.as_urdf for x in remedies)
+        source = copier.of_urdf_export if converted else copier
+        fixes = {suspect.fix for suspect in remedies if suspect.fix}
+        if converted and self.reads_the_format:  # the fixes to the user's file mean nothing now
+            meshes = (fix for fix in source.fixes if fix.mesh_suffix)
+            fixes = {fix for fix in meshes if self.adapter.tries(fix, Format.URDF)}
+        arguments = {
+            "as_urdf": converted,
+            "fixes": source.names_of(fixes),
+            "first_joints": next((x.first_joints for x in remedies if x.first_joints), None),
+        }
+        if converted:
+            file = ModelFile(source.description.robot, Format.URDF)
+        else:
+            file = ModelFile(description.robot, description.format, copier.document, self._packages)
+        file = replace(file, damping_rate=self._references.after().fastest_decay.rate)
+        if not any(arguments.values()) and not copier.document.generated:
+            return file, [], "as written"
+        folders = {name: str(Path(x).absolute()) for name, x in copier.search.packages.items()}
+        arguments |= {"packages": folders, "xacro_arguments": dict(copier.search.xacro_arguments)}
+        given = "".join(f", {name}={value!a}" for name, value in arguments.items() if value)
+        copying = step(f"import harness\nstand_in = harness.working_copy(path{given})")
+        return (
+            replace(file, variable="stand_in"),
+            [copying],
+            "our export" if converted else "edited copy",
+        )
+
+    @cached_property
+    def _packages(self) -> dict[str, Path]:
+        if self.description.format is not Format.URDF:
+            return {}
+        return package_folders(self.copier.document, self.copier.search)
+
+
+def _chosen(
+    settings: Sequence[Setting], remedies: Sequence[Suspect], toggled: Collection[str]
+) -> list[Setting]:
+    values = {suspect.cause: dict(suspect.code_values) for suspect in remedies}
+    chosen = []
+    for setting in settings:
+        if setting.builds_on and setting.builds_on in toggled:
+            continue
+        if setting.use is Use.REMEDY:
+            chosen += [setting.bound(**values[setting.id])] if setting.id in values else []
+        elif setting.use is Use.ALWAYS or (setting.use is Use.USUAL) != (setting.id in toggled):
+            chosen.append(setting)
+    return chosen

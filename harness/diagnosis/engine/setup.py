@@ -1,0 +1,106 @@
+"""How an engine was set up for a file, and what each setting was measured to be worth."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from harness.diagnosis.engine.explain import (
+    Confirmed,
+    Explanation,
+    finding,
+    findings_of,
+    without_geometry,
+)
+from harness.diagnosis.engine.runs import EngineRuns, Run
+from harness.engines.setting import Kind, Use
+from harness.errors import listed
+from harness.formats.description import Format
+from harness.formats.fix import Place
+from harness.formats.urdf.fixes import APPROXIMATE_AXES
+from harness.results import Finding, Setup, finite_or_none
+
+# An engine's own diagonalisation is worth a note from here; round-off alone stays below 1e-12.
+_ABOVE_ROUND_OFF = 1e-11
+
+
+def variant_of(run: Run, explanation: Explanation) -> str:
+    """What a run's comparisons are labelled with."""
+    if run is explanation.first:
+        return run.loaded
+    lost_armature = explanation.first.robot.has_armature and not run.robot.has_armature
+    return "with remedies, no armature" if lost_armature else "with remedies"
+
+
+def setup_of(name: str, runs: EngineRuns, explanation: Explanation, tolerance: float) -> Setup:
+    """Its code is that of the first run; of the remedied one, if only that could load the file."""
+    shown = explanation.first
+    if shown.refused and not explanation.remedied.refused:
+        shown = explanation.remedied
+    notes = []
+    if not explanation.remedied.failure:
+        for found in explanation.absences:
+            notes += findings_of(name, runs, found, explanation.remedied)
+        notes += _settings_that_matter(name, runs, explanation, tolerance)
+        notes += _approximate_axes(name, runs, explanation, tolerance)
+    default = runs.with_defaults()
+    return Setup(
+        engine=name,
+        default_error=finite_or_none(default.size),
+        default_failure=default.failure,
+        code=shown.script.printed(Kind.SETUP),
+        notes=notes,
+        loaded=shown.loaded,
+        stand_in=_stand_in(runs, explanation, shown),
+        variant=variant_of(shown, explanation),
+        isolation=shown.script.printed(Kind.ISOLATION),
+        default_loaded=default.loaded,
+    )
+
+
+def _stand_in(runs: EngineRuns, explanation: Explanation, shown: Run) -> str:
+    description, reasons = runs.description, []
+    if not runs.reads_the_format:
+        source = "arm TOML" if description.format is Format.TOML else description.format.name
+        reasons.append(f"URDF without visuals, as it has no usable loader for {source}")
+    elif description.document and description.document.generated:
+        reasons.append("the xacro is expanded")
+    if explanation.absences:
+        reasons.append("without the meshes or textures that are missing")
+    if shown is not explanation.first:
+        causes = dict.fromkeys(x.suspects[0].cause for x in explanation.causes)
+        reasons.append(f"it refuses the file without remedies; it has those for {listed(causes)}")
+    return "; ".join(reasons)
+
+
+def _settings_that_matter(
+    name: str, runs: EngineRuns, explanation: Explanation, tolerance: float
+) -> Iterator[Finding]:
+    remedies = explanation.remedies
+    for setting in runs.settings(remedies):
+        if not setting.id or setting.use not in (Use.USUAL, Use.MISTAKE):
+            continue
+        quick = [] if setting.concerns_geometry else without_geometry(runs)
+        if runs.run([*remedies, *quick], [setting.id], setting.shows_in).size <= tolerance:
+            continue
+        before = runs.run(remedies, [setting.id], setting.shows_in)
+        after = runs.run(remedies, quantity=setting.shows_in)
+        if before.size > max(tolerance, 10 * after.size):
+            code = "\n".join(setting.lines)
+            remedy = f"# never: {code}" if setting.use is Use.MISTAKE else code
+            note = finding(
+                name, runs, [Place(setting.id)], (before, after), setting.sentence, remedy
+            )
+            yield replace(note, isolation=setting.kind is Kind.ISOLATION)
+
+
+def _approximate_axes(
+    name: str, runs: EngineRuns, explanation: Explanation, tolerance: float
+) -> list[Finding]:
+    """Beyond the tolerance this is a cause; within it, a note."""
+    before, remedies = explanation.remedied, explanation.remedies
+    if not _ABOVE_ROUND_OFF < before.size <= tolerance:
+        return []
+    rounded = [x for x in runs.suspects if x.cause == APPROXIMATE_AXES and x not in remedies]
+    after = runs.run([*remedies, *rounded, *(x for x in runs.suspects if x.hangs_on_digits)])
+    if not rounded or before.size <= 10 * after.size:
+        return []
+    return findings_of(name, runs, Confirmed(rounded, before), after)

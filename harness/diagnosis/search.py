@@ -1,0 +1,58 @@
+"""The smallest set of changes that closes a gap, found by taking changes away from a set that does.
+
+A change is needed only if the gap opens again without it. So causes that hide one another, such
+as two reasons to refuse a file, are all found.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+Change = TypeVar("Change")
+# Given the changes that are kept and those just taken away: is the gap still closed?
+Suffices = Callable[[list[Change], list[Change]], bool]
+
+# Once this many parts of one batch have proved needed, its other parts are not halved again.
+_MOST_SPLITS = 48
+
+
+def spare(
+    changes: Sequence[Change], batches: Iterable[Sequence[Change]], suffices: Suffices[Change]
+) -> list[Change]:
+    """The changes that remain when each batch in turn is taken away if it can be."""
+    kept = list(changes)
+    for batch in batches:
+        going = set(batch)
+        rest = [change for change in kept if change not in going]
+        if len(rest) < len(kept) and suffices(rest, list(batch)):
+            kept = rest
+    return kept
+
+
+def smallest_set(
+    batches: Sequence[Sequence[Change]], suffices: Suffices[Change]
+) -> list[list[Change]]:
+    """The changes that cannot be spared, singly or, where there are very many, in groups.
+
+    Where either of two would do, the one in the later batch is kept.
+    """
+    kept = [change for batch in batches for change in batch]
+    needed: list[list[Change]] = []
+    for batch in batches:
+        pending, splits, together = deque([list(batch)]), 0, list[Change]()
+        while pending:
+            part, count = pending.popleft(), len(kept)
+            kept = spare(kept, [part], suffices)
+            if len(kept) < count:
+                continue
+            if len(part) == 1:
+                needed.append(part)
+            elif (splits := splits + 1) > _MOST_SPLITS:
+                together += part
+            else:
+                pending += [part[: len(part) // 2], part[len(part) // 2 :]]
+        needed += [together] if together else []
+    # Taking one away can make another needless.
+    while len(fewer := spare(kept, needed, suffices)) < len(kept):
+        kept = fewer
+    return [group for group in needed if group[0] in kept]

@@ -1,0 +1,116 @@
+"""Code that readies an engine. The adapter executes these very lines, and reports print them."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from harness.formats.description import Format
+from harness.formats.xml_document import Document
+from harness.model.robot import Robot
+
+
+class Kind(Enum):
+    SETUP = auto()  # makes the engine simulate the file as written; this is what a user pastes
+    ISOLATION = auto()  # switches something off to measure one term; in a simulation it does harm
+
+
+class Use(Enum):
+    ALWAYS = auto()  # without it there is nothing to measure, so even "with its defaults" has it
+    USUAL = auto()  # in every run, but those that measure what it is worth
+    REMEDY = auto()  # only for the suspect of the same id
+    MISTAKE = auto()  # something that people add; it is only run to measure the harm
+
+
+class When(Enum):
+    ONCE = auto()
+    EACH_STEP_SIZE = auto()  # again whenever the time step is changed
+    INVERSE_DYNAMICS = auto()  # in force for inverse dynamics, and not for stepping
+
+
+class Quantity(Enum):
+    GRAVITY_TORQUE = "gravity torque"
+    INVERSE_DYNAMICS = "inverse dynamics"
+    STEPPING = "stepping"
+    STABILITY = "stability"
+    FAST_STEPPING = "fast stepping"
+    BEYOND_LIMITS = "beyond limits"
+
+
+@dataclass(frozen=True)
+class Setting:
+    id: str
+    sentence: str  # what the engine does without it
+    code: str  # `$name` stands for a value that `bound` fills in
+    kind: Kind = Kind.SETUP
+    use: Use = Use.USUAL
+    when: When = When.ONCE
+    builds_on: str = ""  # the id of a setting that it would hide, and is left out with
+    shows_in: Quantity | None = None  # if it matters only in states that the usual probes avoid
+    concerns_geometry: bool = False
+    export_needs: bool = True  # False if an exported file makes it unnecessary
+
+    def bound(self, **values: object) -> "Setting":
+        """Values go in as Python literals, so a name from a file stays text."""
+        return self.spliced(**{name: ascii(value) for name, value in values.items()})
+
+    def spliced(self, **code: str) -> "Setting":
+        return replace(self, code=Template(self.code).substitute(code))
+
+    @property
+    def lines(self) -> list[str]:
+        return textwrap.dedent(self.code).strip("\n").rstrip().split("\n")
+
+
+def step(code: str, kind: Kind = Kind.SETUP) -> Setting:
+    """A step of loading, which has no alternative to be measured against."""
+    return Setting("", "", code, kind, Use.ALWAYS)
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """What an engine is about to load, as far as its settings depend on it."""
+
+    robot: Robot
+    format: Format
+    document: Document | None = None  # the user's; None if we wrote the file
+    packages: Mapping[str, Path] = field(default_factory=dict)
+    damping_rate: float = math.inf  # 1/s: how fast joint damping shrinks its fastest motion
+    variable: str = "path"  # holds the file's path when the code runs
+
+
+@dataclass(frozen=True)
+class Script:
+    """The settings of one run. All set-up comes first, so it runs as it stands without the rest."""
+
+    path: Path
+    format: Format
+    settings: tuple[Setting, ...]
+
+    def of_kind(self, kind: Kind) -> list[Setting]:
+        """In the order in which they run."""
+        own = [setting for setting in self.settings if setting.kind is kind]
+        return sorted(own, key=lambda setting: setting.when is When.INVERSE_DYNAMICS)
+
+    def at(self, *times: When) -> list[Setting]:
+        ordered = (*self.of_kind(Kind.SETUP), *self.of_kind(Kind.ISOLATION))
+        return [setting for setting in ordered if setting.when in times]
+
+    def printed(self, kind: Kind) -> list[str]:
+        lines: list[str] = []
+        for setting in self.of_kind(kind):
+            if setting.when is When.INVERSE_DYNAMICS and _FOR_INVERSE not in lines:
+                lines.append(_FOR_INVERSE)
+            lines += setting.lines
+        return lines
+
+
+_FOR_INVERSE = "# From here on, for inverse dynamics only."
+
+
+def execute(settings: Iterable[Setting], scope: dict[str, Any]) -> None:
+    exec("\n".join(line for setting in settings for line in setting.lines), scope)

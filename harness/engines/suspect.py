@@ -1,0 +1,82 @@
+"""Something that may keep an engine from computing a file's dynamics, with a way to find out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from harness.formats.description import Description
+from harness.formats.fix import Fix, Place
+from harness.model.frames import Array
+from harness.model.robot import Joint, Robot
+
+
+class Decay(NamedTuple):
+    """The motion that joint damping shrinks fastest."""
+
+    rate: float  # 1/s
+    q: Array  # (n,) the pose
+    mode: Array  # (n,) joint speeds
+
+
+@dataclass(frozen=True, eq=False)
+class Suspect:
+    """Its remedy is what its fields say, and the engine's setting of the same id if any."""
+
+    places: tuple[Place, ...]
+    fix: Fix | None = None
+    code_values: tuple[tuple[str, object], ...] = ()  # for that setting
+    revise: Callable[[Robot], Robot] | None = None  # changes the dynamics to be matched
+    as_urdf: bool = False  # the engine is given our export
+    first_joints: int | None = None  # the engine is given only so much of the robot
+    remedy: str = ""  # if not the cause's usual one
+    # Whether it strikes depends on the last digits of the inertias, which a fix may rewrite.
+    hangs_on_digits: bool = False
+
+    @classmethod
+    def of(cls, fix: Fix) -> "Suspect":
+        return cls(fix.places, fix, revise=fix.revise, remedy=fix.remedy)
+
+    @property
+    def cause(self) -> str:
+        return self.places[0].cause
+
+    @property
+    def broad(self) -> bool:
+        return self.fix is not None and self.fix.broad
+
+    @property
+    def concerns_geometry(self) -> bool:
+        return self.fix is not None and self.fix.concerns_geometry
+
+    @property
+    def exported(self) -> bool:
+        """Whether `arm-harness export` removes it."""
+        return self.as_urdf or (self.fix is not None and self.fix.exported)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What an engine's package may consult to name its suspects."""
+
+    description: Description
+    fastest_decay: Callable[[list[Suspect]], Decay]  # once these suspects' remedies are applied
+
+    @property
+    def robot(self) -> Robot:
+        return self.description.robot
+
+    def place(self, cause: str, kind: str, name: str, element: str = "") -> Place:
+        """A link or a joint, at the line of one of its elements if the file is URDF."""
+        document = self.description.document
+        for node in document.root.children(kind) if document else ():
+            if node.get("name") == name:
+                inner = node.children(element) if element else []
+                return Place.at(cause, (inner or [node])[0], kind, name)
+        parts = self.robot.links if kind == "link" else self.robot.joints
+        return Place.of_part(cause, next(part for part in parts if part.name == name))
+
+    def joints(
+        self, cause: str, chosen: Callable[[Joint], object], element: str = ""
+    ) -> tuple[Place, ...]:
+        joints = filter(chosen, self.robot.moving_joints)
+        return tuple(self.place(cause, "joint", joint.name, element) for joint in joints)

@@ -1,0 +1,93 @@
+"""What of an MJCF file reaches our robot. The compiler reads it all, so this marks what we keep."""
+
+from typing import Any
+
+import numpy as np
+
+from harness.errors import listed
+from harness.formats.unread import Unread, unread_parts
+from harness.formats.xml_document import Node
+
+SHAPES = {2: "sphere", 3: "capsule", 5: "cylinder", 6: "box", 7: "mesh"}  # mjtGeom
+_EQUALITIES = {0: "closed loop (connect)", 1: "closed loop (weld)", 2: "joint coupling"}  # mjtEq
+
+_POSE = "pos quat axisangle euler xyaxes zaxis"
+# Anything not named here is listed. Attributes that only steer the compiler are kept in its result.
+_KEPT = {
+    "mujoco": "model",
+    "compiler": "angle eulerseq coordinate autolimits meshdir texturedir assetdir strippath "
+    "inertiafromgeom inertiagrouprange boundmass boundinertia settotalmass balanceinertia fitaabb",
+    "option": "gravity",
+    "option/flag": "gravity damper frictionloss",
+    "default": "class",
+    "asset": "",
+    "mesh": "name class file content_type scale refpos refquat inertia",
+    "material": "class rgba",
+    "model": "name file content_type",
+    "worldbody": "",
+    "body": f"name childclass {_POSE}",
+    "frame": f"childclass {_POSE}",
+    "replicate": "count sep offset euler childclass",
+    "attach": "model body prefix",
+    "inertial": f"mass diaginertia fullinertia {_POSE}",
+    "joint": "name class type pos axis range limited armature damping frictionloss "
+    "actuatorfrcrange actuatorfrclimited",
+    "geom": f"name class type size fromto mesh material rgba mass density shellinertia {_POSE}",
+    "actuator": "",
+    "motor": "joint class ctrlrange ctrllimited forcerange forcelimited armature damping",
+}
+# Unread parts that leave the torques alone, or that `beyond_rigid_bodies` lists in plainer words.
+_INERT_ELEMENTS = {"visual", "statistic", "size", "custom", "keyframe", "sensor", "compiler"}
+_INERT_ELEMENTS |= {"asset", "geom", "site", "camera", "light", "contact", "skin", "option"}
+_INERT_ELEMENTS |= {"actuator", "default", "tendon", "equality", "freejoint", "extension"}
+_INERT_ATTRIBUTES = {"name", "group", "user", "mocap", "sleep", "ref", "margin", "gravcomp"}
+_INERT_ATTRIBUTES |= {"solreflimit", "solimplimit", "solreffriction", "solimpfriction"}
+_INERT_ATTRIBUTES |= {"stiffness", "springref", "springdamper", "actuatorgravcomp"}
+
+
+def passed_over(root: Node) -> list[Unread]:
+    pending = [(root, "")]
+    while pending:
+        node, parent = pending.pop()
+        kept = _KEPT.get(f"{parent}/{node.tag}", _KEPT.get(node.tag))
+        if kept is None or (node.tag == "mesh" and parent == "asset" and not node.get("file")):
+            continue
+        if node.tag == "motor" and parent == "actuator" and not node.get("joint"):
+            continue
+        node.mark_read(*kept.split(), *_kept_for_their_values(node))
+        pending += [(child, node.tag) for child in node.children("*")]
+    return unread_parts(root)
+
+
+def _kept_for_their_values(node: Node) -> list[str]:
+    """We keep whether a geom collides, but no bit mask; and name each motor after its joint."""
+    if node.tag == "geom":
+        return [key for key in ("contype", "conaffinity") if node.get(key) in ("0", "1")]
+    return ["name"] if node.tag == "motor" and node.get("name") == node.get("joint") else []
+
+
+def is_inert(part: Unread) -> bool:
+    # An attached model lies within <asset>, which must not excuse all that is in it.
+    tags = [node.tag for node in (*part.ancestors, part.node)]
+    own = tags[len(tags) - tags[::-1].index("mujoco") :]
+    return not _INERT_ELEMENTS.isdisjoint(own) or part.attribute in _INERT_ATTRIBUTES
+
+
+def beyond_rigid_bodies(model: Any) -> list[str]:
+    kinds = [_EQUALITIES.get(kind, "equality") for kind in model.eq_type.tolist()]
+    springs = np.flatnonzero((model.jnt_stiffness != 0) | model.jnt_stiffnesspoly.any(axis=1))
+    nonlinear = model.dof_dampingpoly.any() or model.actuator_dampingpoly.any()
+    odd_shapes = int(np.count_nonzero(~np.isin(model.geom_type, list(SHAPES))))
+    laws = model.actuator_biastype | model.actuator_dyntype | model.actuator_gaintype
+    present = {
+        **{f"{kinds.count(kind)} {kind} constraint(s)": True for kind in sorted(set(kinds))},
+        f"{model.ntendon} tendon(s)": model.ntendon,
+        f"the springs of {listed(model.joint(joint).name for joint in springs)}": len(springs),
+        "nonlinear joint damping": nonlinear,
+        "gravity compensation (gravcomp)": model.body_gravcomp.any(),
+        "fluid forces": model.opt.density or model.opt.viscosity,
+        f"{model.nplugin} plugin(s)": model.nplugin,
+        f"the control laws of {np.count_nonzero(laws)} actuator(s)": laws.any(),
+        f"{odd_shapes} plane, ellipsoid or height-field geom(s)": odd_shapes,
+    }
+    return [what for what, found in present.items() if found]

@@ -1,0 +1,106 @@
+"""What a compiled model's actuators add to each joint, and the torque that they can give it.
+
+An actuator has several controls or outputs, or none. So its control range lies at
+`actuator_ctrladr` and its gear at `actuator_outadr`; its other arrays go by its own number.
+"""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harness.formats.xml_document import MAX_MAGNITUDE
+from harness.model.frames import Array
+from harness.model.robot import ANY_TORQUE
+from harness.optional import require
+
+
+@dataclass(frozen=True)
+class Drive:
+    armature: float
+    damping: float
+    torque_range: tuple[float, float]
+
+
+def drives(model: Any) -> list[Drive]:
+    """For each joint. A model without any actuator does not say what its joints can give."""
+    kinds = require("mujoco").mjtTrn
+    on_joints = np.isin(
+        model.actuator_trntype, [int(kinds.mjTRN_JOINT), int(kinds.mjTRN_JOINTINPARENT)]
+    )
+    may_be_driven = _reached_indirectly(model, np.flatnonzero(~on_joints))
+    found = []
+    for joint in range(model.njnt):
+        own = np.flatnonzero(on_joints & (model.actuator_trnid[:, 0] == joint))
+        gears = model.actuator_gear[model.actuator_outadr[own], 0]
+        torques = np.zeros(2)
+        for actuator, gear in zip(own, gears, strict=True):
+            torques += _scaled(_force_range(model, int(actuator)), gear)
+        if not len(own) and (not model.nactuator or model.jnt_dofadr[joint] in may_be_driven):
+            torques = np.array(ANY_TORQUE)
+        torques[np.abs(torques) >= MAX_MAGNITUDE] *= np.inf
+        if model.jnt_actfrclimited[joint]:
+            torques = np.clip(torques, *model.jnt_actfrcrange[joint])
+        armature, damping = (
+            gears**2 @ values[own] for values in (model.actuator_armature, model.actuator_damping)
+        )
+        lower, upper = (torques + 0.0).tolist()
+        found.append(Drive(float(armature), float(damping), (lower, upper)))
+    return found
+
+
+def _scaled(ends: Array, factor: float) -> Array:
+    return np.sort(ends * factor) if factor else np.zeros(2)
+
+
+def _force_range(model: Any, actuator: int) -> Array:
+    """The least and the most force at rest. Any law but gain times input may reach its clamp."""
+    mujoco, options = require("mujoco"), model.opt
+    off, dynamics = mujoco.mjtDisableBit, mujoco.mjtDyn
+    group = int(model.actuator_group[actuator])
+    if options.disableflags & off.mjDSBL_ACTUATION or (
+        0 <= group <= 30 and options.disableactuator >> group & 1
+    ):
+        return np.zeros(2)
+    inputs = np.array(ANY_TORQUE)
+    control = model.actuator_ctrladr[actuator]
+    follows_control = model.actuator_dyntype[actuator] in map(
+        int, (dynamics.mjDYN_NONE, dynamics.mjDYN_FILTER, dynamics.mjDYN_FILTEREXACT)
+    )
+    clamped = model.actuator_ctrlnum[actuator] == 1 and model.actuator_ctrllimited[control]
+    if follows_control and clamped and not options.disableflags & off.mjDSBL_CLAMPCTRL:
+        inputs = model.actuator_ctrlrange[control]
+    if model.actuator_actlimited[actuator]:
+        inputs = np.clip(inputs, *model.actuator_actrange[actuator])
+    kind, gain = model.actuator_gaintype[actuator], model.actuator_gainprm[actuator]
+    # At rest, an affine gain that does not depend on position is its constant: a damper's is zero.
+    constant = kind == int(mujoco.mjtGain.mjGAIN_FIXED) or (
+        kind == int(mujoco.mjtGain.mjGAIN_AFFINE) and not gain[1]
+    )
+    plain = (
+        constant and not model.actuator_biastype[actuator] and model.actuator_plugin[actuator] < 0
+    )
+    forces = _scaled(inputs, gain[0]) if plain else np.array(ANY_TORQUE)
+    if model.actuator_forcelimited[actuator]:
+        forces = np.clip(forces, *model.actuator_forcerange[actuator])
+    return forces
+
+
+def _reached_indirectly(model: Any, actuators: Any) -> set[int]:
+    """The degrees of freedom that an equality couples, or that a tendon's or site's motor pulls."""
+    if not model.nactuator or not (len(actuators) or model.neq):
+        return set()
+    mujoco, model = require("mujoco"), copy.copy(model)
+    model.opt.jacobian = mujoco.mjtJacobian.mjJAC_DENSE
+    model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
+    data = mujoco.MjData(model)
+    data.qpos += np.linspace(0.01, 0.02, model.nq)  # off any pose in which a lever vanishes
+    mujoco.mj_fwdPosition(model, data)
+    reached = set(np.flatnonzero(data.efc_J.reshape(-1, model.nv)[: data.ne].any(axis=0)).tolist())
+    for actuator in actuators:
+        first = model.actuator_outadr[actuator]
+        for output in range(first, first + model.actuator_outnum[actuator]):
+            start = data.moment_rowadr[output]
+            reached.update(data.moment_colind[start : start + data.moment_rownnz[output]].tolist())
+    return reached

@@ -1,0 +1,131 @@
+"""An MJCF model as one tree, with the files that it includes and attaches; and back into files."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from harness.formats.packages import is_file
+from harness.formats.xml_document import Document, Node, read_document, written
+
+STAND_IN_SIZE = 1e-3  # m
+
+_FOLDER_OF = {"mesh": "meshdir", "skin": "meshdir", "hfield": "meshdir", "flexcomp": "meshdir"}
+_FOLDER_OF["texture"] = "texturedir"
+
+
+def assembled(document: Document, outer: frozenset[Path] = frozenset()) -> Document:
+    """Each <include> is replaced by its content, and each <model> holds its own <mujoco>.
+
+    An asset that exists is named by its absolute path, so the tree can be saved anywhere.
+    """
+    whole, folder = document.copy(), document.path.absolute().parent
+    _inline_includes(whole)
+    _anchor_assets(whole)
+    outer |= {document.path.resolve()}
+    for model in whole.root.children("asset/model[@file]"):
+        candidates = (start / model.attrib["file"] for start in (folder, _own_folder(model)))
+        path = next(filter(is_file, candidates), None)
+        if path is None or path.resolve() in outer:
+            fault = "attaches itself" if path else "does not exist"
+            raise model.error(f"the model {model.attrib['file']!r} {fault}")
+        model.set("file", str(path))
+        if path.suffix.lower() == ".xml" and (part := read_document(path)).root.tag == "mujoco":
+            model.append(assembled(part, outer).root)
+    return whole
+
+
+def _own_folder(node: Node) -> Path:
+    return (node.file or Path()).absolute().parent
+
+
+def _inline_includes(whole: Document) -> None:
+    seen = {whole.path.resolve()}
+    while owners := whole.root.children(".//include/.."):
+        for include in owners[0].children("include"):
+            name = include.required("file")
+            near = (start.parent / name for start in (whole.path, include.file or whole.path))
+            path = next(filter(is_file, near), None)
+            if path is None:
+                raise include.error(f"the included file {name!r} does not exist")
+            if path.resolve() in seen:
+                raise include.error(f"{name!r} is included twice, or includes itself")
+            seen.add(path.resolve())
+            place = list(owners[0]).index(include)
+            owners[0][place : place + 1] = list(read_document(path).root)
+
+
+def _anchor_assets(whole: Document) -> None:
+    """MuJoCo looks in the main model's asset folder, and only then beside an included file."""
+    options: dict[str, str] = {}
+    for compiler in whole.root.children("compiler"):
+        if "assetdir" in compiler.attrib:
+            options |= dict.fromkeys(("meshdir", "texturedir"), compiler.attrib["assetdir"])
+        options |= compiler.attrib
+        if compiler.get("strippath") == "true":
+            compiler.set("strippath", "false")  # it would undo the anchoring
+    stripped = options.get("strippath") == "true"
+    for node, attribute in asset_files(whole.root):
+        name = Path(node.attrib[attribute]).name if stripped else node.attrib[attribute]
+        candidates = [whole.path.absolute().parent / options.get(_FOLDER_OF[node.tag], "") / name]
+        if node.file != whole.path and not stripped:
+            candidates.append(_own_folder(node) / name)
+        node.set(attribute, str(next(filter(is_file, candidates), name)))
+
+
+def asset_files(root: Node) -> Iterator[tuple[Node, str]]:
+    """Each element that names an asset's file, with the attribute that does."""
+    for node in root.descendants():
+        if node.tag in _FOLDER_OF:
+            yield from ((node, key) for key in list(node.attrib) if key.startswith("file"))
+
+
+def exists(anchored: str) -> bool:
+    return Path(anchored).is_absolute() and is_file(Path(anchored))
+
+
+def missing_assets(root: Node) -> list[Node]:
+    """The meshes and textures of an assembled tree whose files were not found."""
+    absent = (node for node, key in asset_files(root) if not exists(node.attrib[key]))
+    return [node for node in dict.fromkeys(absent) if node.tag in ("mesh", "texture")]
+
+
+def stand_in_for(assets: Iterable[Node], size: float = STAND_IN_SIZE) -> None:
+    """Make each mesh a small tetrahedron, and each texture a flat one."""
+    for asset in assets:
+        name = asset.get("name") or Path(asset.get("file", "")).stem
+        for key in list(asset.attrib):
+            if key.startswith(("file", "grid")) or key == "content_type":
+                del asset.attrib[key]
+        if name:
+            asset.set("name", name)
+        if asset.tag == "mesh":
+            corners = [size * value for value in (0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3)]
+            asset.attrib.update(vertex=written(corners), scale="1 1 1")
+        else:
+            asset.attrib.update(builtin="flat", width="2", height="2")
+
+
+def save_parts(root: Node, folder: Path, as_includes: bool = False) -> None:
+    """Move each attached model out into a file in `folder`; and what was included, if asked."""
+    numbers = itertools.count(1)
+
+    def saved(part: Node) -> str:
+        while (path := folder / f"arm-harness-part-{next(numbers)}.xml").exists():
+            continue
+        path.write_text(Document(path, part).text(), encoding="utf-8")
+        return str(path)
+
+    for model in reversed(root.children(".//asset/model[mujoco]")):
+        (part,) = model.children("mujoco")
+        model.remove(part)
+        model.set("file", saved(part))
+    for owner in reversed(root.descendants()) if as_includes else ():
+        children: list[Node] = []
+        for file, run in itertools.groupby(owner.children("*"), key=lambda node: node.file):
+            if file is None or owner.file in (None, file):
+                children += run
+                continue
+            part = Node("mujoco")
+            part.extend(list(run))
+            children.append(Node("include", file=saved(part)))
+        owner[:] = children

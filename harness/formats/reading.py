@@ -1,0 +1,40 @@
+"""Open any robot description: arm TOML, URDF, xacro or MJCF."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.formats.description import Description
+from harness.formats.mjcf.reader import read_mjcf
+from harness.formats.packages import Search
+from harness.formats.toml.reader import read_toml
+from harness.formats.urdf.reader import read_urdf
+from harness.formats.urdf.xacro import expand, is_xacro
+from harness.formats.xml_document import read_document
+
+SUFFIXES = (".urdf", ".xacro", ".xml", ".mjcf", ".toml")
+
+
+def read_description(path: Path, search: Search) -> Description:
+    search = search.afresh()
+    description = read_toml(path) if path.suffix.lower() == ".toml" else _read_xml(path, search)
+    robot = description.robot
+    if not robot.dof:
+        raise InputError.at(path, None, "has no moving joint, so it has no dynamics")
+    if all(body.is_zero for anchor, body in robot.welded_inertias.items() if anchor):
+        cause = "has no inertial data on any moving link, so it has no dynamics to compare"
+        raise InputError.at(path, None, cause)
+    return replace(description, robot=replace(robot, notes=search.choices()))
+
+
+def _read_xml(path: Path, search: Search) -> Description:
+    document = read_document(path)
+    if is_xacro(document):
+        document = expand(document, search)
+    if document.root.tag == "robot":
+        return read_urdf(document, search)
+    if document.root.tag == "mujoco":
+        return read_mjcf(document)
+    raise document.root.error(
+        f"the root element is <{document.root.tag}>, not URDF's <robot> or MJCF's <mujoco>"
+    )

@@ -1,0 +1,263 @@
+"""Fixes to a URDF's links, joints and form."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.formats.fix import (
+    EXTENSION_REFUSED,
+    UNNAMED,
+    Cause,
+    Draft,
+    Fix,
+    Place,
+    element_removals,
+    removal,
+)
+from harness.formats.packages import Search
+from harness.formats.urdf.geometry_fixes import geometry_fixes
+from harness.formats.urdf.reader import has_empty_range, read_origin
+from harness.formats.urdf.writer import set_inertial, set_limit, set_origin
+from harness.formats.xml_document import Document, Node, written
+from harness.model import regroup
+from harness.model.robot import Joint, Link, Robot
+
+APPROXIMATE_AXES = "approximate-principal-axes"
+
+CAUSES = {
+    regroup.IMPOSSIBLE: Cause(
+        "No real body has this inertia. Engines refuse it, or put another in its place.",
+        "Regroup the inertia with its neighbours'",
+    ),
+    regroup.MASSLESS: Cause(
+        "A moving link lacks mass, or inertia about some axis. The engine refuses it, or fails.",
+        "Regroup mass from its neighbours",
+    ),
+    regroup.SINGULAR: Cause(
+        "A link's inertia is zero about one axis, or under 1e-14, and the engine refuses it.",
+        "Regroup the inertia with its neighbours'",
+    ),
+    regroup.INERTIA_WITHOUT_MASS: Cause(
+        "A link has inertia but no mass, and the engine drops or replaces it.",
+        "Move the inertia to the link that it is welded to",
+    ),
+    regroup.ON_BOUND: Cause(
+        "A flat body lies on the triangle bound, and its rounded digits put it just outside.",
+        "Move its principal moments just inside",
+    ),
+    "missing-inertial": Cause(
+        "A link has no complete <inertial>. The engine makes one up, or refuses.",
+        "Write an explicit <inertial>, with zeros if it is massless",
+    ),
+    APPROXIMATE_AXES: Cause(
+        "The engine diagonalises an inertia tensor only approximately.",
+        "Give the inertia in its principal axes",
+    ),
+    "nonunit-axis": Cause(
+        "A joint's axis is absent or not a unit vector, and the engine takes it another way.",
+        "Write a unit axis",
+    ),
+    "missing-limit": Cause(
+        "A joint lacks the <limit>, or the effort and velocity, that URDF requires.",
+        "Write the limit in full, or make the joint continuous",
+    ),
+    "empty-range": Cause(
+        "A joint's lower limit is not below its upper. Some engines lock it; others leave it free.",
+        "Give it a range, or make it continuous (or fixed, if it is meant to be locked)",
+    ),
+    "quaternion-origin": Cause(
+        "An <origin> uses quat_xyzw, which the engine does not read.", "Write it as rpy"
+    ),
+    "repeated-element": Cause(
+        "An element that may appear once is repeated. We read the first.", "Remove the rest"
+    ),
+    "incomplete-element": Cause(
+        "An element that says nothing here lacks an attribute that the engine requires.",
+        "Remove the element",
+    ),
+}
+
+# The children that each element may have, once each.
+_ONCE = {
+    "robot": ("mujoco",),
+    "link": ("inertial",),
+    "inertial": ("origin", "mass", "inertia"),
+    "joint": ("origin", "parent", "child", "axis", "limit", "dynamics", "mimic"),
+    "visual": ("origin", "geometry", "material"),
+    "collision": ("origin", "geometry"),
+    "material": ("color", "texture"),
+}
+
+
+def urdf_fixes(document: Document, robot: Robot, search: Search) -> list[Fix]:
+    """In the order in which they apply, which is the narrowest first."""
+    root = document.root
+    nodes = {(node.tag, node.get("name")): node for node in root.children("*")}
+    links = [nodes["link", link.name] for link in robot.links]
+    fixes = list(_form_fixes(root, robot))
+    for joint in robot.joints:
+        fixes += _incomplete_elements(nodes["joint", joint.name], joint)
+        if joint.moves:
+            fixes += _joint_fixes(nodes["joint", joint.name], joint)
+    for node, link in zip(links, robot.links, strict=True):
+        fixes += _inertial_fixes(node, link)
+    fixes += [_regrouping(links, mend) for mend in regroup.find_mends(robot)]
+    fixes += _floating_mass(links, robot)
+    fixes += geometry_fixes(document, search)
+    return fixes + element_removals(EXTENSION_REFUSED, _extensions(root))
+
+
+def _on(place: Place, node: Node, change: Callable[[Node], None], new_digits: bool = False) -> Fix:
+    label = f"{node.tag} {node.get('name')}"
+    return Fix((place,), lambda draft: change(draft[node]), label, new_digits=new_digits)
+
+
+def _place(cause: str, owner: Node, element: str) -> Place:
+    node = next(iter(owner.children(element)), owner)
+    return Place.at(cause, node, owner.tag, owner.attrib["name"])
+
+
+def _form_fixes(root: Node, robot: Robot) -> Iterator[Fix]:
+    if not root.get("name"):
+        yield Fix((Place.at(UNNAMED, root),), lambda draft: draft.root.set("name", robot.name))
+    for owner in [root, *root.children("link"), *root.children("joint")]:
+        label = "robot" if owner is root else f"{owner.tag} {owner.get('name')}"
+        if repeats := _repeats(owner):
+            place = Place.of_element(
+                "repeated-element", repeats[0], None if owner is root else owner
+            )
+            yield removal(place, repeats, label, concerns_geometry=True)
+        if owner is not root and (origins := owner.children(".//origin[@quat_xyzw]")):
+            place = Place.at("quaternion-origin", origins[0], owner.tag, owner.attrib["name"])
+            yield Fix((place,), partial(_use_rpy, owner=owner), label, concerns_geometry=True)
+
+
+def _repeats(owner: Node) -> list[Node]:
+    parts = [owner] if owner.tag == "robot" else owner.descendants()
+    repeats = [
+        node for part in parts for tag in _ONCE.get(part.tag, ()) for node in part.children(tag)[1:]
+    ]
+    repeats += [
+        solid for shape in owner.children("*/geometry") for solid in shape.children("*")[1:]
+    ]
+    if owner.tag == "robot":
+        materials = owner.children("material")
+        first = {material.get("name"): material for material in reversed(materials)}
+        repeats += [material for material in materials if material not in first.values()]
+    return repeats
+
+
+def _use_rpy(draft: Draft, owner: Node) -> None:
+    for part in draft[owner].children(".//origin[@quat_xyzw]/.."):
+        try:
+            set_origin(part, read_origin(part))
+        except InputError:
+            continue  # a faulty shape, which has a fix of its own
+
+
+def _incomplete_elements(node: Node, joint: Joint) -> Iterator[Fix]:
+    """Engines parse these even on a fixed joint, where they mean nothing."""
+    required = {"axis": {"xyz": 3}, "limit": {"effort": 1, "velocity": 1}, "mimic": {"joint": 0}}
+    for number, element in enumerate(node.children("*"), start=1):
+        complete = True
+        if element.tag == "dynamics":
+            complete = bool(element.attrib.keys() & {"damping", "friction"})
+        elif not joint.moves:
+            needs = required.get(element.tag, {}).items()
+            complete = all(_holds(element, attribute, count) for attribute, count in needs)
+        if not complete:
+            place = Place.of_element("incomplete-element", element, node)
+            yield removal(place, [element], f"element {number} of joint {joint.name}")
+
+
+def _holds(node: Node, attribute: str, count: int) -> bool:
+    try:
+        return bool(node.numbers(attribute, count, None, False) if count else node.get(attribute))
+    except InputError:
+        return False
+
+
+def _joint_fixes(node: Node, joint: Joint) -> Iterator[Fix]:
+    def set_axis(target: Node) -> None:
+        for axis in target.children("axis") or [target.add("axis")]:
+            axis.set("xyz", written(joint.axis))
+
+    axis, limit = node.child("axis"), node.child("limit")
+    if axis is None or abs(np.linalg.norm(axis.numbers("xyz", 3, (0, 0, 0))) - 1) > 1e-15:
+        yield _on(_place("nonunit-axis", node, "axis"), node, set_axis)
+    if limit is None:
+        incomplete = node.get("type") != "continuous"
+    else:
+        incomplete = not limit.attrib.keys() >= {"effort", "velocity"}
+    if has_empty_range(node) or incomplete:
+        cause = "empty-range" if has_empty_range(node) else "missing-limit"
+        yield _on(_place(cause, node, "limit"), node, partial(set_limit, joint=joint))
+
+
+def _inertial_fixes(node: Node, link: Link) -> Iterator[Fix]:
+    tensor = node.child("inertial/inertia")
+    entries = {"ixx", "iyy", "izz", "ixy", "ixz", "iyz"}
+    if tensor is None or node.child("inertial/mass") is None or not entries <= tensor.attrib.keys():
+        cause = "missing-inertial"
+    elif link.inertia.tensor.any() and abs(link.inertia.past_triangle_bound) < 2e-9:
+        cause = regroup.ON_BOUND
+    elif any(tensor.number(key, 0.0) for key in ("ixy", "ixz", "iyz")):
+        cause = APPROXIMATE_AXES
+    else:
+        return
+    place, change = (
+        _place(cause, node, "inertial/inertia"),
+        partial(set_inertial, inertia=link.inertia),
+    )
+    yield _on(place, node, change, new_digits=bool(link.inertia.tensor.any()))
+
+
+def _regrouping(links: list[Node], mend: regroup.Mend) -> Fix:
+    def edit(draft: Draft) -> None:
+        for index, inertia in mend.inertias.items():
+            set_inertial(draft[links[index]], inertia)
+
+    defects = mend.defects.items()
+    places = tuple(_place(kind, links[index], "inertial/inertia") for index, kind in defects)
+    label = f"the mass around link {places[0].name}"
+    if mend.exact:
+        return Fix(places, edit, label, new_digits=True, regroups=True)
+    remedy = f"No exact regrouping exists. Correct it; the smallest change is its {mend.change}"
+    if mend.within_rounding:
+        remedy = f"Undo the rounding, which changes its {mend.change}"
+    revise = partial(Robot.with_inertias, inertias=mend.inertias)
+    return Fix(places, edit, label, new_digits=True, regroups=True, revise=revise, remedy=remedy)
+
+
+def _floating_mass(links: list[Node], robot: Robot) -> Iterator[Fix]:
+    """A floating base moves in an engine, although we hold it; it then needs a mass."""
+    for index, joint in enumerate(robot.joints, start=1):
+        if joint.floats and not robot.links[index].inertia.can_move:
+            node, body = links[index], regroup.least_change(robot, robot.links[index].inertia)
+            yield Fix(
+                (_place(regroup.MASSLESS, node, "inertial/inertia"),),
+                lambda draft, node=node, body=body: set_inertial(draft[node], body),  # type: ignore[misc]
+                f"the floating link {node.get('name')}",
+                exported=False,
+                remedy="Give the floating base its mass and inertia",
+            )
+
+
+def _extensions(root: Node) -> Iterator[tuple[Node, Node | None]]:
+    for node in root.children("*"):
+        if node.tag in ("link", "joint"):
+            # A <mimic> too, as it may tie a fixed joint to a moving one.
+            known = {*_ONCE[node.tag], "visual", "collision"} - {"mimic"}
+            yield from ((child, node) for child in node.children("*") if child.tag not in known)
+        elif node.tag == "mujoco":
+            yield from ((section, None) for section in node.children("*"))
+        elif node.tag != "material":
+            yield node, None
+
+
+def keep_first_joints(draft: Draft, robot: Robot, count: int) -> None:
+    cut = {("joint", joint.name) for joint in robot.joints[count:]}
+    cut |= {("link", link.name) for link in robot.links[count + 1 :]}
+    draft.root[:] = [node for node in draft.root if (node.tag, node.get("name")) not in cut]

@@ -1,0 +1,155 @@
+"""Fixes to a URDF's shapes and meshes."""
+
+import contextlib
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.formats.fix import (
+    GEOMETRY_REFUSED,
+    MESH_FORMAT,
+    MISSING_MESH,
+    PACKAGE_MESH,
+    Cause,
+    Draft,
+    Fix,
+    Place,
+    element_removals,
+)
+from harness.formats.packages import Search
+from harness.formats.urdf.meshes import FOLDER_OPTIONS, MeshUse, mesh_uses
+from harness.formats.urdf.reader import ShapeReader
+from harness.formats.written import mesh_reference, unused_name
+from harness.formats.xml_document import Document, Node
+
+MESH_FOLDER, CONFLICTING_MATERIAL = "mesh-folder", "conflicting-material"
+
+CAUSES = {
+    CONFLICTING_MATERIAL: Cause(
+        "A material's name is defined twice, with different looks.", "Give each its own name"
+    ),
+    MESH_FOLDER: Cause(
+        "The meshes exist, but this meshdir, assetdir or strippath sends the engine elsewhere.",
+        "Remove the option, and name each mesh from the file's folder",
+    ),
+}
+
+
+def geometry_fixes(document: Document, search: Search) -> list[Fix]:
+    root, uses = document.root, mesh_uses(document, search)
+    shapes = [
+        (shape, link)
+        for link in root.children("link")
+        for shape in link.children("visual") + link.children("collision")
+    ]
+    materials = [(material, None) for material in root.children("material")]
+    return [
+        *_faulty_shapes(shapes, ShapeReader(document, search)),
+        *_conflicting_materials(root),
+        *_mesh_paths(root, uses),
+        *_mesh_formats(uses),
+        *element_removals(GEOMETRY_REFUSED, [*shapes, *materials]),
+    ]
+
+
+def _links(cause: str, uses: Iterable[MeshUse]) -> tuple[Place, ...]:
+    return tuple(Place.at(cause, use.mesh, "link", use.link.attrib["name"]) for use in uses)
+
+
+def _faulty_shapes(shapes: list[tuple[Node, Node]], reader: ShapeReader) -> Iterator[Fix]:
+    for number, (shape, link) in enumerate(shapes, start=1):
+        try:
+            reader.shape(shape)
+        except InputError as error:
+            yield Fix(
+                (Place.of_element(GEOMETRY_REFUSED, shape, link),),
+                partial(Draft.remove, originals=[shape]),
+                f"faulty shape {number}",
+                concerns_geometry=True,
+                remedy=f"Correct the element, or remove it ({error})",
+            )
+
+
+def _conflicting_materials(root: Node) -> Iterator[Fix]:
+    def look(material: Node) -> object:
+        return [(part.tag, sorted(part.attrib.items())) for part in material.children("*")]
+
+    first: dict[str, object] = {}
+    conflicts = []
+    for material in root.children("material[@name]") + root.children("link/*/material[@name]"):
+        if look(material) and first.setdefault(material.attrib["name"], look(material)) != look(
+            material
+        ):
+            conflicts += [material] if material not in root else []
+
+    def rename(draft: Draft) -> None:
+        taken = set(first)
+        for material in conflicts:
+            draft[material].set("name", unused_name(material.attrib["name"], taken))
+
+    if conflicts:
+        places = tuple(Place.of_element(CONFLICTING_MATERIAL, node) for node in conflicts)
+        yield Fix(places, rename, concerns_geometry=True)
+
+
+def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
+    if missing := [use for use in uses if not use.file]:
+        drop = partial(Draft.remove, originals=[use.shape for use in missing])
+        yield Fix(_links(MISSING_MESH, missing), drop, exported=False, concerns_geometry=True)
+    if indirect := [use for use in uses if use.file and not use.direct]:
+        rename = partial(name_meshes, uses=indirect, folder=None)
+        yield Fix(_links(PACKAGE_MESH, indirect), rename, concerns_geometry=True)
+    compilers = [
+        compiler
+        for compiler in root.children("mujoco/compiler")
+        if compiler.attrib.keys() & {"meshdir", "assetdir"} or compiler.get("strippath") == "true"
+    ]
+    if compilers and uses:
+
+        def clear(draft: Draft) -> None:
+            for compiler in compilers:
+                for option in FOLDER_OPTIONS:
+                    draft[compiler].attrib.pop(option, None)
+
+        yield Fix((Place.of_element(MESH_FOLDER, compilers[0]),), clear, concerns_geometry=True)
+
+
+def name_meshes(draft: Draft, uses: Iterable[MeshUse], folder: Path | None) -> None:
+    """Name each by its path from `folder`, or by its absolute path."""
+    for use in uses:
+        draft[use.mesh].set("filename", mesh_reference(str(use.file), folder))
+
+
+def _mesh_formats(uses: list[MeshUse]) -> Iterator[Fix]:
+    kinds: dict[tuple[str, str], list[MeshUse]] = {}
+    for use in uses:
+        if use.file:
+            kinds.setdefault((use.shape.tag, _type_of(use.file)), []).append(use)
+    for (role, suffix), members in kinds.items():
+        yield Fix(
+            _links(MESH_FORMAT, members),
+            partial(_replace_by_dots, uses=members),
+            f"{role} {suffix}",
+            exported=False,
+            concerns_geometry=True,
+            remedy=f"Convert the {suffix} {role} meshes to OBJ",
+            mesh_suffix=suffix,
+        )
+
+
+def _type_of(mesh: Path) -> str:
+    """Its suffix; but STL comes in two forms, and some engines read only the binary one."""
+    suffix = mesh.suffix.lower()
+    with contextlib.suppress(OSError), mesh.open("rb") as stream:
+        if suffix == ".stl" and re.match(rb"\s*solid[^\0]*\sfacet normal", stream.read(512)):
+            return "ASCII .stl"
+    return suffix
+
+
+def _replace_by_dots(draft: Draft, uses: list[MeshUse]) -> None:
+    """Dropping the whole shape would also cure a fault in its material or origin."""
+    for use in uses:
+        mesh = draft[use.mesh]
+        mesh.tag, mesh.attrib = "sphere", {"radius": "0.001"}

@@ -1,0 +1,68 @@
+"""The files that a URDF names, and where each one is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.formats.packages import Search, is_file, package_of
+from harness.formats.xml_document import Document, Node
+
+# Attributes of <mujoco><compiler> that change where meshes are looked for.
+FOLDER_OPTIONS = ("meshdir", "assetdir", "strippath")
+
+
+@dataclass(frozen=True)
+class MeshUse:
+    link: Node
+    shape: Node  # <visual> or <collision>
+    mesh: Node
+    file: Path | None  # None if it is missing
+    direct: bool  # whether its name, taken from the URDF's folder, is that file
+
+    @property
+    def reference(self) -> str:
+        return self.mesh.get("filename", "")
+
+
+def file_finder(document: Document, search: Search) -> Callable[[str], Path | None]:
+    """Finds a file by its name, its package, or the mesh folder that the URDF gives."""
+    options = {
+        key: value
+        for compiler in document.root.children("mujoco/compiler")
+        for key, value in compiler.attrib.items()
+    }
+    folder = document.path.absolute().parent / options.get("meshdir", options.get("assetdir", ""))
+    found: dict[str, Path | None] = {}
+
+    def find(reference: str) -> Path | None:
+        if reference not in found:
+            name = Path(reference).name if options.get("strippath") == "true" else reference
+            in_folder = folder / name if is_file(folder / name) else None
+            found[reference] = search.mesh(reference, document.path) or in_folder
+        return found[reference]
+
+    return find
+
+
+def mesh_uses(document: Document, search: Search) -> list[MeshUse]:
+    find, folder = file_finder(document, search), document.path.absolute().parent
+    uses = []
+    for link in document.root.children("link"):
+        for shape in link.children("visual") + link.children("collision"):
+            for mesh in shape.children("geometry/mesh[@filename]"):
+                file = find(mesh.attrib["filename"])
+                uses.append(
+                    MeshUse(link, shape, mesh, file, file == folder / mesh.attrib["filename"])
+                )
+    return uses
+
+
+def package_folders(document: Document, search: Search) -> dict[str, Path]:
+    """The packages that the meshes were found in."""
+    folders: dict[str, Path] = {}
+    for use in mesh_uses(document, search):
+        if use.file and (name := package_of(use.reference)):
+            inside = Path(use.reference.partition("://")[2]).parts[1:]
+            if inside and use.file.parts[-len(inside) :] == inside:
+                folders.setdefault(name, use.file.parents[len(inside) - 1])
+    return folders

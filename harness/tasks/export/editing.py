@@ -1,0 +1,179 @@
+"""The text of an export, with all that was changed or lost on the way."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from harness import engines
+from harness.diagnosis.engine.causes import OF_FILES
+from harness.errors import listed
+from harness.formats.description import Description, Format
+from harness.formats.fix import GEOMETRY_REFUSED, PACKAGE_MESH, Draft, Fix, Place, subject_of
+from harness.formats.mjcf.writer import connecting_links, write_mjcf
+from harness.formats.packages import Search, package_of
+from harness.formats.sdf.writer import write_sdf
+from harness.formats.unread import described, unread_parts
+from harness.formats.urdf.fixes import urdf_fixes
+from harness.formats.urdf.geometry_fixes import name_meshes
+from harness.formats.urdf.meshes import MeshUse, file_finder, mesh_uses
+from harness.formats.urdf.writer import write_urdf
+from harness.formats.written import mesh_reference
+from harness.formats.xml_document import Document, Node
+from harness.model.regroup import find_mends, inexact_error
+from harness.model.robot import Robot
+
+_WRITERS = {Format.URDF: write_urdf, Format.MJCF: write_mjcf, Format.SDF: write_sdf}
+
+
+@dataclass
+class Candidate:
+    format: Format
+    wanted: Robot  # the dynamics that the text must have
+    text: str = ""
+    changes: list[str] = field(default_factory=list)
+    cannot_hold: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def candidates(
+    description: Description, search: Search, target: Format, folder: Path, smallest_change: bool
+) -> list[Candidate]:
+    """Ways to write the robot. All but the last are taken only if every engine loads them."""
+    robot = description.robot
+    tolerated = connecting_links(robot) if target is Format.MJCF else set()
+    mended, wanted, changes = _mended(robot, tolerated, smallest_change)
+    shapes = (shape for link in robot.links for shape in link.shapes)
+    missing = sorted({x.mesh for x in shapes if x.mesh and not Path(x.mesh).is_absolute()})
+    warnings = [f"these meshes were not found: {listed(missing, 2)}"] if missing else []
+
+    def start() -> Candidate:
+        return Candidate(target, wanted.with_joints(floats=False), "", list(changes), [], warnings)
+
+    uses = []
+    if description.format is Format.URDF and description.document:
+        uses = [use for use in mesh_uses(description.document, search) if use.file]
+    if not (target is description.format is Format.URDF):
+        return [_converted(start(), description, mended, folder, uses)]
+    plain = [use for use in uses if not package_of(use.reference)]
+    choices = [plain, uses] if len(plain) < len(uses) else [uses]
+    return [_edited_urdf(start(), description, search, folder, renamed) for renamed in choices]
+
+
+def _mended(
+    robot: Robot, tolerated: Collection[int], smallest_change: bool
+) -> tuple[Robot, Robot, list[str]]:
+    """The robot to write; the one whose dynamics it has; and the changes in words."""
+    mended, wanted, changes = robot, robot, []
+    for mend in find_mends(robot):
+        names = listed(robot.links[index].name for index in mend.defects)
+        if mend.exact:
+            partners = listed((robot.links[index].name for index in sorted(mend.inertias)), 8)
+            changes.append(f"exact: regrouped the mass of {partners} to mend {names}")
+        elif all(index in tolerated for index in mend.defects):
+            continue
+        elif mend.needs_consent() and not smallest_change:
+            raise inexact_error(robot, mend)
+        else:
+            wanted = wanted.with_inertias(mend.inertias)
+            how = "within the rounding of its digits" if mend.within_rounding else "NOT exact"
+            changes.append(f"{how}: changed {names}: {mend.change}")
+        mended = mended.with_inertias(mend.inertias)
+    return mended, wanted, changes
+
+
+def _converted(
+    result: Candidate, description: Description, mended: Robot, folder: Path, uses: list[MeshUse]
+) -> Candidate:
+    written = _WRITERS[result.format](mended, folder)
+    result.changes += [*written.changes, *_package_names_lost(uses, folder)]
+    if result.format is Format.URDF:
+        result.changes += _adapted(written.root, mended)
+    result.cannot_hold += [*mended.left_out, *written.cannot_hold, *description.not_kept]
+    if description.document and _has_comments(description.document):
+        result.cannot_hold.append("the comments, and any licence among them")
+    result.text = written.text
+    return result
+
+
+def _has_comments(document: Document) -> bool:
+    return "<!--" in document.prolog or any(x.tag is ET.Comment for x in document.root.iter())
+
+
+def _adapted(root: Node, robot: Robot) -> list[str]:
+    adapters = map(engines.adapter, engines.NAMES)
+    return [change for adapter in adapters for change in adapter.adapt_urdf(root, robot)]
+
+
+def _package_names_lost(renamed: list[MeshUse], folder: Path) -> list[str]:
+    packaged = {use.reference: use.file for use in renamed if package_of(use.reference)}
+    if not packaged:
+        return []
+    name, file = next(iter(packaged.items()))
+    return [
+        f"{len(packaged)} package:// name(s), which ROS tools need, are now paths: "
+        f"{name} is {mesh_reference(str(file), folder)}"
+    ]
+
+
+def _edited_urdf(
+    result: Candidate,
+    description: Description,
+    search: Search,
+    folder: Path,
+    renamed: list[MeshUse],
+) -> Candidate:
+    """The user's own URDF with the fixes applied, so that all else in it survives."""
+    document, robot = description.document, description.robot
+    assert document is not None
+    draft = Draft(document)
+    fixes = [
+        x for x in urdf_fixes(document, robot, search) if x.exported and x.cause != PACKAGE_MESH
+    ]
+    for fix in fixes:
+        fix.edit(draft)
+    if document.generated:
+        result.changes.append("the xacro is expanded, so its macros and arguments are gone")
+    result.changes += _fixes_in_words(fixes)
+    faulty = [fix.places[0] for fix in fixes if fix.cause == GEOMETRY_REFUSED]
+    result.cannot_hold += [f"the faulty {subject_of([x])} (line {x.line})" for x in faulty]
+    for joint in draft.root.children("joint[@type='floating']"):
+        joint.set("type", "fixed")
+        result.cannot_hold.append(f"the freedom of the floating base {joint.get('name')!r}")
+    name_meshes(draft, renamed, folder)
+    result.changes += _package_names_lost(renamed, folder)
+    moved = [x for x in renamed if draft[x.mesh].get("filename") != x.reference]
+    if _name_textures(draft, search, folder) or any(not package_of(x.reference) for x in moved):
+        result.changes.append("the paths of meshes and textures now start from the output's folder")
+    result.changes += _adapted(draft.root, robot)
+    remaining = set(draft.root.descendants())
+    lost = (part for part in unread_parts(document.root) if draft[part.node] not in remaining)
+    result.cannot_hold += described(lost, document.path)
+    ET.indent(draft.root)
+    return replace(result, text=draft.document.text())
+
+
+def _name_textures(draft: Draft, search: Search, folder: Path) -> bool:
+    """Returns whether any name changed."""
+    find, changed = file_finder(draft.document, search), False
+    for texture in draft.root.children(".//material/texture[@filename]"):
+        name = texture.attrib["filename"]
+        if not package_of(name) and (file := find(name)):
+            texture.set("filename", mesh_reference(str(file), folder))
+            changed |= texture.get("filename") != name
+    return changed
+
+
+def _fixes_in_words(fixes: list[Fix]) -> list[str]:
+    places: dict[str, list[Place]] = {}
+    for fix in fixes:
+        if not fix.regroups and fix.cause != GEOMETRY_REFUSED:  # those are told elsewhere
+            places.setdefault(fix.cause, []).extend(fix.places)
+    lines = []
+    for cause, own in places.items():
+        remedy = OF_FILES[cause].remedy
+        done = f"{remedy[0].lower()}{remedy[1:]}"
+        if cause == "empty-range":
+            done = "it now moves freely, where it may have been locked; check that"
+        lines.append(f"{cause}, {subject_of(own)}: {done}")
+    return lines

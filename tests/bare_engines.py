@@ -1,0 +1,99 @@
+"""Inverse dynamics from each engine's own objects, with nothing of ours in between.
+
+As a program it runs printed code: it reads a job from standard input and writes the results.
+"""
+
+import json
+import sys
+
+import numpy
+
+
+def _in_their_order(theirs, ours):
+    """Where each of our joints lies among theirs; a file without names keeps its order."""
+    return [theirs.index(name) for name in ours] if set(ours) <= set(theirs) else range(len(ours))
+
+
+def mujoco_torques(scope, names, states):
+    import mujoco
+
+    model = scope["model"]
+    data = mujoco.MjData(model)
+    order = list(_in_their_order([model.joint(j).name for j in range(model.njnt)], names))
+    for q, qd, qdd in states:
+        data.qpos[order], data.qvel[order], data.qacc[order] = q, qd, qdd
+        mujoco.mj_inverse(model, data)
+        yield data.qfrc_inverse[order]
+
+
+def pybullet_torques(scope, names, states):
+    pybullet, body = scope["p"], scope["body"]
+    joints = [pybullet.getJointInfo(body, j) for j in range(pybullet.getNumJoints(body))]
+    order = _in_their_order([joint[1].decode() for joint in joints if joint[3] >= 0], names)
+    for state in states:
+        theirs = [values[numpy.argsort(order)].tolist() for values in state]
+        tau = numpy.array(pybullet.calculateInverseDynamics(body, *theirs))
+        yield scope.get("torque_scale", 1) * tau[order]
+
+
+def pinocchio_torques(scope, names, states):
+    import pinocchio
+
+    model = scope["model"]
+    assert model.nv == len(names)
+    order = scope["joint_indices"](names) if "joint_indices" in scope else range(model.nv)
+    for state in states:
+        q, qd, qdd = (values[numpy.argsort(order)] for values in state)
+        q = pinocchio.integrate(model, pinocchio.neutral(model), q)
+        yield pinocchio.rnea(model, model.createData(), q, qd, qdd)[order]
+
+
+def drake_torques(scope, names, states):
+    from pydrake.multibody.tree import MultibodyForces
+
+    plant = scope["model"]
+    context = scope["context"] if "context" in scope else plant.CreateDefaultContext()
+    joints = [x for x in map(plant.get_joint, plant.GetJointIndices()) if x.num_velocities() == 1]
+    assert len(joints) == len(names)
+    joints = [joints[j] for j in _in_their_order([joint.name() for joint in joints], names)]
+    order = [joint.velocity_start() for joint in joints]
+    for q, qd, qdd in states:
+        positions, rates = plant.GetPositions(context), numpy.zeros((2, plant.num_velocities()))
+        positions[[joint.position_start() for joint in joints]] = q
+        rates[:, order] = qd, qdd
+        plant.SetPositionsAndVelocities(context, numpy.append(positions, rates[0]))
+        forces = MultibodyForces(plant)
+        plant.CalcForceElementsContribution(context, forces)
+        yield plant.CalcInverseDynamics(context, rates[1], forces)[order]
+
+
+def torques(engine, scope, names, states):
+    """`states` is (q, qd, qdd), each (samples, n). None if the engine raises."""
+    try:
+        each = numpy.array(states).swapaxes(0, 1)
+        return numpy.array(list(globals()[f"{engine}_torques"](scope, names, each))).tolist()
+    except Exception:
+        return None
+
+
+def _paste(job):
+    scope = {"path": job["path"], "numpy": numpy}
+    if job["engine"] == "pybullet":
+        import pybullet
+
+        pybullet.connect(pybullet.DIRECT)
+        scope["p"] = pybullet
+    elif job["engine"] != "drake":
+        scope[job["engine"]] = __import__(job["engine"])
+    exec("\n".join(job["code"]), scope)
+    arguments = (job["engine"], scope, job["names"], job["states"])
+    result = {"left": [name for name in ("model", "body") if name in scope], "path": scope["path"]}
+    if job["alone"]:
+        result["alone"] = torques(*arguments)
+    exec("\n".join(job["isolation"]), scope)
+    return result | {"isolated": torques(*arguments)}
+
+
+if __name__ == "__main__":
+    with open(sys.argv[1], "w") as stream:  # noqa: PTH123
+        json.dump(_paste(json.load(sys.stdin)), stream)

@@ -1,0 +1,200 @@
+"""What we print about a file is true of that file: tried from outside, on every model at hand.
+
+Those are the ones in tests/models, and any in the folder that ARM_HARNESS_ROBOTS names.
+"""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import bare_engines
+import mujoco
+import numpy as np
+import pybullet
+import pytest
+from pybullet_utils.bullet_client import BulletClient
+from support import INSTALLED_ENGINES, MODELS, diagnose, run
+
+import harness
+from harness.cases.measure import relative_error
+from harness.cases.states import torque_scale
+from harness.diagnosis.engine.reference import Reference
+from harness.errors import InexactError
+from harness.formats.packages import Search
+from harness.formats.scan import scan
+from harness.model.regroup import find_mends
+from harness.tasks.export import export
+
+ARGUMENTS = {"ur_type": "ur5e", "mass": "5"}
+SEARCH = Search(xacro_arguments=ARGUMENTS)
+FOLDERS = [MODELS, *map(Path, filter(None, [os.environ.get("ARM_HARNESS_ROBOTS")]))]
+FILES = [path for folder in FOLDERS for path in scan(folder, expand_xacro=True)[0]]
+REFUSED = ("has no inertial data", "comes from missing meshes", "xacro failed")
+
+
+def readable(path):
+    try:
+        return harness.load(path, xacro_arguments=ARGUMENTS)
+    except harness.HarnessError as error:
+        assert any(reason in str(error) for reason in REFUSED)
+        return None
+
+
+ROBOTS = {path: robot for path in FILES if (robot := readable(path))}
+every_model = pytest.mark.parametrize("path", ROBOTS, ids=lambda x: f"{x.parent.name}/{x.name}")
+
+
+@cache
+def checked(path):
+    return diagnose(path, engines=INSTALLED_ENGINES, search=SEARCH)
+
+
+def with_smallest_changes(robot):
+    for mend in find_mends(robot):
+        robot = robot if mend.exact else robot.with_inertias(mend.inertias)
+    return robot
+
+
+def error_of(torques, robot, states):
+    ours = harness.backend("rne", robot)
+    return relative_error(
+        np.array(torques), ours.inverse_dynamics(*states), torque_scale(ours)
+    ).size
+
+
+def pasted(setup, path, robot, states, alone, folder):
+    job = {"engine": setup.engine, "path": str(path), "code": setup.code, "alone": alone}
+    job |= {"isolation": setup.isolation, "names": robot.joint_names}
+    job["states"] = np.array(states).tolist()
+    command = [sys.executable, bare_engines.__file__, "result.json"]
+    done = subprocess.run(
+        command, input=json.dumps(job), text=True, capture_output=True, cwd=folder
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads((folder / "result.json").read_text())
+
+
+def the_setup_gives_the_reported_dynamics(path, folder):
+    report = checked(path)
+    for setup in report.setups:
+        robot = ROBOTS[path]
+        own = [x for x in report.findings if x.engine == setup.engine]
+        if setup.variant.startswith("with remedies"):
+            if any("smallest change" in x.remedy or "rounding" in x.remedy for x in own):
+                robot = with_smallest_changes(robot)
+            robot = robot.without_armature() if "no armature" in setup.variant else robot
+        states = Reference(robot, seed=0).states
+        # Unless the report says that something had to be switched off, the set-up is enough.
+        switched_off = {note.cause for note in setup.notes if note.isolation} - {"limit-forces"}
+        special = {x.cause for x in own} & {"mimic", "heavy-link", "rotor-inertia"}
+        held = [x for x in robot.left_out if "held fixed" in x or "<flexcomp>" in x]
+        alone = not (switched_off or special or held) and "torque_scale" not in str(setup.isolation)
+        result = pasted(setup, path, robot, states, alone, folder)
+
+        assert result["left"] == ["body" if setup.engine == "pybullet" else "model"]
+        assert result["path"] == str(path)
+        assert (setup.loaded == "as written") == ("working_copy" not in str(setup.code))
+        rows = [
+            x for x in report.comparisons if (x.backend, x.variant) == (setup.engine, setup.variant)
+        ]
+        reported = next((x.error for x in rows if x.quantity == "inverse dynamics"), None)
+        if reported is None:
+            assert own and rows[0].status == "fail"
+            continue
+        for torques in [result["isolated"], *([result["alone"]] if alone else [])]:
+            assert error_of(torques, robot, states) == pytest.approx(reported, rel=1e-6, abs=1e-11)
+
+
+def the_advice_removes_the_causes_that_it_names(path, folder):
+    report = checked(path)
+    if not report.advice.startswith("To mend"):
+        return
+    named, _, command = report.advice.removeprefix("To mend ").partition(": ")
+    program, *arguments = shlex.split(command)
+    done = run(*arguments, cwd=folder)
+    assert (program, done.returncode) == ("arm-harness", 0), done.stderr
+    out = folder / arguments[arguments.index("--out") + 1]
+    after = diagnose(out, engines=INSTALLED_ENGINES)
+    assert after.verdict in ("agree", "explained"), after.reason
+    assert not [x.cause for x in after.findings if x.cause in named.replace(",", "").split()]
+    wanted = with_smallest_changes(ROBOTS[path]).without_armature().with_gravity((0, 0, -9.81))
+    states = Reference(wanted, seed=0).states
+    assert error_of(harness.backend("rne", out).inverse_dynamics(*states), wanted, states) < 1e-9
+
+
+@every_model
+def test_what_check_prints(path, tmp_path):
+    """One test, so that each file is checked once however the tests are shared out."""
+    assert checked(path).verdict in ("agree", "explained"), checked(path).reason
+    the_setup_gives_the_reported_dynamics(path, tmp_path)
+    the_advice_removes_the_causes_that_it_names(path, tmp_path)
+
+
+def in_mujoco(path, gravity):
+    model = mujoco.MjModel.from_xml_path(str(path))
+    off = mujoco.mjtDisableBit
+    model.opt.disableflags |= off.mjDSBL_CONSTRAINT | off.mjDSBL_DAMPER
+    if path.suffix == ".urdf":
+        model.opt.gravity = gravity
+    return {"model": model}
+
+
+def in_pybullet(path, gravity):
+    p = BulletClient(pybullet.DIRECT)
+    p.setPhysicsEngineParameter(enableFileCaching=0)
+    p.setGravity(*gravity)
+    return {
+        "p": p,
+        "body": p.loadURDF(str(path), useFixedBase=True, flags=p.URDF_USE_INERTIA_FROM_FILE),
+    }
+
+
+def in_drake(path, gravity):
+    from pydrake.all import AddMultibodyPlantSceneGraph, DiagramBuilder, Parser
+
+    builder = DiagramBuilder()
+    plant, _ = AddMultibodyPlantSceneGraph(builder, 0.001)
+    Parser(plant).AddModels(str(path))
+    plant.mutable_gravity_field().set_gravity_vector(gravity)
+    plant.Finalize()
+    context = plant.CreateDefaultContext()
+    for joint in map(plant.get_joint, plant.GetJointIndices()):
+        joint.SetDampingVector(context, np.zeros(joint.num_velocities()))
+    return {"model": plant, "context": context, "builder": builder}
+
+
+@pytest.mark.parametrize(
+    "suffix", [".urdf", ".xml", *([".sdf"] if "drake" in INSTALLED_ENGINES else [])]
+)
+@every_model
+def test_an_export_does_what_its_verified_line_says(path, suffix, tmp_path, monkeypatch):
+    out = tmp_path / "elsewhere" / f"robot{suffix}"
+    try:
+        result = export(path, out, SEARCH)
+    except InexactError:
+        assert not out.parent.exists()
+        result = export(path, out, SEARCH, smallest_change=True)
+    assert [x.name for x in out.parent.iterdir()] == [out.name]
+    robot = ROBOTS[path]
+    if any("changed" in change for change in result.changes):
+        robot = with_smallest_changes(robot)
+    robot = robot.without_armature() if suffix == ".urdf" else robot
+    states = Reference(robot, seed=0).states
+    monkeypatch.chdir(tmp_path)
+    for verification in result.verifications:
+        engine = verification.engine.lower()
+        load = {"mujoco": in_mujoco, "pybullet": in_pybullet, "drake": in_drake}[engine]
+        if not verification.line.startswith("Verified"):
+            assert "cannot load it, for " in verification.line
+            with pytest.raises((ValueError, RuntimeError, pybullet.error)):
+                load(out, robot.gravity)
+            continue
+        torques = bare_engines.torques(engine, load(out, robot.gravity), robot.joint_names, states)
+        if "heavy-link" in verification.line:
+            assert torques is None
+        else:
+            assert error_of(torques, robot, states) < 1e-8
