@@ -162,10 +162,18 @@ def _verdict(comparisons: list[Comparison], backends: Sequence[str]) -> tuple[Ve
     not_run: dict[str, list[str]] = {}
     in_part: dict[str, list[str]] = {}
     for name in needed:
-        core = [x for x in comparisons if x.backend == name and x.case == "random-states"]
-        skipped = {x.variant: x.reason for x in core if x.status == "skipped"}
-        if len({x.variant for x in core} - skipped.keys()) < 2:
-            ran = any(x.status == "pass" for x in core)
+        core = [
+            comparison
+            for comparison in comparisons
+            if comparison.backend == name and comparison.case == "random-states"
+        ]
+        skipped = {
+            comparison.variant: comparison.reason
+            for comparison in core
+            if comparison.status == "skipped"
+        }
+        if len({comparison.variant for comparison in core} - skipped.keys()) < 2:
+            ran = any(comparison.status == "pass" for comparison in core)
             (in_part if ran else not_run).setdefault(list(skipped.values())[-1], []).append(name)
     reasons = [
         f"{', '.join(names)} {'was' if len(names) == 1 else 'were'} {how}: {reason}"

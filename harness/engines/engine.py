@@ -69,7 +69,9 @@ class Engine(Backend):
 
     @classmethod
     def usual_script(cls, path: Path, file: ModelFile) -> Script:
-        usual = (x for x in cls.settings_for(file) if x.use in (Use.ALWAYS, Use.USUAL))
+        usual = (
+            setting for setting in cls.settings_for(file) if setting.use in (Use.ALWAYS, Use.USUAL)
+        )
         return Script(path, file.format, tuple(usual))
 
     @classmethod

@@ -32,12 +32,17 @@ def _cases(robot: RobotReport) -> list[tuple[str, str, str]]:
     """Each case's name, its outcome's tag (empty for a pass), and a message."""
     outcome = ("", "failure", "error")[robot.exit_status]
     cases = [("verdict", outcome, f"{robot.verdict}{on_stand_ins(robot)} {robot.reason}".strip())]
-    for x in robot.comparisons:
-        if x.status == "fail" and robot.verdict == "explained":
+    for comparison in robot.comparisons:
+        if comparison.status == "fail" and robot.verdict == "explained":
             continue  # the findings stand for it
-        message = x.reason if x.error is None else f"{size(x.error)} > {x.tolerance:g} {x.joint}"
-        outcome = {"pass": "", "fail": "failure", "skipped": "skipped"}[x.status]
-        cases.append((f"{x.case}: {x.quantity} [{x.backend}, {x.variant}]", outcome, message))
+        message = (
+            comparison.reason
+            if comparison.error is None
+            else f"{size(comparison.error)} > {comparison.tolerance:g} {comparison.joint}"
+        )
+        outcome = {"pass": "", "fail": "failure", "skipped": "skipped"}[comparison.status]
+        who = f"{comparison.backend}, {comparison.variant}"
+        cases.append((f"{comparison.case}: {comparison.quantity} [{who}]", outcome, message))
     for found in robot.findings:
         engine = engine_label(robot, found.engine)
         errors = f"Error in {engine}: {size(found.error_before)} -> {size(found.error_after)}"

@@ -29,7 +29,7 @@ def size(error: float | None, otherwise: str = "fails") -> str:
 
 
 def _cell(comparisons: list[Comparison]) -> Cell:
-    ran = [x for x in comparisons if x.status != "skipped"]
+    ran = [comparison for comparison in comparisons if comparison.status != "skipped"]
     if not ran:
         return Cell("skipped", "skipped") if comparisons else Cell("none", "")
     worst = max(ran, key=badness)
@@ -43,26 +43,27 @@ def badness(comparison: Comparison) -> float:
 def matrix(robot: RobotReport) -> Matrix:
     """The worst comparison of each case and backend. A check's rows are its variants instead."""
     grouped: dict[str, list[Comparison]] = {}
-    for x in robot.comparisons:
-        grouped.setdefault(x.variant if x.case in ("check", "compare") else x.case, []).append(x)
-    backends = list(dict.fromkeys(x.backend for x in robot.comparisons))
-    rows = [
-        (
-            name,
-            ", ".join(f"{x:g}" for x in sorted({x.tolerance for x in members if x.tolerance})),
-            [_cell([x for x in members if x.backend == backend]) for backend in backends],
-        )
-        for name, members in grouped.items()
-    ]
+    for comparison in robot.comparisons:
+        grouped.setdefault(
+            comparison.variant if comparison.case in ("check", "compare") else comparison.case, []
+        ).append(comparison)
+    backends = list(dict.fromkeys(comparison.backend for comparison in robot.comparisons))
+    rows = []
+    for name, members in grouped.items():
+        tolerances = sorted({member.tolerance for member in members if member.tolerance})
+        cells = [_cell([one for one in members if one.backend == backend]) for backend in backends]
+        rows.append((name, ", ".join(f"{tolerance:g}" for tolerance in tolerances), cells))
     skipped: dict[str, dict[str, None]] = {}
-    for x in robot.comparisons:
-        if x.status == "skipped":
-            skipped.setdefault(x.reason, {})[x.backend] = None
+    for comparison in robot.comparisons:
+        if comparison.status == "skipped":
+            skipped.setdefault(comparison.reason, {})[comparison.backend] = None
     return Matrix(backends, rows, [f"{', '.join(who)}: {why}" for why, who in skipped.items()])
 
 
 def tally(robots: Iterable[RobotReport]) -> str:
-    statuses: list[str] = [x.status for robot in robots for x in robot.comparisons]
+    statuses: list[str] = [
+        comparison.status for robot in robots for comparison in robot.comparisons
+    ]
     words = {"pass": "passed", "fail": "failed", "skipped": "skipped"}
     return ", ".join(f"{statuses.count(status):,} {word}" for status, word in words.items())
 
@@ -70,14 +71,22 @@ def tally(robots: Iterable[RobotReport]) -> str:
 def by_cause(findings: list[Finding]) -> dict[str, list[Finding]]:
     """The causes not yet accepted come first, and among them the largest."""
     grouped: dict[str, list[Finding]] = {}
-    for x in sorted(findings, key=lambda x: (x.allowed, -(x.error_before or float("inf")))):
-        grouped.setdefault(x.cause, []).append(x)
+
+    def rank(finding: Finding) -> tuple[bool, float]:
+        return finding.allowed, -(finding.error_before or float("inf"))
+
+    for finding in sorted(findings, key=rank):
+        grouped.setdefault(finding.cause, []).append(finding)
     return grouped
 
 
 def stand_ins(robot: RobotReport) -> dict[str, str]:
     """What each engine was checked on, where that was not the file as written."""
-    given = (x for x in robot.comparisons if x.case == "check" and x.variant in _STAND_INS)
+    given = (
+        comparison
+        for comparison in robot.comparisons
+        if comparison.case == "check" and comparison.variant in _STAND_INS
+    )
     return {comparison.backend: _STAND_INS[comparison.variant] for comparison in given}
 
 

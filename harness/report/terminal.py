@@ -74,14 +74,24 @@ def _show_validation(console: Console, report: Report) -> None:
         f"{headline(report)} ({tally(report.robots)})",
         "bold green" if report else "bold red",
     )
-    backends = list(dict.fromkeys(x.backend for robot in report.robots for x in robot.comparisons))
+    backends = list(
+        dict.fromkeys(
+            comparison.backend for robot in report.robots for comparison in robot.comparisons
+        )
+    )
     grid = _grid(["robot", "verdict", *backends])
     for robot in report.robots:
         cells = []
         for backend in backends:
-            own = [x for x in robot.comparisons if x.backend == backend and x.status != "skipped"]
-            torques = [x.error or 0.0 for x in own if "torque" in x.quantity]
-            if any(x.status == "fail" for x in own):
+            own = [
+                comparison
+                for comparison in robot.comparisons
+                if comparison.backend == backend and comparison.status != "skipped"
+            ]
+            torques = [
+                comparison.error or 0.0 for comparison in own if "torque" in comparison.quantity
+            ]
+            if any(comparison.status == "fail" for comparison in own):
                 cells.append(plain("FAIL", "bold red"))
             else:
                 cells.append(
@@ -93,14 +103,18 @@ def _show_validation(console: Console, report: Report) -> None:
     console.print(grid)
     say(console, "Each number is the largest torque error, as a share of that joint's peak torque.")
     for robot in report.robots:
-        failed = sorted((x for x in robot.comparisons if x.status == "fail"), key=badness)
-        for x in failed[:-5:-1]:
-            found = f"{size(x.error)} > {x.tolerance:g} {x.joint}" if x.error else x.reason
-            say(
-                console,
-                f"{robot.name} ({x.variant}), {x.backend}, {x.case}, {x.quantity}: {found}",
-                "red",
+        failed = sorted(
+            (comparison for comparison in robot.comparisons if comparison.status == "fail"),
+            key=badness,
+        )
+        for comparison in failed[:-5:-1]:
+            found = (
+                f"{size(comparison.error)} > {comparison.tolerance:g} {comparison.joint}"
+                if comparison.error
+                else comparison.reason
             )
+            what = f"{comparison.backend}, {comparison.case}, {comparison.quantity}"
+            say(console, f"{robot.name} ({comparison.variant}), {what}: {found}", "red")
         skips = [f"skipped {skip}" for skip in matrix(robot).skips]
         for line in [robot.reason] if robot.reason else skips:
             say(console, f"{robot.name}: {line}")
@@ -145,7 +159,11 @@ def _show_diagnosis(console: Console, robot: RobotReport) -> None:
         _show_cause(console, robot, findings)
     if rest := list(causes)[_MOST_CAUSES:]:
         say(console, f"Also: {', '.join(rest)}. Add --out DIR for the whole report.")
-    height = 4 + 4 * len(causes) + sum(1 + len(x.code) for x in robot.setups if _needs_code(x))
+    height = (
+        4
+        + 4 * len(causes)
+        + sum(1 + len(setup.code) for setup in robot.setups if _needs_code(setup))
+    )
     for setup in robot.setups:
         _show_setup(console, setup, with_code=height <= _SCREEN)
     if robot.setups and height > _SCREEN:
@@ -175,10 +193,11 @@ def _show_cause(console: Console, robot: RobotReport, findings: list[Finding]) -
     console.print(
         plain(f"{first.cause}{allowed}: ", "bold") + plain(listed(places, 3)), soft_wrap=True
     )
-    worst = {x.engine: x for x in reversed(findings)}
+    worst = {finding.engine: finding for finding in reversed(findings)}
     errors = "; ".join(
-        f"{summary.engine_label(robot, x.engine)} {size(x.error_before)} -> {size(x.error_after)}"
-        for x in reversed(worst.values())
+        f"{summary.engine_label(robot, finding.engine)} "
+        f"{size(finding.error_before)} -> {size(finding.error_after)}"
+        for finding in reversed(worst.values())
     )
     say(console, f"  {first.explanation}")
     say(console, f"  Error before -> after: {errors}")
@@ -191,7 +210,8 @@ def _show_cause(console: Console, robot: RobotReport, findings: list[Finding]) -
 
 def _show_setup(console: Console, setup: Setup, with_code: bool) -> None:
     distance = "it fails" if setup.default_error is None else f"error {size(setup.default_error)}"
-    causes = f" ({', '.join(note.cause for note in setup.notes)})" if setup.notes else ""
+    defaults = [note.cause for note in setup.notes if not note.isolation]
+    causes = f" ({', '.join(defaults)})" if defaults else ""
     say(console, f"Note, {setup.engine} {summary.with_defaults(setup)}: {distance}{causes}")
     if setup.stand_in:
         say(console, f"  Set up, it loads {summary.what_was_loaded(setup)}.")

@@ -33,7 +33,9 @@ class Explanation:
 def explain(runs: EngineRuns, tolerance: float) -> Explanation:
     if (untouched := runs.run()).size <= tolerance:
         return Explanation(untouched, untouched, [], [], [])
-    missing = [x for x in runs.suspects if x.cause in (MISSING_MESH, MISSING_ASSET)]
+    missing = [
+        suspect for suspect in runs.suspects if suspect.cause in (MISSING_MESH, MISSING_ASSET)
+    ]
     by_luck = [suspect for suspect in runs.suspects if suspect.hangs_on_digits]
     if runs.run(missing).size <= tolerance:
         groups, by_luck = [missing], []
@@ -58,7 +60,9 @@ def _needed(runs: EngineRuns, always: list[Suspect], tolerance: float) -> list[l
     good_enough = tolerance if best.size <= tolerance else 2 * best.size
 
     def suffices(kept: list[Suspect], spared: list[Suspect]) -> bool:
-        quick = [] if any(x.concerns_geometry for x in spared) else without_geometry(runs)
+        quick = (
+            [] if any(suspect.concerns_geometry for suspect in spared) else without_geometry(runs)
+        )
         return runs.run([*kept, *always, *quick]).size <= good_enough
 
     # The broadest are taken away first, so that the narrowest get blamed.
@@ -75,7 +79,9 @@ def without_geometry(runs: EngineRuns) -> list[Suspect]:
         ".//mesh"
     ):
         return []
-    return [x for x in runs.suspects if x.broad and x.cause == GEOMETRY_REFUSED]
+    return [
+        suspect for suspect in runs.suspects if suspect.broad and suspect.cause == GEOMETRY_REFUSED
+    ]
 
 
 def _on_own_digits(runs: EngineRuns, remedies: list[Suspect]) -> Iterator[Confirmed]:
@@ -91,7 +97,9 @@ def findings_of(name: str, runs: EngineRuns, found: Confirmed, after: Run) -> li
     """One for each cause among the suspects; a regrouping can mend several at once."""
     places = [place for suspect in found.suspects for place in suspect.places]
     minded = [place for place in places if place.cause not in runs.adapter.ACCEPTS] or places
-    code = {x.id: x.lines for x in after.script.settings if x.use is Use.REMEDY}
+    code = {
+        setting.id: setting.lines for setting in after.script.settings if setting.use is Use.REMEDY
+    }
     findings = []
     for cause in dict.fromkeys(place.cause for place in minded):
         words = causes_of(runs.adapter)[cause]

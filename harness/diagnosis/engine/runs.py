@@ -61,7 +61,7 @@ class EngineRuns:
         evidence = Evidence(self.description, lambda x: self._references.after(x).fastest_decay)
         own = self.adapter.suspects_in(evidence, fixes)
         narrow = [suspect for suspect in fixes if not suspect.broad]
-        return [*narrow, *own, *(x for x in fixes if x.broad), *self._conversion()]
+        return [*narrow, *own, *(fix for fix in fixes if fix.broad), *self._conversion()]
 
     def _conversion(self) -> list[Suspect]:
         """Bodies that an MJCF file generates cannot be restated one by one, only all together."""
@@ -121,7 +121,7 @@ class EngineRuns:
     def _given(self, remedies: Collection[Suspect]) -> tuple[ModelFile, list[Setting], Loaded]:
         """The file that the engine gets, and the code that makes it: none, if it is the user's."""
         description, copier = self.description, self.copier
-        converted = not self.reads_the_format or any(x.as_urdf for x in remedies)
+        converted = not self.reads_the_format or any(suspect.as_urdf for suspect in remedies)
         source = copier.of_urdf_export if converted else copier
         fixes = {suspect.fix for suspect in remedies if suspect.fix}
         if converted and self.reads_the_format:  # the fixes to the user's file mean nothing now
@@ -130,7 +130,9 @@ class EngineRuns:
         arguments = {
             "as_urdf": converted,
             "fixes": source.names_of(fixes),
-            "first_joints": next((x.first_joints for x in remedies if x.first_joints), None),
+            "first_joints": next(
+                (suspect.first_joints for suspect in remedies if suspect.first_joints), None
+            ),
         }
         if converted:
             file = ModelFile(source.description.robot, Format.URDF)

@@ -66,7 +66,7 @@ def _stand_in(runs: EngineRuns, explanation: Explanation, shown: Run) -> str:
     if explanation.absences:
         reasons.append("without the meshes or textures that are missing")
     if shown is not explanation.first:
-        causes = dict.fromkeys(x.suspects[0].cause for x in explanation.causes)
+        causes = dict.fromkeys(found.suspects[0].cause for found in explanation.causes)
         reasons.append(f"it refuses the file without remedies; it has those for {listed(causes)}")
     return "; ".join(reasons)
 
@@ -99,8 +99,14 @@ def _approximate_axes(
     before, remedies = explanation.remedied, explanation.remedies
     if not _ABOVE_ROUND_OFF < before.size <= tolerance:
         return []
-    rounded = [x for x in runs.suspects if x.cause == APPROXIMATE_AXES and x not in remedies]
-    after = runs.run([*remedies, *rounded, *(x for x in runs.suspects if x.hangs_on_digits)])
+    rounded = [
+        suspect
+        for suspect in runs.suspects
+        if suspect.cause == APPROXIMATE_AXES and suspect not in remedies
+    ]
+    after = runs.run(
+        [*remedies, *rounded, *(suspect for suspect in runs.suspects if suspect.hangs_on_digits)]
+    )
     if not rounded or before.size <= 10 * after.size:
         return []
     return findings_of(name, runs, Confirmed(rounded, before), after)

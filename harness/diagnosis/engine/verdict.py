@@ -36,7 +36,7 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report = RobotReport(robot.name, "agree", str(path), left_out=list(robot.left_out))
     report.comparisons += _in_house(references.after(), options.tolerances.torque)
     report.notes += [*robot.notes, *_remarks(robot)]
-    report.assumed = [f"{x.subject}: {x.source}" for x in robot.provenance if x.assumed]
+    report.assumed = [f"{mark.subject}: {mark.source}" for mark in robot.provenance if mark.assumed]
     last = list(report.comparisons)  # of each backend, with whatever remedies were found
     confirmed: list[Suspect] = []
     not_run = []
@@ -55,7 +55,9 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
         report.reason = f"{worst.backend}, for no cause that we know: {worst.reason or size}"
     elif not_run:
         report.verdict = "incomplete"
-        report.reason = "; ".join(f"{x.backend} was not run: {x.reason}" for x in not_run)
+        report.reason = "; ".join(
+            f"{comparison.backend} was not run: {comparison.reason}" for comparison in not_run
+        )
     elif report.findings:
         report.verdict = "explained"
     report.advice = advice_for(report, confirmed, description, options.search)
@@ -114,7 +116,10 @@ def _comparisons(name: str, run: Run, tolerance: float, variant: str) -> list[Co
                 "check", "all", name, "rne", None, tolerance, "fail", variant, "", run.failure
             )
         ]
-    return [_comparison(run.robot, name, x, tolerance, variant) for x in run.errors.items()]
+    return [
+        _comparison(run.robot, name, measured, tolerance, variant)
+        for measured in run.errors.items()
+    ]
 
 
 def _comparison(

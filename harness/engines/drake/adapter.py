@@ -38,7 +38,9 @@ class Drake(Engine):
     def usual_script(cls, path: Path, file: ModelFile) -> Script:
         """A rigid tree alone needs no solver, and a continuous plant gives its accelerations."""
         every = settings.settings_for(file, continuous=True)
-        return Script(path, file.format, tuple(x for x in every if x.use is not Use.REMEDY))
+        return Script(
+            path, file.format, tuple(setting for setting in every if setting.use is not Use.REMEDY)
+        )
 
     @classmethod
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
@@ -67,10 +69,16 @@ class Drake(Engine):
         plant = self._plant = self._scope["model"]
         self._context = self._scope["context"]
         joints = [plant.get_joint(index) for index in plant.GetJointIndices()]
-        moving = [x for x in joints if x.num_velocities() and not x.is_locked(self._context)]
+        moving = [
+            joint
+            for joint in joints
+            if joint.num_velocities() and not joint.is_locked(self._context)
+        ]
         if any(joint.num_velocities() > 1 for joint in moving):
             raise EngineError("Drake: it leaves a body free that the file does not")
-        moving = [moving[index] for index in self._match([x.name() for x in moving], script)]
+        moving = [
+            moving[index] for index in self._match([joint.name() for joint in moving], script)
+        ]
         self._positions = np.array([joint.position_start() for joint in moving])
         self._velocities = np.array([joint.velocity_start() for joint in moving])
         self._rest = plant.GetPositionsAndVelocities(self._context)

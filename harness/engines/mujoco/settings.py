@@ -162,6 +162,7 @@ NO_FRICTION = Setting(
 
 ALL = (
     *(MASS_FROM_GEOMETRY, FUSED_LINKS, ALTERED_INERTIA, GRAVITY, ARMATURE, OWN_GRAVITY),
+    EXPLICIT_DAMPING,
     *(HELD_BASE, WITHOUT_FLEXES, LIMITS, CONTACTS, EQUALITIES, MIMIC, EXTRA_FORCES),
     *(EXPLICIT_EULER, STIFF_FRICTION, NO_DAMPING, NO_FRICTION),
 )
@@ -197,7 +198,9 @@ def _for_urdf(file: ModelFile) -> list[Setting]:
         settings.append(ALTERED_INERTIA)
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
-    if armatures := {x.name: float(x.armature) for x in robot.moving_joints if x.armature}:
+    if armatures := {
+        joint.name: float(joint.armature) for joint in robot.moving_joints if joint.armature
+    }:
         settings.append(ARMATURE.bound(armatures=armatures))
     return [*settings, OWN_GRAVITY]
 
@@ -210,5 +213,7 @@ def _for_flexes(file: ModelFile) -> list[Setting]:
         return []
     # A <flexcomp> makes a body for each vertex, named after it.
     flexes = tuple(node.get("name", "") for node in root.children(".//flexcomp"))
-    rigid = [x.name for x in file.robot.links if x.name.rpartition("_")[0].endswith(flexes)]
+    rigid = [
+        link.name for link in file.robot.links if link.name.rpartition("_")[0].endswith(flexes)
+    ]
     return [WITHOUT_FLEXES.bound(flexes=flexes, rigid=rigid)]

@@ -86,7 +86,9 @@ class Pinocchio(Engine):
 
     def link_poses(self, q: Array) -> Array:
         pinocchio, model, data = self._pinocchio, self._model, self._data
-        frames = [model.getFrameId(x.name, pinocchio.FrameType.BODY) for x in self.robot.links]
+        frames = [
+            model.getFrameId(link.name, pinocchio.FrameType.BODY) for link in self.robot.links
+        ]
         poses = []
         for configuration in self.configuration(q):
             pinocchio.framesForwardKinematics(model, data, configuration)

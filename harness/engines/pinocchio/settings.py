@@ -66,7 +66,9 @@ def settings_for(file: ModelFile) -> list[Setting]:
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
     if is_urdf:
-        if armatures := {x.name: float(x.armature) for x in robot.moving_joints if x.armature}:
+        if armatures := {
+            joint.name: float(joint.armature) for joint in robot.moving_joints if joint.armature
+        }:
             settings.append(ARMATURE.bound(armatures=armatures))
         settings += [JOINT_ORDER, CONFIGURATION]
     else:

@@ -116,7 +116,9 @@ class PyBullet(Engine):
                 rest = [0.0] * self.robot.dof  # it fails at the first call, or never
                 bullet.calculateInverseDynamics(self._body, rest, rest, rest, **self._on)
         except (bullet.error, SystemError, UnicodeError) as error:
-            said = " ".join(re.sub(r"b3(Warning|Error|Printf)(\[.*?\])?:", "", x) for x in printed)
+            said = " ".join(
+                re.sub(r"b3(Warning|Error|Printf)(\[.*?\])?:", "", line) for line in printed
+            )
             refusal = self._refusal(f"{error.__cause__ or error} {said}")
             raise (EngineError(str(refusal)) if loaded else refusal) from None
         self._scale = scope.get("torque_scale", 1.0)

@@ -136,7 +136,10 @@ def _asset_fixes(root: Node) -> Iterator[Fix]:
             by_suffix.setdefault(Path(mesh.attrib["file"]).suffix.lower(), []).append(mesh)
     for suffix, meshes in by_suffix.items():
         yield Fix(
-            tuple(Place.at(MESH_FORMAT, x, "<mesh>", Path(x.attrib["file"]).name) for x in meshes),
+            tuple(
+                Place.at(MESH_FORMAT, mesh, "<mesh>", Path(mesh.attrib["file"]).name)
+                for mesh in meshes
+            ),
             partial(stand_ins, meshes),
             suffix,
             exported=False,
@@ -232,7 +235,9 @@ def _body_fixes(root: Node, compiled: Compiled, placed_by_parents: bool) -> Iter
             for body in chosen:
                 edit(draft[bodies[body]], model, body)
 
-        places = tuple(Place.at(cause, bodies[x], "body", model.body(x).name) for x in chosen)
+        places = tuple(
+            Place.at(cause, bodies[index], "body", model.body(index).name) for index in chosen
+        )
         return Fix(places, apply, f"body {places[0].name}", concerns_geometry=True)
 
     if unnamed := [body for body, node in bodies.items() if not node.get("name")]:
@@ -241,7 +246,9 @@ def _body_fixes(root: Node, compiled: Compiled, placed_by_parents: bool) -> Iter
         if placed_by_parents and not node.attrib.keys().isdisjoint(_ORIENTATIONS):
             yield fix("orientation-misread", _write_pose, body)
     options = [
-        x for x in root.children("compiler") if not x.attrib.keys().isdisjoint(_INERTIA_OPTIONS)
+        node
+        for node in root.children("compiler")
+        if not node.attrib.keys().isdisjoint(_INERTIA_OPTIONS)
     ]
     if options and bodies:  # they act on every body, so no body can be mended alone
         every = fix("inertia-misread", _write_inertial, *bodies)
@@ -308,7 +315,9 @@ def _body_for_each_joint(node: Node, model: Any, body: int) -> None:
 
 def _root_fixes(root: Node) -> Iterator[Fix]:
     outermost = root.children("worldbody/body")
-    placed = [x for x in outermost[:1] if not x.attrib.keys().isdisjoint(("pos", *_ORIENTATIONS))]
+    placed = [
+        node for node in outermost[:1] if not node.attrib.keys().isdisjoint(("pos", *_ORIENTATIONS))
+    ]
     causes = [("several-roots", body) for body in outermost[1:]]
     causes = causes or [("root-pose-dropped", body) for body in placed]
     if causes:

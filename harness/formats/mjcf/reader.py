@@ -50,7 +50,10 @@ def read_mjcf(document: Document) -> Description:
         joints = [replace(joint, friction=0.0) for joint in joints]
     unread = passed_over(whole.root)
     left_out = [
-        *(f"the freedom of the floating body {x!r}: it is held fixed" for x in compiled.floating),
+        *(
+            f"the freedom of the floating body {name!r}: it is held fixed"
+            for name in compiled.floating
+        ),
         *beyond_rigid_bodies(model),
         *described((part for part in unread if not is_inert(part)), whole.path),
     ]

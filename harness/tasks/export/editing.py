@@ -44,7 +44,9 @@ def candidates(
     tolerated = connecting_links(robot) if target is Format.MJCF else set()
     mended, wanted, changes = _mended(robot, tolerated, smallest_change)
     shapes = (shape for link in robot.links for shape in link.shapes)
-    missing = sorted({x.mesh for x in shapes if x.mesh and not Path(x.mesh).is_absolute()})
+    missing = sorted(
+        {shape.mesh for shape in shapes if shape.mesh and not Path(shape.mesh).is_absolute()}
+    )
     warnings = [f"these meshes were not found: {listed(missing, 2)}"] if missing else []
 
     def start() -> Candidate:
@@ -97,7 +99,7 @@ def _converted(
 
 
 def _has_comments(document: Document) -> bool:
-    return "<!--" in document.prolog or any(x.tag is ET.Comment for x in document.root.iter())
+    return "<!--" in document.prolog or any(node.tag is ET.Comment for node in document.root.iter())
 
 
 def _adapted(root: Node, robot: Robot) -> list[str]:
@@ -128,7 +130,9 @@ def _edited_urdf(
     assert document is not None
     draft = Draft(document)
     fixes = [
-        x for x in urdf_fixes(document, robot, search) if x.exported and x.cause != PACKAGE_MESH
+        fix
+        for fix in urdf_fixes(document, robot, search)
+        if fix.exported and fix.cause != PACKAGE_MESH
     ]
     for fix in fixes:
         fix.edit(draft)
@@ -136,14 +140,16 @@ def _edited_urdf(
         result.changes.append("the xacro is expanded, so its macros and arguments are gone")
     result.changes += _fixes_in_words(fixes)
     faulty = [fix.places[0] for fix in fixes if fix.cause == GEOMETRY_REFUSED]
-    result.cannot_hold += [f"the faulty {subject_of([x])} (line {x.line})" for x in faulty]
+    result.cannot_hold += [
+        f"the faulty {subject_of([place])} (line {place.line})" for place in faulty
+    ]
     for joint in draft.root.children("joint[@type='floating']"):
         joint.set("type", "fixed")
         result.cannot_hold.append(f"the freedom of the floating base {joint.get('name')!r}")
     name_meshes(draft, renamed, folder)
     result.changes += _package_names_lost(renamed, folder)
-    moved = [x for x in renamed if draft[x.mesh].get("filename") != x.reference]
-    if _name_textures(draft, search, folder) or any(not package_of(x.reference) for x in moved):
+    moved = [use for use in renamed if draft[use.mesh].get("filename") != use.reference]
+    if _name_textures(draft, search, folder) or any(not package_of(use.reference) for use in moved):
         result.changes.append("the paths of meshes and textures now start from the output's folder")
     result.changes += _adapted(draft.root, robot)
     remaining = set(draft.root.descendants())

@@ -1,5 +1,6 @@
 """Load the very bytes of an export, from the folder where they will lie, in each engine."""
 
+import contextlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -38,15 +39,20 @@ def verify(
     robot = (
         candidate.wanted.without_armature() if candidate.format is Format.URDF else candidate.wanted
     )
-    adapters = [x for x in map(engines.adapter, engines.NAMES) if candidate.format in x.VERIFIES]
-    with on_trial(out, candidate.text) as trial:
+    adapters = [
+        adapter
+        for adapter in map(engines.adapter, engines.NAMES)
+        if candidate.format in adapter.VERIFIES
+    ]
+    with on_trial(out.absolute(), candidate.text) as trial:
         description = Description(
             replace(robot, path=trial), candidate.format, read_document(trial)
         )
         references, verifications = References(robot, seed=0), []
         for adapter in adapters:
-            with Copier.open(description, search) as copier:
-                copier.fixes = _obstacles(description, search)
+            # Some engines also look for meshes from the working folder, which would be luck.
+            with contextlib.chdir(trial.parent), Copier.open(description, Search()) as copier:
+                copier.fixes = _obstacles(description)
                 skipped = [setting.id for setting in adapter.SETTINGS if not setting.export_needs]
                 runs = EngineRuns(adapter, copier, references, skipped)
                 verification = _verify_in(runs, candidate)
@@ -63,7 +69,7 @@ def verify(
     return verifications
 
 
-def _obstacles(description: Description, search: Search) -> list[Fix]:
+def _obstacles(description: Description) -> list[Fix]:
     """All in an export that is the user's choice or the source's, and so may excuse it."""
     document = description.document
     assert document is not None
@@ -72,7 +78,7 @@ def _obstacles(description: Description, search: Search) -> list[Fix]:
         return [*fixes, without_meshes(document)]
     fixes.append(without_mesh_shapes(document))
     if description.format is Format.URDF:
-        fixes += [fix for fix in urdf_fixes(document, description.robot, search) if fix.broad]
+        fixes += [fix for fix in urdf_fixes(document, description.robot, Search()) if fix.broad]
     return fixes
 
 
@@ -99,12 +105,15 @@ def _verify_in(runs: EngineRuns, candidate: Candidate) -> Verification:
             "`arm-harness check` may tell why"
         )
     suspects = [suspect for found in explanation.causes for suspect in found.suspects]
-    obstacles = [x for x in suspects if x.fix or x.revise]
+    obstacles = [suspect for suspect in suspects if suspect.fix or suspect.revise]
     measured = f"error {last.size:.0e}{_conditions(candidate, explanation)}"
     if not obstacles:
         return Verification(title, f"Verified in {title}: {measured}", last.size)
     plainly = {ANY_MESH: "its meshes", FILE_FORM: "its suffix"}
-    blamed = listed(plainly.get(x.cause, f"{subject_of(x.places)} ({x.cause})") for x in obstacles)
+    blamed = listed(
+        plainly.get(suspect.cause, f"{subject_of(suspect.places)} ({suspect.cause})")
+        for suspect in obstacles
+    )
     said = first.failure.removeprefix(f"{title}: ") or f"error {first.size:.2g}"
     trouble = "cannot load it" if first.refused else "does not compute its dynamics"
     line = (
