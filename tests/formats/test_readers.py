@@ -225,14 +225,14 @@ def test_xacro_with_arguments_packages_and_source_lines(tmp_path):
     )
     top = edited(
         tmp_path,
-        text='<robot name="r"><xacro:include filename="$(find kit)/body.xacro"/></robot>',
+        text='<robot name="r"><xacro:include filename="$(find far_parts)/body.xacro"/></robot>',
         name="top.xacro",
     )
-    with pytest.raises(harness.HarnessError, match="--package kit=FOLDER"):
+    with pytest.raises(harness.HarnessError, match="--package far_parts=FOLDER"):
         harness.load(top)
     with pytest.raises(harness.HarnessError, match="--arg NAME=VALUE"):
-        harness.load(top, packages={"kit": body.parent})
-    options = {"packages": {"kit": body.parent}, "xacro_arguments": {"kg": "4"}}
+        harness.load(top, packages={"far_parts": body.parent})
+    options = {"packages": {"far_parts": body.parent}, "xacro_arguments": {"kg": "4"}}
     assert harness.load(top, **options).links[2].inertia.mass == 4
     (finding,) = harness.check(top, **options).robots[0].findings
     assert (finding.cause, finding.file, finding.line) == ("nonunit-axis", str(body), 26)
