@@ -57,6 +57,17 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Opening:
+    """The most that an engine lets a coupling open, when the follower is pushed from its leader."""
+
+    joint: str
+    gap: float
+    unit: str
+    load: float
+    load_unit: str
+
+
+@dataclass(frozen=True)
 class Setup:
     """How far an engine's defaults are from the file, and how to set it up. It fails nothing."""
 
@@ -70,6 +81,9 @@ class Setup:
     variant: str | None = None  # of the comparisons that were made after `code` and `isolation`
     isolation: list[str] | None = None
     default_loaded: Loaded | None = None  # what it was given with its defaults
+    further_isolation: dict[str, list[str]] | None = None  # by what else was measured
+    limits: dict[str, bool] | None = None  # whether it enforces each kind that the file has
+    opening: Opening | None = None
 
 
 @dataclass(frozen=True)
@@ -160,6 +174,7 @@ class Report:
 
 # An earlier release did not record these. They are None in its reports, and are then not written.
 _ADDED_KEYS = {"loaded", "stand_in", "variant", "isolation", "default_loaded"}
+_ADDED_KEYS |= {"further_isolation", "limits", "opening"}
 
 
 def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -186,4 +201,6 @@ def _rebuild(kind: Any, data: dict[str, Any]) -> Any:
     values = {
         x: [_rebuild(nested[x], y) for y in data[x]] if x in nested else data[x] for x in names
     }
+    if data.get("opening"):
+        values["opening"] = Opening(**data["opening"])
     return kind(**values)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from harness.cases import servo
 from harness.cases.study import Curve, Study
 from harness.figures import Face, Figure, Panel, Series
 from harness.model.frames import Array
@@ -21,8 +22,10 @@ _TORQUES = {
     "torque, thesis motion": "thesis-torques",
     "torque, fast motion": "fast-torques",
     "torque, your motion": "motion-torques",
+    servo.TORQUE: "servo-torques",
 }
 _ROLLOUTS = {"recovered angles": "round trip", "free fall": "free fall", "tracking": "tracking"}
+_ROLLOUTS[servo.ANGLES] = "own servo"
 
 Curves = Mapping[str, Curve]  # by backend
 
@@ -48,13 +51,15 @@ def _worst_joints(curves: Curves) -> list[int]:
 def _torque_figure(study: Study, quantity: str, curves: Curves) -> Figure:
     """A row for each joint: every backend's torque, and its error beside the tolerance."""
     shown, panels = _worst_joints(curves), []
+    from_steps = quantity == servo.TORQUE
+    tolerance = study.tolerances.acceleration if from_steps else study.tolerances.torque
     for index in shown:
         joint = study.robot.moving_joints[index]
         values = [Series(label, x.t, x.values[:, index]) for label, x in curves.items()]
         errors = [Series(label, x.t, x.residuals[:, index]) for label, x in curves.items()]
         panels += [
             Panel("time (s)", f"{joint.name} ({joint.torque_unit})", values),
-            Panel("time (s)", "error / joint's peak", errors, True, (study.tolerances.torque,)),
+            Panel("time (s)", "error / joint's peak", errors, True, (tolerance,)),
         ]
     cut = f"; the {len(shown)} worst joints" if len(shown) < study.robot.dof else ""
     return Figure(

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.backends import FORMULATIONS, backend_class, is_engine
-from harness.cases import algebraic, simulated
+from harness.cases import algebraic, servo, simulated
 from harness.cases.measure import relative_error
 from harness.cases.pictures import study_figures
 from harness.cases.study import Curve, Options, Outcome, Study, reference_for
 from harness.engines.engine import Engine
-from harness.errors import EngineError, HarnessError, InputError, UnsupportedError, listed
+from harness.errors import EngineError, HarnessError, InputError, UnsupportedError
 from harness.figures import Figure
 from harness.model.robot import Robot
 from harness.results import Comparison, RobotReport, Verdict, judge
@@ -29,6 +29,7 @@ CASES: dict[str, Case] = {
     "worst-state": algebraic.worst_state,
     "round-trip": simulated.round_trip,
     "native-stepping": simulated.native_stepping,
+    "servo": servo.servo_tracking,
     "published": algebraic.published,
     "motion": algebraic.user_motion,
 }
@@ -63,6 +64,7 @@ def studies_of(robot: Robot, options: Options) -> list[Study]:
 def applies(case: str, study: Study, name: str) -> bool:
     return {
         "worst-state": name in FORMULATIONS,
+        "servo": getattr(backend_class(name), "HAS_SERVO", False),
         "published": not study.with_payload and bool(study.robot.published),
         "motion": study.options.motion is not None,
     }.get(case, True)
@@ -128,7 +130,7 @@ def summarise(robot: Robot, backends: Sequence[str], results: Sequence[StudyResu
         (report.assumed if mark.assumed else report.sources).append(
             f"{mark.subject}: {mark.source}"
         )
-    report.left_out = list(robot.left_out)
+    report.left_out = [*robot.beyond_the_tree, *robot.left_out]
     report.notes += robot.notes
     if robot.dh is None and any(map(is_engine, backends)):
         report.notes.append(
@@ -136,8 +138,6 @@ def summarise(robot: Robot, backends: Sequence[str], results: Sequence[StudyResu
         )
     if robot.has_losses:
         report.left_out.append("joint damping and friction, which `arm-harness check` compares")
-    if followers := listed(joint.name for joint in robot.moving_joints if joint.mimic):
-        report.left_out.append(f"the mimic coupling of {followers}: each joint moves by itself")
     return report
 
 

@@ -17,6 +17,7 @@ def export(
             "--smallest-change", help="Change an inertia that no exact regrouping can mend."
         ),
     ] = False,
+    floating: shared.Floating = False,
     package: shared.Packages = None,
     arg: shared.XacroArguments = None,
 ) -> None:
@@ -26,7 +27,7 @@ def export(
     from harness.report.terminal import make_console, say
     from harness.tasks.export import export as run
 
-    search = Search.of(shared.pairs("--package", package), shared.pairs("--arg", arg))
+    search = Search.of(shared.pairs("--package", package), shared.pairs("--arg", arg), floating)
     result, console = run(robot, out, search, smallest_change), make_console()
     say(console, f"Wrote {out}", "bold")
     for verification in result.verifications:

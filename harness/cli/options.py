@@ -50,6 +50,9 @@ Packages = Annotated[
 XacroArguments = Annotated[
     list[str] | None, typer.Option("--arg", metavar="NAME=VALUE", help="A xacro argument.")
 ]
+Floating = Annotated[
+    bool, typer.Option("--floating", help="A URDF's root link is free, not fixed to the world.")
+]
 Payload = Annotated[float, typer.Option(metavar="KG", help="A point mass at the tool point.")]
 NoArmature = Annotated[
     bool, typer.Option("--no-armature", help="Leave out reflected motor inertia, as PyBullet must.")

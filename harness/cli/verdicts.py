@@ -68,6 +68,7 @@ def check(
     xacro: Annotated[
         bool, typer.Option("--xacro", help="Expand xacro found in folders too. Xacro can run code.")
     ] = False,
+    floating: shared.Floating = False,
     package: shared.Packages = None,
     arg: shared.XacroArguments = None,
     seed: shared.Seed = 0,
@@ -90,6 +91,7 @@ def check(
             packages=shared.pairs("--package", package),
             xacro_arguments=shared.pairs("--arg", arg),
             xacro_in_folders=xacro,
+            floating=floating,
             jobs=jobs or core_count(),
             timeout=timeout,
             progress=progress,
@@ -101,6 +103,7 @@ def compare(
     first: Annotated[str, typer.Argument(help="A robot's name or file.")],
     second: Annotated[str, typer.Argument(help="Another description of it.")],
     out: shared.ReportFolder = None,
+    floating: shared.Floating = False,
     seed: shared.Seed = 0,
     tolerance: shared.Tolerance = None,
     junit: shared.Junit = None,
@@ -114,6 +117,5 @@ def compare(
 
     guard_outputs(out, junit, [first, second])
     ours, theirs = (x if x in NAMES else shared.load(x, package, arg) for x in (first, second))
-    finish(
-        run(ours, theirs, seed=seed, tolerances=shared.tolerances(tolerance, "check")), out, junit
-    )
+    limits = shared.tolerances(tolerance, "check")
+    finish(run(ours, theirs, seed=seed, tolerances=limits, floating=floating), out, junit)

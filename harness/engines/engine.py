@@ -6,24 +6,41 @@ import tempfile
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.engines.setting import ModelFile, Script, Setting, Use
+from harness.engines.setting import ModelFile, Script, Setting, Stage, Use
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, LoadError, UnsupportedError, listed
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Fix
+from harness.formats.urdf.fixes import FLOATING_WELDED
 from harness.formats.xml_document import Node
 from harness.interface import Backend
+from harness.model.drives import Actuator
+from harness.model.floating import BaseMotion
 from harness.model.frames import Array
 from harness.model.robot import Robot
 from harness.optional import captured_output, require
 
 _STATES_AT_ONCE = 1024
+
+
+class State(NamedTuple):
+    q: Array  # (n,)
+    qd: Array
+    bases: tuple[BaseMotion, ...] = ()  # one for each floating link
+
+
+class Stepped(NamedTuple):
+    q: Array
+    qd: Array
+    # Of each floating link's frame, at the step's start: linear and angular, in the world's axes.
+    base_accelerations: tuple[tuple[Array, Array], ...] = ()
 
 
 class Engine(Backend):
@@ -47,32 +64,46 @@ class Engine(Backend):
     EXPLICIT_DAMPING_STEP: ClassVar[float | None] = None  # its default step, if damping is explicit
     ABORTS: ClassVar[bool] = False  # whether its loader is known to end the process on some files
 
-    time_step: float  # as the script left it; only with EXPLICIT_DAMPING_STEP
+    HAS_SERVO: ClassVar[bool] = False
+    IMPLICIT_SERVO: ClassVar[bool] = False  # whether its law holds at a step's end, not its start
+
+    _scope: dict[str, Any]  # what the script left
 
     def __init__(self, robot: Robot, script: Script | None = None) -> None:
         super().__init__(robot)
         if script is not None:
-            self._load_safely(script)
+            self._load(script)
             return
         if reason := self.cannot_represent(robot):
             raise UnsupportedError(reason)
-        bare = robot.rigid_body_only()
-        format_, text = self._export(bare)
+        self._load_export(robot.rigid_body_only(), Stage.RIGID)
+
+    def with_servos(self, servos: Sequence[Actuator], time_step: float) -> Self:
+        """Another instance of this backend, whose `step` is driven through these."""
+        driven = type(self).__new__(type(self))
+        driven.robot = replace(self.robot.rigid_body_only(), actuators=tuple(servos))
+        driven._load_export(driven.robot, Stage.WHOLE, time_step)
+        return driven
+
+    def _load_export(self, robot: Robot, stage: Stage, time_step: float = 0.0) -> None:
+        format_, text = self._export(robot)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, f"model{format_.suffix}")
             path.write_text(text, encoding="utf-8")
-            self._load(self.usual_script(path, ModelFile(bare, format_)))
+            self._load(
+                self.usual_script(path, ModelFile(robot, format_, time_step=time_step), stage)
+            )
 
     @classmethod
     def require(cls, submodule: str = "") -> Any:
         return require(f"{cls.MODULE}.{submodule}".rstrip("."), cls.EXTRA)
 
     @classmethod
-    def usual_script(cls, path: Path, file: ModelFile) -> Script:
+    def usual_script(cls, path: Path, file: ModelFile, stage: Stage = Stage.RIGID) -> Script:
         usual = (
             setting for setting in cls.settings_for(file) if setting.use in (Use.ALWAYS, Use.USUAL)
         )
-        return Script(path, file.format, tuple(usual))
+        return Script(path, file.format, tuple(usual)).in_stage(stage)
 
     @classmethod
     @abstractmethod
@@ -89,7 +120,12 @@ class Engine(Backend):
         """Whether this fix could matter to the engine."""
         if fix.mesh_suffix:
             return bool(cls.MESH_SUFFIXES) and fix.mesh_suffix not in cls.MESH_SUFFIXES
-        return True
+        return fix.cause != FLOATING_WELDED
+
+    @classmethod
+    def has_own_step_for(cls, robot: Robot) -> bool:
+        """Whether the file, or the set-up, gives it a step at which forces may be unstable."""
+        return False
 
     @classmethod
     def cannot_represent(cls, robot: Robot) -> str:
@@ -109,14 +145,50 @@ class Engine(Backend):
     def _load(self, script: Script) -> None:
         """Execute the script, and change nothing else in the engine's model."""
 
-    def _load_safely(self, script: Script) -> None:
-        if self.ABORTS and hasattr(os, "fork"):
-            self._try_in_child(script)
-        self._load(script)
+    def step(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
+        """One step of the whole robot, by default of the engine's own length and kind.
 
-    def _try_in_child(self, script: Script) -> None:
+        It calls the functions that the set-up defines, as a user's loop would.
+        """
+        scope = self._scope
+        if "actuator_torques" in scope:
+            tau = tau + scope["actuator_torques"](controls, state.q, state.qd)
+        if "spring_torques" in scope:
+            tau = tau + scope["spring_torques"](state.q, state.qd)
+        return self._step_whole(state, tau, controls, dt)
+
+    @abstractmethod
+    def _step_whole(
+        self, state: State, tau: Array, controls: Array, dt: float | None
+    ) -> Stepped: ...
+
+    def motor_torque(self, joint: int, wanted: float) -> float | None:
+        """What the engine's own motor on this joint gives when asked; None if it has none."""
+        return None
+
+    def replay(self, steps: int) -> Array | None:
+        """Positions after running the file under fixed controls, if it describes a simulation."""
+        return None
+
+    def _base_velocity(self, base: BaseMotion) -> Array:
+        """In the engine's convention; without the set-up's function, as a newcomer would guess."""
+        if convert := self._scope.get("base_velocity"):
+            return np.asarray(convert(*base))
+        return np.concatenate([base.linear, base.angular])
+
+    def _require_floating(self, count: int) -> None:
+        if count != len(self.robot.floating_links):
+            wanted = len(self.robot.floating_links)
+            raise EngineError(
+                f"{self.TITLE}: it has {count} floating base(s), and the file {wanted}"
+            )
+
+    @classmethod
+    def try_in_child(cls, robot: Robot, script: Script) -> None:
         """An abort there is the engine's refusal of the file; here it would end the whole check."""
-        self.require()
+        if not cls.ABORTS or not hasattr(os, "fork"):
+            return
+        cls.require()
         with captured_output() as printed, warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # the child only loads and leaves
             if not (child := os.fork()):
@@ -126,16 +198,17 @@ class Engine(Backend):
 
                     faulthandler.disable()
                     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-                    self._load(script)
+                    cls(robot, script)
                 finally:
                     os._exit(0)
             status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         if status:
             how = signal.strsignal(-status) if status < 0 else f"status {status}"
-            raise self._refusal(f"it ends the process on this file ({how}). {' '.join(printed)}")
+            raise cls._refusal(f"it ends the process on this file ({how}). {' '.join(printed)}")
 
-    def _refusal(self, message: object) -> LoadError:
-        return LoadError(f"{self.TITLE}: {' '.join(str(message).split())[:400]}")
+    @classmethod
+    def _refusal(cls, message: object) -> LoadError:
+        return LoadError(f"{cls.TITLE}: {' '.join(str(message).split())[:400]}")
 
     def _match(self, theirs: Sequence[str], script: Script) -> NDArray[np.intp]:
         """For each of our moving joints, its index among the engine's."""

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from pathlib import Path
@@ -32,10 +32,22 @@ class When(Enum):
     INVERSE_DYNAMICS = auto()  # in force for inverse dynamics, and not for stepping
 
 
+class Stage(Enum):
+    """What is measured. Each loads the file anew, with the same set-up and its own isolation."""
+
+    RIGID = "the rigid tree"
+    WHOLE = "the whole robot"
+    OWN_STEP = "stability, at the engine's own step"
+    LIMITS = "limits, and how far couplings open"
+
+
 class Quantity(Enum):
     GRAVITY_TORQUE = "gravity torque"
     INVERSE_DYNAMICS = "inverse dynamics"
     STEPPING = "stepping"
+    WHOLE_ROBOT = "whole robot"
+    ACTUATOR_TORQUE = "actuator torque"
+    COUPLING = "coupling"
     STABILITY = "stability"
     FAST_STEPPING = "fast stepping"
     BEYOND_LIMITS = "beyond limits"
@@ -49,6 +61,7 @@ class Setting:
     kind: Kind = Kind.SETUP
     use: Use = Use.USUAL
     when: When = When.ONCE
+    stages: frozenset[Stage] = frozenset(Stage)  # only isolation may leave some out
     builds_on: str = ""  # the id of a setting that it would hide, and is left out with
     shows_in: Quantity | None = None  # if it matters only in states that the usual probes avoid
     concerns_geometry: bool = False
@@ -66,9 +79,18 @@ class Setting:
         return textwrap.dedent(self.code).strip("\n").rstrip().split("\n")
 
 
-def step(code: str, kind: Kind = Kind.SETUP) -> Setting:
+def step(code: str) -> Setting:
     """A step of loading, which has no alternative to be measured against."""
-    return Setting("", "", code, kind, Use.ALWAYS)
+    return Setting("", "", code, Kind.SETUP, Use.ALWAYS)
+
+
+def isolating(code: str, *stages: Stage) -> Setting:
+    """A step without which these stages, by default all, could not measure what they do."""
+    return Setting("", "", code, Kind.ISOLATION, Use.ALWAYS, stages=frozenset(stages or Stage))
+
+
+def all_but(*stages: Stage) -> frozenset[Stage]:
+    return frozenset(Stage).difference(stages)
 
 
 @dataclass(frozen=True)
@@ -80,6 +102,9 @@ class ModelFile:
     document: Document | None = None  # the user's; None if we wrote the file
     packages: Mapping[str, Path] = field(default_factory=dict)
     damping_rate: float = math.inf  # 1/s: how fast joint damping shrinks its fastest motion
+    # For an engine without armature: a step at which explicit springs and servos are stable.
+    stable_step: Callable[[], float] = lambda: math.inf
+    time_step: float = 0.001  # s, for an engine that must be told when it loads the file
     variable: str = "path"  # holds the file's path when the code runs
 
 
@@ -90,6 +115,14 @@ class Script:
     path: Path
     format: Format
     settings: tuple[Setting, ...]
+    stage: Stage | None = None  # None while it holds the settings of every stage
+
+    def in_stage(self, stage: Stage) -> "Script":
+        own = tuple(setting for setting in self.settings if stage in setting.stages)
+        return replace(self, settings=own, stage=stage)
+
+    def set_up_alone(self) -> "Script":
+        return replace(self, settings=tuple(self.of_kind(Kind.SETUP)))
 
     def of_kind(self, kind: Kind) -> list[Setting]:
         """In the order in which they run."""

@@ -1,21 +1,31 @@
 """Something that may keep an engine from computing a file's dynamics, with a way to find out."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from harness.formats.description import Description
 from harness.formats.fix import Fix, Place
-from harness.model.frames import Array
 from harness.model.robot import Joint, Robot
 
 
-class Decay(NamedTuple):
-    """The motion that joint damping shrinks fastest."""
+class Stiffest(NamedTuple):
+    """The fastest motions that a robot's damping, springs and servos cause, over some poses."""
 
-    rate: float  # 1/s
-    q: Array  # (n,) the pose
-    mode: Array  # (n,) joint speeds
+    damping_rate: float  # 1/s, of the joints' damping alone
+    servo_rate: float  # 1/s, with that of servos and tendons
+    frequency: float  # rad/s, of springs and servos
+    damped_joint: str  # the one that moves most in each
+    sprung_joint: str
+
+    @property
+    def stable_step(self) -> float:
+        """One digit, rounded down, at which an explicit step of all these is well within bounds."""
+        if not (fastest := max(self.servo_rate, self.frequency)):
+            return math.inf
+        exponent = math.floor(-math.log10(fastest))
+        return float(f"{max(1, int(10.0**-exponent / fastest))}e{exponent}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +69,7 @@ class Evidence:
     """What an engine's package may consult to name its suspects."""
 
     description: Description
-    fastest_decay: Callable[[list[Suspect]], Decay]  # once these suspects' remedies are applied
+    stiffest: Callable[[list[Suspect]], Stiffest]  # once these suspects' remedies are applied
 
     @property
     def robot(self) -> Robot:

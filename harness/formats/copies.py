@@ -18,7 +18,7 @@ from harness.formats.fix import FILE_FORM, Draft, Fix, Place, file_form
 from harness.formats.mjcf.assembly import save_parts
 from harness.formats.mjcf.fixes import mjcf_fixes
 from harness.formats.packages import Search, is_file
-from harness.formats.reading import read_description
+from harness.formats.reading import read_whole
 from harness.formats.urdf.fixes import keep_first_joints, urdf_fixes
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.xml_document import Document, parse
@@ -36,17 +36,18 @@ def working_copy(
     first_joints: int | None = None,
     packages: Mapping[str, str | Path] | None = None,
     xacro_arguments: Mapping[str, str] | None = None,
+    floating: bool = False,
 ) -> str:
     """The path of a copy that lasts until Python exits. The set-up code of `check` calls this.
 
     Xacro is expanded, and arm TOML becomes URDF, as MJCF does with `as_urdf`. `fixes` are named as
     that code names them, or by their cause. `first_joints` cuts a URDF off after so many joints.
     """
-    search, copier = Search.of(packages, xacro_arguments), _in_use.get()
+    search, copier = Search.of(packages, xacro_arguments, floating), _in_use.get()
     if copier is None or not copier.serves(Path(path), search):
         folder = Path(tempfile.mkdtemp(prefix="arm-harness-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        copier = Copier(read_description(Path(path), search), search, folder)
+        copier = Copier(read_whole(Path(path), search), search, folder)
     if as_urdf or copier.description.format is Format.TOML:
         copier = copier.of_urdf_export
     return str(
@@ -85,7 +86,7 @@ class Copier:
     def serves(self, path: Path, search: Search) -> bool:
         def key(own: Search) -> object:
             folders = {name: folder.absolute() for name, folder in own.packages.items()}
-            return folders, own.xacro_arguments
+            return folders, own.xacro_arguments, own.floating
 
         return path == self.path and key(search) == key(self.search)
 
@@ -177,7 +178,7 @@ class _ExportCopier(Copier):
         links = (
             replace(link, shapes=tuple(filter(_is_portable, link.shapes))) for link in robot.links
         )
-        robot = replace(robot.with_joints(floats=False), links=tuple(links))
+        robot = replace(robot, links=tuple(links))
         path = Path("export.urdf")
         document = Document(path, parse(write_urdf(robot).text, path), generated=True)
         super().__init__(Description(robot, Format.URDF, document), Search(), folder)

@@ -22,44 +22,48 @@ class Search:
 
     packages: Mapping[str, Path] = field(default_factory=dict)
     xacro_arguments: Mapping[str, str] = field(default_factory=dict)
+    floating: bool = False  # whether a URDF's root is meant to be free
     _found: dict[tuple[str, Path], Found | None] = field(default_factory=dict, compare=False)
+    _used: dict[str, Found] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(
-        cls, packages: Mapping[str, str | Path] | None, xacro_arguments: Mapping[str, str] | None
+        cls,
+        packages: Mapping[str, str | Path] | None,
+        xacro_arguments: Mapping[str, str] | None,
+        floating: bool = False,
     ) -> "Search":
         folders = {name: Path(folder) for name, folder in (packages or {}).items()}
-        return cls(folders, dict(xacro_arguments or {}))
+        return cls(folders, dict(xacro_arguments or {}), floating)
 
     def afresh(self) -> "Search":
         """A copy that has not yet looked for anything."""
-        return replace(self, _found={})
+        return replace(self, _found={}, _used={})
 
     def choices(self) -> tuple[str, ...]:
         """Where each package was taken from that the user did not place."""
-        return tuple(
-            f"package {name} is {found.folder}, {found.reason}"
-            for (name, _), found in self._found.items()
-            if found
-        )
+        used = self._used.items()
+        return tuple(f"package {name} is {found.folder}, {found.reason}" for name, found in used)
 
-    def package(self, name: str, file: Path) -> Path | None:
-        """The folder of a package that `file` mentions."""
+    def package(self, name: str, file: Path, holding: str | None = None) -> Path | None:
+        """The folder of a package that `file` mentions; with `holding`, if it has that file."""
         if name in self.packages:
-            return Path(self.packages[name]).absolute()
+            folder = Path(self.packages[name]).absolute()
+            return folder if holding is None or is_file(folder / holding) else None
         if (name, file) not in self._found:
             candidates = _candidates(name, Path(os.path.abspath(file)))  # noqa: PTH100
             folders = (found for found in candidates if os.path.isdir(found.folder))  # noqa: PTH112
             self._found[name, file] = next(folders, None)
         found = self._found[name, file]
-        return found.folder if found else None
+        if found is None or not (holding is None or is_file(found.folder / holding)):
+            return None
+        self._used[name] = found
+        return found.folder
 
     def mesh(self, reference: str, file: Path) -> Path | None:
-        if name := package_of(reference):
-            folder = self.package(name, file)
-            inside = reference.partition("://")[2].partition("/")[2]
-            if folder and is_file(folder / inside):
-                return folder / inside
+        inside = reference.partition("://")[2].partition("/")[2]
+        if (name := package_of(reference)) and (folder := self.package(name, file, inside)):
+            return folder / inside
         # Failing that, without its scheme from the file's folder and from each one above it.
         rest = re.sub("^(package|model|file)://", "", reference)
         candidates = (folder / rest for folder in file.absolute().parents)

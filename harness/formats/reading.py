@@ -24,7 +24,17 @@ def read_description(path: Path, search: Search) -> Description:
     if all(body.is_zero for anchor, body in robot.welded_inertias.items() if anchor):
         cause = "has no inertial data on any moving link, so it has no dynamics to compare"
         raise InputError.at(path, None, cause)
-    return replace(description, robot=replace(robot, notes=search.choices()))
+    robot = replace(robot, notes=search.choices())
+    if search.floating and not robot.floating_links:
+        unmet = "a floating base: --floating frees only a URDF's root, so this base stays fixed"
+        robot = replace(robot, left_out=(*robot.left_out, unmet))
+    return replace(description, robot=robot)
+
+
+def read_whole(path: Path, search: Search) -> Description:
+    """For work on the whole robot, in which rotor inertia counts as armature."""
+    description = read_description(path, search)
+    return replace(description, robot=description.robot.with_rotors())
 
 
 def _read_xml(path: Path, search: Search) -> Description:

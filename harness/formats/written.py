@@ -49,6 +49,18 @@ def joints_with(robot: Robot, attribute: str, what: str) -> list[str]:
     return [f"{what} of {listed(names)}"] if names else []
 
 
+def forces_lost(robot: Robot, holds_joint_springs: bool = False) -> list[str]:
+    """Of what acts on the joints, what a format without actuators and tendons cannot hold."""
+    lines = [] if holds_joint_springs else joints_with(robot, "stiffness", "the springs")
+    if geared := [actuator.name for actuator in robot.actuators if not actuator.is_bare_motor]:
+        lines.append(f"the gears and control laws of {listed(geared)}; only their torque limits")
+    if robot.tendons:
+        lines.append(f"the tendons {listed(tendon.name for tendon in robot.tendons)}")
+    if robot.has_gravity_compensation:
+        lines.append("gravity compensation")
+    return lines
+
+
 def one_sided_torques(robot: Robot) -> list[str]:
     """What a format with a single effort limit per joint cannot hold."""
     lines = []
@@ -63,11 +75,3 @@ def one_sided_torques(robot: Robot) -> list[str]:
                 f"its effort limit {limit}"
             )
     return lines
-
-
-def unused_name(wanted: str, taken: set[str]) -> str:
-    """`wanted`, lengthened until it is free; the result is added to `taken`."""
-    while wanted in taken:
-        wanted += "_"
-    taken.add(wanted)
-    return wanted

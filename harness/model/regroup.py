@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -53,21 +53,33 @@ class Mend:
         return needed and not self.exact and not self.within_rounding
 
 
+def moving_groups(robot: Robot) -> Robot:
+    """A view in which a floating link is not welded to its parent, as it is for a backend."""
+    joints = (replace(joint, kind="floating") if joint.floats else joint for joint in robot.joints)
+    return replace(robot, joints=tuple(joints)) if robot.floating_links else robot
+
+
+def _moves(robot: Robot, index: int) -> bool:
+    return robot.free_root or robot.welds[index][0] > 0
+
+
 def find_defects(robot: Robot) -> dict[int, str]:
     """The links that an engine refuses or alters, with the kind of each defect."""
-    defects = {}
+    robot, defects = moving_groups(robot), {}
     for index, link in enumerate(robot.links):
         if not link.inertia.is_possible:
             defects[index] = _kind_of_impossible(link.inertia)
         elif link.inertia.tensor.any() and not link.inertia.is_regular:
             defects[index] = SINGULAR
-        elif link.inertia.mass == 0 and not link.inertia.is_zero and robot.welds[index][0]:
+        elif link.inertia.mass == 0 and not link.inertia.is_zero and _moves(robot, index):
             defects[index] = INERTIA_WITHOUT_MASS
     for anchor, whole in robot.welded_inertias.items():
         members = _members(robot, anchor)
         explained = any(defects.get(index) in (IMPOSSIBLE, ON_BOUND, SINGULAR) for index in members)
-        carried = any(robot.links[index].inertia.can_move for index in members)
-        if anchor and not explained and not (carried and whole.can_move):
+        # Some engines take a root without mass of its own for a fixed one.
+        carriers = [anchor] if anchor in robot.floating_links else members
+        carried = any(robot.links[index].inertia.can_move for index in carriers)
+        if _moves(robot, anchor) and not explained and not (carried and whole.can_move):
             defects[anchor] = MASSLESS
     return defects
 
@@ -80,19 +92,20 @@ def _kind_of_impossible(body: Inertia) -> str:
 
 def find_mends(robot: Robot) -> list[Mend]:
     """Independent mends that together remove every defect."""
+    robot = moving_groups(robot)
     defects = find_defects(robot)
     mends = [
         Mend({index: kind}, {index: _with_regular_tensor(robot, robot.links[index].inertia)})
         for index, kind in defects.items()
-        if robot.welds[index][0] == 0  # the base's inertia moves no joint
+        if not _moves(robot, index)  # a fixed base's inertia moves no joint
     ]
-    flawed = {robot.welds[index][0] for index in defects} - {0}
+    flawed = {robot.welds[index][0] for index in defects if _moves(robot, index)}
     wholes = robot.welded_inertias
     unsound = {anchor for anchor in flawed if not wholes[anchor].can_move}
     clusters = list(_remembered(_MassKey(robot), frozenset(unsound))) if unsound else []
     inexact = unsound.difference(*clusters)
     for anchor in sorted(flawed.difference(*clusters)):
-        clusters.append({anchor: least_change(robot, wholes[anchor])})
+        clusters.append({anchor: _least_change(robot, wholes[anchor])})
     for cluster in clusters:
         members = [index for anchor in cluster for index in _members(robot, anchor)]
         inertias = {index: Inertia() for index in members if not robot.links[index].inertia.is_zero}
@@ -141,7 +154,7 @@ def _members(robot: Robot, anchor: int) -> list[int]:
     return [index for index, (owner, _) in enumerate(robot.welds) if owner == anchor]
 
 
-def least_change(robot: Robot, body: Inertia) -> Inertia:
+def _least_change(robot: Robot, body: Inertia) -> Inertia:
     """The nearest body that every engine accepts on a moving joint."""
     if body.can_move:
         return body
@@ -177,6 +190,7 @@ class _MassKey:
         ]
         inertias = [link.inertia for link in robot.links]
         self._content = (
+            robot.free_root,
             *joints,
             *((x.mass, x.com.tobytes(), x.tensor.tobytes()) for x in inertias),
         )

@@ -1,4 +1,8 @@
-"""An immutable fixed-base tree of links and joints."""
+"""An immutable tree of links and joints.
+
+A backend sees only that tree, on a fixed base and with every joint independent. Couplings,
+actuators, springs and a floating base are recorded too, for `dynamics/whole.py`.
+"""
 
 import math
 from collections.abc import Mapping
@@ -10,14 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.errors import InputError, unknown_name
+from harness.errors import InputError, listed, unknown_name
 from harness.model.dh import DhTable
+from harness.model.drives import UNBOUNDED, Actuator, Tendon
 from harness.model.frames import IDENTITY, Array, Transform, frozen, joint_motion
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.shapes import Shape
 
 STANDARD_GRAVITY = (0.0, 0.0, -9.81)
-ANY_TORQUE = (-math.inf, math.inf)
 MAX_JOINTS = 1000
 
 
@@ -29,6 +33,7 @@ class Link:
     line: int | None = None
     file: Path | None = None  # if not the robot's own
     inside_body: str = ""  # the file's body, if we put this link between two of its joints
+    lifted: Inertia = field(default_factory=Inertia)  # the mass whose weight is compensated
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,9 @@ class Mimic:
     joint: str
     multiplier: float
     offset: float
+    number: int | None = field(default=None, compare=False)  # among an MJCF file's equalities
+    line: int | None = field(default=None, compare=False)
+    file: Path | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +57,15 @@ class Joint:
     damping: float = 0.0  # N m s/rad or N s/m
     friction: float = 0.0  # Coulomb, N m or N
     limits: tuple[float, float] | None = None  # rad or m
-    torque_range: tuple[float, float] = ANY_TORQUE  # N m or N; (0, 0) without a motor
+    torque_range: tuple[float, float] = UNBOUNDED  # N m or N; (0, 0) without a motor
     max_speed: float | None = None  # rad/s or m/s
     mimic: Mimic | None = None
-    floats: bool = False  # the file leaves the child free, and we hold it fixed
+    floats: bool = False  # the child is free; as its kind is fixed, a backend holds it
+    stiffness: float = 0.0  # N m/rad or N/m
+    rest: float = 0.0  # where the spring is relaxed
+    rotor_inertia: float = 0.0  # armature that only an extension of URDF gives; see `with_rotors`
+    drive_range: tuple[float, float] = UNBOUNDED  # clips the sum of its actuators' torques
+    lifted_by_motor: bool = False  # gravity compensation counts towards that sum
     line: int | None = None
     file: Path | None = None  # if not the robot's own
 
@@ -116,6 +129,10 @@ class Robot:
     provenance: tuple[Provenance, ...] = ()
     left_out: tuple[str, ...] = ()  # what the file holds and this model does not
     notes: tuple[str, ...] = ()  # choices that were made in reading the file
+    tendons: tuple[Tendon, ...] = ()
+    actuators: tuple[Actuator, ...] = ()
+    free_root: bool = False  # `links[0]` floats, although the file does not say so
+    time_step: float | None = None  # s, if the file gives one
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}, {self.dof} joints>"
@@ -138,10 +155,85 @@ class Robot:
         values = (getattr(joint, attribute) for joint in self.moving_joints)
         return np.array([math.inf if value is None else value for value in values], dtype=float)
 
+    @cached_property
+    def floating_links(self) -> tuple[int, ...]:
+        children = (index for index, joint in enumerate(self.joints, start=1) if joint.floats)
+        return (0,) if self.free_root else tuple(children)
+
+    @property
+    def floats_whole(self) -> bool:
+        """Whether there is one floating base, and every moving joint rides on it."""
+        if len(self.floating_links) != 1:
+            return False
+        riding = set(self.floating_links)
+        for index, joint in enumerate(self.joints, start=1):
+            if joint.parent in riding:
+                riding.add(index)
+            elif joint.moves:
+                return False
+        return True
+
+    @property
+    def has_couplings(self) -> bool:
+        return any(joint.mimic for joint in self.moving_joints)
+
+    @property
+    def has_springs(self) -> bool:
+        """Of joints or tendons; a tendon's damping counts."""
+        pulling = any(tendon.stiffness or tendon.damping for tendon in self.tendons)
+        return pulling or any(joint.stiffness for joint in self.moving_joints)
+
+    @property
+    def has_feedback(self) -> bool:
+        """Whether a servo or spring pushes back on position or speed."""
+        return self.has_springs or any(actuator.has_feedback for actuator in self.actuators)
+
+    @property
+    def has_gravity_compensation(self) -> bool:
+        return any(link.lifted.mass for link in self.links)
+
+    @property
+    def beyond_the_tree(self) -> list[str]:
+        """What this robot has that a backend's rigid-body dynamics leaves out."""
+        floating = listed(self.links[index].name for index in self.floating_links)
+        followers = listed(joint.name for joint in self.moving_joints if joint.mimic)
+        sprung = listed(joint.name for joint in self.moving_joints if joint.stiffness)
+        rotors = listed(joint.name for joint in self.moving_joints if joint.rotor_inertia)
+        servos = sum(not actuator.is_bare_motor for actuator in self.actuators)
+        present = {
+            f"the freedom of the floating base {floating}: it is held fixed": floating,
+            f"the coupling of {followers}: each joint moves by itself": followers,
+            f"the springs of {sprung}": sprung,
+            f"the drake:rotor_inertia of {rotors}": rotors,
+            f"{len(self.tendons)} fixed tendon(s)": self.tendons,
+            "gravity compensation": self.has_gravity_compensation,
+            f"the gears and control laws of {servos} actuator(s)": servos,
+        }
+        return [what for what, found in present.items() if found]
+
+    @property
+    def is_bare_tree(self) -> bool:
+        """Whether rigid-body dynamics, with damping and friction, is all that there is to it."""
+        acting = self.actuators or self.tendons or self.has_springs or self.has_gravity_compensation
+        return not (acting or self.floating_links or self.has_couplings)
+
     @property
     def remarks(self) -> list[str]:
-        """What to say beside any result for this robot."""
-        return [*self.notes, *(f"left out: {item}" for item in self.left_out)]
+        """What to say beside any rigid-body result for this robot."""
+        absent = (*self.beyond_the_tree, *self.left_out)
+        return [*self.notes, *(f"left out: {item}" for item in absent)]
+
+    @cached_property
+    def in_one_branch(self) -> Array:
+        """For each pair of moving joints (n, n), whether one carries the other or is the other."""
+        carriers = [np.zeros(self.dof)]
+        numbers = iter(np.eye(self.dof))
+        for joint in self.joints:
+            carriers.append(carriers[joint.parent] + (next(numbers) if joint.moves else 0))
+        rows = np.array(
+            [row for row, joint in zip(carriers[1:], self.joints, strict=True) if joint.moves]
+        )
+        return np.maximum(rows, rows.T)
 
     @property
     def torque_ranges(self) -> Array:
@@ -231,7 +323,26 @@ class Robot:
 
     def without_armature(self) -> "Robot":
         """The variant that PyBullet and URDF can represent."""
-        return self.with_joints(armature=0.0)
+        tendons = tuple(replace(tendon, armature=0.0) for tendon in self.tendons)
+        return replace(self.with_joints(armature=0.0), tendons=tendons)
+
+    def with_rotors(self) -> "Robot":
+        """With the rotor inertia counted as armature, as `check`, `compare` and `export` do."""
+        joints = (
+            replace(joint, armature=joint.armature + joint.rotor_inertia) for joint in self.joints
+        )
+        return replace(self, joints=tuple(joints))
+
+    def held_fixed(self) -> "Robot":
+        return replace(self.with_joints(floats=False), free_root=False)
+
+    def without_gravity_compensation(self) -> "Robot":
+        return replace(self, links=tuple(replace(link, lifted=Inertia()) for link in self.links))
+
+    def without_forces(self) -> "Robot":
+        """A copy without actuators, tendons, springs or gravity compensation."""
+        bare = self.without_gravity_compensation().with_joints(stiffness=0.0, drive_range=UNBOUNDED)
+        return replace(bare, actuators=(), tendons=())
 
     def with_gravity(self, gravity: ArrayLike) -> "Robot":
         """A copy under this gravity vector (m/s^2, base frame)."""
@@ -260,12 +371,22 @@ class Robot:
 
     def with_first_joints(self, count: int) -> "Robot":
         """A copy cut off after this many joints; in depth-first order they are a tree."""
-        return replace(self, links=self.links[: count + 1], joints=self.joints[:count])
+        cut = replace(self, links=self.links[: count + 1], joints=self.joints[:count])
+        kept = set(cut.joint_names)
+        for joint in cut.moving_joints:
+            if joint.mimic and joint.mimic.joint not in kept:
+                cut = cut.with_joints(joint.name, mimic=None)
+        return replace(
+            cut,
+            tendons=tuple(one for one in self.tendons if kept >= dict(one.levers).keys()),
+            actuators=tuple(one for one in self.actuators if kept >= dict(one.levers).keys()),
+        )
 
     def rigid_body_only(self) -> "Robot":
-        """A copy without geometry, damping, friction, limits or mimic."""
-        bare = self.with_joints(damping=0.0, friction=0.0, limits=None, mimic=None, floats=False)
-        return replace(bare, links=tuple(replace(link, shapes=()) for link in self.links))
+        """What a backend computes: a copy with only the tree's inertias and armature."""
+        bare = self.without_forces().held_fixed()
+        bare = bare.with_joints(damping=0.0, friction=0.0, limits=None, mimic=None)
+        return replace(bare, links=tuple(replace(link, shapes=()) for link in bare.links))
 
 
 def torque_range_in_words(lower: float, upper: float) -> str:

@@ -6,7 +6,7 @@ In terms of pseudo-inertias (see `Inertia.pseudo`), each is a straight line:
 - rotational inertia belongs to either side of a prismatic joint;
 - a body that turns about one fixed direction, or not at all, has parameters that do nothing.
 
-The base gives and takes freely, since it does not move.
+A fixed base gives and takes freely, since it does not move. A floating one takes no part.
 """
 
 from dataclasses import dataclass
@@ -33,16 +33,20 @@ def _product(first: Array, second: Array) -> Array:
 
 
 def exact_transfers(robot: Robot) -> list[Transfer]:
+    """`robot` has a group of its own for each floating link; see `regroup.moving_groups`."""
     transfers: list[Transfer] = []
-    spins = {0: _Spin()}
+    spins = {0: _Spin(freely=robot.free_root)}
+    floating = set(robot.floating_links)
     for child, joint in enumerate(robot.joints, start=1):
-        if not joint.moves:
+        if joint.floats:
+            spins[child] = _Spin(freely=True)
+        if joint.floats or not joint.moves:
             continue
         parent, pose = robot.welds[joint.parent]
         placement = pose @ joint.origin
         x, y, z, origin = Transform(rotation_onto(joint.axis)).matrix.T
         span = [x, y, z] if joint.prismatic else [z, origin]
-        for index, first in enumerate(span):
+        for index, first in enumerate([] if parent in floating else span):
             for second in span[index:]:
                 moved = _product(first, second)
                 given = {parent: -placement.matrix @ moved @ placement.matrix.T} if parent else {}

@@ -3,7 +3,7 @@
 import re
 import xml.etree.ElementTree as ET
 
-from harness.report.summary import engine_label, on_stand_ins, size
+from harness.report.summary import caveats, engine_label, size
 from harness.results import Report, RobotReport
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -31,7 +31,7 @@ def as_junit(report: Report) -> str:
 def _cases(robot: RobotReport) -> list[tuple[str, str, str]]:
     """Each case's name, its outcome's tag (empty for a pass), and a message."""
     outcome = ("", "failure", "error")[robot.exit_status]
-    cases = [("verdict", outcome, f"{robot.verdict}{on_stand_ins(robot)} {robot.reason}".strip())]
+    cases = [("verdict", outcome, f"{robot.verdict}{caveats(robot)} {robot.reason}".strip())]
     for comparison in robot.comparisons:
         if comparison.status == "fail" and robot.verdict == "explained":
             continue  # the findings stand for it

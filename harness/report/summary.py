@@ -1,8 +1,10 @@
 """The few facts that every form of the report leads with."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from harness.errors import listed
 from harness.results import Comparison, Finding, Report, RobotReport, Setup
 
 _STAND_INS = {"edited copy": "an edited copy", "our export": "our export"}
@@ -90,13 +92,40 @@ def stand_ins(robot: RobotReport) -> dict[str, str]:
     return {comparison.backend: _STAND_INS[comparison.variant] for comparison in given}
 
 
-def on_stand_ins(robot: RobotReport) -> str:
-    """The words that must go with any claim about this robot; empty if there were no stand-ins."""
+def caveats(robot: RobotReport) -> str:
+    """What must go with this robot's verdict: what was left out, and what stood in for the file."""
     engines: dict[str, list[str]] = {}
     for engine, given in stand_ins(robot).items():
         engines.setdefault(given, []).append(engine)
-    words = "; ".join(f"{', '.join(names)} on {given}" for given, names in engines.items())
-    return f" ({words})" if words else ""
+    words = [f"{', '.join(names)} on {given}" for given, names in engines.items()]
+    if robot.left_out and robot.verdict in ("agree", "explained"):
+        brief = dict.fromkeys(re.split(r" \(|: |, which", item)[0] for item in robot.left_out)
+        words.insert(0, f"partial, without {listed(brief, 3)}")
+    return f" ({'; '.join(words)})" if words else ""
+
+
+def observations(robot: RobotReport) -> list[str]:
+    """What each engine does at the file's limits and couplings."""
+    lines = []
+    if limited := [setup for setup in robot.setups if setup.limits]:
+        lines.append(f"Limits enforced: {'; '.join(map(_enforced, limited))}")
+    openings = [
+        f"{setup.engine} {opening.gap:.1e} {opening.unit} at {opening.joint}, "
+        f"under {opening.load:.2g} {opening.load_unit}"
+        for setup in robot.setups
+        if (opening := setup.opening)
+    ]
+    return lines + ([f"Couplings open by: {'; '.join(openings)}"] if openings else [])
+
+
+def _enforced(setup: Setup) -> str:
+    limits = setup.limits or {}
+    kept, ignored = (
+        [kind for kind in limits if limits[kind] is wanted] for wanted in (True, False)
+    )
+    return f"{setup.engine} {', '.join(kept) or 'none'}" + (
+        f" (not {', '.join(ignored)})" if ignored else ""
+    )
 
 
 def engine_label(robot: RobotReport, engine: str) -> str:
@@ -118,7 +147,7 @@ def what_was_loaded(setup: Setup) -> str:
 def headline(report: Report) -> str:
     verdicts = [robot.verdict for robot in report.robots]
     if len(verdicts) == 1:
-        return f"{report.robots[0].name}: {verdicts[0]}{on_stand_ins(report.robots[0])}"
+        return f"{report.robots[0].name}: {verdicts[0]}{caveats(report.robots[0])}"
     if set(verdicts) == {"agree"}:
         return f"All {len(verdicts)} robots agree"
     counts = (f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts)))

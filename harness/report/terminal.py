@@ -138,8 +138,7 @@ def _show_files(console: Console, report: Report) -> None:
     for robot in report.robots:
         reason = re.sub(r"^(?=\d+:)", "line ", robot.reason.removeprefix(robot.path).lstrip(": "))
         causes = reason or ", ".join(by_cause(robot.findings))
-        causes += summary.on_stand_ins(robot)
-        causes += f" (left out: {listed(robot.left_out, 1)})" if robot.left_out else ""
+        causes += summary.caveats(robot)
         file = str(Path(robot.path).relative_to(folder)) if folder else robot.path
         style = _STYLES.get(robot.verdict, "bold red")
         grid.add_row(plain(file), plain(robot.verdict, style), plain(causes.strip()))
@@ -151,7 +150,7 @@ def _show_files(console: Console, report: Report) -> None:
 def _show_diagnosis(console: Console, robot: RobotReport) -> None:
     causes = by_cause(robot.findings)
     count = f", {len(causes)} cause{'s' * (len(causes) > 1)}" if causes else ""
-    verdict = f"{robot.path}: {robot.verdict}{count}{summary.on_stand_ins(robot)}"
+    verdict = f"{robot.path}: {robot.verdict}{count}{summary.caveats(robot)}"
     say(console, verdict, _STYLES.get(robot.verdict, "bold red"))
     for line in filter(None, [robot.reason, robot.advice]):
         say(console, line, "bold")
@@ -168,6 +167,8 @@ def _show_diagnosis(console: Console, robot: RobotReport) -> None:
         _show_setup(console, setup, with_code=height <= _SCREEN)
     if robot.setups and height > _SCREEN:
         say(console, "The code that sets each engine up is in the report that --out DIR writes.")
+    for line in summary.observations(robot):
+        say(console, line)
     labelled = {"Left out": robot.left_out, "Skipped": _other_skips(robot), "Note": robot.notes}
     for label, lines in labelled.items():
         if lines:

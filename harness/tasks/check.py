@@ -29,6 +29,7 @@ def check(
     packages: Mapping[str, str | Path] | None = None,
     xacro_arguments: Mapping[str, str] | None = None,
     xacro_in_folders: bool = False,
+    floating: bool = False,
     jobs: int = 1,
     timeout: float = 120.0,
     progress: Callable[[int, int], None] | None = None,
@@ -46,7 +47,7 @@ def check(
         raise InputError(f"the timeout must be a positive number of seconds, not {timeout}")
     options = CheckOptions(
         _engines(backends),
-        Search.of(packages, xacro_arguments),
+        Search.of(packages, xacro_arguments, floating),
         frozenset(allow),
         seed,
         Tolerances().overridden(tolerances),

@@ -9,7 +9,6 @@ from harness.engines.suspect import Suspect
 from harness.errors import listed
 from harness.formats.description import Description, Format
 from harness.formats.fix import FILE_FORM
-from harness.formats.mjcf.writer import connecting_links
 from harness.formats.packages import Search
 from harness.model.regroup import find_mends
 from harness.results import RobotReport
@@ -45,7 +44,7 @@ def _export_command(description: Description, search: Search, causes: Collection
     for option, pairs in (("--package", search.packages), ("--arg", search.xacro_arguments)):
         for name, value in pairs.items():
             words += [option, f"{name}={value}"]
-    tolerated = connecting_links(robot) if stays_mjcf else set()
-    if any(mend.needs_consent(tolerated) for mend in find_mends(robot)):
+    words += ["--floating"] if robot.free_root else []
+    if not stays_mjcf and any(mend.needs_consent() for mend in find_mends(robot)):
         words.append("--smallest-change")
     return shlex.join(words)

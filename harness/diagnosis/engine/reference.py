@@ -7,10 +7,11 @@ import numpy as np
 
 from harness.cases.measure import Error, joint_scales, relative_error, residuals, worst
 from harness.cases.states import States, generator, position_ranges, random_states, torque_scale
+from harness.diagnosis.engine.whole_robot import WholeProbes
 from harness.dynamics.rne import NewtonEuler
 from harness.engines.engine import Engine
-from harness.engines.setting import Quantity
-from harness.engines.suspect import Decay, Suspect
+from harness.engines.setting import Quantity, Stage
+from harness.engines.suspect import Suspect
 from harness.interface import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
@@ -25,6 +26,7 @@ class Reference:
 
     def __init__(self, robot: Robot, seed: int) -> None:
         self.robot, self._dynamics = robot, NewtonEuler(robot)
+        self.probes = WholeProbes(robot, seed)
         self._scale = torque_scale(self._dynamics)
         rng = generator(seed, 4)
         self._anywhere = random_states(robot, _STATES, rng)
@@ -50,7 +52,10 @@ class Reference:
             Quantity.GRAVITY_TORQUE: self.gravity_torque,
             Quantity.INVERSE_DYNAMICS: self.inverse_dynamics,
             Quantity.STEPPING: self.stepping,
-            Quantity.STABILITY: self.stability,
+            Quantity.WHOLE_ROBOT: self.probes.whole_robot,
+            Quantity.ACTUATOR_TORQUE: self.probes.actuator_torque,
+            Quantity.COUPLING: self.probes.coupling,
+            Quantity.STABILITY: self.probes.stability,
             Quantity.FAST_STEPPING: self.fast_stepping,
             Quantity.BEYOND_LIMITS: self.beyond_limits,
         }[quantity](engine)
@@ -102,30 +107,29 @@ class Reference:
         moved = relative_error(flat(np.diff(q, axis=1)) / dt, flat(qd[:, 1:]), 1.0)
         return max(worst(residuals(tau, np.array(applied), scales)), moved)
 
-    @cached_property
-    def fastest_decay(self) -> Decay:
-        """The largest eigenvalue (1/s) of M^-1 B over some poses, with that pose and its mode."""
-        damping, q = self.robot.joint_values("damping"), self.states.q[:8]
-        if not damping.any():
-            return Decay(0.0, q[0], damping)
-        root = np.sqrt(damping)
-        inverse = np.linalg.pinv(self._dynamics.mass_matrix(q), rcond=1e-15, hermitian=True)
-        rates, modes = np.linalg.eigh(inverse * np.outer(root, root))
-        pose = int(np.argmax(rates[:, -1]))
-        return Decay(float(rates[pose, -1]), q[pose], inverse[pose] @ (root * modes[pose, :, -1]))
+    def stages(self, adapter: type[Engine]) -> list[Stage]:
+        """Those that say something of this robot in this engine."""
+        robot, step = self.robot, adapter.EXPLICIT_DAMPING_STEP
+        stages = [] if robot.floating_links else [Stage.RIGID]
+        stages += [] if robot.is_bare_tree else [Stage.WHOLE]
+        too_damped = step is not None and self.probes.stiffest.damping_rate * step > 2
+        if (too_damped or adapter.has_own_step_for(robot)) and self.probes.is_passive:
+            stages.append(Stage.OWN_STEP)
+        return stages
 
-    def may_be_unstable(self, adapter: type[Engine]) -> bool:
-        step = adapter.EXPLICIT_DAMPING_STEP
-        return step is not None and self.fastest_decay.rate * step > 2
+    def quantities(self, stage: Stage) -> list[Quantity]:
+        if stage is Stage.RIGID:
+            return [Quantity.GRAVITY_TORQUE, Quantity.INVERSE_DYNAMICS, Quantity.STEPPING]
+        if stage is Stage.OWN_STEP:
+            return [Quantity.STABILITY]
+        quantities = [Quantity.WHOLE_ROBOT]
+        quantities += [Quantity.ACTUATOR_TORQUE] if self.robot.actuators else []
+        return quantities + ([Quantity.COUPLING] if self.robot.has_couplings else [])
 
-    def stability(self, engine: Engine) -> Error:
-        """How much one step grows a small motion that damping should only shrink."""
-        _, q, mode = self.fastest_decay
-        qd = 0.1 * mode / np.abs(mode).max()
-        tau = self._dynamics.gravity_torque(q)
-        _, velocities = engine.rollout(q, qd, lambda *_: tau, engine.time_step, 1)
-        joint = int(np.argmax(np.abs(qd)))
-        return Error(max(0.0, abs(velocities[1, joint] / qd[joint]) - 1), joint)
+    @property
+    def joint_names(self) -> tuple[str, ...]:
+        """Those that an error's joint counts in: with a floating base, its six as well."""
+        return self.probes.whole.tree.joint_names
 
 
 class References:
@@ -134,6 +138,10 @@ class References:
     def __init__(self, robot: Robot, seed: int) -> None:
         self._robot, self._seed = robot, seed
         self._variants: dict[tuple[Suspect, ...], Reference] = {}
+
+    @cached_property
+    def without_armature(self) -> Reference:
+        return Reference(self._robot.without_armature(), self._seed)
 
     def after(self, remedies: Iterable[Suspect] = ()) -> Reference:
         revising = tuple(suspect for suspect in remedies if suspect.revise)

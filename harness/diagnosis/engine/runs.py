@@ -6,35 +6,52 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from harness.cases.measure import Error
-from harness.diagnosis.engine.reference import References
+from harness.diagnosis.engine.reference import Reference, References
 from harness.engines.engine import Engine
-from harness.engines.setting import ModelFile, Quantity, Script, Setting, Use, execute, step
+from harness.engines.setting import (
+    Kind,
+    ModelFile,
+    Quantity,
+    Script,
+    Setting,
+    Stage,
+    Use,
+    execute,
+    step,
+)
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, InputError, LoadError
 from harness.formats.copies import Copier
 from harness.formats.description import Format
 from harness.formats.fix import Fix, Place
 from harness.formats.mjcf.fixes import GENERATED_BODIES, generators
+from harness.formats.urdf.fixes import FLOATING_WELDED
 from harness.formats.urdf.meshes import package_folders
 from harness.model.robot import Robot
 from harness.results import Loaded
 
-_USUAL_QUANTITIES = (Quantity.GRAVITY_TORQUE, Quantity.INVERSE_DYNAMICS, Quantity.STEPPING)
-
 
 @dataclass(frozen=True)
 class Run:
-    script: Script
+    script: Script  # with the settings of every stage
     loaded: Loaded
-    robot: Robot  # whose dynamics it was measured against
+    reference: Reference  # what it was measured against
+    stages: tuple[Stage, ...]
     errors: Mapping[Quantity, Error] = field(default_factory=dict)
     failure: str = ""  # what the engine said, if it refused or broke
     refused: bool = False  # whether that was on loading the file
 
     @property
+    def robot(self) -> Robot:
+        return self.reference.robot
+
+    @property
     def size(self) -> float:
-        return math.inf if self.failure else max(error.size for error in self.errors.values())
+        sizes = (error.size for error in self.errors.values())
+        return math.inf if self.failure else max(sizes, default=0.0)
 
 
 class EngineRuns:
@@ -51,6 +68,8 @@ class EngineRuns:
         self._references, self._skipped = references, frozenset(skipped)
         self.reads_the_format = self.description.format in adapter.READS
         self._runs: dict[object, Run] = {}
+        self._survived: set[tuple[Setting, ...]] = set()
+        self._stages: dict[object, Run] = {}  # runs that differ in another stage share these
 
     @cached_property
     def suspects(self) -> list[Suspect]:
@@ -58,7 +77,9 @@ class EngineRuns:
         copier = self.copier if self.reads_the_format else self.copier.of_urdf_export
         tried = (fix for fix in copier.fixes if self.adapter.tries(fix, copier.description.format))
         fixes = [Suspect.of(fix) for fix in tried]
-        evidence = Evidence(self.description, lambda x: self._references.after(x).fastest_decay)
+        evidence = Evidence(
+            self.description, lambda remedies: self._references.after(remedies).probes.stiffest
+        )
         own = self.adapter.suspects_in(evidence, fixes)
         narrow = [suspect for suspect in fixes if not suspect.broad]
         return [*narrow, *own, *(fix for fix in fixes if fix.broad), *self._conversion()]
@@ -77,8 +98,13 @@ class EngineRuns:
         return self.adapter.settings_for(self._given(remedies)[0])
 
     def with_defaults(self) -> Run:
+        """Nothing is set, and so nothing is switched off to measure the rigid tree alone."""
         usual = {setting.id for setting in self.settings(()) if setting.use is Use.USUAL}
-        return self.run(toggled=usual)
+        run = self.plan([], usual)
+        stages = [
+            stage for stage in run.stages if stage is not Stage.RIGID or run.robot.is_bare_tree
+        ]
+        return self._measured(replace(run, stages=tuple(stages)))
 
     def run(
         self,
@@ -89,29 +115,61 @@ class EngineRuns:
         """`toggled` names usual settings to leave out, or mistakes to make."""
         key = (frozenset(remedies), frozenset(toggled), quantity)
         if key not in self._runs:
-            ordered = (
-                [suspect for suspect in self.suspects if suspect in key[0]] if remedies else []
-            )
-            self._runs[key] = self._measure(ordered, self._skipped | key[1], quantity)
+            run = self.plan(remedies, toggled)
+            if quantity:
+                only = Stage.OWN_STEP if quantity is Quantity.STABILITY else Stage.RIGID
+                run = replace(run, stages=tuple(stage for stage in run.stages if stage is only))
+            elif toggled:
+                run = replace(
+                    run, stages=tuple(one for one in run.stages if one is not Stage.OWN_STEP)
+                )
+            self._runs[key] = self._measured(run, quantity)
         return self._runs[key]
 
-    def _measure(
-        self, remedies: list[Suspect], toggled: Collection[str], quantity: Quantity | None
-    ) -> Run:
+    def engine_for(self, run: Run, stage: Stage | None) -> Engine:
+        """The engine as this run had it for one stage; or for none, with its set-up alone."""
+        script = run.script.in_stage(stage) if stage else run.script.set_up_alone()
+        loading = tuple(
+            setting for setting in script.of_kind(Kind.SETUP) if setting.use is Use.ALWAYS
+        )
+        if loading not in self._survived:
+            self.adapter.try_in_child(run.robot, script)
+            self._survived.add(loading)
+        return self.adapter(run.robot, script)
+
+    def plan(self, chosen: Collection[Suspect], toggled: Collection[str] = ()) -> Run:
+        """The run, before anything is measured."""
+        wanted = set(chosen)
+        remedies = [suspect for suspect in self.suspects if suspect in wanted] if wanted else []
         file, copying, loaded = self._given(remedies)
         # Now, so that a failure to make the copy is not put down to the engine.
         execute(copying, {"path": self.copier.path})
-        settings = _chosen(self.adapter.settings_for(file), remedies, toggled)
+        settings = _chosen(self.adapter.settings_for(file), remedies, {*self._skipped, *toggled})
         reference = self._references.after(remedies)
-        run = Run(
-            Script(self.copier.path, file.format, (*copying, *settings)), loaded, reference.robot
-        )
-        quantities = [quantity] if quantity else list(_USUAL_QUANTITIES)
-        if not quantity and reference.may_be_unstable(self.adapter):
-            quantities.append(Quantity.STABILITY)
+        stages = reference.stages(self.adapter)
+        if file.format is Format.SDF and file.robot.has_springs:  # they cannot be switched off
+            stages = [stage for stage in stages if stage is not Stage.RIGID]
+        script = Script(self.copier.path, file.format, (*copying, *settings))
+        return Run(script, loaded, reference, tuple(stages))
+
+    def _measured(self, run: Run, quantity: Quantity | None = None) -> Run:
+        errors: dict[Quantity, Error] = {}
+        for stage in run.stages:
+            key = (run.script.in_stage(stage), run.reference, quantity)
+            if key not in self._stages:
+                self._stages[key] = self._measured_stage(run, stage, quantity)
+            if (part := self._stages[key]).failure:
+                return replace(run, failure=part.failure, refused=part.refused)
+            errors |= part.errors
+        return replace(run, errors=errors)
+
+    def _measured_stage(self, run: Run, stage: Stage, quantity: Quantity | None) -> Run:
+        quantities = [quantity] if quantity else run.reference.quantities(stage)
         try:
-            with self.adapter(reference.robot, run.script) as engine:
-                return replace(run, errors={x: reference.measure(x, engine) for x in quantities})
+            with self.engine_for(run, stage) as engine, np.errstate(all="ignore"):
+                return replace(
+                    run, errors={one: run.reference.measure(one, engine) for one in quantities}
+                )
         except EngineError as error:
             failure = self.copier.without_own_paths(str(error))
             return replace(run, failure=failure, refused=isinstance(error, LoadError))
@@ -127,6 +185,8 @@ class EngineRuns:
         if converted and self.reads_the_format:  # the fixes to the user's file mean nothing now
             meshes = (fix for fix in source.fixes if fix.mesh_suffix)
             fixes = {fix for fix in meshes if self.adapter.tries(fix, Format.URDF)}
+        if converted and (root := self._free_root_fix(source)):
+            fixes.add(root)
         arguments = {
             "as_urdf": converted,
             "fixes": source.names_of(fixes),
@@ -138,11 +198,16 @@ class EngineRuns:
             file = ModelFile(source.description.robot, Format.URDF)
         else:
             file = ModelFile(description.robot, description.format, copier.document, self._packages)
-        file = replace(file, damping_rate=self._references.after().fastest_decay.rate)
+        file = replace(
+            file,
+            damping_rate=self._references.after().probes.stiffest.damping_rate,
+            stable_step=lambda: self._references.without_armature.probes.stiffest.stable_step,
+        )
         if not any(arguments.values()) and not copier.document.generated:
             return file, [], "as written"
         folders = {name: str(Path(x).absolute()) for name, x in copier.search.packages.items()}
         arguments |= {"packages": folders, "xacro_arguments": dict(copier.search.xacro_arguments)}
+        arguments["floating"] = description.robot.free_root
         given = "".join(f", {name}={value!a}" for name, value in arguments.items() if value)
         copying = step(f"import harness\nstand_in = harness.working_copy(path{given})")
         return (
@@ -150,6 +215,12 @@ class EngineRuns:
             [copying],
             "our export" if converted else "edited copy",
         )
+
+    def _free_root_fix(self, export: Copier) -> Fix | None:
+        """How our export holds a floating base is our affair, and no finding about the file."""
+        fixes = export.fixes if export.description.robot.floating_links else []
+        own = (fix for fix in fixes if fix.cause == FLOATING_WELDED)
+        return next((fix for fix in own if self.adapter.tries(fix, Format.URDF)), None)
 
     @cached_property
     def _packages(self) -> dict[str, Path]:

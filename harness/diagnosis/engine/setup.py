@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from harness.diagnosis.engine.explain import (
     Confirmed,
     Explanation,
@@ -10,13 +12,14 @@ from harness.diagnosis.engine.explain import (
     findings_of,
     without_geometry,
 )
+from harness.diagnosis.engine.observations import limits_enforced, widest_opening
 from harness.diagnosis.engine.runs import EngineRuns, Run
-from harness.engines.setting import Kind, Use
-from harness.errors import listed
+from harness.engines.setting import Kind, Stage, Use
+from harness.errors import EngineError, InputError, listed
 from harness.formats.description import Format
 from harness.formats.fix import Place
 from harness.formats.urdf.fixes import APPROXIMATE_AXES
-from harness.results import Finding, Setup, finite_or_none
+from harness.results import Finding, Opening, Setup, finite_or_none
 
 # An engine's own diagonalisation is worth a note from here; round-off alone stays below 1e-12.
 _ABOVE_ROUND_OFF = 1e-11
@@ -41,7 +44,9 @@ def setup_of(name: str, runs: EngineRuns, explanation: Explanation, tolerance: f
             notes += findings_of(name, runs, found, explanation.remedied)
         notes += _settings_that_matter(name, runs, explanation, tolerance)
         notes += _approximate_axes(name, runs, explanation, tolerance)
-    default = runs.with_defaults()
+    default, (first_stage, *other_stages) = runs.with_defaults(), shown.stages
+    limits, opening = _observed(runs, explanation.remedied, tolerance)
+    other_stages += [Stage.LIMITS] if limits or opening else []
     return Setup(
         engine=name,
         default_error=finite_or_none(default.size),
@@ -51,9 +56,31 @@ def setup_of(name: str, runs: EngineRuns, explanation: Explanation, tolerance: f
         loaded=shown.loaded,
         stand_in=_stand_in(runs, explanation, shown),
         variant=variant_of(shown, explanation),
-        isolation=shown.script.printed(Kind.ISOLATION),
+        isolation=shown.script.in_stage(first_stage).printed(Kind.ISOLATION),
         default_loaded=default.loaded,
+        further_isolation={
+            stage.value: shown.script.in_stage(stage).printed(Kind.ISOLATION)
+            for stage in other_stages
+        },
+        limits=limits,
+        opening=opening,
     )
+
+
+def _observed(
+    runs: EngineRuns, run: Run, tolerance: float
+) -> tuple[dict[str, bool], Opening | None]:
+    """Only of an engine that agrees: in any other, an unexpected force could be anything."""
+    joints = run.robot.moving_joints
+    worthwhile = any(one.limits or one.max_speed or one.max_torque or one.mimic for one in joints)
+    if run.size > tolerance or not worthwhile:
+        return {}, None
+    probes = run.reference.probes
+    try:
+        with runs.engine_for(run, Stage.LIMITS) as engine, np.errstate(all="ignore"):
+            return limits_enforced(probes, engine), widest_opening(probes, engine)
+    except (EngineError, InputError):  # it diverged out there, so there is nothing to report
+        return {}, None
 
 
 def _stand_in(runs: EngineRuns, explanation: Explanation, shown: Run) -> str:

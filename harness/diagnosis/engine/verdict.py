@@ -16,11 +16,12 @@ from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.diagnosis.engine.setup import setup_of, variant_of
 from harness.dynamics.explicit.backend import Explicit
 from harness.dynamics.kane import Kane
+from harness.dynamics.whole import WholeRobot
 from harness.engines.setting import Quantity
 from harness.engines.suspect import Suspect
 from harness.errors import MissingPackageError, UnsupportedError, listed
 from harness.formats.copies import Copier
-from harness.formats.reading import read_description
+from harness.formats.reading import read_whole
 from harness.model.robot import Robot
 from harness.results import Comparison, RobotReport, judge
 
@@ -31,7 +32,7 @@ _MAX_KANE_JOINTS = 64
 
 
 def check_file(path: Path, options: CheckOptions) -> RobotReport:
-    description = read_description(path, options.search)
+    description = read_whole(path, options.search)
     robot, references = description.robot, References(description.robot, options.seed)
     report = RobotReport(robot.name, "agree", str(path), left_out=list(robot.left_out))
     report.comparisons += _in_house(references.after(), options.tolerances.torque)
@@ -84,6 +85,8 @@ def _check_engine(
     report.setups.append(setup_of(name, runs, explanation, tolerance))
     if runs.description.robot.has_losses and not runs.adapter.STEPS_NATIVELY:
         report.left_out.append(f"joint damping and friction, in {name}")
+    if runs.description.robot.actuators and not runs.adapter.HAS_SERVO:
+        report.notes.append(f"{name} has no actuators, so its set-up code computes their torques")
     return last
 
 
@@ -106,7 +109,13 @@ def _in_house(reference: Reference, tolerance: float) -> Iterator[Comparison]:
             yield _skipped(name, tolerance, str(error))
             continue
         measured = (Quantity.INVERSE_DYNAMICS, reference.inverse_dynamics(other))
-        yield _comparison(robot, name, measured, tolerance, "as written")
+        yield _comparison(robot.joint_names, name, measured, tolerance, "as written")
+        if name == "kane" and (robot.floating_links or robot.has_gravity_compensation):
+            measured = (
+                Quantity.WHOLE_ROBOT,
+                reference.probes.in_formulation(WholeRobot(robot, Kane)),
+            )
+            yield _comparison(reference.joint_names, name, measured, tolerance, "as written")
 
 
 def _comparisons(name: str, run: Run, tolerance: float, variant: str) -> list[Comparison]:
@@ -117,16 +126,20 @@ def _comparisons(name: str, run: Run, tolerance: float, variant: str) -> list[Co
             )
         ]
     return [
-        _comparison(run.robot, name, measured, tolerance, variant)
+        _comparison(run.reference.joint_names, name, measured, tolerance, variant)
         for measured in run.errors.items()
     ]
 
 
 def _comparison(
-    robot: Robot, name: str, measured: tuple[Quantity, Error], tolerance: float, variant: str
+    joints: tuple[str, ...],
+    name: str,
+    measured: tuple[Quantity, Error],
+    tolerance: float,
+    variant: str,
 ) -> Comparison:
     quantity, error = measured
-    joint = "" if error.joint is None else robot.joint_names[error.joint]
+    joint = "" if error.joint is None else joints[error.joint]
     judged = judge(error.size, tolerance)
     reason = "" if np.isfinite(error.size) else f"{quantity.value} gave NaN"
     return Comparison("check", quantity.value, name, "rne", *judged, variant, joint, reason)

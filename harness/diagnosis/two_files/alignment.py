@@ -24,6 +24,7 @@ def plain_tree(robot: Robot, order: tuple[str, ...]) -> Robot:
     frames = {0: IDENTITY} | {
         i: Transform(rotation_onto(robot.joints[i - 1].axis)) for i in anchors.values()
     }
+    lifts = robot.with_inertias(dict(enumerate(link.lifted for link in robot.links)))
     links, joints = [Link(robot.links[0].name)], []
     for anchor in map(anchors.__getitem__, order):
         joint = robot.joints[anchor - 1]
@@ -31,7 +32,8 @@ def plain_tree(robot: Robot, order: tuple[str, ...]) -> Robot:
         origin = frames[parent].inverse() @ pose @ joint.origin @ frames[anchor]
         joints.append(replace(joint, parent=places[parent], origin=origin, axis=Z))
         inertia = robot.welded_inertias[anchor].moved(frames[anchor].inverse())
-        links.append(replace(robot.links[anchor], inertia=inertia, shapes=()))
+        lifted = lifts.welded_inertias[anchor].moved(frames[anchor].inverse())
+        links.append(replace(robot.links[anchor], inertia=inertia, lifted=lifted, shapes=()))
     return replace(robot, links=tuple(links), joints=tuple(joints))
 
 
@@ -50,7 +52,10 @@ def aligned(model: Robot, other: Robot) -> Robot:
         maps.append(best)
         origin = maps[ours.parent] @ theirs.origin @ best.inverse()
         joints.append(replace(theirs, origin=origin, axis=best.rotation[:, 2]))
-        links.append(replace(other.links[index], inertia=other.links[index].inertia.moved(best)))
+        link = other.links[index]
+        links.append(
+            replace(link, inertia=link.inertia.moved(best), lifted=link.lifted.moved(best))
+        )
     return replace(other, links=tuple(links), joints=tuple(joints))
 
 

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from harness.diagnosis.search import spare
 from harness.model.frames import Z, quaternion_from_rotation
-from harness.model.robot import Robot
+from harness.model.inertia import Inertia
+from harness.model.robot import Link, Robot
 
 CAUSES = {
     "gravity": "The files give different gravity.",
@@ -20,6 +22,15 @@ CAUSES = {
     "joint-direction": "A joint's positive direction is reversed.",
     "joint-placement": "A joint's axis, or its zero position, lies elsewhere.",
     "link-inertia": "A link's mass, centre of mass or inertia differs, by more than a regrouping.",
+    "floating-base": "A base floats in one file, and is fixed in the other.",
+    "mimic": "The coupling between these joints differs.",
+    "spring": "A joint's spring differs; URDF cannot hold one.",
+    "gravity-compensation": "The share of a link's weight that is compensated differs.",
+    "tendon": "A fixed tendon differs, or is in one file only.",
+    "actuator": "An actuator is in one file only.",
+    "actuator-gear": "An actuator's gear differs, or the joints that it drives.",
+    "actuator-gain": "An actuator's gain or bias differs, such as a servo's kp or kv.",
+    "actuator-range": "The range of an actuator's control or force differs.",
 }
 
 
@@ -30,6 +41,7 @@ class Difference:
     detail: str  # the second file's value against the first's
     line: int | None
     transplant: Callable[[Robot], Robot]
+    file: Path | None = None  # if not the second file itself
 
 
 def differences(model: Robot, other: Robot) -> Iterator[Difference]:
@@ -42,6 +54,17 @@ def differences(model: Robot, other: Robot) -> Iterator[Difference]:
         for name in ("armature", "damping", "friction"):
             if (value := getattr(ours, name)) != getattr(theirs, name):
                 changes[name] = f"{getattr(theirs, name):g} against {value:g}", {name: value}
+        if (ours.stiffness, ours.rest) != (theirs.stiffness, theirs.rest):
+            detail = " against ".join(
+                f"stiffness {one.stiffness:.7g} about {one.rest:.7g}" for one in (theirs, ours)
+            )
+            changes["spring"] = detail, {"stiffness": ours.stiffness, "rest": ours.rest}
+        if ours.drive_range != theirs.drive_range:
+            detail = f"actuatorfrcrange {theirs.drive_range} against {ours.drive_range}"
+            changes["actuator-range"] = detail, {"drive_range": ours.drive_range}
+        if ours.lifted_by_motor != theirs.lifted_by_motor:
+            detail = f"actuatorgravcomp {theirs.lifted_by_motor} against {ours.lifted_by_motor}"
+            changes["gravity-compensation"] = detail, {"lifted_by_motor": ours.lifted_by_motor}
         if theirs.axis[2] < 0:
             changes["joint-direction"] = "the opposite axis", {"axis": Z}
         relative = ours.origin.inverse() @ theirs.origin
@@ -53,20 +76,38 @@ def differences(model: Robot, other: Robot) -> Iterator[Difference]:
             changes["joint-placement"] = detail, {"origin": ours.origin}
         for cause, (detail, values) in changes.items():
             transplant = partial(Robot.with_joints, only=ours.name, **values)
-            yield Difference(cause, f"joint {theirs.name}", detail, theirs.line, transplant)
+            yield Difference(
+                cause, f"joint {theirs.name}", detail, theirs.line, transplant, theirs.file
+            )
     for index, (link, counterpart) in enumerate(zip(model.links, other.links, strict=True)):
-        first, second = link.inertia, counterpart.inertia
-        if np.array_equal(first.pseudo, second.pseudo):
-            continue
+        yield from _link_differences(index, link, counterpart)
+
+
+def _link_differences(index: int, ours: Link, theirs: Link) -> Iterator[Difference]:
+    def difference(cause: str, detail: str, **values: Inertia) -> Difference:
+        def transplant(robot: Robot) -> Robot:
+            links = list(robot.links)
+            links[index] = replace(links[index], **values)  # type: ignore[arg-type]
+            return replace(robot, links=tuple(links))
+
+        return Difference(
+            cause, f"link {theirs.name}", detail, theirs.line, transplant, theirs.file
+        )
+
+    first, second = ours.inertia, theirs.inertia
+    shares = [link.lifted.mass / (link.inertia.mass or 1.0) for link in (theirs, ours)]
+    # With the same share compensated, the weight that is lifted is part of the link's inertia.
+    lifted = {"lifted": ours.lifted} if math.isclose(*shares) else {}
+    if not lifted or not np.array_equal(ours.lifted.pseudo, theirs.lifted.pseudo):
+        detail = f"gravcomp {shares[0]:.7g} against {shares[1]:.7g}"
+        yield difference("gravity-compensation", detail, lifted=ours.lifted)
+    if not np.array_equal(first.pseudo, second.pseudo):
         detail = (
             f"mass {second.mass:.7g} against {first.mass:.7g} kg, centre "
             f"{1000 * math.dist(first.com, second.com):.3g} mm away, inertia off by "
             f"{np.abs(first.tensor - second.tensor).max():.2g} kg m^2"
         )
-        transplant = partial(Robot.with_inertias, inertias={index: first})
-        yield Difference(
-            "link-inertia", f"link {counterpart.name}", detail, counterpart.line, transplant
-        )
+        yield difference("link-inertia", detail, inertia=first, **lifted)
 
 
 def transplanted(robot: Robot, parts: list[Difference]) -> Robot:

@@ -3,20 +3,19 @@
 import contextlib
 import logging
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from harness.engines import forces
 from harness.engines.drake import settings
-from harness.engines.drake.suspects import rotor_suspects
-from harness.engines.engine import Engine, chunks
-from harness.engines.setting import ModelFile, Script, Setting, Use, When, execute
+from harness.engines.engine import Engine, State, Stepped, chunks
+from harness.engines.setting import ModelFile, Script, Setting, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError
 from harness.formats.description import Format
 from harness.formats.sdf.writer import sdf_names, write_sdf
-from harness.model.frames import Array
+from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.regroup import MASSLESS, SINGULAR, regrouped
 from harness.model.robot import Robot
 
@@ -27,7 +26,8 @@ class Drake(Engine):
     VERIFIES = (Format.SDF,)
     MESH_SUFFIXES = (".obj", ".gltf", ".vtk")
     ACCEPTS = (MASSLESS, SINGULAR)
-    SETTINGS = settings.ALL
+    SETTINGS, CAUSES = settings.ALL, forces.CAUSES
+    HAS_SERVO = IMPLICIT_SERVO = True
     ABORTS = True  # on a transmission with an empty <type>, for one
 
     @classmethod
@@ -35,20 +35,16 @@ class Drake(Engine):
         return settings.settings_for(file)
 
     @classmethod
-    def usual_script(cls, path: Path, file: ModelFile) -> Script:
-        """A rigid tree alone needs no solver, and a continuous plant gives its accelerations."""
-        every = settings.settings_for(file, continuous=True)
-        return Script(
-            path, file.format, tuple(setting for setting in every if setting.use is not Use.REMEDY)
-        )
-
-    @classmethod
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        robot, suspects = evidence.robot, forces.suspects_in(evidence)
         if evidence.description.format is not Format.MJCF:
-            return rotor_suspects(evidence)
-        geared = evidence.joints(settings.LOST_ARMATURE.id, lambda joint: joint.armature)
-        armatures = evidence.robot.joint_values("armature").tolist()
-        return [Suspect(geared, code_values=(("armatures", armatures),))] if geared else []
+            return suspects
+        if geared := evidence.joints(settings.LOST_ARMATURE.id, lambda joint: joint.armature):
+            armatures = robot.joint_values("armature").tolist()
+            suspects.append(Suspect(geared, code_values=(("armatures", armatures),)))
+        return suspects + forces.coupling_suspects(
+            evidence, couplings=forces.couplings_by_index(robot)
+        )
 
     @classmethod
     def require(cls, submodule: str = "multibody.parsing") -> Any:
@@ -59,7 +55,7 @@ class Drake(Engine):
 
     def _load(self, script: Script) -> None:
         self.require()
-        self._scope: dict[str, Any] = {"path": script.path, "numpy": np}  # it keeps the diagram
+        self._scope = {"path": script.path, "numpy": np}  # it keeps the diagram
         try:
             with _without_warnings():
                 execute(script.at(*When), self._scope)
@@ -69,16 +65,13 @@ class Drake(Engine):
         plant = self._plant = self._scope["model"]
         self._context = self._scope["context"]
         joints = [plant.get_joint(index) for index in plant.GetJointIndices()]
-        moving = [
-            joint
-            for joint in joints
-            if joint.num_velocities() and not joint.is_locked(self._context)
-        ]
-        if any(joint.num_velocities() > 1 for joint in moving):
-            raise EngineError("Drake: it leaves a body free that the file does not")
+        moving = [joint for joint in joints if joint.num_velocities() == 1]
+        self._free = [joint for joint in joints if joint.num_velocities() > 1]
+        self._require_floating(len(self._free))
         moving = [
             moving[index] for index in self._match([joint.name() for joint in moving], script)
         ]
+        self._joints = moving
         self._positions = np.array([joint.position_start() for joint in moving])
         self._velocities = np.array([joint.velocity_start() for joint in moving])
         self._rest = plant.GetPositionsAndVelocities(self._context)
@@ -91,20 +84,20 @@ class Drake(Engine):
         return states
 
     def _spread(self, values: Array) -> Array:
-        """From our joints to all of its velocities, of which a held base's are zero."""
+        """From our joints to all of its velocities."""
         spread = np.zeros((len(values), self._plant.num_velocities()))
         spread[:, self._velocities] = values
         return spread
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
-        plant, context, forces, tau = self._plant, self._context, self._forces, np.empty(q.shape)
+        plant, context, loads, tau = self._plant, self._context, self._forces, np.empty(q.shape)
         for part in chunks(len(q)):
             rows = self._spread(qdd[part])
             with _as_engine_error():
                 for row, state in zip(rows, self._states(q[part], qd[part]), strict=True):
                     plant.SetPositionsAndVelocities(context, state)
-                    plant.CalcForceElementsContribution(context, forces)  # gravity
-                    row[:] = plant.CalcInverseDynamics(context, row, forces)
+                    plant.CalcForceElementsContribution(context, loads)  # gravity
+                    row[:] = plant.CalcInverseDynamics(context, row, loads)
             tau[part] = rows[:, self._velocities]
         return tau
 
@@ -126,6 +119,47 @@ class Drake(Engine):
         plant.ExecuteForcedEvents(context, publish=False)  # one step
         stepped = plant.GetPositionsAndVelocities(context)
         return np.asarray((stepped - state)[plant.num_positions() :] / plant.time_step())
+
+    def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
+        plant, context, split = self._plant, self._context, self._plant.num_positions()
+        assert dt == plant.time_step()
+        (before,) = self._states(state.q[None], state.qd[None])
+        for joint, base in zip(self._free, state.bases, strict=True):
+            position, speed = joint.position_start(), split + joint.velocity_start()
+            before[position : position + 4] = quaternion_from_rotation(base.rotation)
+            before[speed : speed + 6] = self._base_velocity(base)
+        with _as_engine_error():
+            plant.SetPositionsAndVelocities(context, before)
+            plant.get_applied_generalized_force_input_port().FixValue(
+                context, self._spread(tau[None])[0]
+            )
+            if "set_servos" in self._scope:
+                self._scope["set_servos"](context, controls)
+            rates = self._accelerations(before)
+        after = plant.GetPositionsAndVelocities(context)
+        starts = (joint.velocity_start() for joint in self._free)
+        bases = tuple((rates[start + 3 : start + 6], rates[start : start + 3]) for start in starts)
+        return Stepped(after[self._positions], after[split + self._velocities], bases)
+
+    def motor_torque(self, joint: int, wanted: float) -> float | None:
+        plant, context = self._plant, self._context
+        motors = map(plant.get_joint_actuator, plant.GetJointActuatorIndices())
+        own = [
+            one.input_start()
+            for one in motors
+            if one.joint().index() == self._joints[joint].index()
+        ]
+        if not own:
+            return None
+        commands = np.zeros(plant.num_actuators())
+        commands[own[-1]] = 1e6 * wanted  # enough to drown a servo's own law
+        with _as_engine_error():
+            plant.get_actuation_input_port().FixValue(context, commands)
+            plant.SetPositionsAndVelocities(context, self._rest)
+            plant.ExecuteForcedEvents(context, publish=False)
+            delivered = plant.get_net_actuation_output_port().Eval(context)[own[-1]]
+            plant.get_actuation_input_port().FixValue(context, 0 * commands)
+        return float(min(wanted, delivered))
 
     def _mass_matrix(self, q: Array) -> Array:
         mass = np.empty((len(q), self.robot.dof, self.robot.dof))

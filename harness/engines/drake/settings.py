@@ -1,12 +1,11 @@
 """The code that loads a file into Drake. It leaves the plant as `model`, in an open `builder`."""
 
-from harness.engines.setting import Kind, ModelFile, Setting, Use, step
+from harness.engines import forces
+from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
 from harness.formats.description import Format
 from harness.model.robot import STANDARD_GRAVITY
 
-# Only a discrete plant enforces a file's limits and couplings.
-_TIME_STEP = 0.001  # s
-
+# Only a discrete plant enforces a file's limits and couplings, and has servos.
 _PLANT = step(
     """
     from pydrake.multibody.parsing import Parser
@@ -33,16 +32,21 @@ GRAVITY = Setting(
     "It assumes 9.81 m/s^2 along -z, unless an MJCF file gives a vector.",
     "model.mutable_gravity_field().set_gravity_vector($gravity)",
 )
-# Drake keeps armature on actuators, so a joint without one gets one.
-_SET_ARMATURE = """
+# Of several actuators on one joint, the last one's armature counts.
+_JOINTS = step(
+    """
     joints = [model.get_joint(index) for index in model.GetJointIndices()]
-    joints = [joint for joint in joints if joint.num_velocities() == 1]
-    motors = [model.get_joint_actuator(index) for index in model.GetJointActuatorIndices()]
-    for motor in motors:
-        motor.set_default_rotor_inertia(0)
-    for joint, armature in zip(joints, $armatures):
+    joints = [joint for joint in joints if joint.num_velocities() == 1]  # in the file's order
+    def motor_of(joint):  # armature and servos belong to actuators, so a joint may need one
+        motors = map(model.get_joint_actuator, model.GetJointActuatorIndices())
         own = [motor for motor in motors if motor.joint().index() == joint.index()]
-        motor = own[0] if own else model.AddJointActuator(f"rotor of {joint.name()}", joint)
+        return own[-1] if own else model.AddJointActuator(f"motor of {joint.name()}", joint)
+    """
+)
+_SET_ARMATURE = """
+    for index in model.GetJointActuatorIndices():
+        model.get_joint_actuator(index).set_default_rotor_inertia(0)
+    for motor, armature in zip(map(motor_of, joints), $armatures):
         motor.set_default_rotor_inertia(armature / motor.default_gear_ratio() ** 2)
 """
 ARMATURE = Setting(
@@ -54,41 +58,45 @@ LOST_ARMATURE = Setting(
     _SET_ARMATURE,
     use=Use.REMEDY,
 )
-_CONTEXT = step(
+COUPLERS = Setting(
+    "mimic",
+    "The engine ignores the coupling between joints.",
+    """
+    for follower, leader, multiplier, offset in $couplings:
+        model.AddCouplerConstraint(joints[follower], joints[leader], multiplier, offset)
+    """,
+    use=Use.REMEDY,
+)
+_SERVOS = step(
+    """
+    from pydrake.multibody.tree import PdControllerGains
+    for index in model.GetJointActuatorIndices():  # its loader misreads MJCF's gains and ranges
+        model.get_joint_actuator(index).set_controller_gains(PdControllerGains(p=0, d=0))
+    for _, j, kp, kv, most, *_ in servos:
+        motor_of(joints[j]).set_controller_gains(PdControllerGains(p=kp, d=kv))
+        motor_of(joints[j]).set_effort_limit(most)
+    def set_servos(context, controls):
+        desired = numpy.zeros((2, model.num_actuators()))
+        for j, position, speed in servo_targets(controls):
+            desired[:, motor_of(joints[j]).input_start()] = position, speed
+        port = model.get_desired_state_input_port(joints[0].model_instance())
+        port.FixValue(context, desired.ravel())
+    """
+)
+BASE_VELOCITY = Setting(
+    "base-velocity",
+    "A free body's speeds are angular first, then linear, both in the world's axes.",
+    """
+    def base_velocity(rotation, linear, angular):
+        return numpy.concatenate([angular, linear])
+    """,
+)
+_CONTEXT = isolating(
     """
     diagram = builder.Build()
     root_context = diagram.CreateDefaultContext()
     context = model.GetMyContextFromRoot(root_context)
-    """,
-    Kind.ISOLATION,
-)
-ROTORS = Setting(
-    "rotor-inertia",
-    "Drake adds the armature of drake:rotor_inertia, which no other engine reads.",
     """
-    for index in model.GetJointActuatorIndices():
-        model.get_joint_actuator(index).SetRotorInertia(context, 0)
-    """,
-    Kind.ISOLATION,
-    Use.REMEDY,
-)
-HELD_BASE = Setting(
-    "held-base",
-    "The floating base is held fixed.",
-    """
-    for index in model.GetFloatingBaseBodies():
-        model.get_body(index).Lock(context)
-    """,
-    Kind.ISOLATION,
-    Use.ALWAYS,
-)
-_POSED_BASE = step(
-    """
-    from pydrake.math import RigidTransform
-    for name, pose in $poses.items():  # Drake drops a floating joint's origin
-        model.SetFreeBodyPose(context, model.GetBodyByName(name), RigidTransform(numpy.array(pose)))
-    """,
-    Kind.ISOLATION,
 )
 CONTACTS = Setting(
     "contact-forces",
@@ -102,11 +110,18 @@ CONTACTS = Setting(
     Kind.ISOLATION,
     concerns_geometry=True,
 )
-CONSTRAINTS = Setting(
-    "equality-forces",
-    "Mimic joints and closed loops add forces.",
+_ALL_CONSTRAINTS = isolating(
     """
     for constraint in model.GetConstraintIds():
+        model.SetConstraintActiveStatus(context, constraint, False)
+    """,
+    Stage.RIGID,
+)
+LOOPS = Setting(
+    "equality-forces",
+    "Closed loops and other constraints add forces.",
+    """
+    for constraint in $others:
         model.SetConstraintActiveStatus(context, constraint, False)
     """,
     Kind.ISOLATION,
@@ -120,6 +135,7 @@ LIMITS = Setting(
         joint.set_position_limits(-unlimited, unlimited)
     """,
     Kind.ISOLATION,
+    stages=all_but(Stage.LIMITS),
 )
 NO_DAMPING = Setting(
     "damping-in-inverse",
@@ -132,35 +148,43 @@ NO_DAMPING = Setting(
 )
 
 ALL = (
-    *(PACKAGES, GRAVITY, ARMATURE, LOST_ARMATURE, ROTORS),
-    *(HELD_BASE, CONTACTS, CONSTRAINTS, LIMITS, NO_DAMPING),
+    *(PACKAGES, GRAVITY, ARMATURE, LOST_ARMATURE, COUPLERS, BASE_VELOCITY),
+    *(forces.ACTUATORS, forces.SPRINGS, CONTACTS, LOOPS, LIMITS, NO_DAMPING),
 )
 
 
-def settings_for(file: ModelFile, continuous: bool = False) -> list[Setting]:
-    robot, is_urdf = file.robot, file.format is Format.URDF
-    settings = [_PLANT.bound(step=0.0 if continuous else _TIME_STEP)]
+def settings_for(file: ModelFile) -> list[Setting]:
+    robot, is_urdf, is_mjcf = file.robot, file.format is Format.URDF, file.format is Format.MJCF
+    settings = [_PLANT.bound(step=file.time_step)]
     if file.document and "package://drake_models/" in file.document.text():
         settings.append(_NO_DOWNLOAD)
     if packages := {name: str(folder) for name, folder in file.packages.items() if name != "drake"}:
         settings.append(PACKAGES.bound(packages=packages))
     settings.append(step(f"parser.AddModels(str({file.variable}))"))
-    if is_urdf and robot.links[0].name != "world":
+    if is_urdf and robot.links[0].name != "world" and not robot.free_root:
         settings.append(_WELD.bound(base=robot.links[0].name))
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
-    if is_urdf and robot.has_armature:
-        settings.append(ARMATURE.bound(armatures=robot.joint_values("armature").tolist()))
-    if file.format is Format.MJCF:
-        settings.append(LOST_ARMATURE)
-    settings += [step("model.Finalize()"), _CONTEXT, ROTORS]
-    poses = {
-        link.name: pose.matrix.tolist()
-        for link, joint, (_, pose) in zip(
-            robot.links[1:], robot.joints, robot.welds[1:], strict=True
-        )
-        if joint.floats
-    }
-    if poses:
-        settings += [_POSED_BASE.bound(poses=poses), HELD_BASE] if is_urdf else [HELD_BASE]
-    return [*settings, CONTACTS, CONSTRAINTS, LIMITS, NO_DAMPING]
+    unset = is_urdf and robot.has_armature and file.document is None
+    if unset or robot.actuators or (is_mjcf and (robot.has_armature or robot.has_couplings)):
+        settings.append(_JOINTS)
+    settings += [ARMATURE.bound(armatures=robot.joint_values("armature").tolist())] if unset else []
+    if is_mjcf:
+        loops = [step("loops = model.GetConstraintIds()")] if robot.has_couplings else []
+        settings += [LOST_ARMATURE, *loops, COUPLERS]
+    settings += [
+        *forces.actuator_setting(robot, forces.plain_servos(robot), _SERVOS.lines),
+        forces.SPRINGS,
+    ]
+    settings += [step("model.Finalize()"), *([BASE_VELOCITY] if robot.floating_links else [])]
+    # Its URDF and SDFormat loaders add a coupler for each mimic before any other constraint.
+    others = f"sorted(model.GetConstraintIds())[{len(forces.couplings_by_index(robot))}:]"
+    if is_mjcf:
+        others = "loops" if robot.has_couplings else "model.GetConstraintIds()"
+    settings += [
+        _CONTEXT,
+        CONTACTS,
+        LOOPS.spliced(others=others),
+        *([_ALL_CONSTRAINTS] if robot.has_couplings else []),
+    ]
+    return [*settings, LIMITS, NO_DAMPING]

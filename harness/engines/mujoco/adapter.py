@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.engines.engine import Engine, chunks, in_order
+from harness.engines.engine import Engine, State, Stepped, chunks, in_order
 from harness.engines.mujoco import settings, suspects
 from harness.engines.setting import ModelFile, Script, Setting, When, execute
 from harness.engines.suspect import Evidence, Suspect
@@ -18,7 +18,7 @@ from harness.formats.mjcf.writer import connecting_links, write_mjcf
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.xml_document import Node
 from harness.interface import Controller
-from harness.model.frames import Array
+from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.regroup import regrouped
 from harness.model.robot import Robot
 from harness.optional import captured_output
@@ -29,7 +29,8 @@ class MuJoCo(Engine):
     READS = VERIFIES = (Format.URDF, Format.MJCF)
     MESH_SUFFIXES = (".stl", ".obj", ".msh")
     SETTINGS = settings.ALL
-    STEPS_NATIVELY = True
+    CAUSES = suspects.CAUSES
+    STEPS_NATIVELY = HAS_SERVO = True
 
     @classmethod
     def settings_for(cls, file: ModelFile) -> list[Setting]:
@@ -44,6 +45,10 @@ class MuJoCo(Engine):
         if format_ is Format.MJCF:  # which means what MuJoCo makes of it
             return fix.cause in (FILE_FORM, MISSING_ASSET, ANY_MESH)
         return super().tries(fix, format_)
+
+    @classmethod
+    def has_own_step_for(cls, robot: Robot) -> bool:
+        return robot.time_step is not None and robot.has_feedback
 
     @classmethod
     def adapt_urdf(cls, root: Node, robot: Robot) -> list[str]:
@@ -62,11 +67,16 @@ class MuJoCo(Engine):
                     scope["model"] = copy.copy(scope["model"])
                     execute(for_inverse, scope)
                 model = scope["model"]
-                names = [model.joint(joint).name for joint in model.dof_jntid]
+                is_free = model.jnt_type == int(mujoco.mjtJoint.mjJNT_FREE)
+                joints, self._free = np.flatnonzero(~is_free), np.flatnonzero(is_free)
+                names = [model.joint(joint).name for joint in joints]
                 self._mujoco, self._model, self._data = mujoco, model, mujoco.MjData(model)
         except EngineError as error:
             raise LoadError(str(error)) from None
-        self._theirs = self._match(names, script)
+        self._scope, self._own_step = scope, model.opt.timestep
+        self._require_floating(len(self._free))
+        joints = joints[self._match(names, script)]
+        self._theirs, self._positions = model.jnt_dofadr[joints], model.jnt_qposadr[joints]
         self._ours = np.argsort(self._theirs)
         self._reordered = bool((np.diff(self._theirs) < 0).any())
 
@@ -131,11 +141,67 @@ class MuJoCo(Engine):
                 mujoco.mj_step(model, data)
                 positions.append(data.qpos[theirs])
                 velocities.append(data.qvel[theirs])
-        kinds = mujoco.mjtWarning
-        bad_state = (kinds.mjWARN_BADQPOS, kinds.mjWARN_BADQVEL, kinds.mjWARN_BADQACC)
-        if any(data.warning[kind].number for kind in bad_state):
-            raise EngineError("MuJoCo: the simulation diverged, and it reset the state")
+        self._require_no_reset()
         return np.array(positions), np.array(velocities)
+
+    def _require_no_reset(self) -> None:
+        kinds = self._mujoco.mjtWarning
+        bad_state = (kinds.mjWARN_BADQPOS, kinds.mjWARN_BADQVEL, kinds.mjWARN_BADQACC)
+        if any(self._data.warning[kind].number for kind in bad_state):
+            raise EngineError("MuJoCo: the simulation diverged, and it reset the state")
+
+    def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
+        model, data = self._stepping_model, self._data
+        model.opt.timestep = dt = dt or self._own_step
+        starts = list(zip(model.jnt_qposadr[self._free], model.jnt_dofadr[self._free], strict=True))
+        with quiet_mujoco() as mujoco:
+            mujoco.mj_resetData(model, data)
+            data.qpos[self._positions], data.qvel[self._theirs] = state.q, state.qd
+            data.qfrc_applied[self._theirs] = tau
+            if len(controls) and model.nu:
+                data.ctrl[model.actuator_ctrladr[settings.actuator_numbers(self.robot)]] = controls
+            for (position, speed), base in zip(starts, state.bases, strict=True):
+                data.qpos[position + 3 : position + 7] = quaternion_from_rotation(base.rotation)
+                data.qvel[speed : speed + 6] = self._base_velocity(base)
+            before = data.qvel.copy()
+            mujoco.mj_step(model, data)
+        self._require_no_reset()
+        change = (data.qvel - before) / dt
+        bases = tuple(
+            (change[speed : speed + 3], base.rotation @ change[speed + 3 : speed + 6])
+            for (_, speed), base in zip(starts, state.bases, strict=True)
+        )
+        return Stepped(data.qpos[self._positions], data.qvel[self._theirs], bases)
+
+    def motor_torque(self, joint: int, wanted: float) -> float | None:
+        """Through the file's actuators at full control, or else through a motor that is added."""
+        name, model = self.robot.joint_names[joint], self._stepping_model
+        with quiet_mujoco() as mujoco:
+            if not any(name in dict(actuator.levers) for actuator in self.robot.actuators):
+                spec = self._scope["spec"].copy()
+                target = model.joint(model.dof_jntid[self._theirs[joint]]).name
+                if not target:
+                    return None
+                spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_JOINT, target=target)
+                for key in spec.keys:
+                    spec.delete(key)
+                model = spec.compile()
+            data, torques = mujoco.MjData(model), []
+            for control in (-1e9, 1e9):
+                data.ctrl[:] = control
+                mujoco.mj_forward(model, data)
+                torques.append(data.qfrc_actuator[self._theirs[joint]])
+        return float(min(wanted, max(torques)))
+
+    def replay(self, steps: int) -> Array | None:
+        if self.robot.time_step is None:
+            return None
+        model = self._stepping_model
+        with quiet_mujoco() as mujoco:
+            data = mujoco.MjData(model)
+            data.ctrl[:] = 0.5 * np.sin(1 + np.arange(model.nu))
+            mujoco.mj_step(model, data, steps)
+        return np.array(data.qpos)
 
 
 class MuJoCoFromUrdf(MuJoCo):

@@ -1,8 +1,22 @@
 """The code that loads a file into MuJoCo. It leaves `spec` and `model`."""
 
-from harness.engines.setting import Kind, ModelFile, Quantity, Setting, Use, When, step
+from dataclasses import replace
+
+from harness.engines import forces
+from harness.engines.setting import (
+    Kind,
+    ModelFile,
+    Quantity,
+    Setting,
+    Stage,
+    Use,
+    When,
+    all_but,
+    isolating,
+    step,
+)
 from harness.formats.description import Format
-from harness.model.robot import STANDARD_GRAVITY
+from harness.model.robot import STANDARD_GRAVITY, Robot
 
 MASS_FROM_GEOMETRY = Setting(
     "mass-from-geometry",
@@ -56,18 +70,45 @@ EXPLICIT_DAMPING = Setting(
 # above it, implicit damping is what keeps a simulation stable, and is off only for measuring.
 _GENTLE_DAMPING = 200.0  # 1/s
 
-HELD_BASE = Setting(
-    "held-base",
-    "The floating base is held fixed.",
-    """
-    free = [joint for joint in spec.joints if joint.type == mujoco.mjtJoint.mjJNT_FREE]
-    for element in [*spec.keys, *spec.sensors, *free]:
-        spec.delete(element)
-    model = spec.compile()
-    """,
-    Kind.ISOLATION,
-    Use.ALWAYS,
+ROTORS = replace(
+    ARMATURE,
+    id="rotor-inertia",
+    sentence="The engine does not read the armature that drake:rotor_inertia gives.",
+    use=Use.REMEDY,
 )
+_FREE_ROOT = step("spec.worldbody.first_body().add_freejoint()")
+BASE_VELOCITY = Setting(
+    "base-velocity",
+    "A free joint's speeds are linear in the world's axes, then angular in the body's.",
+    """
+    def base_velocity(rotation, linear, angular):  # its qvel, from velocities in the world's axes
+        return numpy.concatenate([linear, rotation.T @ angular])
+    """,
+)
+ACTUATORS = replace(
+    forces.ACTUATORS,
+    code="""
+    for joint, gear, gain, bias, force_range in $actuators:
+        actuator = spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_JOINT, target=joint)
+        actuator.gaintype = mujoco.mjtGain.mjGAIN_AFFINE
+        actuator.biastype = mujoco.mjtBias.mjBIAS_AFFINE
+        actuator.gear[0], actuator.gainprm[:3], actuator.biasprm[:3] = gear, gain, bias
+        actuator.forcerange = force_range
+    """,
+)
+IMPLICIT_SERVOS = Setting(
+    "servo-unstable",
+    "At the file's step and integrator, a servo's velocity gain makes it diverge or chatter.",
+    "spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST  # kv dt / M is $ratio",
+    use=Use.REMEDY,
+)
+SHORTER_STEP = Setting(
+    "step-too-long",
+    "At the file's step, a servo or spring is too stiff for its integrator, and diverges.",
+    "spec.option.timestep = $step",
+    use=Use.REMEDY,
+)
+
 WITHOUT_FLEXES = Setting(
     "flexes-removed",
     "Flexible bodies are removed.",
@@ -92,6 +133,7 @@ LIMITS = Setting(
     "mj_inverse and mj_step include joint-limit forces.",
     _disabling("LIMIT"),
     Kind.ISOLATION,
+    stages=all_but(Stage.LIMITS),
     shows_in=Quantity.BEYOND_LIMITS,
 )
 CONTACTS = Setting(
@@ -102,30 +144,52 @@ CONTACTS = Setting(
     concerns_geometry=True,
 )
 EQUALITIES = Setting(
-    "equality-forces", "Equality constraints add forces.", _disabling("EQUALITY"), Kind.ISOLATION
-)
-MIMIC = Setting(
-    "mimic",
-    "MuJoCo enforces <mimic> as a constraint, while PyBullet ignores it.",
-    f"{_disabling('EQUALITY')}  # only to compare: then drive both joints",
+    "equality-forces",
+    "Closed loops and other equality constraints add forces.",
+    "model.eq_active0[[number for number in range(model.neq) if number not in $couplings]] = False",
     Kind.ISOLATION,
-    Use.REMEDY,
 )
 EXTRA_FORCES = Setting(
     "extra-forces",
-    "Actuators, springs, tendons, fluids or gravity compensation add forces.",
-    f"""
-    {_disabling("ACTUATION")}
-    {_disabling("SPRING")}
-    model.dof_dampingpoly[:] = model.actuator_dampingpoly[:] = model.tendon_dampingpoly[:] = 0
-    model.tendon_damping[:] = model.tendon_frictionloss[:] = model.tendon_armature[:] = 0
-    on_tendons = model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_TENDON)
-    model.actuator_armature[on_tendons] = model.actuator_damping[on_tendons] = 0
-    model.body_gravcomp[:] = 0
+    "Fluids, spatial tendons, nonlinear springs or the like add forces.",
+    """
     model.opt.density = model.opt.viscosity = model.opt.enableflags = 0
+    model.jnt_stiffnesspoly[:] = model.tendon_stiffnesspoly[:] = model.tendon_frictionloss[:] = 0
+    model.dof_dampingpoly[:] = model.actuator_dampingpoly[:] = model.tendon_dampingpoly[:] = 0
+    fixed = model.wrap_type[model.tendon_adr] == int(mujoco.mjtWrap.mjWRAP_JOINT)
+    spatial = numpy.flatnonzero(~fixed)
+    for values in (model.tendon_stiffness, model.tendon_damping, model.tendon_armature):
+        values[spatial] = 0
+    on_tendons = model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_TENDON)
+    on_spatial = on_tendons & numpy.isin(model.actuator_trnid[:, 0], spatial)
+    model.actuator_armature[on_spatial] = model.actuator_damping[on_spatial] = 0
+    free = model.jnt_type == int(mujoco.mjtJoint.mjJNT_FREE)
+    model.jnt_stiffness[free], free = 0, free[model.dof_jntid]
+    model.dof_armature[free] = model.dof_damping[free] = model.dof_frictionloss[free] = 0
+    model.actuator_group[:], model.opt.disableactuator = 1, 0b10  # all actuators off, but for:
+    model.actuator_group[$actuators] = 0
     """,
     Kind.ISOLATION,
 )
+_TREE_ALONE = isolating(
+    f"""
+    {_disabling("ACTUATION")}
+    {_disabling("SPRING")}
+    {_disabling("EQUALITY")}
+    model.tendon_damping[:] = model.tendon_armature[:] = model.body_gravcomp[:] = 0
+    on_tendons = model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_TENDON)
+    model.actuator_armature[on_tendons] = model.actuator_damping[on_tendons] = 0
+    """,
+    Stage.RIGID,
+)
+_EXACT_SOLVER = isolating(
+    """
+    model.opt.solver = mujoco.mjtSolver.mjSOL_NEWTON
+    model.opt.tolerance, model.opt.iterations, model.opt.noslip_iterations = 0, 100, 0
+    """,
+    *all_but(Stage.OWN_STEP),
+)
+_SLIDING = isolating(_disabling("FRICTIONLOSS"), Stage.OWN_STEP)
 EXPLICIT_EULER = Setting(
     "implicit-damping",
     "The integrator treats damping implicitly, or is not Euler, so a step is not one acceleration.",
@@ -134,16 +198,14 @@ EXPLICIT_EULER = Setting(
     {_disabling("EULERDAMP")}
     """,
     Kind.ISOLATION,
+    stages=all_but(Stage.OWN_STEP),
 )
 STIFF_FRICTION = Setting(
     "soft-friction",
     "Joint friction is a soft constraint, which lets light joints slip below its value.",
-    """
-    model.dof_solimp[:, :2], model.dof_solref[:] = 0.9999, (-1, -1e9)
-    model.opt.solver = mujoco.mjtSolver.mjSOL_NEWTON
-    model.opt.tolerance, model.opt.iterations, model.opt.noslip_iterations = 0, 100, 0
-    """,
+    "model.dof_solimp[:, :2], model.dof_solref[:] = 0.9999, (-1, -1e9)",
     Kind.ISOLATION,
+    stages=all_but(Stage.OWN_STEP),
 )
 NO_DAMPING = Setting(
     "damping-in-inverse",
@@ -151,6 +213,7 @@ NO_DAMPING = Setting(
     _disabling("DAMPER"),
     Kind.ISOLATION,
     when=When.INVERSE_DYNAMICS,
+    stages=frozenset({Stage.RIGID}),
 )
 NO_FRICTION = Setting(
     "friction-in-inverse",
@@ -158,12 +221,13 @@ NO_FRICTION = Setting(
     _disabling("FRICTIONLOSS"),
     Kind.ISOLATION,
     when=When.INVERSE_DYNAMICS,
+    stages=frozenset({Stage.RIGID}),
 )
 
 ALL = (
-    *(MASS_FROM_GEOMETRY, FUSED_LINKS, ALTERED_INERTIA, GRAVITY, ARMATURE, OWN_GRAVITY),
-    EXPLICIT_DAMPING,
-    *(HELD_BASE, WITHOUT_FLEXES, LIMITS, CONTACTS, EQUALITIES, MIMIC, EXTRA_FORCES),
+    *(MASS_FROM_GEOMETRY, FUSED_LINKS, ALTERED_INERTIA, GRAVITY, ARMATURE, EXPLICIT_DAMPING),
+    *(BASE_VELOCITY, ACTUATORS, OWN_GRAVITY, ROTORS, IMPLICIT_SERVOS, SHORTER_STEP),
+    *(WITHOUT_FLEXES, LIMITS, CONTACTS, EQUALITIES, EXTRA_FORCES),
     *(EXPLICIT_EULER, STIFF_FRICTION, NO_DAMPING, NO_FRICTION),
 )
 
@@ -171,24 +235,23 @@ ALL = (
 def settings_for(file: ModelFile) -> list[Setting]:
     robot, is_urdf = file.robot, file.format is Format.URDF
     settings = [step(f"spec = mujoco.MjSpec.from_file(str({file.variable}))")]
-    if is_urdf:  # MJCF means what its compiler makes of it, and needs no set-up
-        settings += _for_urdf(file)
-    has_options = file.document and file.document.root.children("mujoco/option")
+    # MJCF means what its compiler makes of it, and needs no set-up.
+    settings += _for_urdf(file) if is_urdf else [IMPLICIT_SERVOS, SHORTER_STEP]
+    has_options = bool(file.document and file.document.root.children("mujoco/option"))
     explicit = is_urdf and not has_options and 0 < file.damping_rate < _GENTLE_DAMPING
-    if explicit:
-        settings.append(EXPLICIT_DAMPING)
+    settings += [EXPLICIT_DAMPING] if explicit else []
     settings.append(step("model = spec.compile()"))
-    if any(joint.floats for joint in robot.joints):
-        settings.append(HELD_BASE)
-    settings += _for_flexes(file)
-    has_mimic = is_urdf and any(joint.mimic for joint in robot.moving_joints)
-    settings += [LIMITS, CONTACTS, MIMIC if has_mimic else EQUALITIES, EXTRA_FORCES]
-    if not explicit:
-        settings.append(EXPLICIT_EULER)
-    if any(joint.friction for joint in robot.moving_joints):
-        settings += [STIFF_FRICTION, NO_FRICTION]
-    if any(joint.damping for joint in robot.moving_joints):
-        settings.append(NO_DAMPING)
+    settings += [BASE_VELOCITY] if robot.floating_links else []
+
+    settings += [*_for_flexes(file), LIMITS, CONTACTS]
+    if has_options or (file.document and not is_urdf):
+        settings += _for_what_is_left_out(file)
+    settings += [] if robot.is_bare_tree else [_TREE_ALONE]
+    settings += [] if explicit else [EXPLICIT_EULER]
+    has_friction = any(joint.friction for joint in robot.moving_joints)
+    settings += [_EXACT_SOLVER] if has_friction or robot.has_couplings else []
+    settings += [STIFF_FRICTION, _SLIDING, NO_FRICTION] if has_friction else []
+    settings += [NO_DAMPING] if any(joint.damping for joint in robot.moving_joints) else []
     return settings
 
 
@@ -196,13 +259,35 @@ def _for_urdf(file: ModelFile) -> list[Setting]:
     robot, settings = file.robot, [MASS_FROM_GEOMETRY, FUSED_LINKS]
     if file.document and file.document.root.children("mujoco/compiler"):
         settings.append(ALTERED_INERTIA)
+    if robot.free_root:
+        settings.append(_FREE_ROOT)
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
-    if armatures := {
-        joint.name: float(joint.armature) for joint in robot.moving_joints if joint.armature
-    }:
-        settings.append(ARMATURE.bound(armatures=armatures))
-    return [*settings, OWN_GRAVITY]
+    if robot.has_armature and file.document is None:
+        geared = (joint for joint in robot.moving_joints if joint.armature)
+        settings.append(ARMATURE.bound(armatures={one.name: float(one.armature) for one in geared}))
+    if robot.actuators:  # only the servos of our validation come this way
+        rows = [
+            (one.levers[0][0], one.gear, one.gain, one.bias, one.force_range)
+            for one in robot.actuators
+        ]
+        settings.append(ACTUATORS.bound(actuators=rows))
+    return [*settings, OWN_GRAVITY, ROTORS]
+
+
+def _for_what_is_left_out(file: ModelFile) -> list[Setting]:
+    robot = file.robot
+    settings = [EXTRA_FORCES.bound(actuators=actuator_numbers(robot))]
+    couplings = [joint.mimic.number for joint in robot.moving_joints if joint.mimic]
+    if file.format is Format.MJCF and None not in couplings:
+        settings.append(EQUALITIES.bound(couplings=couplings))
+    return settings
+
+
+def actuator_numbers(robot: Robot) -> list[int]:
+    """Where each actuator that we model lies among the model's."""
+    actuators = enumerate(robot.actuators)
+    return [index if one.number is None else one.number for index, one in actuators]
 
 
 def _for_flexes(file: ModelFile) -> list[Setting]:

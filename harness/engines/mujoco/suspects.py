@@ -1,17 +1,27 @@
-"""What MuJoCo alone makes of a URDF, and what an exported one must tell it."""
+"""What MuJoCo alone makes of a file, and what an exported URDF must tell it."""
 
-from harness.engines.mujoco.settings import MIMIC, OWN_GRAVITY
+from dataclasses import replace
+
+from harness.engines import forces
+from harness.engines.mujoco.settings import IMPLICIT_SERVOS, OWN_GRAVITY, SHORTER_STEP
 from harness.engines.suspect import Evidence, Suspect
-from harness.formats.fix import Place
+from harness.formats.fix import Cause, Place
 from harness.formats.xml_document import Node
+from harness.model.robot import Robot
 
+CAUSES = {
+    "tendon-across-branches": Cause(
+        "MuJoCo drops the part of a tendon's armature that joins different branches of the tree.",
+        "Put the armature on the joints, if the coupling between them does not matter",
+    ),
+}
 _INERTIA_OPTIONS = ("balanceinertia", "boundmass", "boundinertia", "settotalmass")
 
 
 def suspects_in(evidence: Evidence) -> list[Suspect]:
-    suspects = []
-    if followers := evidence.joints(MIMIC.id, lambda joint: joint.mimic, "mimic"):
-        suspects.append(Suspect(followers))
+    suspects = [*forces.rotor_suspects(evidence), *_unstable_servos(evidence)]
+    if places := forces.geared_tendons(evidence.robot, "tendon-across-branches"):
+        suspects.append(Suspect(places, revise=_within_branches))
     if document := evidence.description.document:
         root = document.root
         options = root.children("mujoco/option[@gravity]") + root.children(
@@ -21,6 +31,34 @@ def suspects_in(evidence: Evidence) -> list[Suspect]:
             place = Place.of_element(OWN_GRAVITY.id, options[0])
             suspects.append(Suspect((place,), code_values=(("gravity", evidence.robot.gravity),)))
     return suspects
+
+
+def _within_branches(robot: Robot) -> Robot:
+    return replace(
+        robot, tendons=tuple(replace(one, joins_branches=False) for one in robot.tendons)
+    )
+
+
+def _unstable_servos(evidence: Evidence) -> list[Suspect]:
+    robot, step = evidence.robot, evidence.robot.time_step
+    if step is None or not robot.has_feedback:
+        return []
+    stiffest = evidence.stiffest([])
+
+    def places(cause: str, joint: str) -> tuple[Place, ...]:
+        own = [one for one in robot.actuators if one.has_feedback and joint in dict(one.levers)]
+        own = [one for one in own if one.bias[2]] or own
+        found = tuple(Place(cause, "actuator", one.name, one.file, one.line) for one in own)
+        return found or (evidence.place(cause, "joint", joint),)
+
+    ratio = float(f"{stiffest.servo_rate * step:.3g}")
+    return [
+        Suspect(places(IMPLICIT_SERVOS.id, stiffest.damped_joint), code_values=(("ratio", ratio),)),
+        Suspect(
+            places(SHORTER_STEP.id, stiffest.sprung_joint),
+            code_values=(("step", min(step, stiffest.stable_step)),),
+        ),
+    ]
 
 
 def adapt_urdf(root: Node) -> list[str]:

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from harness.engines.engine import Engine, chunks, in_order
+from harness.engines import forces
+from harness.engines.engine import Engine, State, Stepped, chunks, in_order
 from harness.engines.pinocchio import settings
 from harness.engines.setting import ModelFile, Script, Setting, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError
 from harness.formats.description import Format
 from harness.formats.urdf.writer import write_urdf
-from harness.model.frames import Array
+from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.robot import Robot
 from harness.optional import captured_output
 
@@ -21,7 +22,7 @@ from harness.optional import captured_output
 class Pinocchio(Engine):
     TITLE, MODULE, DISTRIBUTION, EXTRA = "Pinocchio", "pinocchio", "pin", "pinocchio"
     READS = (Format.URDF, Format.MJCF)
-    SETTINGS = settings.ALL
+    SETTINGS, CAUSES = settings.ALL, forces.CAUSES
     ABORTS = True  # its MJCF loader reads some absent attributes unchecked
 
     @classmethod
@@ -30,11 +31,14 @@ class Pinocchio(Engine):
 
     @classmethod
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        robot, suspects = evidence.robot, forces.rotor_suspects(evidence)
         geared = evidence.joints(settings.LOST_ARMATURE.id, lambda joint: joint.armature)
-        if evidence.description.format is not Format.MJCF or not geared:
-            return []
-        armatures = evidence.robot.joint_values("armature").tolist()
-        return [Suspect(geared, code_values=(("armatures", armatures), ("count", len(armatures))))]
+        if evidence.description.format is Format.MJCF and geared:
+            armatures = robot.joint_values("armature").tolist()
+            suspects.append(Suspect(geared, code_values=(("armatures", armatures),)))
+        couplings = forces.couplings_by_index(robot)
+        suspects += forces.coupling_suspects(evidence, names=robot.joint_names, couplings=couplings)
+        return suspects + forces.suspects_in(evidence)
 
     def _export(self, robot: Robot) -> tuple[Format, str]:
         return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is
@@ -46,16 +50,22 @@ class Pinocchio(Engine):
             with captured_output() as printed:
                 execute(script.at(*When), scope)
             model = self._model = scope["model"]
+            self._free = [
+                one for one in model.joints[1:] if one.shortname() == "JointModelFreeFlyer"
+            ]
+            joints = (one for one in model.joints[1:] if one.shortname() != "JointModelFreeFlyer")
             # The joints of one MJCF body become a single joint, with one name.
-            names = [model.names[joint.id] for joint in model.joints[1:] for _ in range(joint.nv)]
+            names = [model.names[joint.id] for joint in joints for _ in range(joint.nv)]
         except (ValueError, RuntimeError, IndexError, KeyError) as error:
             raise self._refusal(" ".join(printed).strip() or error) from None
+        self._scope = scope
+        self._require_floating(len(self._free))
         self._match(names, script)
-        in_file_order = range(model.nv)
+        in_file_order = range(model.nv - len(names), model.nv)
         indices = scope.get("joint_indices", lambda _: in_file_order)(self.robot.joint_names)
         self._theirs = np.array(indices, dtype=np.intp)
         self._ours = np.argsort(self._theirs)
-        if "configuration" not in scope and model.nq != model.nv:
+        if "configuration" not in scope and model.nq != model.nv and not self._free:
             raise EngineError(f"Pinocchio: it takes {model.nq} positions for {model.nv} joints")
         self._configuration = scope.get("configuration", np.asarray)
         self._data = model.createData()
@@ -83,6 +93,32 @@ class Pinocchio(Engine):
         for matrix, configuration in zip(mass, self.configuration(q), strict=True):
             matrix[:] = self._pinocchio.crba(self._model, self._data, configuration)
         return in_order(mass, self._theirs)
+
+    def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
+        """It has no stepper, so this is semi-implicit Euler on its accelerations."""
+        assert dt is not None
+        pinocchio, model = self._pinocchio, self._model
+        angles, speeds, torques = np.zeros((3, model.nv))
+        angles[self._theirs], speeds[self._theirs], torques[self._theirs] = state.q, state.qd, tau
+        q = pinocchio.integrate(model, pinocchio.neutral(model), angles)
+        for joint, base in zip(self._free, state.bases, strict=True):
+            w, *vector = quaternion_from_rotation(
+                model.jointPlacements[joint.id].rotation.T @ base.rotation
+            )
+            q[joint.idx_q + 3 : joint.idx_q + 7] = (*vector, w)
+            speeds[joint.idx_v : joint.idx_v + 6] = self._base_velocity(base)
+        try:
+            rates = self._scope.get("coupled_aba", pinocchio.aba)(
+                model, self._data, q, speeds, torques
+            )
+        except np.linalg.LinAlgError:
+            raise EngineError("Pinocchio: its mass matrix is singular") from None
+        bases = []
+        for joint, base in zip(self._free, state.bases, strict=True):
+            linear, angular = rates[joint.idx_v : joint.idx_v + 6].reshape(2, 3) @ base.rotation.T
+            bases.append((linear + np.cross(base.angular, base.linear), angular))
+        qd = state.qd + dt * rates[self._theirs]
+        return Stepped(state.q + dt * qd, qd, tuple(bases))
 
     def link_poses(self, q: Array) -> Array:
         pinocchio, model, data = self._pinocchio, self._model, self._data

@@ -1,6 +1,9 @@
 """The code that loads a file into Pinocchio. It leaves `model`."""
 
-from harness.engines.setting import Kind, ModelFile, Setting, Use, step
+from dataclasses import replace
+
+from harness.engines import forces
+from harness.engines.setting import ModelFile, Setting, Use, step
 from harness.formats.description import Format
 from harness.model.robot import STANDARD_GRAVITY
 
@@ -20,7 +23,7 @@ ARMATURE = Setting(
 LOST_ARMATURE = Setting(
     "armature-ignored",
     "The engine's MJCF loader drops some of the armature (reflected motor inertia).",
-    "model.armature[-$count:] = $armatures",
+    "model.armature[joint_indices()] = $armatures",
     use=Use.REMEDY,
 )
 JOINT_ORDER = Setting(
@@ -43,36 +46,65 @@ CONFIGURATION = Setting(
         return numpy.concatenate(parts, axis=-1)
     """,
 )
-HELD_BASE = Setting(
-    "held-base",
-    "The floating base is held fixed.",
+_FILE_ORDER = step(
     """
-    free = [joint.id for joint in model.joints[1:] if joint.shortname() == "JointModelFreeFlyer"]
-    poses = model.referenceConfigurations
-    start = poses["qpos0"] if "qpos0" in poses else pinocchio.neutral(model)
-    model = pinocchio.buildReducedModel(model, free, start)
+    def joint_indices(names=()):  # the file's order, after any floating base's six
+        joints = [joint for joint in model.joints[1:] if joint.shortname() != "JointModelFreeFlyer"]
+        return [index for joint in joints for index in range(joint.idx_v, joint.idx_v + joint.nv)]
+    """
+)
+ROTORS = replace(
+    ARMATURE,
+    id="rotor-inertia",
+    sentence="The engine does not read the armature that drake:rotor_inertia gives.",
+    use=Use.REMEDY,
+)
+# Its own mimic joints come only from URDF, must follow an earlier joint, and have no `aba`.
+COUPLINGS = Setting(
+    "mimic",
+    "The engine ignores the coupling between joints.",
+    """
+    place = joint_indices($names)
+    equations = numpy.eye(model.nv)
+    for follower, leader, multiplier, _ in (couplings := $couplings):
+        equations[place[follower], place[leader]] = -multiplier
+    free = numpy.delete(numpy.linalg.inv(equations), [place[row[0]] for row in couplings], axis=1)
+    def coupled_aba(model, data, q, qd, tau):  # in place of pinocchio.aba
+        spare = tau - pinocchio.nonLinearEffects(model, data, q, qd)
+        mass = pinocchio.crba(model, data, q)
+        return free @ numpy.linalg.solve(free.T @ mass @ free, free.T @ spare)
     """,
-    Kind.ISOLATION,
-    Use.ALWAYS,
+    use=Use.REMEDY,
+    builds_on=JOINT_ORDER.id,
+)
+BASE_VELOCITY = Setting(
+    "base-velocity",
+    "A free flyer's speeds are linear, then angular, both in the body's axes.",
+    """
+    def base_velocity(rotation, linear, angular):  # from velocities in the world's axes
+        return numpy.concatenate([rotation.T @ linear, rotation.T @ angular])
+    """,
 )
 
-ALL = (GRAVITY, ARMATURE, LOST_ARMATURE, JOINT_ORDER, CONFIGURATION, HELD_BASE)
+ALL = (
+    *(GRAVITY, ARMATURE, LOST_ARMATURE, ROTORS, JOINT_ORDER, CONFIGURATION, COUPLINGS),
+    *(BASE_VELOCITY, forces.ACTUATORS, forces.SPRINGS),
+)
 
 
 def settings_for(file: ModelFile) -> list[Setting]:
     robot, is_urdf = file.robot, file.format is Format.URDF
     loader = "buildModelFromUrdf" if is_urdf else "buildModelFromMJCF"
-    settings = [step(f"model = pinocchio.{loader}(str({file.variable}))")]
+    root = ", pinocchio.JointModelFreeFlyer()" if robot.free_root else ""
+    settings = [step(f"model = pinocchio.{loader}(str({file.variable}){root})")]
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
-    if is_urdf:
-        if armatures := {
-            joint.name: float(joint.armature) for joint in robot.moving_joints if joint.armature
-        }:
-            settings.append(ARMATURE.bound(armatures=armatures))
-        settings += [JOINT_ORDER, CONFIGURATION]
-    else:
-        settings.append(LOST_ARMATURE)
-    if any(joint.floats for joint in robot.joints):
-        settings.append(HELD_BASE)
-    return settings
+    if is_urdf and robot.has_armature and file.document is None:
+        geared = (joint for joint in robot.moving_joints if joint.armature)
+        settings.append(ARMATURE.bound(armatures={one.name: float(one.armature) for one in geared}))
+    settings += [ROTORS, JOINT_ORDER] if is_urdf else [_FILE_ORDER, LOST_ARMATURE]
+    if robot.floating_links:
+        settings.append(BASE_VELOCITY)
+    elif is_urdf:
+        settings.append(CONFIGURATION)
+    return [*settings, COUPLINGS, *forces.actuator_setting(robot), forces.SPRINGS]

@@ -12,16 +12,23 @@ from typing import Any
 
 import numpy as np
 
-from harness.engines.engine import Engine, chunks, in_order
+from harness.engines.engine import Engine, State, Stepped, chunks, in_order
 from harness.engines.pybullet import settings, suspects
-from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.setting import ModelFile, Script, Setting, Stage, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, UnsupportedError
 from harness.formats.description import Format
+from harness.formats.fix import Fix
+from harness.formats.urdf.fixes import FLOATING_WELDED
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.xml_document import Node
 from harness.interface import Controller
-from harness.model.frames import Array, Transform, rotation_from_quaternion
+from harness.model.frames import (
+    Array,
+    Transform,
+    quaternion_from_rotation,
+    rotation_from_quaternion,
+)
 from harness.model.regroup import MASSLESS, SINGULAR, light_links, regrouped
 from harness.model.robot import Robot
 from harness.optional import captured_output
@@ -49,8 +56,8 @@ class PyBullet(Engine):
     ACCEPTS = (MASSLESS, SINGULAR)
     SETTINGS = settings.ALL
     CAUSES = suspects.CAUSES
-    STEPS_NATIVELY = True
-    EXPLICIT_DAMPING_STEP = suspects.DEFAULT_STEP
+    STEPS_NATIVELY = HAS_SERVO = True
+    EXPLICIT_DAMPING_STEP = settings.DEFAULT_STEP
 
     @classmethod
     def settings_for(cls, file: ModelFile) -> list[Setting]:
@@ -59,6 +66,14 @@ class PyBullet(Engine):
     @classmethod
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
         return suspects.suspects_in(evidence, fixes)
+
+    @classmethod
+    def tries(cls, fix: Fix, format_: Format) -> bool:
+        return fix.cause == FLOATING_WELDED or super().tries(fix, format_)
+
+    @classmethod
+    def has_own_step_for(cls, robot: Robot) -> bool:
+        return robot.has_feedback
 
     @classmethod
     def adapt_urdf(cls, root: Node, robot: Robot) -> list[str]:
@@ -89,7 +104,7 @@ class PyBullet(Engine):
             self._client = bullet.connect(bullet.DIRECT)
         self._disconnect = weakref.finalize(self, bullet.disconnect, self._client)
         self._on = {"physicsClientId": self._client}
-        self._scope: dict[str, Any] = {
+        self._scope = {
             "path": script.path,
             "p": _Client(bullet, self._client),
             "numpy": np,
@@ -110,11 +125,15 @@ class PyBullet(Engine):
                 execute(script.at(When.ONCE, When.EACH_STEP_SIZE), scope)
                 self._body, loaded = scope["body"], True
                 self._find_joints(script)
-                self._gravity, self.time_step = self._gravity_and_step()
+                self._gravity, self._own_step = self._gravity_and_step()
                 execute(script.at(When.INVERSE_DYNAMICS), scope)
                 self._inverse_gravity, _ = self._gravity_and_step()
-                rest = [0.0] * self.robot.dof  # it fails at the first call, or never
-                bullet.calculateInverseDynamics(self._body, rest, rest, rest, **self._on)
+                self._require_floating(
+                    int(bullet.getDynamicsInfo(self._body, -1, **self._on)[0] > 0)
+                )
+                if script.stage is Stage.RIGID:
+                    rest = [0.0] * self.robot.dof  # it fails at the first call, or never
+                    bullet.calculateInverseDynamics(self._body, rest, rest, rest, **self._on)
         except (bullet.error, SystemError, UnicodeError) as error:
             said = " ".join(
                 re.sub(r"b3(Warning|Error|Printf)(\[.*?\])?:", "", line) for line in printed
@@ -190,6 +209,26 @@ class PyBullet(Engine):
             states.append(np.array(self._step(controller(step, *states[-1]))))
         positions, velocities = np.stack(states, axis=1)
         return positions, velocities
+
+    def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
+        bullet, body, on = self._bullet, self._body, self._on
+        self._start_stepping(dt := dt or self._own_step)
+        self._set_state(state.q, state.qd)
+        if "set_servos" in self._scope:
+            self._scope["set_servos"](controls)
+        if not state.bases:
+            return Stepped(*map(np.array, self._step(tau)))  # type: ignore[arg-type]
+        (base,) = state.bases
+        inertial = Transform(base.rotation) @ _pose(*bullet.getDynamicsInfo(body, -1, **on)[3:5])
+        w, *vector = quaternion_from_rotation(inertial.rotation).tolist()
+        bullet.resetBasePositionAndOrientation(body, (0, 0, 0), (*vector, w), **on)
+        before = self._base_velocity(base).reshape(2, 3)
+        bullet.resetBaseVelocity(body, *before.tolist(), **on)
+        q, qd = map(np.array, self._step(tau))
+        of_centre, angular = (bullet.getBaseVelocity(body, **on) - before) / dt
+        centre, spin = inertial.translation, base.angular
+        linear = of_centre - np.cross(angular, centre) - np.cross(spin, np.cross(spin, centre))
+        return Stepped(q, qd, ((linear, angular),))
 
     def _start_stepping(self, dt: float) -> None:
         self._bullet.setGravity(*self._gravity, **self._on)

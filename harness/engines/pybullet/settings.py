@@ -2,7 +2,21 @@
 
 from dataclasses import replace
 
-from harness.engines.setting import Kind, ModelFile, Quantity, Setting, Use, When, step
+from harness.engines import forces
+from harness.engines.setting import (
+    Kind,
+    ModelFile,
+    Quantity,
+    Setting,
+    Stage,
+    Use,
+    When,
+    isolating,
+    step,
+)
+from harness.model.robot import Robot
+
+DEFAULT_STEP = 1 / 240  # s
 
 FILE_CACHE = Setting(
     "file-cache",
@@ -59,6 +73,71 @@ FRICTION = Setting(
     when=When.EACH_STEP_SIZE,
     builds_on=NO_MOTORS.id,
 )
+_JOINTS = step(
+    """
+    numbers = {p.getJointInfo(body, j)[1].decode(): j for j in range(p.getNumJoints(body))}
+    joints = [numbers.get(name) for name in $names]  # in the file's order
+    """
+)
+GEARS = Setting(
+    "mimic",
+    "The engine ignores the coupling between joints.",
+    """
+    p.setPhysicsEngineParameter(numSolverIterations=2000, solverResidualThreshold=1e-30)
+    for follower, leader, multiplier, offset in $couplings:
+        ends = (body, joints[follower], body, joints[leader])
+        gear = p.createConstraint(*ends, p.JOINT_GEAR, [1, 0, 0], [0, 0, 0], [0, 0, 0])
+        p.changeConstraint(gear, gearRatio=-multiplier, relativePositionTarget=offset)
+        p.changeConstraint(gear, erp=0.2, maxForce=1e30)
+    """,
+    use=Use.REMEDY,
+)
+_WITHOUT_GEARS = isolating(
+    """
+    while p.getNumConstraints():
+        p.removeConstraint(p.getConstraintUniqueId(0))
+    """,
+    Stage.RIGID,
+)
+_FREE_FOLLOWERS = isolating(
+    """
+    for j in {joints[follower] for follower in $followers} - {None}:
+        p.changeDynamics(body, j, jointLowerLimit=-1e30, jointUpperLimit=1e30)
+    """,
+    Stage.WHOLE,
+    Stage.OWN_STEP,
+    Stage.LIMITS,
+)
+# POSITION_CONTROL, which most code uses, is a velocity constraint and follows no such law.
+_SERVOS = step(
+    """
+    def set_servos(controls):
+        for (j, position, speed), (_, _, kp, kv, most, *_) in zip(servo_targets(controls), servos):
+            lower, upper = p.getJointInfo(body, joints[j])[8:10]
+            if kv and lower < upper:  # it clips a target to the joint's range, so pass on the rest
+                inside = min(max(position, lower), upper)
+                position, speed = inside, speed + kp / kv * (position - inside)
+            p.setJointMotorControl2(
+                body, joints[j], p.PD_CONTROL, targetPosition=position, targetVelocity=speed,
+                positionGain=kp, velocityGain=kv, force=min(most, 1e30),
+            )
+    """
+)
+SERVO_STEP = Setting(
+    "servo-step",
+    "Servos and springs are explicit, and unstable at its default step of 1/240 s.",
+    'p.setTimeStep(min($step, p.getPhysicsEngineParameters()["fixedTimeStep"]))',
+    shows_in=Quantity.STABILITY,
+)
+BASE_VELOCITY = Setting(
+    "base-velocity",
+    "A base's pose and velocity are those of its inertial frame, not of its link's.",
+    """
+    def base_velocity(rotation, linear, angular):  # for resetBaseVelocity, from the link frame's
+        centre = rotation @ p.getDynamicsInfo(body, -1)[3]
+        return numpy.concatenate([linear + numpy.cross(angular, centre), angular])
+    """,
+)
 BASE_GRAVITY = Setting(
     "rotated-base-gravity",
     "Inverse dynamics reads gravity in the base's inertial frame, which is rotated here.",
@@ -68,6 +147,7 @@ BASE_GRAVITY = Setting(
     """,
     Kind.ISOLATION,
     when=When.INVERSE_DYNAMICS,
+    stages=frozenset({Stage.RIGID}),
     export_needs=False,
 )
 # The first inverse-dynamics call builds and caches a model from the current inertias. It tests
@@ -89,32 +169,41 @@ SCALED_INERTIAS = Setting(
     Kind.ISOLATION,
     Use.REMEDY,
     When.INVERSE_DYNAMICS,
+    stages=frozenset({Stage.RIGID}),
 )
 
 ALL = (
     *(FILE_CACHE, INERTIA_FROM_FILE, MERGED_LINKS, GRAVITY, NO_MOTORS, NO_LINK_DAMPING),
     *(NO_SPEED_CLAMP, SMALLER_STEP, FRICTION, BASE_GRAVITY, SCALED_INERTIAS),
+    *(GEARS, forces.ACTUATORS, forces.SPRINGS, SERVO_STEP, BASE_VELOCITY),
 )
 
 
+def _reaches_every_target(robot: Robot, servo: forces.Servo) -> bool:
+    limits = robot.moving_joints[servo.joint].limits
+    if servo.kv or limits is None:
+        return True
+    targets = ((servo.gain * end + servo.bias) / servo.kp for end in servo.control_range)
+    return all(limits[0] <= target <= limits[1] for target in targets)
+
+
 def settings_for(file: ModelFile) -> list[Setting]:
-    x, y, z = gravity = file.robot.gravity
+    robot = file.robot
+    x, y, z = robot.gravity
     # It looks for meshes in each folder that the path names.
-    load = f"body = p.loadURDF(os.path.abspath({file.variable}), useFixedBase=True, flags=flags)"
-    return [
-        step("import os"),
-        FILE_CACHE,
-        step("flags = 0"),
-        INERTIA_FROM_FILE,
-        MERGED_LINKS,
-        step(load),
-        GRAVITY.bound(x=x, y=y, z=z),
-        NO_MOTORS,
-        NO_LINK_DAMPING,
-        NO_SPEED_CLAMP,
-        SMALLER_STEP,
-        FRICTION,
-        BASE_GRAVITY.bound(gravity=gravity),
-        # In a file of ours the last digits are ours, and no fault of the user's robot.
-        SCALED_INERTIAS if file.document else replace(SCALED_INERTIAS, id="", use=Use.USUAL),
-    ]
+    arguments = f"os.path.abspath({file.variable}), useFixedBase={not robot.floats_whole}"
+    settings = [step("import os"), FILE_CACHE, step("flags = 0"), INERTIA_FROM_FILE, MERGED_LINKS]
+    settings += [step(f"body = p.loadURDF({arguments}, flags=flags)"), GRAVITY.bound(x=x, y=y, z=z)]
+    settings += [NO_MOTORS, NO_LINK_DAMPING, NO_SPEED_CLAMP, SMALLER_STEP]
+    if robot.has_feedback and (longest := file.stable_step()) < DEFAULT_STEP:
+        settings.append(SERVO_STEP.bound(step=longest))
+    settings += [FRICTION, *([BASE_VELOCITY] if robot.floats_whole else [])]
+    servos = [servo for servo in forces.plain_servos(robot) if _reaches_every_target(robot, servo)]
+    if robot.has_couplings or servos:
+        settings.append(_JOINTS.bound(names=robot.joint_names))
+    settings += [*forces.actuator_setting(robot, servos, _SERVOS.lines), forces.SPRINGS]
+    if followers := [follower for follower, *_ in forces.couplings_by_index(robot)]:
+        settings += [GEARS, _WITHOUT_GEARS, _FREE_FOLLOWERS.bound(followers=followers)]
+    # In a file of ours the last digits are ours, and no fault of the user's robot.
+    scaled = SCALED_INERTIAS if file.document else replace(SCALED_INERTIAS, id="", use=Use.USUAL)
+    return [*settings, BASE_GRAVITY.bound(gravity=robot.gravity), scaled]

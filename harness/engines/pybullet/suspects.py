@@ -4,22 +4,27 @@ import itertools
 
 import numpy as np
 
-from harness.engines.pybullet.settings import FRICTION, SCALED_INERTIAS, SMALLER_STEP
+from harness.engines import forces
+from harness.engines.pybullet.settings import DEFAULT_STEP, FRICTION, SCALED_INERTIAS, SMALLER_STEP
 from harness.engines.suspect import Evidence, Suspect
 from harness.formats.description import Format
-from harness.formats.fix import Cause
+from harness.formats.fix import Cause, Place
 from harness.formats.urdf.reader import read_origin
 from harness.formats.urdf.writer import set_inertial
-from harness.formats.written import unused_name
 from harness.formats.xml_document import Node
 from harness.model.inertia import Inertia
+from harness.model.names import unused_name
 from harness.model.robot import Robot
 
-DEFAULT_STEP = 1 / 240  # s
 # Bullet's state arrays have 128 places, for links and for positions. The base takes 7 positions.
 MAX_JOINTS, MAX_MOVING_JOINTS = 127, 121
 
 CAUSES = {
+    **forces.CAUSES,
+    "no-free-bodies": Cause(
+        "One PyBullet body floats as a whole, or not at all.",
+        "Load each floating body from a file of its own; the error after is with them held",
+    ),
     "no-armature": Cause(
         "PyBullet cannot represent armature (reflected motor inertia).",
         "Compare on the variant without armature, robot.without_armature()",
@@ -41,8 +46,16 @@ def suspects_in(evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
     robot, suspects = evidence.robot, []
     if rubbing := evidence.joints(FRICTION.id, lambda joint: joint.friction, "dynamics"):
         suspects.append(Suspect(rubbing))
-    if geared := evidence.joints("no-armature", lambda joint: joint.armature):
+    geared = evidence.joints("no-armature", lambda joint: joint.armature)
+    if geared := geared + forces.geared_tendons(robot, "no-armature"):
         suspects.append(Suspect(geared, revise=Robot.without_armature))
+    suspects += forces.coupling_suspects(evidence, couplings=forces.couplings_by_index(robot))
+    suspects += forces.suspects_in(evidence, has_armature=False)
+    if robot.floating_links and not robot.floats_whole:
+        loose = (
+            Place.of_part("no-free-bodies", robot.links[index]) for index in robot.floating_links
+        )
+        suspects.append(Suspect(tuple(loose), revise=Robot.held_fixed))
     if evidence.description.format is Format.URDF:
         heaviest = max(robot.links[1:], key=lambda link: link.inertia.tensor.trace())
         place = evidence.place(SCALED_INERTIAS.id, "link", heaviest.name, "inertial/inertia")
@@ -52,10 +65,10 @@ def suspects_in(evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
         suspects.append(
             Suspect((place,), revise=lambda x: x.with_first_joints(count), first_joints=count)
         )
-    decay = evidence.fastest_decay([*fixes, *suspects])
-    if decay.rate * DEFAULT_STEP > 2:
-        joint = robot.joint_names[int(abs(decay.mode).argmax())]
-        values = {"step": float(f"{1 / decay.rate:.1g}"), "longest": float(f"{2 / decay.rate:.2g}")}
+    stiffest = evidence.stiffest([*fixes, *suspects])
+    if (rate := stiffest.damping_rate) * DEFAULT_STEP > 2:
+        joint = stiffest.damped_joint
+        values = {"step": float(f"{1 / rate:.1g}"), "longest": float(f"{2 / rate:.2g}")}
         place = evidence.place(SMALLER_STEP.id, "joint", joint, "dynamics")
         suspects.append(Suspect((place,), code_values=tuple(values.items())))
     return suspects
@@ -66,7 +79,11 @@ def adapt_urdf(root: Node, robot: Robot) -> list[str]:
     base = robot.links[0].name
     (link,) = (node for node in root.children("link") if node.get("name") == base)
     inertial = link.child("inertial")
-    if inertial is None or np.array_equal(read_origin(inertial).rotation, np.eye(3)):
+    if (
+        robot.free_root
+        or inertial is None
+        or np.array_equal(read_origin(inertial).rotation, np.eye(3))
+    ):
         return []
     if base == "world":  # engines take that name for the root, and its inertia for nothing
         set_inertial(link, Inertia())

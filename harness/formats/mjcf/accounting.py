@@ -4,12 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.errors import listed
 from harness.formats.unread import Unread, unread_parts
 from harness.formats.xml_document import Node
 
 SHAPES = {2: "sphere", 3: "capsule", 5: "cylinder", 6: "box", 7: "mesh"}  # mjtGeom
-_EQUALITIES = {0: "closed loop (connect)", 1: "closed loop (weld)", 2: "joint coupling"}  # mjtEq
 
 _POSE = "pos quat axisangle euler xyaxes zaxis"
 # Anything not named here is listed. Attributes that only steer the compiler are kept in its result.
@@ -31,18 +29,21 @@ _KEPT = {
     "attach": "model body prefix",
     "inertial": f"mass diaginertia fullinertia {_POSE}",
     "joint": "name class type pos axis range limited armature damping frictionloss "
-    "actuatorfrcrange actuatorfrclimited",
+    "actuatorfrcrange actuatorfrclimited stiffness springref springdamper",
     "geom": f"name class type size fromto mesh material rgba mass density shellinertia {_POSE}",
+    "freejoint": "name",
+    "equality": "",
+    "equality/joint": "class joint1 joint2 polycoef",
     "actuator": "",
     "motor": "joint class ctrlrange ctrllimited forcerange forcelimited armature damping",
 }
-# Unread parts that leave the torques alone, or that `beyond_rigid_bodies` lists in plainer words.
+# Unread parts that leave the torques alone, or that the compiled model accounts for.
 _INERT_ELEMENTS = {"visual", "statistic", "size", "custom", "keyframe", "sensor", "compiler"}
 _INERT_ELEMENTS |= {"asset", "geom", "site", "camera", "light", "contact", "skin", "option"}
 _INERT_ELEMENTS |= {"actuator", "default", "tendon", "equality", "freejoint", "extension"}
 _INERT_ATTRIBUTES = {"name", "group", "user", "mocap", "sleep", "ref", "margin", "gravcomp"}
 _INERT_ATTRIBUTES |= {"solreflimit", "solimplimit", "solreffriction", "solimpfriction"}
-_INERT_ATTRIBUTES |= {"stiffness", "springref", "springdamper", "actuatorgravcomp"}
+_INERT_ATTRIBUTES |= {"actuatorgravcomp"}
 
 
 def passed_over(root: Node) -> list[Unread]:
@@ -73,21 +74,17 @@ def is_inert(part: Unread) -> bool:
     return not _INERT_ELEMENTS.isdisjoint(own) or part.attribute in _INERT_ATTRIBUTES
 
 
-def beyond_rigid_bodies(model: Any) -> list[str]:
-    kinds = [_EQUALITIES.get(kind, "equality") for kind in model.eq_type.tolist()]
-    springs = np.flatnonzero((model.jnt_stiffness != 0) | model.jnt_stiffnesspoly.any(axis=1))
-    nonlinear = model.dof_dampingpoly.any() or model.actuator_dampingpoly.any()
-    odd_shapes = int(np.count_nonzero(~np.isin(model.geom_type, list(SHAPES))))
-    laws = model.actuator_biastype | model.actuator_dyntype | model.actuator_gaintype
+def other_forces(model: Any) -> list[str]:
+    polynomials = [model.jnt_stiffnesspoly, model.dof_dampingpoly, model.actuator_dampingpoly]
+    polynomials += [model.tendon_stiffnesspoly, model.tendon_dampingpoly]
     present = {
-        **{f"{kinds.count(kind)} {kind} constraint(s)": True for kind in sorted(set(kinds))},
-        f"{model.ntendon} tendon(s)": model.ntendon,
-        f"the springs of {listed(model.joint(joint).name for joint in springs)}": len(springs),
-        "nonlinear joint damping": nonlinear,
-        "gravity compensation (gravcomp)": model.body_gravcomp.any(),
+        "nonlinear springs or damping": any(terms.any() for terms in polynomials),
         "fluid forces": model.opt.density or model.opt.viscosity,
         f"{model.nplugin} plugin(s)": model.nplugin,
-        f"the control laws of {np.count_nonzero(laws)} actuator(s)": laws.any(),
-        f"{odd_shapes} plane, ellipsoid or height-field geom(s)": odd_shapes,
     }
     return [what for what, found in present.items() if found]
+
+
+def other_shapes(model: Any) -> list[str]:
+    count = np.count_nonzero(~np.isin(model.geom_type, list(SHAPES)))
+    return [f"{count} plane, ellipsoid or height-field geom(s)"] if count else []

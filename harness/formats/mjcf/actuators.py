@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from harness.formats.mjcf.mechanism import is_switched_off
 from harness.formats.xml_document import MAX_MAGNITUDE
+from harness.model.drives import UNBOUNDED
 from harness.model.frames import Array
-from harness.model.robot import ANY_TORQUE
 from harness.optional import require
 
 
@@ -38,7 +39,7 @@ def drives(model: Any) -> list[Drive]:
         for actuator, gear in zip(own, gears, strict=True):
             torques += _scaled(_force_range(model, int(actuator)), gear)
         if not len(own) and (not model.nactuator or model.jnt_dofadr[joint] in may_be_driven):
-            torques = np.array(ANY_TORQUE)
+            torques = np.array(UNBOUNDED)
         torques[np.abs(torques) >= MAX_MAGNITUDE] *= np.inf
         if model.jnt_actfrclimited[joint]:
             torques = np.clip(torques, *model.jnt_actfrcrange[joint])
@@ -58,12 +59,9 @@ def _force_range(model: Any, actuator: int) -> Array:
     """The least and the most force at rest. Any law but gain times input may reach its clamp."""
     mujoco, options = require("mujoco"), model.opt
     off, dynamics = mujoco.mjtDisableBit, mujoco.mjtDyn
-    group = int(model.actuator_group[actuator])
-    if options.disableflags & off.mjDSBL_ACTUATION or (
-        0 <= group <= 30 and options.disableactuator >> group & 1
-    ):
+    if is_switched_off(model, actuator):
         return np.zeros(2)
-    inputs = np.array(ANY_TORQUE)
+    inputs = np.array(UNBOUNDED)
     control = model.actuator_ctrladr[actuator]
     follows_control = model.actuator_dyntype[actuator] in map(
         int, (dynamics.mjDYN_NONE, dynamics.mjDYN_FILTER, dynamics.mjDYN_FILTEREXACT)
@@ -81,7 +79,7 @@ def _force_range(model: Any, actuator: int) -> Array:
     plain = (
         constant and not model.actuator_biastype[actuator] and model.actuator_plugin[actuator] < 0
     )
-    forces = _scaled(inputs, gain[0]) if plain else np.array(ANY_TORQUE)
+    forces = _scaled(inputs, gain[0]) if plain else np.array(UNBOUNDED)
     if model.actuator_forcelimited[actuator]:
         forces = np.clip(forces, *model.actuator_forcerange[actuator])
     return forces

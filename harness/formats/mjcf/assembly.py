@@ -54,19 +54,25 @@ def _inline_includes(whole: Document) -> None:
             owners[0][place : place + 1] = list(read_document(path).root)
 
 
-def _anchor_assets(whole: Document) -> None:
-    """MuJoCo looks in the main model's asset folder, and only then beside an included file."""
+def asset_folders(root: Node) -> dict[str, str]:
+    """The folder that the compiler's options give each kind of asset."""
     options: dict[str, str] = {}
-    for compiler in whole.root.children("compiler"):
+    for compiler in root.children("compiler"):
         if "assetdir" in compiler.attrib:
             options |= dict.fromkeys(("meshdir", "texturedir"), compiler.attrib["assetdir"])
         options |= compiler.attrib
-        if compiler.get("strippath") == "true":
-            compiler.set("strippath", "false")  # it would undo the anchoring
-    stripped = options.get("strippath") == "true"
+    return {tag: options.get(option, "") for tag, option in _FOLDER_OF.items()}
+
+
+def _anchor_assets(whole: Document) -> None:
+    """MuJoCo looks in the main model's asset folder, and only then beside an included file."""
+    folders, stripped = asset_folders(whole.root), False
+    for compiler in whole.root.children("compiler[@strippath]"):
+        stripped = compiler.get("strippath") == "true"
+        compiler.set("strippath", "false")  # it would undo the anchoring
     for node, attribute in asset_files(whole.root):
         name = Path(node.attrib[attribute]).name if stripped else node.attrib[attribute]
-        candidates = [whole.path.absolute().parent / options.get(_FOLDER_OF[node.tag], "") / name]
+        candidates = [whole.path.absolute().parent / folders[node.tag] / name]
         if node.file != whole.path and not stripped:
             candidates.append(_own_folder(node) / name)
         node.set(attribute, str(next(filter(is_file, candidates), name)))

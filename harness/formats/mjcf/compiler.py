@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from harness.errors import EngineError, InputError
 from harness.formats.mjcf.assembly import (
     STAND_IN_SIZE,
@@ -17,9 +19,9 @@ from harness.formats.mjcf.assembly import (
     save_parts,
     stand_in_for,
 )
-from harness.formats.written import unused_name
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import Transform, rotation_from_quaternion
+from harness.model.names import unused_name
 from harness.optional import require
 
 
@@ -52,7 +54,8 @@ class MeshFile:
 class Compiled:
     model: Any
     meshes: dict[str, MeshFile]  # by name
-    floating: list[str]  # the bodies whose free joints were taken out
+    # The bodies whose free joints were taken out, and whether such a joint resisted motion.
+    floating: dict[str, bool]
     body_nodes: dict[int, Node]  # where each body and joint was written, as far as is known
     joint_nodes: dict[int, Node]
 
@@ -67,8 +70,11 @@ def compile_mjcf(whole: Document, stand_in_size: float = STAND_IN_SIZE) -> Compi
         try:
             with quiet_mujoco():
                 _name_everything(spec)
+                afloat = spec.copy().compile() if _free_joints(spec) else None
                 floating = _hold_free_bodies(spec)
                 model = spec.compile()
+                if afloat:
+                    _take_derived_gains(model, afloat)
         except EngineError as error:
             raise _located(_rigid_part(whole), str(error)) from None
     return Compiled(model, meshes, floating, *_nodes(whole.root, model))
@@ -122,13 +128,32 @@ def _name_everything(spec: Any) -> None:
             element.name = element.name or unused_name(f"{kind}{index}", taken)
 
 
-def _hold_free_bodies(spec: Any) -> list[str]:
-    free = [joint for joint in spec.joints if joint.type == require("mujoco").mjtJoint.mjJNT_FREE]
-    names = [joint.parent.name for joint in free]
+def _free_joints(spec: Any) -> list[Any]:
+    return [joint for joint in spec.joints if joint.type == require("mujoco").mjtJoint.mjJNT_FREE]
+
+
+def _take_derived_gains(held: Any, afloat: Any) -> None:
+    """The compiler turns dampratio and springdamper into gains that a free base alters."""
+    kept = afloat.jnt_type != int(require("mujoco").mjtJoint.mjJNT_FREE)
+    held.actuator_biasprm[:] = afloat.actuator_biasprm
+    held.jnt_stiffness[:] = afloat.jnt_stiffness[kept]
+    held.dof_damping[:] = afloat.dof_damping[kept[afloat.dof_jntid]]
+
+
+def _hold_free_bodies(spec: Any) -> dict[str, bool]:
+    free = _free_joints(spec)
+    bodies = {joint.parent.name: _resists(joint) for joint in free}
     if free:
         for element in (*spec.keys, *spec.sensors, *free):  # the first two may refer to the last
             spec.delete(element)
-    return names
+    return bodies
+
+
+def _resists(joint: Any) -> bool:
+    return any(
+        np.any(term)
+        for term in (joint.armature, joint.damping, joint.frictionloss, joint.stiffness)
+    )
 
 
 def _name(mesh: Any) -> str:

@@ -110,9 +110,11 @@ def mjcf_fixes(whole: Document, name: str) -> list[Fix]:
     return [*removals, *fixes]
 
 
-def without_meshes(document: Document) -> Fix:
+def without_meshes(whole: Document, only_missing: bool) -> Fix:
+    assets = missing_assets(whole.root) if only_missing else whole.root.children("asset/mesh")
+
     def edit(draft: Draft) -> None:
-        stand_in_for(draft.root.children("asset/mesh"))
+        stand_in_for(draft[asset] for asset in assets)
 
     return Fix((Place(ANY_MESH),), edit, exported=False, concerns_geometry=True)
 

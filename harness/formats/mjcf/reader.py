@@ -7,17 +7,25 @@ import numpy as np
 
 from harness.errors import InputError, UnsupportedError, listed, place
 from harness.formats.description import Description, Format
-from harness.formats.mjcf.accounting import SHAPES, beyond_rigid_bodies, is_inert, passed_over
+from harness.formats.mjcf.accounting import (
+    SHAPES,
+    is_inert,
+    other_forces,
+    other_shapes,
+    passed_over,
+)
 from harness.formats.mjcf.actuators import Drive, drives
 from harness.formats.mjcf.assembly import STAND_IN_SIZE, assembled
 from harness.formats.mjcf.compiler import Compiled, compile_mjcf, quiet_mujoco
+from harness.formats.mjcf.mechanism import read_mechanism, span
 from harness.formats.unread import described
-from harness.formats.written import unused_name
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import Array, Transform, frozen, rotation_about, rotation_from_quaternion
 from harness.model.inertia import Inertia
+from harness.model.names import unused_name
 from harness.model.robot import MAX_JOINTS, Joint, Link, Robot
 from harness.model.shapes import Shape
+from harness.optional import require
 
 _BALL, _SLIDE = 1, 2  # mjtJoint
 _UNSET_COLOUR = (0.5, 0.5, 0.5, 1.0)
@@ -48,15 +56,16 @@ def read_mjcf(document: Document) -> Description:
         joints = [replace(joint, damping=0.0) for joint in joints]
     if flags & off.mjDSBL_FRICTIONLOSS or flags & off.mjDSBL_CONSTRAINT:
         joints = [replace(joint, friction=0.0) for joint in joints]
-    unread = passed_over(whole.root)
-    left_out = [
-        *(
-            f"the freedom of the floating body {name!r}: it is held fixed"
-            for name in compiled.floating
-        ),
-        *beyond_rigid_bodies(model),
-        *described((part for part in unread if not is_inert(part)), whole.path),
-    ]
+    if flags & off.mjDSBL_SPRING:
+        joints = [replace(joint, stiffness=0.0) for joint in joints]
+    if flags & off.mjDSBL_SPRING and flags & off.mjDSBL_DAMPER:  # then it skips all passive forces
+        links = [replace(link, lifted=Inertia()) for link in links]
+    unread, mechanism = passed_over(whole.root), read_mechanism(model, whole.root)
+    joints = [replace(joint, mimic=mechanism.mimics.get(joint.name)) for joint in joints]
+    left_out = [*mechanism.left_out, *other_forces(model)]
+    if resisting := [name for name, resists in compiled.floating.items() if resists]:
+        left_out.append(f"the armature, damping or spring of the free joint of {listed(resisting)}")
+    left_out += described((part for part in unread if not is_inert(part)), whole.path)
     robot = Robot(
         name=whole.root.get("model") or document.path.stem,
         links=tuple(links),
@@ -64,8 +73,11 @@ def read_mjcf(document: Document) -> Description:
         gravity=(0.0,) * 3 if flags & off.mjDSBL_GRAVITY else tuple(model.opt.gravity.tolist()),
         path=document.path,
         left_out=tuple(left_out),
+        tendons=tuple(mechanism.tendons),
+        actuators=tuple(mechanism.actuators),
+        time_step=float(model.opt.timestep),
     )
-    not_kept = described(filter(is_inert, unread), whole.path)
+    not_kept = [*other_shapes(model), *described(filter(is_inert, unread), whole.path)]
     return Description(robot, Format.MJCF, whole, (*_inline_mesh_geoms(compiled), *not_kept))
 
 
@@ -160,12 +172,18 @@ def _tree(compiled: Compiled) -> tuple[list[Link], list[Joint]]:
         inertia = Inertia(model.body_mass[body], tensor=np.diag(model.body_inertia[body]))
         inertia = inertia.moved(frame @ pose_of(model.body_ipos[body], model.body_iquat[body]))
         frames[body] = (len(links), frame)
-        links.append(Link(name, inertia, _shapes(compiled, body, frame), **place_of_body))
+        lifted = Inertia(inertia.mass * model.body_gravcomp[body], inertia.com)
+        shapes = _shapes(compiled, body, frame)
+        links.append(Link(name, inertia, shapes, lifted=lifted, **place_of_body))
     return links, joints
 
 
 def _joint(model: Any, index: int, parent: int, body_frame: Transform, drive: Drive) -> Joint:
     dof = model.jnt_dofadr[index]
+    drive_range = span(model.jnt_actfrcrange[index], model.jnt_actfrclimited[index])
+    actuation_off = model.opt.disableflags & require("mujoco").mjtDisableBit.mjDSBL_ACTUATION
+    if model.jnt_actgravcomp[index] and (actuation_off or not model.nactuator):
+        drive_range = (0.0, 0.0)  # MuJoCo then skips the step that would apply it
     return Joint(
         name=model.joint(index).name,
         kind="prismatic" if model.jnt_type[index] == _SLIDE else "revolute",
@@ -179,6 +197,10 @@ def _joint(model: Any, index: int, parent: int, body_frame: Transform, drive: Dr
         friction=float(model.dof_frictionloss[dof]),
         limits=tuple(model.jnt_range[index].tolist()) if model.jnt_limited[index] else None,
         torque_range=drive.torque_range,
+        stiffness=float(model.jnt_stiffness[index]),
+        rest=float(model.qpos_spring[model.jnt_qposadr[index]]),
+        drive_range=drive_range,
+        lifted_by_motor=bool(model.jnt_actgravcomp[index]),
     )
 
 

@@ -1,13 +1,16 @@
 """A robot as MJCF, at full precision (MuJoCo's own writer rounds to six digits)."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import UnsupportedError
-from harness.formats.written import Written, joints_with, mesh_reference, unused_name
+from harness.formats.written import Written, joints_with, mesh_reference
 from harness.formats.xml_document import MAX_MAGNITUDE, MAX_NESTING, Node
+from harness.model.drives import UNBOUNDED, Actuator
 from harness.model.frames import IDENTITY, Transform, quaternion_from_rotation
-from harness.model.robot import ANY_TORQUE, Joint, Link, Robot
+from harness.model.names import unused_name
+from harness.model.robot import Joint, Link, Robot
 from harness.model.shapes import Shape
 
 _MESH_SUFFIXES = (".stl", ".obj", ".msh")
@@ -32,6 +35,8 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
     geometry = _Geometry(root.add("asset"), folder)
     world, base = root.add("worldbody"), robot.links[0]
     bodies = {0: world if base.name == "world" else world.add("body", name=base.name)}
+    if robot.free_root:
+        bodies[0].add("freejoint")
     _fill(bodies[0], base, geometry)
     connecting, depths = connecting_links(robot), {0: 4}
     for index, link in enumerate(robot.links[1:], start=1):
@@ -47,7 +52,12 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
         depths[index] = depths[first.parent] + 1
         if depths[index] > MAX_NESTING:
             raise UnsupportedError(f"{robot.name}: MJCF cannot nest over {MAX_NESTING - 4} bodies")
-        bodies[index] = bodies[first.parent].add("body", name=link.name, **_placed(pose))
+        parent = bodies[first.parent]
+        if first.floats:  # a free body must be a child of the world
+            parent, pose = world, robot.welds[index][1]
+        bodies[index] = parent.add("body", name=link.name, **_placed(pose))
+        if first.floats:
+            bodies[index].add("freejoint", name=first.name)
         for joint, frame in joints:
             if joint.moves:
                 _add_joint(bodies[index], joint, frame)
@@ -55,26 +65,39 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
     _exclude_base_contacts(root.add("contact"), robot, connecting)
     _add_mimics(root.add("equality"), robot)
     cannot_hold = joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
-    cannot_hold += [
-        f"the mimic coupling of {joint.name} to a fixed joint"
-        for joint in robot.moving_joints
-        if joint.mimic and joint.mimic.joint not in robot.joint_names
-    ]
     if base.name == "world" and not base.inertia.is_zero:
         cannot_hold.append("the inertia of the link named world")
-    _add_motors(root.add("actuator"), robot)
+    actuators = root.add("actuator")
+    for actuator in with_motors(robot).actuators:
+        _add_actuator(actuators, actuator)
     for section in root.children("*"):
         if section.tag in ("asset", "contact", "equality", "actuator") and not len(section):
             root.remove(section)
     return Written(root, tuple(cannot_hold))
 
 
-def _add_motors(actuators: Node, robot: Robot) -> None:
+def with_motors(robot: Robot) -> Robot:
+    """A robot that describes no actuators gets a motor on each joint, as MJCF needs to drive it."""
+    motors = []
     for joint in robot.moving_joints:
         lower, upper = (min(max(end, -MAX_MAGNITUDE), MAX_MAGNITUDE) for end in joint.torque_range)
         if lower < upper:
-            span = None if joint.torque_range == ANY_TORQUE else (lower, upper)
-            actuators.add("motor", name=joint.name, joint=joint.name, ctrlrange=span)
+            span = UNBOUNDED if joint.torque_range == UNBOUNDED else (lower, upper)
+            motors.append(Actuator(joint.name, ((joint.name, 1.0),), control_range=span))
+    return robot if robot.actuators else replace(robot, actuators=tuple(motors))
+
+
+def _add_actuator(section: Node, actuator: Actuator) -> None:
+    """One on a single joint. Any other comes from MJCF, which is edited and not written anew."""
+    ((joint, _),) = actuator.levers
+    ranges = {"ctrlrange": actuator.control_range, "forcerange": actuator.force_range}
+    attributes: dict[str, object] = {key: span for key, span in ranges.items() if span != UNBOUNDED}
+    if actuator.is_bare_motor:
+        section.add("motor", name=actuator.name, joint=joint, **attributes)
+        return
+    attributes |= {"gear": actuator.gear, "gaintype": "affine", "gainprm": actuator.gain}
+    attributes |= {"biastype": "affine", "biasprm": actuator.bias}
+    section.add("general", name=actuator.name, joint=joint, **attributes)
 
 
 def _placed(pose: Transform) -> dict[str, object]:
@@ -123,7 +146,7 @@ def _exclude_base_contacts(contact: Node, robot: Robot, connecting: set[int]) ->
 
 def _add_mimics(equality: Node, robot: Robot) -> None:
     for joint in robot.moving_joints:
-        if (mimic := joint.mimic) and mimic.joint in robot.joint_names:
+        if mimic := joint.mimic:
             coefficients = (mimic.offset, mimic.multiplier, 0, 0, 0)
             equality.add("joint", joint1=joint.name, joint2=mimic.joint, polycoef=coefficients)
 

@@ -1,16 +1,17 @@
-"""A robot as an SDFormat 1.9 model, fixed to the world."""
+"""A robot as an SDFormat model, fixed to the world unless it floats."""
 
 from pathlib import Path
 
 from harness.formats.written import (
     Written,
+    forces_lost,
     joints_with,
     mesh_reference,
     one_sided_torques,
-    unused_name,
 )
 from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, quaternion_from_rotation
+from harness.model.names import unused_name
 from harness.model.robot import Joint, Link, Robot
 from harness.model.shapes import Shape
 
@@ -27,7 +28,8 @@ def _allowed(name: str) -> str:
 
 
 def write_sdf(robot: Robot, folder: Path | None = None) -> Written:
-    root = Node("sdf", {"version": "1.9", "xmlns:drake": "http://drake.mit.edu"})
+    version = "1.11" if robot.has_couplings else "1.9"  # the oldest that holds the robot
+    root = Node("sdf", {"version": version, "xmlns:drake": "http://drake.mit.edu"})
     gravity = f"gravity, which belongs to the world: set it to {written(robot.gravity)} m/s^2"
     root.add_comment(f"Written by arm-harness. {robot.description}".strip())
     root.add_comment(f"A model cannot hold {gravity}.")
@@ -35,27 +37,34 @@ def write_sdf(robot: Robot, folder: Path | None = None) -> Written:
     links, joints = sdf_names(robot)
     for index, link in enumerate(robot.links):
         node = model.add("link", name=links[index])
-        if index:
+        if index and robot.joints[index - 1].floats:
+            _add_pose(node, robot.welds[index][1])
+        elif index:
             node.add("pose", relative_to=joints[index - 1])
         _fill_link(node, link, folder)
-    weld = model.add("joint", name=unused_name("world_to_base", {*links, *joints}), type="fixed")
-    weld.add("parent", "world")
-    weld.add("child", links[0])
+    if not robot.free_root:
+        name = unused_name("world_to_base", {*links, *joints})
+        weld = model.add("joint", name=name, type="fixed")
+        weld.add("parent", "world")
+        weld.add("child", links[0])
+    new_names = dict(zip((joint.name for joint in robot.joints), joints, strict=True))
     for index, joint in enumerate(robot.joints):
+        if joint.floats:
+            continue
         kind = "continuous" if joint.kind == "revolute" and not joint.limits else joint.kind
         node = model.add("joint", name=joints[index], type=kind)
         _add_pose(node, joint.origin, links[joint.parent])
         node.add("parent", links[joint.parent])
         node.add("child", links[index + 1])
         if joint.moves:
-            _fill_joint(node, joint)
+            _fill_joint(node, joint, new_names)
     old = [link.name for link in robot.links] + [joint.name for joint in robot.joints]
     renamed = [
         f"the name {before!r}, which becomes {after!r}"
         for before, after in zip(old, links + joints, strict=True)
         if before != after
     ]
-    cannot_hold = [gravity, *joints_with(robot, "mimic", "the mimic coupling"), *renamed]
+    cannot_hold = [gravity, *forces_lost(robot, holds_joint_springs=True), *renamed]
     cannot_hold += joints_with(robot, "armature", "except for Drake, the armature")
     return Written(root, (*cannot_hold, *one_sided_torques(robot)))
 
@@ -99,7 +108,7 @@ def _fill_shape(node: Node, shape: Shape, folder: Path | None) -> None:
         material.add("diffuse", shape.rgba)
 
 
-def _fill_joint(node: Node, joint: Joint) -> None:
+def _fill_joint(node: Node, joint: Joint, new_names: dict[str, str]) -> None:
     axis = node.add("axis")
     axis.add("xyz", joint.axis)
     lower, upper = joint.limits or (None, None)
@@ -113,10 +122,22 @@ def _fill_joint(node: Node, joint: Joint) -> None:
     for tag, value in limits.items():
         if value is not None:
             limit.add(tag, value)
-    if joint.damping or joint.friction:
+    if joint.damping or joint.friction or joint.stiffness:
         dynamics = axis.add("dynamics")
         dynamics.add("damping", joint.damping)
         dynamics.add("friction", joint.friction)
+        if joint.stiffness:
+            dynamics.add("spring_reference", joint.rest)
+            dynamics.add("spring_stiffness", joint.stiffness)
+    if mimic := joint.mimic:
+        factors, leader = (
+            {"multiplier": mimic.multiplier, "offset": mimic.offset},
+            new_names[mimic.joint],
+        )
+        standard = axis.add("mimic", joint=leader)
+        for tag, value in (factors | {"reference": 0}).items():
+            standard.add(tag, value)
+        node.add("drake:mimic", joint=leader, **factors)  # Drake reads only its own form
     if joint.armature:
         node.add("drake:rotor_inertia", joint.armature)
         node.add("drake:gear_ratio", 1)

@@ -9,9 +9,9 @@ import numpy as np
 from harness.formats.description import Description, Format
 from harness.formats.toml.inertia import POSITIVE, read_inertia, read_solid, shared_density
 from harness.formats.toml.table import Table
-from harness.formats.written import unused_name
 from harness.model.dh import DhRow, DhTable
 from harness.model.frames import IDENTITY, Transform, X, Z, rotation_about, snapped
+from harness.model.names import unused_name
 from harness.model.robot import (
     MAX_JOINTS,
     STANDARD_GRAVITY,

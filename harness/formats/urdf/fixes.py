@@ -24,7 +24,7 @@ from harness.formats.xml_document import Document, Node, written
 from harness.model import regroup
 from harness.model.robot import Joint, Link, Robot
 
-APPROXIMATE_AXES = "approximate-principal-axes"
+APPROXIMATE_AXES, FLOATING_WELDED = "approximate-principal-axes", "floating-welded"
 
 CAUSES = {
     regroup.IMPOSSIBLE: Cause(
@@ -73,6 +73,10 @@ CAUSES = {
     "repeated-element": Cause(
         "An element that may appear once is repeated. We read the first.", "Remove the rest"
     ),
+    FLOATING_WELDED: Cause(
+        "The engine welds a floating joint.",
+        "Remove that joint and the links above it, and load the rest with a free root",
+    ),
     "incomplete-element": Cause(
         "An element that says nothing here lacks an attribute that the engine requires.",
         "Remove the element",
@@ -104,9 +108,9 @@ def urdf_fixes(document: Document, robot: Robot, search: Search) -> list[Fix]:
     for node, link in zip(links, robot.links, strict=True):
         fixes += _inertial_fixes(node, link)
     fixes += [_regrouping(links, mend) for mend in regroup.find_mends(robot)]
-    fixes += _floating_mass(links, robot)
+    fixes += _floating_root(document, robot)
     fixes += geometry_fixes(document, search)
-    return fixes + element_removals(EXTENSION_REFUSED, _extensions(root))
+    return fixes + element_removals(EXTENSION_REFUSED, _extensions(root, robot))
 
 
 def _on(place: Place, node: Node, change: Callable[[Node], None], new_digits: bool = False) -> Fix:
@@ -231,29 +235,36 @@ def _regrouping(links: list[Node], mend: regroup.Mend) -> Fix:
     return Fix(places, edit, label, new_digits=True, regroups=True, revise=revise, remedy=remedy)
 
 
-def _floating_mass(links: list[Node], robot: Robot) -> Iterator[Fix]:
-    """A floating base moves in an engine, although we hold it; it then needs a mass."""
+def _floating_root(document: Document, robot: Robot) -> Iterator[Fix]:
+    """For an engine that can free a root and no other link: drop all that the base floats in."""
+    if robot.free_root or not robot.floats_whole:
+        return
+    (base,) = robot.floating_links
+    inside = {base}
     for index, joint in enumerate(robot.joints, start=1):
-        if joint.floats and not robot.links[index].inertia.can_move:
-            node, body = links[index], regroup.least_change(robot, robot.links[index].inertia)
-            yield Fix(
-                (_place(regroup.MASSLESS, node, "inertial/inertia"),),
-                lambda draft, node=node, body=body: set_inertial(draft[node], body),  # type: ignore[misc]
-                f"the floating link {node.get('name')}",
-                exported=False,
-                remedy="Give the floating base its mass and inertia",
-            )
+        inside |= {index} if joint.parent in inside else set()
+    names = {("link", link.name) for index, link in enumerate(robot.links) if index not in inside}
+    names |= {("joint", joint.name) for joint in robot.joints if joint.parent not in inside}
+    outside = [
+        node for node in document.root.children("*") if (node.tag, node.get("name")) in names
+    ]
+    place = Place.of_part(FLOATING_WELDED, robot.joints[base - 1])
+    yield removal(place, outside, exported=False)
 
 
-def _extensions(root: Node) -> Iterator[tuple[Node, Node | None]]:
+def _extensions(root: Node, robot: Robot) -> Iterator[tuple[Node, Node | None]]:
+    """The elements that our robot does not need."""
+    coupled = {joint.name for joint in robot.moving_joints if joint.mimic}
     for node in root.children("*"):
         if node.tag in ("link", "joint"):
-            # A <mimic> too, as it may tie a fixed joint to a moving one.
-            known = {*_ONCE[node.tag], "visual", "collision"} - {"mimic"}
+            known = {*_ONCE[node.tag], "visual", "collision"}
+            known -= set() if node.get("name") in coupled else {"mimic"}
             yield from ((child, node) for child in node.children("*") if child.tag not in known)
         elif node.tag == "mujoco":
             yield from ((section, None) for section in node.children("*"))
-        elif node.tag != "material":
+        elif node.tag != "material" and not any(
+            part.tag == "drake:rotor_inertia" and part.read for part in node.descendants()
+        ):
             yield node, None
 
 

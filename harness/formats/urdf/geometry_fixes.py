@@ -21,8 +21,9 @@ from harness.formats.fix import (
 from harness.formats.packages import Search
 from harness.formats.urdf.meshes import FOLDER_OPTIONS, MeshUse, mesh_uses
 from harness.formats.urdf.reader import ShapeReader
-from harness.formats.written import mesh_reference, unused_name
+from harness.formats.written import mesh_reference
 from harness.formats.xml_document import Document, Node
+from harness.model.names import unused_name
 
 MESH_FOLDER, CONFLICTING_MATERIAL = "mesh-folder", "conflicting-material"
 

@@ -11,6 +11,7 @@ from harness.formats.packages import Search
 from harness.formats.unread import Unread, described, unread_parts
 from harness.formats.urdf.meshes import file_finder
 from harness.formats.xml_document import Document, Node
+from harness.model.coupling import closes_a_circle
 from harness.model.frames import (
     IDENTITY,
     Transform,
@@ -36,8 +37,14 @@ _SIZES = {"box": ["size"], "sphere": ["radius"], "cylinder": ["radius", "length"
 _SIZES["capsule"] = _SIZES["cylinder"]
 _LOOP_TAGS = ("loop_joint", "constraint", "drake:linear_bushing_rpy", "drake:ball_constraint")
 # Of all that is not read, only these are known to leave a robot's torques alone.
-_WITHOUT_DYNAMICS = {"visual", "collision", "material", "contact", "sensor", "compiler"}
+_WITHOUT_DYNAMICS = {"visual", "collision", "material", "contact", "sensor", "ros2_control"}
 _WITHOUT_DYNAMICS |= {"calibration", "safety_controller", "limit"}
+_HARMLESS_INSIDE = {
+    "mujoco": {"compiler", "size"},
+    "transmission": {"type", "joint", "actuator", "mechanicalReduction", "hardwareInterface"},
+    "gazebo": {"material", "visual", "sensor", "collision", "selfCollide", "self_collide"}
+    | {"mu1", "mu2", "kp", "kd", "fdir1", "minDepth", "maxVel", "maxContacts", "provideFeedback"},
+}
 
 
 def read_urdf(document: Document, search: Search) -> Description:
@@ -63,30 +70,82 @@ def read_urdf(document: Document, search: Search) -> Description:
     shapes = ShapeReader(document, search)
     links = [_link(link_nodes[name], shapes) for name, _ in order]
     joints = [_joint(node, index_of, joint_nodes) for _, node in order if node is not None]
+    joints = _with_rotors(root, _with_sound_mimics(joints, left_out), joint_nodes)
     robot = Robot(root.optional("name") or document.path.stem, tuple(links), tuple(joints))
-    left_out += shapes.faults
     for joint in (joint for joint in joints if joint.floats):
-        if robot.welds[joint.parent][0]:
+        if robot.welds[joint.parent][0] or _rides_on_a_floating_link(robot, joint):
             raise _unsupported(joint_nodes[joint.name], "floating, and not at the base")
-        left_out.append(f"the freedom of the floating base {joint.name!r}: it is held fixed")
+    if search.floating and not robot.floating_links:
+        if links[0].name == "world":
+            raise link_nodes["world"].error(
+                "--floating frees the root link, but this one is the world; make the joint that "
+                'holds the robot type="floating" instead'
+            )
+        robot = replace(robot, free_root=True)
     unread = [part for part in unread_parts(root) if part.node.tag not in _LOOP_TAGS]
     left_out += described((part for part in unread if not _is_inert(part)), document.path)
-    not_kept = [*_locked(joints, joint_nodes), *described(filter(_is_inert, unread), document.path)]
+    not_kept = [*shapes.faults, *_locked(joints, joint_nodes)]
+    not_kept += described(filter(_is_inert, unread), document.path)
     robot = replace(robot, path=document.path, left_out=tuple(left_out))
     return Description(robot, Format.URDF, document, tuple(not_kept))
 
 
+def _rides_on_a_floating_link(robot: Robot, joint: Joint) -> bool:
+    while joint.parent:
+        if (joint := robot.joints[joint.parent - 1]).floats:
+            return True
+    return False
+
+
+def _with_sound_mimics(joints: list[Joint], left_out: list[str]) -> list[Joint]:
+    moving = {joint.name for joint in joints if joint.moves}
+    leaders: dict[str, str] = {}
+    for index, joint in enumerate(joints):
+        if joint.mimic is None:
+            continue
+        leader = joint.mimic.joint
+        if leader in moving and not closes_a_circle(leaders, joint.name, leader):
+            leaders[joint.name] = leader
+            continue
+        fault = "closes a circle" if leader in moving else "names a fixed joint"
+        left_out.append(f"the <mimic> of {joint.name} (line {joint.mimic.line}), which {fault}")
+        joints[index] = replace(joint, mimic=None)
+    return joints
+
+
+def _with_rotors(root: Node, joints: list[Joint], nodes: dict[str, Node]) -> list[Joint]:
+    """Drake's extension. It holds only in a simple transmission, on a joint with some effort."""
+    rotors = dict.fromkeys((joint.name for joint in joints if joint.moves), 0.0)
+    for transmission in root.children("transmission"):
+        name = next((node.get("name") for node in transmission.children("joint")), None)
+        parts = {node.tag: node for node in reversed(transmission.children("actuator[1]/*"))}
+        simple = "SimpleTransmission" in (
+            transmission.findtext("type") or str(transmission.get("type"))
+        )
+        if name not in rotors or not simple or "drake:rotor_inertia" not in parts:
+            continue
+        limit = nodes[name].child("limit")
+        if limit is None or limit.number("effort", math.inf, bounded=False) > 0:
+            rotor = _non_negative(parts["drake:rotor_inertia"], "value", f"joint {name!r}", None)
+            gear = parts["drake:gear_ratio"].number("value") if "drake:gear_ratio" in parts else 1
+            rotors[name] += rotor * gear**2
+    return [replace(joint, rotor_inertia=rotors.get(joint.name, 0.0)) for joint in joints]
+
+
 def _is_inert(part: Unread) -> bool:
     """Whether this is known to have no bearing on the torques."""
-    if part.node.tag == "mujoco":
-        return all(section.tag in _WITHOUT_DYNAMICS for section in part.node.children("*"))
+    if inside := _HARMLESS_INSIDE.get((*part.ancestors, part.node)[:2][-1].tag):
+        sections = part.node.children("*") if len(part.ancestors) == 1 else [part.node]
+        if len(part.ancestors) == 1 and part.attribute:
+            return True
+        nested = (node.tag for node in part.node.descendants())
+        return all(node.tag in inside for node in sections) and not any(
+            ":" in tag for tag in nested
+        )
     on_weld = any(node.tag == "joint" and node.get("type") == "fixed" for node in part.ancestors)
     if on_weld and part.node.tag in ("axis", "dynamics", "mimic"):
         return True
-    return part.lies_in(_WITHOUT_DYNAMICS) or (part.node.tag, part.attribute) == (
-        "robot",
-        "version",
-    )
+    return part.lies_in(_WITHOUT_DYNAMICS) or part.attribute in ("version", "dont_collapse")
 
 
 def has_empty_range(joint: Node) -> bool:
@@ -235,7 +294,7 @@ def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
         if leader not in joints:
             raise mimic.error(f"joint {name!r} mimics an {unknown_name('joint', leader, joints)}")
         factors = mimic.number("multiplier", 1.0), mimic.number("offset", 0.0)
-        joint = replace(joint, mimic=Mimic(leader, *factors))
+        joint = replace(joint, mimic=Mimic(leader, *factors, line=mimic.line, file=mimic.file))
     return replace(
         joint,
         axis=frozen(axis / np.linalg.norm(axis)),

@@ -3,7 +3,13 @@
 from pathlib import Path
 
 from harness.formats.urdf.reader import UNLIMITED
-from harness.formats.written import Written, mesh_reference, one_sided_torques, without_capsules
+from harness.formats.written import (
+    Written,
+    forces_lost,
+    mesh_reference,
+    one_sided_torques,
+    without_capsules,
+)
 from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, rpy_from_rotation
 from harness.model.inertia import Inertia
@@ -31,7 +37,7 @@ def write_urdf(robot: Robot, folder: Path | None = None) -> Written:
             _add_shape(node, shape, folder, colours)
     for joint, child in zip(robot.joints, robot.links[1:], strict=True):
         _add_joint(root, joint, robot.links[joint.parent].name, child.name)
-    cannot_hold += one_sided_torques(robot)
+    cannot_hold += [*one_sided_torques(robot), *forces_lost(robot)]
     changes = []
     if any(shape.kind == "capsule" for link in robot.links for shape in link.shapes):
         changes.append("exact: each capsule is now a cylinder and two spheres")
@@ -69,7 +75,7 @@ def set_limit(node: Node, joint: Joint) -> None:
 
 
 def _add_joint(root: Node, joint: Joint, parent: str, child: str) -> None:
-    node = root.add("joint", name=joint.name, type=joint.kind)
+    node = root.add("joint", name=joint.name, type="floating" if joint.floats else joint.kind)
     node.add("parent", link=parent)
     node.add("child", link=child)
     set_origin(node, joint.origin)

@@ -8,7 +8,7 @@ from harness.errors import InputError, unknown_name
 from harness.files import protect_inputs, write_files
 from harness.formats.description import Description, Format
 from harness.formats.packages import Search
-from harness.formats.reading import read_description
+from harness.formats.reading import read_whole
 from harness.tasks.export.editing import candidates
 from harness.tasks.export.verifying import Verification, verify
 
@@ -32,7 +32,7 @@ def export(
     if target is None:
         raise InputError.at(out, None, unknown_name("suffix", out.suffix, _TARGETS))
     search = search or Search()
-    description = read_description(locate(source), search)
+    description = read_whole(locate(source), search)
     protect_inputs(out, _files_read(description))
     *preferred, fallback = candidates(description, search, target, out.parent, smallest_change)
     for candidate in preferred:

@@ -10,7 +10,8 @@ from harness.diagnosis.engine.causes import OF_FILES
 from harness.errors import listed
 from harness.formats.description import Description, Format
 from harness.formats.fix import GEOMETRY_REFUSED, PACKAGE_MESH, Draft, Fix, Place, subject_of
-from harness.formats.mjcf.writer import connecting_links, write_mjcf
+from harness.formats.mjcf.relocation import relocated
+from harness.formats.mjcf.writer import connecting_links, with_motors, write_mjcf
 from harness.formats.packages import Search, package_of
 from harness.formats.sdf.writer import write_sdf
 from harness.formats.unread import described, unread_parts
@@ -34,6 +35,20 @@ class Candidate:
     changes: list[str] = field(default_factory=list)
     cannot_hold: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    is_the_source: bool = False  # whether it must run exactly as the source does
+
+    @property
+    def held(self) -> Robot:
+        """As much of the wanted robot as the format holds."""
+        if self.format is Format.MJCF:
+            return self.wanted if self.is_the_source else with_motors(self.wanted)
+        bare = self.wanted.without_forces()
+        if self.format is Format.URDF:
+            return bare.without_armature()
+        springs = zip(bare.joints, self.wanted.joints, strict=True)
+        return replace(
+            bare, joints=tuple(replace(one, stiffness=own.stiffness) for one, own in springs)
+        )
 
 
 def candidates(
@@ -41,16 +56,19 @@ def candidates(
 ) -> list[Candidate]:
     """Ways to write the robot. All but the last are taken only if every engine loads them."""
     robot = description.robot
-    tolerated = connecting_links(robot) if target is Format.MJCF else set()
-    mended, wanted, changes = _mended(robot, tolerated, smallest_change)
     shapes = (shape for link in robot.links for shape in link.shapes)
     missing = sorted(
         {shape.mesh for shape in shapes if shape.mesh and not Path(shape.mesh).is_absolute()}
     )
     warnings = [f"these meshes were not found: {listed(missing, 2)}"] if missing else []
+    if target is description.format is Format.MJCF and description.document:
+        text, changes = relocated(description.document, folder)
+        return [Candidate(target, robot, text, changes, [], warnings, is_the_source=True)]
+    tolerated = connecting_links(robot) if target is Format.MJCF else set()
+    mended, wanted, changes = _mended(robot, tolerated, smallest_change)
 
     def start() -> Candidate:
-        return Candidate(target, wanted.with_joints(floats=False), "", list(changes), [], warnings)
+        return Candidate(target, wanted, "", list(changes), [], warnings)
 
     uses = []
     if description.format is Format.URDF and description.document:
@@ -143,9 +161,6 @@ def _edited_urdf(
     result.cannot_hold += [
         f"the faulty {subject_of([place])} (line {place.line})" for place in faulty
     ]
-    for joint in draft.root.children("joint[@type='floating']"):
-        joint.set("type", "fixed")
-        result.cannot_hold.append(f"the freedom of the floating base {joint.get('name')!r}")
     name_meshes(draft, renamed, folder)
     result.changes += _package_names_lost(renamed, folder)
     moved = [use for use in renamed if draft[use.mesh].get("filename") != use.reference]

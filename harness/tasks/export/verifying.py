@@ -4,23 +4,38 @@ import contextlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from harness import engines
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.explain import Explanation, explain
 from harness.diagnosis.engine.reference import References
-from harness.diagnosis.engine.runs import EngineRuns
+from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.engine import Engine
 from harness.errors import EngineError, MissingPackageError, listed
 from harness.files import on_trial
 from harness.formats.copies import Copier
 from harness.formats.description import Description, Format
-from harness.formats.fix import ANY_MESH, FILE_FORM, Fix, file_form, subject_of, without_mesh_shapes
+from harness.formats.fix import (
+    ANY_MESH,
+    FILE_FORM,
+    MISSING_ASSET,
+    Fix,
+    file_form,
+    subject_of,
+    without_mesh_shapes,
+)
+from harness.formats.mjcf.assembly import assembled
 from harness.formats.mjcf.fixes import without_meshes
 from harness.formats.packages import Search
-from harness.formats.urdf.fixes import urdf_fixes
+from harness.formats.urdf.fixes import FLOATING_WELDED, urdf_fixes
+from harness.formats.written import forces_lost
 from harness.formats.xml_document import read_document, written
+from harness.model.frames import Array
 from harness.model.robot import STANDARD_GRAVITY
 from harness.tasks.export.editing import Candidate
+
+_REPLAYED_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -36,26 +51,25 @@ def verify(
     candidate: Candidate, out: Path, search: Search, source: Description | None
 ) -> list[Verification]:
     """Raises if the export is at fault, which it is if only the `source` loads in some engine."""
-    robot = (
-        candidate.wanted.without_armature() if candidate.format is Format.URDF else candidate.wanted
-    )
+    robot = candidate.held
     adapters = [
         adapter
         for adapter in map(engines.adapter, engines.NAMES)
         if candidate.format in adapter.VERIFIES
     ]
     with on_trial(out.absolute(), candidate.text) as trial:
-        description = Description(
-            replace(robot, path=trial), candidate.format, read_document(trial)
-        )
+        document = read_document(trial)
+        document = assembled(document) if candidate.format is Format.MJCF else document
+        description = Description(replace(robot, path=trial), candidate.format, document)
         references, verifications = References(robot, seed=0), []
         for adapter in adapters:
+            expected = _replay_of(adapter, source, search) if candidate.is_the_source else None
             # Some engines also look for meshes from the working folder, which would be luck.
             with contextlib.chdir(trial.parent), Copier.open(description, Search()) as copier:
-                copier.fixes = _obstacles(description)
+                copier.fixes = _obstacles(description, candidate)
                 skipped = [setting.id for setting in adapter.SETTINGS if not setting.export_needs]
                 runs = EngineRuns(adapter, copier, references, skipped)
-                verification = _verify_in(runs, candidate)
+                verification = _verify_in(runs, candidate, expected)
             line = verification.line.replace(trial.name, out.name)
             if (
                 verification.refused
@@ -69,16 +83,17 @@ def verify(
     return verifications
 
 
-def _obstacles(description: Description) -> list[Fix]:
+def _obstacles(description: Description, candidate: Candidate) -> list[Fix]:
     """All in an export that is the user's choice or the source's, and so may excuse it."""
     document = description.document
     assert document is not None
     fixes = [] if document.path.suffix == description.format.suffix else [file_form(document)]
     if description.format is Format.MJCF:
-        return [*fixes, without_meshes(document)]
+        return [*fixes, without_meshes(document, only_missing=candidate.is_the_source)]
     fixes.append(without_mesh_shapes(document))
     if description.format is Format.URDF:
-        fixes += [fix for fix in urdf_fixes(document, description.robot, Search()) if fix.broad]
+        every = urdf_fixes(document, description.robot, Search())
+        fixes += [fix for fix in every if fix.broad or fix.cause == FLOATING_WELDED]
     return fixes
 
 
@@ -89,7 +104,21 @@ def _loads(adapter: type[Engine], source: Description, search: Search, target: F
         return not EngineRuns(adapter, copier, References(source.robot, seed=0)).run().refused
 
 
-def _verify_in(runs: EngineRuns, candidate: Candidate) -> Verification:
+def _replay_of(adapter: type[Engine], source: Description | None, search: Search) -> Array | None:
+    assert source is not None
+    with Copier.open(source, search) as copier:
+        runs = EngineRuns(adapter, copier, References(source.robot, seed=0))
+        absent = [one for one in runs.suspects if one.cause in (MISSING_ASSET, FILE_FORM)]
+        return _replay(runs, runs.plan(absent))
+
+
+def _replay(runs: EngineRuns, run: Run) -> Array | None:
+    """With the set-up alone: the file's own step and integrator, its contacts and all else."""
+    with runs.engine_for(run, None) as engine:
+        return engine.replay(_REPLAYED_STEPS)
+
+
+def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -> Verification:
     title, tolerance = runs.adapter.TITLE, Tolerances().check
     try:
         explanation = explain(runs, tolerance)
@@ -107,6 +136,17 @@ def _verify_in(runs: EngineRuns, candidate: Candidate) -> Verification:
     suspects = [suspect for found in explanation.causes for suspect in found.suspects]
     obstacles = [suspect for suspect in suspects if suspect.fix or suspect.revise]
     measured = f"error {last.size:.0e}{_conditions(candidate, explanation)}"
+    if expected is not None:
+        # The replay is of the file as it is, without the remedies that are code.
+        replayed = _replay(runs, runs.plan([suspect for suspect in obstacles if suspect.fix]))
+        if replayed is None or not np.allclose(
+            replayed, expected, rtol=0, atol=Tolerances().stepping
+        ):
+            raise EngineError(
+                f"{last.robot.name}: nothing was written, as {title} steps the export "
+                "otherwise than the source"
+            )
+        measured += f". Under the same controls, {_REPLAYED_STEPS} steps match the source's"
     if not obstacles:
         return Verification(title, f"Verified in {title}: {measured}", last.size)
     plainly = {ANY_MESH: "its meshes", FILE_FORM: "its suffix"}
@@ -127,6 +167,10 @@ def _conditions(candidate: Candidate, explanation: Explanation) -> str:
     robot, conditions = candidate.wanted, []
     if candidate.format is Format.URDF and robot.has_armature:
         conditions.append("without armature")
+    if candidate.format is not Format.MJCF and forces_lost(robot, candidate.format is Format.SDF):
+        conditions.append("without the forces that it cannot hold")
+    if robot.free_root and candidate.format is Format.URDF:
+        conditions.append("with its root set free")
     if candidate.format is not Format.MJCF and robot.gravity != STANDARD_GRAVITY:
         conditions.append(f"with gravity set to {written(robot.gravity)}")
     suspects = (suspect for found in explanation.causes for suspect in found.suspects)

@@ -1,0 +1,120 @@
+"""Each engine tracks the thesis motion under its own position servo, which saturates on the way."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.cases.measure import joint_scales, residuals, worst
+from harness.cases.simulated import STEP
+from harness.cases.states import THESIS_DURATION, thesis_motion
+from harness.cases.study import Curve, Outcome, Study
+from harness.engines.engine import Engine, State
+from harness.interface import Backend
+from harness.model.drives import Actuator
+from harness.model.frames import Array
+
+TORQUE, ANGLES = "servo effort", "servo tracking"
+_FREQUENCY = 20.0  # rad/s, critically damped, for a joint that moves alone
+_SHARE_OF_PEAK = 0.9  # each torque limit, of the most that an unlimited servo asks for
+
+
+class _Run(NamedTuple):
+    q: Array  # (steps + 1, n)
+    qd: Array
+    torques: Array  # (steps, n)
+
+
+class _Servos:
+    """torque = clip(kp (target - q) - kv qd), integrated by us with semi-implicit Euler."""
+
+    def __init__(self, dynamics: Backend, targets: Array) -> None:
+        self._dynamics, self.targets = dynamics, targets
+        mobility = np.linalg.pinv(dynamics.mass_matrix(targets[::50]), hermitian=True)
+        inertia = 1 / np.diagonal(mobility, axis1=1, axis2=2).max(axis=0)
+        # n joints together can move n times as fast as one, which an explicit step must allow.
+        frequency = min(_FREQUENCY, 0.5 / (len(inertia) * STEP))
+        self.kp, self.kv = inertia * frequency**2, 2 * inertia * frequency
+        self.limits = np.full(len(inertia), np.inf)
+        peaks = np.abs(self.run(self.explicit).torques).max(axis=0)
+        self.limits = np.maximum(_SHARE_OF_PEAK * peaks, 1e-9 * peaks.max())
+
+    def explicit(self, target: Array, q: Array, qd: Array) -> Array:
+        return np.asarray(np.clip(self.kp * (target - q) - self.kv * qd, -self.limits, self.limits))
+
+    def implicit(self, target: Array, q: Array, qd: Array) -> Array:
+        """The torque at which the same law holds at the end of the step."""
+        torques = np.vstack([np.zeros(len(q)), np.eye(len(q))])
+        free, *driven = qd + STEP * self._dynamics.forward_dynamics(q, qd, torques)
+        # The law asks for `asked - slope @ torque`. Solve that on the joints that do not saturate.
+        asked = self.kp * (target - q - STEP * free) - self.kv * free
+        slope = (STEP * self.kp + self.kv)[:, None] * (np.array(driven) - free).T
+        torque, saturated = np.zeros(len(q)), None
+        for _ in range(4 * len(q)):
+            wanted = asked - slope @ torque
+            signs = np.sign(wanted) * (np.abs(wanted) > self.limits)
+            if saturated is not None and np.array_equal(signs, saturated):
+                break
+            saturated, open_ = signs, signs == 0
+            matrix = np.eye(len(q)) + open_[:, None] * slope
+            torque = np.linalg.solve(matrix, np.where(open_, asked, signs * self.limits))
+        return torque
+
+    def run(self, law: Callable[[Array, Array, Array], Array]) -> _Run:
+        torques: list[Array] = []
+
+        def drive(step: int, q: Array, qd: Array) -> Array:
+            torques.append(law(self.targets[step], q, qd))
+            return torques[-1]
+
+        start = self.targets[0]
+        q, qd = self._dynamics.rollout(start, 0 * start, drive, STEP, len(self.targets))
+        return _Run(q, qd, np.array(torques))
+
+    def actuators(self, joints: Sequence[str]) -> list[Actuator]:
+        rows = zip(joints, self.kp.tolist(), self.kv.tolist(), self.limits.tolist(), strict=True)
+        return [Actuator.position_servo(*row) for row in rows]
+
+
+def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
+    backend, reference, robot = study.backend(name), study.reference(name), study.robot
+    assert isinstance(backend, Engine)
+    t = STEP * np.arange(round(THESIS_DURATION / STEP) + 1)
+    servos: _Servos = study.shared(
+        "servos", lambda: _Servos(reference, thesis_motion(robot.dof, t[:-1]).q)
+    )
+    law = servos.implicit if backend.IMPLICIT_SERVO else servos.explicit
+    ours: _Run = study.shared(("servo run", backend.IMPLICIT_SERVO), lambda: servos.run(law))
+    saturated = np.abs(ours.torques) >= (1 - 1e-12) * servos.limits
+    # An iterative solver stops early where the law has a kink, and its tolerance cannot be set.
+    # Such a step is measured and reported, not judged, and the engine goes on from our state.
+    kinks = _next_to_a_change(saturated) & backend.IMPLICIT_SERVO
+
+    q, qd, reached = ours.q.copy(), ours.qd.copy(), np.empty_like(ours.torques)
+    with backend.with_servos(servos.actuators(robot.joint_names), STEP) as driven:
+        for step, target in enumerate(servos.targets):
+            after = driven.step(State(q[step], qd[step]), 0 * target, target, STEP)
+            reached[step] = after.qd
+            if not kinks[step]:
+                q[step + 1], qd[step + 1] = after.q, after.qd
+    # The torque that the engine applied is the one that its steps needed.
+    applied = reference.inverse_dynamics(q[:-1], qd[:-1], (reached - qd[:-1]) / STEP)
+    errors = residuals(applied, ours.torques, joint_scales(ours.torques, study.torque_scale))
+
+    note = f"saturated in {saturated.any(axis=1).sum()} of {len(saturated)} steps"
+    if kinks.any():
+        note += (
+            f"; not judged: {kinks.sum()} steps into or out of saturation, where its solver may "
+            f"stop early, with torque errors up to {errors[kinks].max():.1e}"
+        )
+    drift = residuals(q, ours.q)
+    curve = Curve(t, q, drift)
+    yield Outcome(ANGLES, worst(drift), study.tolerances.stepping, curve=curve, note=note)
+    errors[kinks] = 0.0
+    curve = Curve(t[:-1], applied, errors)
+    yield Outcome(TORQUE, worst(errors), study.tolerances.acceleration, curve=curve, note=note)
+
+
+def _next_to_a_change(rows: Array) -> Array:
+    changes = (rows[1:] != rows[:-1]).any(axis=1)
+    return np.append(changes, False) | np.append(False, changes)

@@ -1,0 +1,75 @@
+"""States of a whole robot: on its couplings, with any base flying free, and with controls."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.cases.states import generator, position_ranges
+from harness.dynamics.whole import WholeRobot
+from harness.model.frames import Array
+
+_OPEN_RANGE = 1e6  # files write such a range of control for none
+
+
+class WholeStates(NamedTuple):
+    q: Array  # (samples, n), over the joints of the unfolded tree
+    qd: Array
+    qdd: Array
+    controls: Array  # (samples, actuators)
+
+
+def whole_states(whole: WholeRobot, count: int, seed: int) -> WholeStates:
+    """Clear of the limits, and never so slow that friction could stop a joint within a step."""
+    rng, coupling = generator(seed, 12), whole.coupling
+    lower, upper = _free_ranges(whole)
+    shape, pace = (count, len(coupling.free)), np.minimum(1.0, 10 * (upper - lower))
+    q = (
+        lower + (upper - lower) * rng.uniform(0.1, 0.9, shape)
+    ) @ coupling.basis.T + coupling.offset
+    qd = (pace * rng.uniform(0.5, 2, shape) * rng.choice([-1, 1], shape)) @ coupling.basis.T
+    qdd = whole.with_free_base(q, qd, (pace * rng.uniform(-5, 5, shape)) @ coupling.basis.T)
+    return WholeStates(q, qd, qdd, sweeping_controls(whole, q, qd, rng))
+
+
+def _free_ranges(whole: WholeRobot) -> Array:
+    """Lower and upper positions (2, free) that keep the followers within their limits too."""
+    coupling, ranges = whole.coupling, position_ranges(whole.tree, within_limits=True)
+    narrowed = ranges[:, coupling.free]
+    for follower in coupling.followers:
+        limits, leader = (
+            whole.tree.moving_joints[follower].limits,
+            np.abs(coupling.basis[follower]).argmax(),
+        )
+        if limits and (ratio := coupling.basis[follower, leader]):
+            low, high = sorted((np.array(limits) - coupling.offset[follower]) / ratio)
+            low, high = max(low, narrowed[0, leader]), min(high, narrowed[1, leader])
+            if low < high:
+                narrowed[:, leader] = low, high
+    return narrowed
+
+
+def sweeping_controls(whole: WholeRobot, q: Array, qd: Array, rng: np.random.Generator) -> Array:
+    """Half ask for forces within each actuator's range; the rest go past its ranges' ends."""
+    actuators = whole.robot.actuators
+    if not actuators:
+        return np.zeros((len(q), 0))
+    peaks = np.abs(whole.rigid.inverse_dynamics(q, qd, np.ones(q.shape))).max(axis=0)
+    arms = np.abs(whole.moment_arms)
+    typical = (arms > 0) @ peaks / np.maximum(arms.sum(axis=1), 1e-12)
+    forces = np.empty((len(q), len(actuators)))
+    for column, actuator, size, row in zip(forces.T, actuators, typical, arms, strict=True):
+        driven = [whole.tree.moving_joints[j].drive_range for j in np.flatnonzero(row)]
+        ends = [*actuator.force_range, *(end / row.max() for span in driven for end in span)]
+        finite = [abs(end) for end in ends if np.isfinite(end) and end]
+        column[:] = rng.uniform(-1, 1, len(q)) * min([size, *finite])
+        column[1::4], column[3::4] = (sign * 1.5 * max(finite, default=size) for sign in (-1, 1))
+    controls = whole.controls_for(q, qd, forces)
+    for column, actuator in zip(controls.T, actuators, strict=True):
+        lower, upper = actuator.control_range
+        # A limit far beyond any force asked for is only reached by asking for it.
+        if upper - lower < _OPEN_RANGE:
+            column[1::8], column[3::8] = (
+                lower - 0.3 * (upper - lower),
+                upper + 0.3 * (upper - lower),
+            )
+    return controls

@@ -1,0 +1,183 @@
+"""Measurements of a loaded engine against the whole robot: coupled, driven, sprung and afloat.
+
+Each is a single step from a known state. The torque that the engine's step would need, by our
+dynamics, is compared with what was applied; so no error grows with time.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from harness.cases.measure import Error, joint_scales, residuals, worst
+from harness.cases.whole_states import WholeStates, whole_states
+from harness.dynamics.whole import WholeRobot
+from harness.engines.engine import Engine, State
+from harness.engines.forces import plain_servos
+from harness.engines.suspect import Stiffest
+from harness.model.floating import base_accelerations, base_motion
+from harness.model.frames import Array
+from harness.model.robot import Robot
+
+STEP = 1e-3  # s
+_STATES, _FEW = 16, 4
+# An engine that answers a push on a coupling with less than this share of it has no coupling.
+_NO_ANSWER = 1e-6
+# A mode that one step multiplies by nearly 1 is slow, like a pendulum's toppling, and no fault of
+# the step. A step's own instability turns a mode's sign, or grows it by more than this.
+_FAST_GROWTH = 1.1
+_NUDGE, _CREEP = 1e-7, 1e-3  # rad or m, and per second
+
+
+class WholeProbes:
+    def __init__(self, robot: Robot, seed: int) -> None:
+        self.whole, self._seed = WholeRobot(robot), seed
+
+    @cached_property
+    def states(self) -> WholeStates:
+        return whole_states(self.whole, _STATES, self._seed)
+
+    @cached_property
+    def scales(self) -> Array:
+        """Each joint's peak torque (n,); for a base, that of holding it to its motion."""
+        q, qd, qdd, controls = self.states
+        held = qdd.copy()
+        held[:, self.whole.bases.ravel()] = 1.0
+        needed = self.whole.needed(q, qd, held)
+        return joint_scales(np.vstack([needed, self.whole.actuator_torque(q, qd, controls)]))
+
+    def engine_state(self, q: Array, qd: Array) -> State:
+        bases = tuple(base_motion(q[six], qd[six]) for six in self.whole.bases)
+        return State(q[self.whole.joints], qd[self.whole.joints], bases)
+
+    def unaccounted(self, engine: Engine, states: WholeStates, push: Array | float = 0.0) -> Array:
+        """The torques (samples, n) that acted in the engine's steps, beyond those that we know of.
+
+        Each step is given the torque for the planned acceleration, and `push` on top of it.
+        """
+        q, qd, planned, controls = states
+
+        def spare(qdd: Array) -> Array:
+            needed = self.whole.needed(q, qd, qdd, engine.STEPS_NATIVELY)
+            return needed - self._actuator_torque(engine, states._replace(qdd=qdd))
+
+        applied = spare(planned) + push
+        applied[:, self.whole.bases.ravel()] = 0.0
+        rows = zip(q, qd, applied, controls, strict=True)
+        return spare(np.array([self._accelerations(engine, *row) for row in rows])) - applied
+
+    def _accelerations(
+        self, engine: Engine, q: Array, qd: Array, tau: Array, controls: Array
+    ) -> Array:
+        joints, qdd = self.whole.joints, np.empty(len(q))
+        stepped = engine.step(self.engine_state(q, qd), tau[joints], controls, STEP)
+        qdd[joints] = (stepped.qd - qd[joints]) / STEP
+        for six, measured in zip(self.whole.bases, stepped.base_accelerations, strict=True):
+            qdd[six] = base_accelerations(q[six], qd[six], *measured)
+        return qdd
+
+    def _actuator_torque(self, engine: Engine, states: WholeStates) -> Array:
+        q, qd, qdd, controls = states
+        forces = self.whole.actuator_forces(q, qd, controls)
+        if engine.IMPLICIT_SERVO:
+            own, after = (
+                [servo.control for servo in plain_servos(self.whole.robot)],
+                qd + STEP * qdd,
+            )
+            forces[:, own] = self.whole.actuator_forces(q + STEP * after, after, controls)[:, own]
+        return self.whole.joint_torques(q, forces)
+
+    def _size(self, torques: Array) -> Error:
+        return worst(residuals(torques, np.zeros(torques.shape), self.scales))
+
+    def whole_robot(self, engine: Engine) -> Error:
+        """With the actuators idle, as far as their ranges let them be."""
+        q, qd, qdd, controls = (values[:_FEW] for values in self.states)
+        idle = self.whole.controls_for(q, qd, 0 * controls)
+        return self._size(self.unaccounted(engine, WholeStates(q, qd, qdd, idle)))
+
+    def actuator_torque(self, engine: Engine) -> Error:
+        return self._size(self.unaccounted(engine, self.states))
+
+    def coupling(self, engine: Engine) -> Error:
+        """Push each coupling open. However soft, its force must do no work on the free joints.
+
+        An engine that does not push back at all is wrong by the whole of that force.
+        """
+        coupling, states = self.whole.coupling, WholeStates(*(one[:_FEW] for one in self.states))
+        # Gentle enough that no joint stops within the step, which would change its friction.
+        opening = np.abs(states.qd[:, coupling.followers]) + 1e-3
+        inverse = np.linalg.pinv(self.whole.mass_matrix(states.q), hermitian=True)
+        mobility = np.linalg.pinv(coupling.gaps @ inverse @ coupling.gaps.T, hermitian=True)
+        pushes = np.einsum("sij,sj->si", mobility, opening)
+        answer = self.unaccounted(engine, states, pushes @ coupling.gaps)
+        if not np.isfinite(answer).all():
+            return self._size(answer)
+        forces = np.linalg.lstsq(coupling.gaps.T, answer.T)[0].T
+        ignored = np.abs(forces).max(axis=0) < _NO_ANSWER * np.abs(pushes).max(axis=0)
+        if ignored.any():
+            return Error(1.0, coupling.followers[int(ignored.argmax())])
+        work = answer @ coupling.basis
+        error = worst(residuals(work, 0 * work, self.scales @ np.abs(coupling.basis)))
+        return Error(error.size, coupling.free[error.joint or 0], error.sample)
+
+    @cached_property
+    def stiffest(self) -> Stiffest:
+        stiffness, damping = self.whole.feedback
+        own = np.diag(self.whole.tree.joint_values("damping"))
+        rates = [self._fastest(matrix) for matrix in (own, own + damping, stiffness)]
+        names = self.whole.tree.joint_names
+        return Stiffest(
+            rates[0][0], rates[1][0], rates[2][0] ** 0.5, names[rates[1][1]], names[rates[2][1]]
+        )
+
+    def _fastest(self, gains: Array) -> tuple[float, int]:
+        """The largest eigenvalue of M^-1 gains over some poses, and the joint it moves most."""
+        if not gains.any():
+            return 0.0, int(self.whole.joints[0])
+        inverse = np.linalg.pinv(
+            self.whole.mass_matrix(self.states.q[:_FEW]), rcond=1e-15, hermitian=True
+        )
+        rates, modes = np.linalg.eig(inverse @ gains)
+        pose, mode = np.unravel_index(rates.real.argmax(), rates.shape)
+        moved = np.abs(modes[pose, :, mode]) * (np.diag(gains) != 0)
+        return max(0.0, float(rates.real[pose, mode])), int(moved.argmax())
+
+    @property
+    def is_passive(self) -> bool:
+        """Whether its gains can only take energy out, so that any growth is the integrator's."""
+        return all(
+            np.linalg.eigvalsh(gains)[0] >= -1e-12 * np.abs(gains).max()
+            for gains in self.whole.feedback
+        )
+
+    def stability(self, engine: Engine) -> Error:
+        """How much the engine's own step grows a small motion that should only shrink."""
+        return max(self._growth(engine, q) for q in self.states.q[:_FEW])
+
+    def _growth(self, engine: Engine, pose: Array) -> Error:
+        whole, joints = self.whole, self.whole.joints
+        creep = _CREEP * whole.coupling.basis.sum(axis=1)  # so that friction slides
+        creep[whole.bases.ravel()] = 0.0
+        start = (pose[None], creep[None])
+        controls = whole.controls_for(*start, np.zeros((1, len(whole.robot.actuators))))
+        steady = whole.with_free_base(*start, np.zeros((1, len(pose))))
+        tau = whole.needed(*start, steady) - whole.actuator_torque(*start, controls)
+        nudges = _NUDGE * np.eye(len(pose))[joints]
+
+        def stepped(q: Array, qd: Array) -> Array:
+            after = engine.step(self.engine_state(q, qd), tau[0, joints], controls[0], None)
+            return np.concatenate([after.q, after.qd])
+
+        ends = [stepped(pose, creep), *(stepped(pose + nudge, creep) for nudge in nudges)]
+        ends += [stepped(pose, creep + nudge) for nudge in nudges]
+        jacobian = (np.array(ends[1:]) - ends[0]).T / _NUDGE
+        if not np.isfinite(jacobian).all():
+            return Error(np.inf)
+        factors, modes = np.linalg.eig(jacobian)
+        sizes = np.abs(factors) * ((factors.real < 0) | (np.abs(factors) > _FAST_GROWTH))
+        moved = np.abs(modes[len(joints) :, sizes.argmax()])
+        return Error(max(0.0, float(sizes.max()) - 1), int(joints[moved.argmax()]))
+
+    def in_formulation(self, other: WholeRobot) -> Error:
+        q, qd, qdd, _ = self.states
+        return self._size(other.needed(q, qd, qdd) - self.whole.needed(q, qd, qdd))

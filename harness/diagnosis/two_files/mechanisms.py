@@ -1,0 +1,153 @@
+"""How two descriptions differ in their couplings, tendons and actuators."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+from harness.diagnosis.two_files.differences import Difference
+from harness.errors import listed
+from harness.model.drives import Actuator, Levers, Tendon
+from harness.model.names import unused_name
+from harness.model.robot import Joint, Robot
+
+Part = TypeVar("Part", Actuator, Tendon)
+
+_ACTUATOR_FIELDS = {
+    "actuator-gear": ("gear", "levers"),
+    "actuator-gain": ("gain", "bias"),
+    "actuator-range": ("control_range", "force_range"),
+}
+_TENDON_FIELDS = {"tendon": ("levers", "armature", "damping", "stiffness", "slack")}
+
+
+def with_joint_names(robot: Robot, names: Mapping[str, str]) -> Robot:
+    """A copy whose moving joints are renamed, wherever they are mentioned."""
+
+    def levers(own: Levers) -> Levers:
+        return tuple((names[joint], arm) for joint, arm in own)
+
+    def renamed(joint: Joint) -> Joint:
+        mimic = joint.mimic and replace(joint.mimic, joint=names[joint.mimic.joint])
+        return replace(joint, name=names[joint.name], mimic=mimic) if joint.moves else joint
+
+    return replace(
+        robot,
+        joints=tuple(map(renamed, robot.joints)),
+        tendons=tuple(replace(one, levers=levers(one.levers)) for one in robot.tendons),
+        actuators=tuple(replace(one, levers=levers(one.levers)) for one in robot.actuators),
+    )
+
+
+def named_like(ours: Sequence[Part], theirs: Sequence[Part]) -> tuple[Part, ...]:
+    """`ours`, each under the name of its counterpart, found by its joints or its name."""
+
+    def joints(part: Part) -> set[str]:
+        return {joint for joint, _ in part.levers}
+
+    tests: list[Callable[[Part, Part], bool]] = [
+        lambda one, other: one.name == other.name and joints(one) == joints(other),
+        lambda one, other: joints(one) == joints(other),
+        lambda one, other: one.name == other.name,
+        lambda one, other: not joints(one).isdisjoint(joints(other)),
+    ]
+    names: dict[int, str] = {}
+    for test in tests:
+        for index, part in enumerate(ours):
+            spare = (other for other in theirs if other.name not in names.values())
+            if index not in names and (match := next((x for x in spare if test(part, x)), None)):
+                names[index] = match.name
+    taken = {part.name for part in theirs}
+    return tuple(
+        replace(part, name=names.get(index) or unused_name(part.name, taken))
+        for index, part in enumerate(ours)
+    )
+
+
+def mechanism_differences(model: Robot, other: Robot) -> Iterator[Difference]:
+    yield from _couplings(model, other)
+    yield from _parts(model, other, "tendon", _TENDON_FIELDS)
+    yield from _parts(model, other, "actuator", _ACTUATOR_FIELDS)
+
+
+def _couplings(model: Robot, other: Robot) -> Iterator[Difference]:
+    """Joints that either file ties together change as one: half a change could be a circle."""
+    groups = {name: {name} for name in model.joint_names}
+    for joint in (*model.moving_joints, *other.moving_joints):
+        if joint.mimic:
+            merged = groups[joint.name] | groups[joint.mimic.joint]
+            groups.update(dict.fromkeys(merged, merged))
+    for names in {frozenset(group): None for group in groups.values()}:
+        ours, theirs = (
+            {j.name: j.mimic for j in robot.moving_joints if j.name in names and j.mimic}
+            for robot in (model, other)
+        )
+        if ours == theirs:
+            continue
+        detail = f"{_in_words(theirs)} against {_in_words(ours)}"
+        if {(a, b.joint) for a, b in ours.items()} == {(b.joint, a) for a, b in theirs.items()}:
+            detail = f"leader and follower swapped: {detail}"
+        joints = [joint for joint in other.moving_joints if joint.name in (theirs or ours)]
+        place = joints[0].mimic or joints[0]
+        subject = f"joint{'s' if len(joints) > 1 else ''} {listed(joint.name for joint in joints)}"
+        transplant = partial(_with_mimics, mimics={name: ours.get(name) for name in names})
+        yield Difference("mimic", subject, detail, place.line, transplant, place.file)
+
+
+def _in_words(mimics: Mapping[str, Any]) -> str:
+    equations = (
+        f"{name} = {mimic.multiplier:.7g} {mimic.joint}"
+        + (f" {mimic.offset:+.7g}" if mimic.offset else "")
+        for name, mimic in mimics.items()
+    )
+    return listed(equations, 3) or "no coupling"
+
+
+def _with_mimics(robot: Robot, mimics: Mapping[str, Any]) -> Robot:
+    joints = (
+        replace(one, mimic=mimics[one.name]) if one.name in mimics else one for one in robot.joints
+    )
+    return replace(robot, joints=tuple(joints))
+
+
+def _parts(
+    model: Robot, other: Robot, kind: str, fields: Mapping[str, tuple[str, ...]]
+) -> Iterator[Difference]:
+    ours, theirs = (
+        {part.name: part for part in getattr(robot, f"{kind}s")} for robot in (model, other)
+    )
+    for name in ours | theirs:
+        subject, own = f"{kind} {name}", theirs.get(name)
+        line, file = (own.line, own.file) if own else (None, None)
+        if own is None or name not in ours:
+            detail = f"no counterpart in the {'first' if own else 'second'} file"
+            transplant = partial(_with_part, kind=kind, name=name, part=ours.get(name))
+            yield Difference(kind, subject, detail, line, transplant, file)
+            continue
+        for cause, names in fields.items():
+            values = {field: getattr(ours[name], field) for field in names}
+            if odd := [field for field in names if getattr(own, field) != values[field]]:
+                detail = "; ".join(
+                    f"{field.replace('_', ' ')} {_shown(getattr(own, field))} "
+                    f"against {_shown(values[field])}"
+                    for field in odd
+                )
+                transplant = partial(_with_values, kind=kind, name=name, values=values)
+                yield Difference(cause, subject, detail, line, transplant, file)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_shown, value))})"
+    return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+def _with_part(robot: Robot, kind: str, name: str, part: object) -> Robot:
+    others = [own for own in getattr(robot, f"{kind}s") if own.name != name]
+    changes: dict[str, Any] = {f"{kind}s": (*others, *filter(None, [part]))}
+    return replace(robot, **changes)
+
+
+def _with_values(robot: Robot, kind: str, name: str, values: Mapping[str, object]) -> Robot:
+    (own,) = (part for part in getattr(robot, f"{kind}s") if part.name == name)
+    return _with_part(robot, kind, name, replace(own, **values))

@@ -1,0 +1,68 @@
+"""The first robot's torques, for other descriptions of it to be measured against."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from harness.cases.measure import Error, relative_error, residuals, worst
+from harness.cases.states import generator, random_states, torque_scale
+from harness.cases.whole_states import sweeping_controls
+from harness.dynamics.whole import WholeRobot
+from harness.model.frames import Array
+from harness.model.robot import Robot
+
+_STATES = 200
+
+
+class Yardstick:
+    """Both robots are on fixed bases, with joints of the same names, in the same order.
+
+    Torques are compared in the first's free coordinates, so it does not matter on which of two
+    coupled joints a file puts a motor, a spring or damping.
+    """
+
+    def __init__(self, first: Robot, second: Robot, seed: int) -> None:
+        self._first, rng = WholeRobot(first), generator(seed, 10)
+        coupling = self._first.coupling
+        self._anywhere = random_states(first, _STATES, rng)
+        q, qd, qdd = (values[:, coupling.free] @ coupling.basis.T for values in self._anywhere)
+        self._states = (q + coupling.offset, qd, qdd)
+        self._scale = torque_scale(self._first.rigid)
+        self._coupled = first.has_couplings or second.has_couplings
+        # Each robot chooses half of the controls, so that each one's limits are reached.
+        self._controls: dict[str, Array] = {}
+        for whole, half in ((WholeRobot(second), slice(None)), (self._first, slice(_STATES // 2))):
+            controls = sweeping_controls(whole, *self._states[:2], rng)
+            for actuator, column in zip(whole.robot.actuators, controls.T, strict=True):
+                self._controls.setdefault(actuator.name, column)[half] = column[half]
+        self._torques = dict(self._quantities(self._first))
+
+    def _quantities(self, whole: WholeRobot) -> Iterator[tuple[str, Array]]:
+        (q, qd, qdd), basis = self._states, self._first.coupling.basis
+        yield "gravity torque", whole.rigid.gravity_torque(q) @ basis
+        yield "mass matrix", basis.T @ whole.mass_matrix(q) @ basis
+        yield "torque, with damping and friction", whole.needed(q, qd, qdd) @ basis
+        if self._controls:
+            own = [self._controls[actuator.name] for actuator in whole.robot.actuators]
+            controls = np.reshape(own, (-1, len(q))).T
+            yield "actuator torque", whole.actuator_torque(q, qd, controls) @ basis
+
+    def errors(self, other: Robot) -> Iterator[tuple[str, Error]]:
+        whole, free = WholeRobot(other), self._first.coupling.free
+        if self._coupled:
+            yield "coupling", self._coupling_error(whole)
+        for quantity, values in self._quantities(whole):
+            scale = 0.0 if quantity == "mass matrix" else self._scale
+            error = relative_error(values, self._torques[quantity], scale)
+            yield quantity, error._replace(joint=free[error.joint or 0])
+
+    def _coupling_error(self, other: WholeRobot) -> Error:
+        """How far, in rad or m, either's joints lie from where the other's couplings put them."""
+        errors = []
+        for mover, judge in (
+            (self._first.coupling, other.coupling),
+            (other.coupling, self._first.coupling),
+        ):
+            q = self._anywhere.q[:, mover.free] @ mover.basis.T + mover.offset
+            errors.append(worst(residuals(q[:, judge.free] @ judge.basis.T + judge.offset, q)))
+        return max(errors)

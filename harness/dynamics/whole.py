@@ -1,0 +1,132 @@
+"""The whole robot: a formulation's rigid tree, with its base afloat and all else that acts on it.
+
+Vectors run over the joints of `tree`, which has six more for each floating base.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from harness.dynamics.formulation import Formulation
+from harness.dynamics.rne import NewtonEuler
+from harness.model.coupling import coupling_of
+from harness.model.drives import Levers
+from harness.model.floating import unfolded
+from harness.model.frames import Array
+from harness.model.robot import Robot
+
+
+class WholeRobot:
+    """needed(q, qd, qdd) = actuator_torque(q, qd, controls) + applied torque + coupling forces."""
+
+    def __init__(self, robot: Robot, formulation: type[Formulation] = NewtonEuler) -> None:
+        self.robot, self.tree = robot, unfolded(robot)
+        self._formulation = formulation
+        self.rigid = formulation(self.tree)
+        self.coupling = coupling_of(self.tree)
+        real = np.isin(self.tree.joint_names, robot.joint_names)
+        self.joints = np.flatnonzero(real)  # the robot's own, in its order
+        self.bases = np.flatnonzero(~real).reshape(-1, 6)
+        self._tendons = self._rows([tendon.levers for tendon in robot.tendons])
+        gears = np.array([actuator.gear for actuator in robot.actuators])
+        self.moment_arms = gears[:, None] * self._rows([one.levers for one in robot.actuators])
+        self._through_motors = self.tree.joint_values("lifted_by_motor") > 0
+
+    def _rows(self, lengths: list[Levers]) -> Array:
+        rows = np.zeros((len(lengths), self.tree.dof))
+        for row, levers in zip(rows, lengths, strict=True):
+            for joint, coefficient in levers:
+                row[self.tree.joint_names.index(joint)] += coefficient
+        return rows
+
+    def _of_tendons(self, attribute: str) -> Array:
+        return np.array([getattr(tendon, attribute) for tendon in self.robot.tendons])
+
+    def _of_actuators(self, attribute: str) -> Array:
+        """(values, actuators)."""
+        return np.array([getattr(actuator, attribute) for actuator in self.robot.actuators]).T
+
+    @cached_property
+    def _tendon_inertia(self) -> Array:
+        inertia = np.zeros((self.tree.dof,) * 2)
+        for tendon, row in zip(self.robot.tendons, self._tendons, strict=True):
+            own = tendon.armature * np.outer(row, row)
+            inertia += own if tendon.joins_branches else own * self.tree.in_one_branch
+        return inertia
+
+    def mass_matrix(self, q: Array) -> Array:
+        return self.rigid.mass_matrix(q) + self._tendon_inertia
+
+    def needed(self, q: Array, qd: Array, qdd: Array, losses: bool = True) -> Array:
+        """`losses` says whether the joints' own damping and friction count."""
+        tau = self.rigid.inverse_dynamics(q, qd, qdd) + qdd @ self._tendon_inertia
+        tau += self.tree.joint_values("stiffness") * (q - self.tree.joint_values("rest"))
+        if self.robot.tendons:
+            length, speed = q @ self._tendons.T, qd @ self._tendons.T
+            stretch = length - np.clip(length, *self._of_tendons("slack").T)
+            pull = self._of_tendons("stiffness") * stretch + self._of_tendons("damping") * speed
+            tau += pull @ self._tendons
+        tau -= self._lift(q) * ~self._through_motors
+        return tau + self.tree.joint_losses(qd) if losses else tau
+
+    def _lift(self, q: Array) -> Array:
+        """What gravity compensation gives: the holding torque of the weight that it cancels."""
+        return np.zeros(q.shape) if self._lifted is None else self._lifted.gravity_torque(q)
+
+    @cached_property
+    def _lifted(self) -> Formulation | None:
+        if not self.robot.has_gravity_compensation:
+            return None
+        links = tuple(replace(link, inertia=link.lifted) for link in self.tree.links)
+        return self._formulation(replace(self.tree, links=links))
+
+    def _affine(self, attribute: str, q: Array, qd: Array) -> Array:
+        constant, by_length, by_speed = self._of_actuators(attribute)
+        length, speed = q @ self.moment_arms.T, qd @ self.moment_arms.T
+        return np.asarray(constant + by_length * length + by_speed * speed)
+
+    def actuator_forces(self, q: Array, qd: Array, controls: Array) -> Array:
+        if not self.robot.actuators:
+            return controls
+        controls = np.clip(controls, *self._of_actuators("control_range"))
+        forces = self._affine("gain", q, qd) * controls + self._affine("bias", q, qd)
+        return np.asarray(np.clip(forces, *self._of_actuators("force_range")))
+
+    def joint_torques(self, q: Array, forces: Array) -> Array:
+        """What these actuator forces give each joint, within the range of its drive."""
+        tau = forces @ self.moment_arms + self._lift(q) * self._through_motors
+        ranges = np.array([joint.drive_range for joint in self.tree.moving_joints])
+        return np.asarray(np.clip(tau, *ranges.T))
+
+    def actuator_torque(self, q: Array, qd: Array, controls: Array) -> Array:
+        return self.joint_torques(q, self.actuator_forces(q, qd, controls))
+
+    def controls_for(self, q: Array, qd: Array, forces: Array) -> Array:
+        """The controls that would give these forces if nothing were clipped."""
+        if not self.robot.actuators:
+            return forces
+        gain, wanted = self._affine("gain", q, qd), forces - self._affine("bias", q, qd)
+        return np.asarray(np.divide(wanted, gain, out=np.zeros(wanted.shape), where=gain != 0))
+
+    @cached_property
+    def feedback(self) -> tuple[Array, Array]:
+        """Stiffness and damping (n, n) of springs, tendons and unsaturated servos together."""
+        stiffness = np.diag(self.tree.joint_values("stiffness"))
+        damping = np.zeros_like(stiffness)
+        for tendon, row in zip(self.robot.tendons, self._tendons, strict=True):
+            stiffness += tendon.stiffness * np.outer(row, row)
+            damping += tendon.damping * np.outer(row, row)
+        for actuator, row in zip(self.robot.actuators, self.moment_arms, strict=True):
+            stiffness -= actuator.bias[1] * np.outer(row, row)
+            damping -= actuator.bias[2] * np.outer(row, row)
+        return stiffness, damping
+
+    def with_free_base(self, q: Array, qd: Array, qdd: Array) -> Array:
+        """`qdd` (samples, n), with the bases' accelerations those that need no force on them."""
+        if not len(base := self.bases.ravel()):
+            return qdd
+        unbalanced, qdd = self.needed(q, qd, qdd)[:, base], qdd.copy()
+        inverse = np.linalg.pinv(self.mass_matrix(q)[:, base[:, None], base], hermitian=True)
+        qdd[:, base] -= np.einsum("sij,sj->si", inverse, unbalanced)
+        return qdd

@@ -1,0 +1,207 @@
+"""Set-up and suspects for any engine that is not given a file's actuators, springs or tendons.
+
+A plain servo goes to the engine's own. For any other law, the code defines a function whose
+torques the user adds to each step, and so does the adapter.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from harness.engines.setting import Setting, Use
+from harness.engines.suspect import Evidence, Suspect
+from harness.formats.description import Format
+from harness.formats.fix import Cause, Place
+from harness.model.drives import Actuator, Levers
+from harness.model.robot import Robot
+
+ACTUATORS = Setting(
+    "actuators-unset", "It does not get the file's actuators, so the set-up adds them.", ""
+)
+SPRINGS = Setting(
+    "springs-ignored",
+    "The engine does not get the file's joint springs, or its tendons' springs and damping.",
+    """
+    springs = $springs  # levers by joint, stiffness, slack range, damping
+    def spring_torques(q, qd):  # add these to each step's torques; joints are in the file's order
+        torques = numpy.zeros(len(q))
+        for levers, stiffness, slack, damping in springs:
+            length, speed = (sum(arm * x[j] for j, arm in levers.items()) for x in (q, qd))
+            pull = stiffness * (length - numpy.clip(length, *slack)) + damping * speed
+            for j, arm in levers.items():
+                torques[j] -= arm * pull
+        return torques
+    """,
+    use=Use.REMEDY,
+)
+CAUSES = {
+    "no-gravity-compensation": Cause(
+        "The engine has no gravcomp.", "Add the holding torque of these bodies in your controller"
+    ),
+    "no-tendon-armature": Cause(
+        "The engine cannot represent a tendon's armature.", "Compare on the variant without it"
+    ),
+}
+
+_SERVOS = Setting(
+    "",
+    "",
+    """
+    servos = $servos  # control, joint, kp, kv, most torque, control range, gain, bias
+    def servo_targets(controls):  # for each servo: its joint, position and speed
+        for control, j, kp, kv, _, control_range, gain, bias in servos:
+            push = gain * float(numpy.clip(controls[control], *control_range)) + bias
+            yield (j, push / kp, 0.0) if kp else (j, 0.0, push / kv)
+    """,
+)
+_LAWS = Setting(
+    "",
+    "",
+    """
+    laws = $laws  # control, levers by joint, gain, bias, control range, force range
+    def actuator_torques(controls, q, qd):  # add these to each step's torques
+        torques = numpy.zeros(len(q))
+        for control, levers, gain, bias, control_range, force_range in laws:
+            state = [1, *(sum(arm * x[j] for j, arm in levers.items()) for x in (q, qd))]
+            force = numpy.dot(gain, state) * numpy.clip(controls[control], *control_range)
+            for j, arm in levers.items():
+                torques[j] += arm * numpy.clip(force + numpy.dot(bias, state), *force_range)
+        for j, drive_range in $drive_ranges.items():
+            torques[j] = numpy.clip(torques[j], *drive_range)
+        return torques
+    """,
+)
+
+
+class Servo(NamedTuple):
+    """torque = clip(gain * clip(control) + bias - kp q - kv qd), on one joint."""
+
+    control: int
+    joint: int
+    kp: float
+    kv: float
+    most_torque: float
+    control_range: tuple[float, float]
+    gain: float
+    bias: float
+
+
+def plain_servos(robot: Robot) -> list[Servo]:
+    """The actuators that a joint's own PD controller, with one torque limit, can stand for."""
+    users = Counter(joint for actuator in robot.actuators for joint, _ in actuator.levers)
+    servos = []
+    for control, actuator in enumerate(robot.actuators):
+        (name, lever), arm = actuator.levers[0], actuator.gear * actuator.levers[0][1]
+        index = robot.joint_names.index(name)
+        joint = robot.moving_joints[index]
+        kp, kv = (-term * arm**2 + 0.0 for term in actuator.bias[1:])
+        alone = len(actuator.levers) == users[name] == 1 and lever and not joint.lifted_by_motor
+        if not alone or any(actuator.gain[1:]) or min(kp, kv) < 0 or not (kp or kv):
+            continue
+        low, high = sorted(arm * end for end in actuator.force_range)
+        low, high = max(low, joint.drive_range[0]), min(high, joint.drive_range[1])
+        if low == -high < 0:
+            gain, bias = arm * actuator.gain[0], arm * actuator.bias[0]
+            servos.append(Servo(control, index, kp, kv, high, actuator.control_range, gain, bias))
+    return servos
+
+
+def _by_index(robot: Robot, levers: Levers, gear: float = 1.0) -> dict[int, float]:
+    arms: dict[int, float] = {}
+    for name, lever in levers:
+        index = robot.joint_names.index(name)
+        arms[index] = arms.get(index, 0.0) + gear * lever
+    return arms
+
+
+def actuator_setting(
+    robot: Robot, servos: Sequence[Servo] = (), servo_code: Sequence[str] = ()
+) -> list[Setting]:
+    """`servos` go to the engine's own, through the `set_servos` that `servo_code` defines."""
+    if not robot.actuators:
+        return []
+    lines = [
+        f"# Controls are in the order {[one.name for one in robot.actuators]!a}.",
+        "inf = numpy.inf",
+    ]
+    if servos:
+        lines += [*_SERVOS.bound(servos=[tuple(servo) for servo in servos]).lines, *servo_code]
+    native = {servo.control for servo in servos}
+    others = {index: one for index, one in enumerate(robot.actuators) if index not in native}
+    if others:
+        laws = [(control, *_law(robot, actuator)) for control, actuator in others.items()]
+        driven = (index for one in others.values() for index in _by_index(robot, one.levers))
+        ranges = {index: robot.moving_joints[index].drive_range for index in driven}
+        clipped = {index: ends for index, ends in ranges.items() if min(map(abs, ends)) < math.inf}
+        lines += _LAWS.bound(laws=laws, drive_ranges=clipped).lines
+    return [replace(ACTUATORS, code="\n".join(lines))]
+
+
+def _law(robot: Robot, actuator: Actuator) -> tuple[object, ...]:
+    levers = _by_index(robot, actuator.levers, actuator.gear)
+    return levers, actuator.gain, actuator.bias, actuator.control_range, actuator.force_range
+
+
+def suspects_in(evidence: Evidence, has_armature: bool = True) -> list[Suspect]:
+    """An engine that has no armature at all has its own suspect for a tendon's."""
+    robot, suspects = evidence.robot, []
+    if evidence.description.format is not Format.MJCF:
+        return []
+    if robot.has_springs:
+        joints = enumerate(robot.moving_joints)
+        springs = [
+            ({j: 1.0}, one.stiffness, (one.rest,) * 2, 0.0) for j, one in joints if one.stiffness
+        ]
+        pulling = [tendon for tendon in robot.tendons if tendon.stiffness or tendon.damping]
+        springs += [
+            (_by_index(robot, one.levers), one.stiffness, one.slack, one.damping) for one in pulling
+        ]
+        places = evidence.joints(SPRINGS.id, lambda joint: joint.stiffness)
+        places += tuple(
+            Place(SPRINGS.id, "tendon", one.name, one.file, one.line) for one in pulling
+        )
+        suspects.append(Suspect(places, code_values=(("springs", springs),)))
+    if robot.has_gravity_compensation:
+        lifted = (link for link in robot.links if link.lifted.mass)
+        places = tuple(Place.of_part("no-gravity-compensation", link) for link in lifted)
+        suspects.append(Suspect(places, revise=Robot.without_gravity_compensation))
+    if has_armature and (places := geared_tendons(robot, "no-tendon-armature")):
+        suspects.append(Suspect(places, revise=_without_tendon_armature))
+    return suspects
+
+
+def geared_tendons(robot: Robot, cause: str) -> tuple[Place, ...]:
+    geared = (tendon for tendon in robot.tendons if tendon.armature)
+    return tuple(Place(cause, "tendon", one.name, one.file, one.line) for one in geared)
+
+
+def _without_tendon_armature(robot: Robot) -> Robot:
+    return replace(robot, tendons=robot.without_armature().tendons)
+
+
+def coupling_suspects(evidence: Evidence, **values: object) -> list[Suspect]:
+    """For an engine that ignores them. `values` are for its setting named mimic."""
+    places = tuple(
+        Place("mimic", "joint", joint.name, joint.mimic.file, joint.mimic.line)
+        for joint in evidence.robot.moving_joints
+        if joint.mimic
+    )
+    return [Suspect(places, code_values=tuple(values.items()))] if places else []
+
+
+def couplings_by_index(robot: Robot) -> list[tuple[int, int, float, float]]:
+    """Follower, leader, multiplier and offset."""
+    return [
+        (index, robot.joint_names.index(mimic.joint), mimic.multiplier, mimic.offset)
+        for index, joint in enumerate(robot.moving_joints)
+        if (mimic := joint.mimic)
+    ]
+
+
+def rotor_suspects(evidence: Evidence) -> list[Suspect]:
+    """For an engine that has armature, and does not read drake:rotor_inertia."""
+    places = evidence.joints("rotor-inertia", lambda joint: joint.rotor_inertia)
+    armatures = {one.name: one.armature for one in evidence.robot.moving_joints if one.armature}
+    return [Suspect(places, code_values=(("armatures", armatures),))] if places else []

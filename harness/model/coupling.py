@@ -1,0 +1,40 @@
+"""Coupled joints, as a map from the joints that stay free."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.model.frames import Array
+from harness.model.robot import Robot
+
+
+class Coupling(NamedTuple):
+    """q = basis @ q[free] + offset, which is where gaps @ q - gap_offsets is zero."""
+
+    free: list[int]
+    followers: list[int]
+    basis: Array  # (n, free)
+    offset: Array  # (n,)
+    gaps: Array  # (followers, n)
+    gap_offsets: Array  # (followers,)
+
+
+def coupling_of(robot: Robot) -> Coupling:
+    """The readers let no chain of mimics run in a circle."""
+    names, n = robot.joint_names, robot.dof
+    mimics = {index: joint.mimic for index, joint in enumerate(robot.moving_joints) if joint.mimic}
+    equations, constants = np.eye(n), np.zeros(n)
+    for follower, mimic in mimics.items():
+        equations[follower, names.index(mimic.joint)] = -mimic.multiplier
+        constants[follower] = mimic.offset
+    free, followers = [index for index in range(n) if index not in mimics], list(mimics)
+    solved = np.linalg.inv(equations) if mimics else equations
+    basis, offset = solved[:, free], solved @ constants
+    return Coupling(free, followers, basis, offset, equations[followers], constants[followers])
+
+
+def closes_a_circle(leaders: dict[str, str], follower: str, leader: str) -> bool:
+    """Whether `follower` would come to follow itself, given each other follower's leader."""
+    while leader != follower and leader in leaders:
+        leader = leaders[leader]
+    return leader == follower

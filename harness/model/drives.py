@@ -1,0 +1,61 @@
+"""What acts on joints besides inertia and gravity: actuators, and tendons that span joints."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+UNBOUNDED = (-math.inf, math.inf)
+
+# A length that is linear in the joint positions: each joint's name, with its coefficient.
+Levers = tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Tendon:
+    """A fixed tendon. Its spring pulls only outside `slack`, towards the nearer end of that."""
+
+    name: str
+    levers: Levers
+    armature: float = 0.0  # its kinetic energy is armature * speed^2 / 2
+    damping: float = 0.0
+    stiffness: float = 0.0
+    slack: tuple[float, float] = (0.0, 0.0)
+    joins_branches: bool = True  # False to drop its armature between joints of different branches
+    line: int | None = None
+    file: Path | None = None
+
+
+@dataclass(frozen=True)
+class Actuator:
+    """MJCF's affine law, of which motors and position and velocity servos are cases.
+
+    With s = (1, length, speed), and length = gear * levers . q:
+
+        force = clip((gain . s) * clip(control) + bias . s)
+    """
+
+    name: str
+    levers: Levers
+    gear: float = 1.0
+    gain: tuple[float, ...] = (1.0, 0.0, 0.0)
+    bias: tuple[float, ...] = (0.0, 0.0, 0.0)
+    control_range: tuple[float, float] = UNBOUNDED
+    force_range: tuple[float, float] = UNBOUNDED
+    number: int | None = None  # among all of the file's actuators, if it is from a file
+    line: int | None = None
+    file: Path | None = None
+
+    @classmethod
+    def position_servo(cls, joint: str, kp: float, kv: float, most_torque: float) -> "Actuator":
+        limits = (-most_torque, most_torque)
+        return cls(joint, ((joint, 1.0),), 1.0, (kp, 0.0, 0.0), (0.0, -kp, -kv), force_range=limits)
+
+    @property
+    def has_feedback(self) -> bool:
+        return any(self.gain[1:]) or any(self.bias[1:])
+
+    @property
+    def is_bare_motor(self) -> bool:
+        """Whether its control is simply the torque on one joint."""
+        direct = len(self.levers) == 1 and self.levers[0][1] * self.gear == 1
+        return direct and self.gain == (1, 0, 0) and not any(self.bias)
