@@ -1,5 +1,7 @@
 """Inverse dynamics from each engine's own objects, with nothing of ours in between.
 
+A floating base is held level and at rest, where the joints need what they do on a fixed one.
+
 As a program it runs printed code: it reads a job from standard input and writes the results.
 """
 
@@ -19,9 +21,11 @@ def mujoco_torques(scope, names, states):
 
     model = scope["model"]
     data = mujoco.MjData(model)
-    order = list(_in_their_order([model.joint(j).name for j in range(model.njnt)], names))
+    joints = [joint for joint in map(model.joint, range(model.njnt)) if len(joint.qpos0) == 1]
+    joints = [joints[j] for j in _in_their_order([joint.name for joint in joints], names)]
+    positions, order = [one.qposadr[0] for one in joints], [one.dofadr[0] for one in joints]
     for q, qd, qdd in states:
-        data.qpos[order], data.qvel[order], data.qacc[order] = q, qd, qdd
+        data.qpos[positions], data.qvel[order], data.qacc[order] = q, qd, qdd
         mujoco.mj_inverse(model, data)
         yield data.qfrc_inverse[order]
 
@@ -40,10 +44,12 @@ def pinocchio_torques(scope, names, states):
     import pinocchio
 
     model = scope["model"]
-    assert model.nv == len(names)
-    order = scope["joint_indices"](names) if "joint_indices" in scope else range(model.nv)
+    own = [one.idx_v + k for one in model.joints[1:] if one.nv < 6 for k in range(one.nv)]
+    assert len(own) == len(names)
+    order = scope["joint_indices"](names) if "joint_indices" in scope else own
     for state in states:
-        q, qd, qdd = (values[numpy.argsort(order)] for values in state)
+        q, qd, qdd = spread = numpy.zeros((3, model.nv))
+        spread[:, order] = state
         q = pinocchio.integrate(model, pinocchio.neutral(model), q)
         yield pinocchio.rnea(model, model.createData(), q, qd, qdd)[order]
 

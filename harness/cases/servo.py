@@ -10,6 +10,7 @@ from harness.cases.simulated import STEP
 from harness.cases.states import THESIS_DURATION, thesis_motion
 from harness.cases.study import Curve, Outcome, Study
 from harness.engines.engine import Engine, State
+from harness.errors import UnsupportedError
 from harness.interface import Backend
 from harness.model.drives import Actuator
 from harness.model.frames import Array
@@ -110,9 +111,12 @@ def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
     drift = residuals(q, ours.q)
     curve = Curve(t, q, drift)
     yield Outcome(ANGLES, worst(drift), study.tolerances.stepping, curve=curve, note=note)
-    errors[kinks] = 0.0
-    curve = Curve(t[:-1], applied, errors)
-    yield Outcome(TORQUE, worst(errors), study.tolerances.acceleration, curve=curve, note=note)
+    curve = Curve(t[:-1][~kinks], applied[~kinks], errors[~kinks])
+    yield Outcome(
+        TORQUE, worst(curve.residuals), study.tolerances.acceleration, curve=curve, note=note
+    )
+    if kinks.any():
+        raise UnsupportedError("servo steps into or out of saturation are measured, not judged")
 
 
 def _next_to_a_change(rows: Array) -> Array:

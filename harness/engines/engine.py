@@ -68,10 +68,12 @@ class Engine(Backend):
     IMPLICIT_SERVO: ClassVar[bool] = False  # whether its law holds at a step's end, not its start
 
     _scope: dict[str, Any]  # what the script left
+    _floating_bases = 0  # that the loaded file has; a backend holds every base fixed
 
     def __init__(self, robot: Robot, script: Script | None = None) -> None:
         super().__init__(robot)
         if script is not None:
+            self._floating_bases = len(robot.floating_links)
             self._load(script)
             return
         if reason := self.cannot_represent(robot):
@@ -166,8 +168,9 @@ class Engine(Backend):
         """What the engine's own motor on this joint gives when asked; None if it has none."""
         return None
 
-    def replay(self, steps: int) -> Array | None:
-        """Positions after running the file under fixed controls, if it describes a simulation."""
+    @classmethod
+    def replay(cls, script: Script, steps: int) -> Array | None:
+        """All positions after running the file under fixed controls, if it is a simulation."""
         return None
 
     def _base_velocity(self, base: BaseMotion) -> Array:
@@ -177,8 +180,7 @@ class Engine(Backend):
         return np.concatenate([base.linear, base.angular])
 
     def _require_floating(self, count: int) -> None:
-        if count != len(self.robot.floating_links):
-            wanted = len(self.robot.floating_links)
+        if count != (wanted := self._floating_bases):
             raise EngineError(
                 f"{self.TITLE}: it has {count} floating base(s), and the file {wanted}"
             )

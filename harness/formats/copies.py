@@ -59,7 +59,8 @@ class Copier:
     """Writes copies of one file into `folder`, with any of the fixes that the file invites."""
 
     def __init__(self, description: Description, search: Search, folder: Path) -> None:
-        self.description, self.search, self.folder = description, search, folder
+        self.description, self.folder = description, folder
+        self.search = replace(search, floating=description.robot.free_root)
         self._copies: dict[tuple[tuple[Fix, ...], int | None], Path] = {}
 
     @classmethod

@@ -99,33 +99,34 @@ def caveats(robot: RobotReport) -> str:
         engines.setdefault(given, []).append(engine)
     words = [f"{', '.join(names)} on {given}" for given, names in engines.items()]
     if robot.left_out and robot.verdict in ("agree", "explained"):
-        brief = dict.fromkeys(re.split(r" \(|: |, which", item)[0] for item in robot.left_out)
+        brief = dict.fromkeys(
+            re.split(r" \(|: |, which| with <", item)[0] for item in robot.left_out
+        )
         words.insert(0, f"partial, without {listed(brief, 3)}")
     return f" ({'; '.join(words)})" if words else ""
 
 
 def observations(robot: RobotReport) -> list[str]:
     """What each engine does at the file's limits and couplings."""
-    lines = []
-    if limited := [setup for setup in robot.setups if setup.limits]:
-        lines.append(f"Limits enforced: {'; '.join(map(_enforced, limited))}")
-    openings = [
-        f"{setup.engine} {opening.gap:.1e} {opening.unit} at {opening.joint}, "
-        f"under {opening.load:.2g} {opening.load_unit}"
-        for setup in robot.setups
-        if (opening := setup.opening)
-    ]
-    return lines + ([f"Couplings open by: {'; '.join(openings)}"] if openings else [])
+    remedied = {finding.engine for finding in robot.findings}
+    limits, openings = [], []
+    for setup in robot.setups:
+        who = f"{setup.engine} (with remedies)" if setup.engine in remedied else setup.engine
+        if setup.limits:
+            limits.append(f"{who} {_enforced(setup.limits)}")
+        if opening := setup.opening:
+            load = f"{opening.load:.2g} {opening.load_unit}"
+            openings.append(
+                f"{who} {opening.gap:.1e} {opening.unit} at {opening.joint}, under {load}"
+            )
+    found = {"Limits enforced": limits, "Couplings open by": openings}
+    return [f"{heading}: {'; '.join(each)}" for heading, each in found.items() if each]
 
 
-def _enforced(setup: Setup) -> str:
-    limits = setup.limits or {}
-    kept, ignored = (
-        [kind for kind in limits if limits[kind] is wanted] for wanted in (True, False)
-    )
-    return f"{setup.engine} {', '.join(kept) or 'none'}" + (
-        f" (not {', '.join(ignored)})" if ignored else ""
-    )
+def _enforced(limits: dict[str, bool]) -> str:
+    kept = ", ".join(kind for kind in limits if limits[kind])
+    ignored = " or ".join(kind for kind in limits if not limits[kind])
+    return f"{kept}, not {ignored}" if kept and ignored else kept or f"not {ignored}"
 
 
 def engine_label(robot: RobotReport, engine: str) -> str:

@@ -95,3 +95,10 @@ def test_a_backend_that_never_ran_is_not_a_pass():
     with_armature = studies_of(robot, Options())[:2]
     report = summarise(robot, ["pybullet"], [run_study(x, ["pybullet"]) for x in with_armature])
     assert (report.verdict, report.exit_status) == ("incomplete", 2)
+
+
+@pytest.mark.parametrize("engine", ["mujoco", "pybullet"])
+def test_a_servo_that_moves_another_arm_fails(engine):
+    options = faulty(engine, lambda robot: harness.backend(engine, heavier(robot)))
+    study = studies_of(harness.load("irb140"), options)[0]
+    assert [one.status for one, _ in run_case("servo", study, engine)] == ["fail", "fail"]

@@ -25,6 +25,7 @@ from harness.cases.states import torque_scale
 from harness.diagnosis.engine.reference import Reference
 from harness.errors import InexactError
 from harness.formats.packages import Search
+from harness.formats.reading import read_whole
 from harness.formats.scan import scan
 from harness.model.regroup import find_mends
 from harness.tasks.export import export
@@ -38,7 +39,7 @@ REFUSED = ("has no inertial data", "comes from missing meshes", "xacro failed")
 
 def readable(path):
     try:
-        return harness.load(path, xacro_arguments=ARGUMENTS)
+        return read_whole(path, SEARCH).robot
     except harness.HarnessError as error:
         assert any(reason in str(error) for reason in REFUSED)
         return None
@@ -90,9 +91,11 @@ def the_setup_gives_the_reported_dynamics(path, folder):
         states = Reference(robot, seed=0).states
         # Unless the report says that something had to be switched off, the set-up is enough.
         switched_off = {note.cause for note in setup.notes if note.isolation} - {"limit-forces"}
-        special = {x.cause for x in own} & {"mimic", "heavy-link", "rotor-inertia"}
+        special = {x.cause for x in own} & {"heavy-link"} or robot.has_couplings
         held = [x for x in robot.left_out if "held fixed" in x or "<flexcomp>" in x]
-        alone = not (switched_off or special or held) and "torque_scale" not in str(setup.isolation)
+        passive = robot.has_springs or robot.has_gravity_compensation or robot.tendons
+        alone = not (switched_off or special or held or passive)
+        alone = alone and "torque_scale" not in str(setup.isolation)
         result = pasted(setup, path, robot, states, alone, folder)
 
         assert result["left"] == ["body" if setup.engine == "pybullet" else "model"]
@@ -101,9 +104,13 @@ def the_setup_gives_the_reported_dynamics(path, folder):
         rows = [
             x for x in report.comparisons if (x.backend, x.variant) == (setup.engine, setup.variant)
         ]
-        reported = next((x.error for x in rows if x.quantity == "inverse dynamics"), None)
-        if reported is None:
-            assert own and rows[0].status == "fail"
+        errors = {row.quantity: row.error for row in rows}
+        if robot.floating_links and (errors.get("whole robot") or 1) < 1e-8:
+            # PyBullet's inverse dynamics of a floating body is unusable; another test steps it.
+            assert setup.engine == "pybullet" or error_of(result["isolated"], robot, states) < 1e-8
+            continue
+        if (reported := errors.get("inverse dynamics")) is None:
+            assert own and "fail" in [row.status for row in rows]
             continue
         for torques in [result["isolated"], *([result["alone"]] if alone else [])]:
             assert error_of(torques, robot, states) == pytest.approx(reported, rel=1e-6, abs=1e-11)
@@ -134,10 +141,20 @@ def test_what_check_prints(path, tmp_path):
     the_advice_removes_the_causes_that_it_names(path, tmp_path)
 
 
+@every_model
+def test_each_backend_computes_its_rigid_tree(path):
+    robot = with_smallest_changes(ROBOTS[path]).without_armature()
+    states = Reference(robot, seed=0).states
+    for name in INSTALLED_ENGINES:
+        with harness.backend(name, robot) as backend:
+            assert error_of(backend.inverse_dynamics(*states), robot, states) < 1e-8, name
+
+
 def in_mujoco(path, gravity):
     model = mujoco.MjModel.from_xml_path(str(path))
     off = mujoco.mjtDisableBit
-    model.opt.disableflags |= off.mjDSBL_CONSTRAINT | off.mjDSBL_DAMPER
+    model.opt.disableflags |= off.mjDSBL_CONSTRAINT | off.mjDSBL_DAMPER | off.mjDSBL_SPRING
+    model.tendon_armature = 0
     if path.suffix == ".urdf":
         model.opt.gravity = gravity
     return {"model": model}
@@ -167,6 +184,10 @@ def in_drake(path, gravity):
     return {"model": plant, "context": context, "builder": builder}
 
 
+def welds_the_base(scope, robot):
+    return len(scope["p"].calculateMassMatrix(scope["body"], [0.0] * robot.dof)) == robot.dof
+
+
 @pytest.mark.parametrize(
     "suffix", [".urdf", ".xml", *([".sdf"] if "drake" in INSTALLED_ENGINES else [])]
 )
@@ -189,6 +210,10 @@ def test_an_export_does_what_its_verified_line_says(path, suffix, tmp_path, monk
         engine = verification.engine.lower()
         load = {"mujoco": in_mujoco, "pybullet": in_pybullet, "drake": in_drake}[engine]
         if not verification.line.startswith("Verified"):
+            if "(floating-welded)" in verification.line:
+                scope = load(out, robot.gravity) if "cannot load" not in verification.line else None
+                assert scope is None or welds_the_base(scope, robot)
+                continue
             assert "cannot load it, for " in verification.line
             with pytest.raises((ValueError, RuntimeError, pybullet.error)):
                 load(out, robot.gravity)

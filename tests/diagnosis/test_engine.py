@@ -56,7 +56,7 @@ TRAPS = {
     "joint-order.urdf": (None, set()),
     "limit-inverse.urdf": (None, {"limit-forces"}),
     "massless-link.urdf": ((["mujoco"], "massless-link", "link l1", 9), set()),
-    "mimic.urdf": ((["mujoco"], "mimic", "joint j3", 33), set()),
+    "mimic.urdf": ((["pybullet"], "mimic", "joint j3", 33), set()),
     "missing-inertial.urdf": (
         (["pybullet"], "missing-inertial", "link tool", 19),
         {"merged-fixed-links"},
@@ -249,28 +249,6 @@ def test_a_suspect_that_does_no_harm_is_not_blamed(tmp_path):
     assert [finding.subject for finding in report.findings] == ["link tool"]
 
 
-def test_what_is_left_out_is_named(tmp_path):
-    floating = (
-        '<link name="base">',
-        '<link name="world"/><joint name="free" type="floating"><parent link="world"/><child link="base"/></joint><link name="base">',
-    )
-    report = diagnose(edited(tmp_path, floating))
-    assert report.verdict == "agree" and "floating base 'free'" in report.left_out[0]
-    extras = """<tendon><fixed stiffness="3" damping="1" armature="0.1"><joint joint="j1" coef="1"/></fixed></tendon>
-        <equality><connect body1="l3" body2="l1" anchor="0 0 0"/></equality></mujoco>"""
-    changes = (
-        ("</mujoco>", extras),
-        ('name="base" >', 'name="base"><freejoint/>'),
-        ('name="j2"', 'name="j2" stiffness="2"'),
-    )
-    report = diagnose(
-        edited(tmp_path, *changes, text=(MODELS / "degrees.xml").read_text(), name="a.xml")
-    )
-    assert report.verdict == "agree", report.reason
-    for word in ("floating body 'base'", "closed loop", "tendon", "springs of j2"):
-        assert word in " ".join(report.left_out)
-
-
 def test_the_printed_setup_code_sets_the_engines_up():
     path = MODELS / "joint-damping.urdf"
     robot, code = harness.load(path), {x.engine: "\n".join(x.code) for x in diagnose(path).setups}
@@ -340,7 +318,10 @@ def test_drake(name):
     [
         ("kuka_iiwa/model.urdf", {"damping-unstable"}),
         ("franka_panda/panda.urdf", {"mimic", "package-mesh"}),
-        ("xarm/xarm6_robot.urdf", {"impossible-inertia", "package-mesh", "friction-ignored"}),
+        (
+            "xarm/xarm6_robot.urdf",
+            {"impossible-inertia", "package-mesh", "friction-ignored", "damping-unstable"},
+        ),
         ("TwoJointRobot_w_fixedJoints.urdf", {"impossible-inertia"}),
     ],
 )

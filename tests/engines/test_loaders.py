@@ -39,8 +39,8 @@ def test_drake_computes_another_robot_from_an_impossible_inertia():
 def test_only_drake_reads_its_rotor_inertia():
     report = diagnose(FAULTS / "rotor-drake.urdf", engines=("mujoco", "drake"))
     (finding,) = report.findings
-    assert (finding.engine, finding.cause, finding.line) == ("drake", "rotor-inertia", 14)
-    assert "0.5 kg m^2 on j1" in finding.remedy and report.exit_status == 1
+    assert (finding.engine, finding.cause, finding.line) == ("mujoco", "rotor-inertia", 11)
+    assert "{'j1': 0.5}" in finding.remedy and report.exit_status == 1 and not report.left_out
 
 
 @needs_pinocchio

@@ -8,6 +8,7 @@ import pytest
 from support import BASELINE, FAULTS, MODELS, diagnose, edited, run
 
 import harness
+from harness.formats.mjcf.writer import write_mjcf
 from harness.formats.xml_document import Document, Node, read_document
 from harness.tasks.export import export
 from harness.tasks.payload import study_payload
@@ -64,7 +65,7 @@ def test_a_file_that_is_read_whole_has_nothing_listed(tmp_path):
     ],
 )
 def test_what_an_export_loses(tmp_path, name, words):
-    listed = told(FAULTS / name, tmp_path / "a.xml")
+    listed = told(FAULTS / name, tmp_path / ("a.xml" if name.endswith(".urdf") else "a.urdf"))
     assert [word for word in words if word not in listed] == []
 
 
@@ -182,13 +183,18 @@ def test_a_one_way_motor_holds_a_load_that_pulls_the_other_way(tmp_path, span, l
     assert study_payload(robot, com=(0.5, 0, 0)).largest == pytest.approx(largest)
 
 
-def test_an_export_keeps_both_ends_and_adds_no_motor(tmp_path):
-    for name, ranges in {"oneway.xml": [[0, 5], [-1, 20]], "passive.xml": [[-50, 50]]}.items():
-        export(FAULTS / name, tmp_path / "a.xml")
-        assert (
-            mujoco.MjModel.from_xml_path(str(tmp_path / "a.xml")).actuator_ctrlrange.tolist()
-            == ranges
-        )
+def test_an_export_keeps_both_ends_and_adds_no_motor():
+    for name, ranges in {"oneway.xml": [(0, 5), (-1, 20)], "passive.xml": [(-50, 50)]}.items():
+        model = mujoco.MjModel.from_xml_string(write_mjcf(harness.load(FAULTS / name)).text)
+        data, reached = mujoco.MjData(model), []
+        for control in (-1e6, 1e6):
+            data.ctrl = control
+            mujoco.mj_forward(model, data)
+            reached.append(data.qfrc_actuator[: model.nu].copy())
+        assert pytest.approx(np.array(ranges)) == np.sort(reached, axis=0).T
+
+
+def test_urdf_cannot_say_that_a_joint_has_no_motor(tmp_path):
     assert "that j2 has no motor" in told(FAULTS / "passive.xml", tmp_path / "a.urdf")
 
 

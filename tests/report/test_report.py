@@ -131,4 +131,4 @@ def test_the_page_in_a_browser_at_desktop_and_phone_widths(tmp_path):
         seen = json.loads(dom[dom.index("{") : dom.rindex("}") + 1])
         assert seen["verdict"] == "2 robots: 1 agree, 1 explained" and seen["matrixTop"] < 500
         assert (seen["overflow"], seen["fetched"]) == (0, 0)
-        assert len(seen["images"]) == 4 and min(seen["images"]) > 500
+        assert len(seen["images"]) == 5 and min(seen["images"]) > 500

@@ -126,9 +126,9 @@ class EngineRuns:
             self._runs[key] = self._measured(run, quantity)
         return self._runs[key]
 
-    def engine_for(self, run: Run, stage: Stage | None) -> Engine:
-        """The engine as this run had it for one stage; or for none, with its set-up alone."""
-        script = run.script.in_stage(stage) if stage else run.script.set_up_alone()
+    def engine_for(self, run: Run, stage: Stage) -> Engine:
+        """The engine as this run had it for one stage."""
+        script = run.script.in_stage(stage)
         loading = tuple(
             setting for setting in script.of_kind(Kind.SETUP) if setting.use is Use.ALWAYS
         )

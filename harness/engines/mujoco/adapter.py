@@ -193,11 +193,14 @@ class MuJoCo(Engine):
                 torques.append(data.qfrc_actuator[self._theirs[joint]])
         return float(min(wanted, max(torques)))
 
-    def replay(self, steps: int) -> Array | None:
-        if self.robot.time_step is None:
+    @classmethod
+    def replay(cls, script: Script, steps: int) -> Array | None:
+        if script.format is not Format.MJCF:
             return None
-        model = self._stepping_model
-        with quiet_mujoco() as mujoco:
+        with captured_output(), quiet_mujoco() as mujoco:
+            scope: dict[str, Any] = {"path": script.path, "mujoco": mujoco, "numpy": np}
+            execute(script.at(When.ONCE), scope)
+            model = scope["model"]
             data = mujoco.MjData(model)
             data.ctrl[:] = 0.5 * np.sin(1 + np.arange(model.nu))
             mujoco.mj_step(model, data, steps)

@@ -136,7 +136,7 @@ def _is_inert(part: Unread) -> bool:
     """Whether this is known to have no bearing on the torques."""
     if inside := _HARMLESS_INSIDE.get((*part.ancestors, part.node)[:2][-1].tag):
         sections = part.node.children("*") if len(part.ancestors) == 1 else [part.node]
-        if len(part.ancestors) == 1 and part.attribute:
+        if part.attribute and (len(part.ancestors) == 1 or part.node.tag in inside):
             return True
         nested = (node.tag for node in part.node.descendants())
         return all(node.tag in inside for node in sections) and not any(

@@ -114,8 +114,7 @@ def _replay_of(adapter: type[Engine], source: Description | None, search: Search
 
 def _replay(runs: EngineRuns, run: Run) -> Array | None:
     """With the set-up alone: the file's own step and integrator, its contacts and all else."""
-    with runs.engine_for(run, None) as engine:
-        return engine.replay(_REPLAYED_STEPS)
+    return runs.adapter.replay(run.script.set_up_alone(), _REPLAYED_STEPS)
 
 
 def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -> Verification:
