@@ -165,10 +165,10 @@ def test_the_printed_setups_give_the_same_recoil(tmp_path):
     client, body, data = bullet["p"], bullet["body"], mujoco.MjData(model)
     client.setTimeStep(model.opt.timestep)
     data.qfrc_applied[6:] = torques = [3.0, -1.0, 0.5]
-    client.setJointMotorControlArray(body, bullet["joints"], client.TORQUE_CONTROL, forces=torques)
+    client.setJointMotorControlArray(body, range(3), client.TORQUE_CONTROL, forces=torques)
     client.stepSimulation()
     mujoco.mj_step(model, data)
-    speeds = [state[1] for state in client.getJointStates(body, bullet["joints"])]
+    speeds = [state[1] for state in client.getJointStates(body, range(3))]
     assert [*client.getBaseVelocity(body)[1], *speeds] == pytest.approx(data.qvel[3:], rel=1e-8)
 
 
