@@ -19,7 +19,7 @@
           <geom type="cylinder" size="0.04829 0.05707" pos="0 0 0" rgba="0.25 0.25 0.28 1" contype="0" conaffinity="0" />
           <body name="link3" pos="0.36 0 0">
             <joint name="joint3" type="hinge" axis="0 0 1" />
-            <inertial pos="0 -0.011872495137232719 0" mass="0.08295821821559525" diaginertia="0.002113870038097994 0.0009864032259099924 0.0011274668121880156" />
+            <inertial pos="0 -0.011872495137232722 0" mass="0.08295821821559525" diaginertia="0.0021138700380979943 0.0009864032259099924 0.0011274668121880158" />
             <geom type="cylinder" size="0.04444 0.05252" pos="0 0 0" rgba="0.25 0.25 0.28 1" contype="0" conaffinity="0" />
             <geom type="cylinder" size="0.03232 0.19" pos="0 -0.19 0" quat="0.7071067811865475 0.7071067811865475 0 0" rgba="0.25 0.45 0.7 1" contype="0" conaffinity="0" />
             <body name="link4" pos="0 -0.38 0" quat="0.7071067811865475 0.7071067811865475 0 0">
@@ -29,7 +29,7 @@
               <geom type="cylinder" size="0.04059 0.04797" pos="0 0 0" rgba="0.25 0.25 0.28 1" contype="0" conaffinity="0" />
               <body name="link5" pos="0 0 0" quat="0.7071067811865475 -0.7071067811865475 0 0">
                 <joint name="joint5" type="hinge" axis="0 0 1" />
-                <inertial pos="0 -0.010011632245294992 0" mass="0.09181180774053076" diaginertia="0.0020075415619586695 0.000986402960537736 0.0010211386014209475" />
+                <inertial pos="0 -0.010011632245295013 0" mass="0.0918118077405308" diaginertia="0.0020075415619586713 0.0009864029605377363 0.0010211386014209488" />
                 <geom type="cylinder" size="0.03674 0.04342" pos="0 0 0" rgba="0.25 0.25 0.28 1" contype="0" conaffinity="0" />
                 <geom type="cylinder" size="0.02672 0.0325" pos="0 -0.0325 0" quat="0.7071067811865475 0.7071067811865475 0 0" rgba="0.25 0.45 0.7 1" contype="0" conaffinity="0" />
                 <body name="link6" pos="0 -0.065 0" quat="0.7071067811865475 0.7071067811865475 0 0">
