@@ -19,7 +19,8 @@ from harness.engines.setting import ModelFile
 from harness.formats.description import Format
 from harness.model.frames import Transform, frozen, rotation_from_rpy
 from harness.model.inertia import Inertia
-from harness.model.robot import Joint, Link, Robot
+from harness.model.parts import Joint, Link
+from harness.model.robot import Robot
 
 ROOT = Path(__file__).parents[1]
 MODELS = ROOT / "tests" / "models"

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from harness.formats.description import Description
 from harness.formats.fix import Fix, Place
-from harness.model.robot import Joint, Robot
+from harness.model.parts import Joint
+from harness.model.robot import Robot
 
 
 class Stiffest(NamedTuple):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from harness.errors import listed
 from harness.formats.xml_document import Document, Node
-from harness.model.robot import Joint, Link, Robot
+from harness.model.parts import Joint, Link
+from harness.model.robot import Robot
 
 
 class Cause(NamedTuple):

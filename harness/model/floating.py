@@ -11,7 +11,8 @@ import numpy as np
 
 from harness.model.frames import Array, frozen, rotation_from_rpy
 from harness.model.names import unused_name
-from harness.model.robot import Joint, Link, Robot
+from harness.model.parts import Joint, Link
+from harness.model.robot import Robot
 
 _FREEDOMS = {"x": 0, "y": 1, "z": 2, "yaw": 2, "pitch": 1, "roll": 0}  # each one's axis
 _MOST_PITCH = 1.2  # rad

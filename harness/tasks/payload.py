@@ -14,7 +14,8 @@ from harness.cases.tolerances import Tolerances
 from harness.engines import DEFAULT_NAMES
 from harness.errors import InputError, UnsupportedError, listed
 from harness.model.frames import Array
-from harness.model.robot import Robot, torque_range_in_words
+from harness.model.parts import torque_range_in_words
+from harness.model.robot import Robot
 from harness.results import Table
 
 

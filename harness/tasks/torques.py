@@ -10,7 +10,7 @@ from harness.figures import Figure, Panel, Series
 from harness.formats.logs.motion import Motion
 from harness.interface import Backend
 from harness.model.frames import Array
-from harness.model.robot import Joint, torque_range_in_words
+from harness.model.parts import Joint, torque_range_in_words
 from harness.results import Table
 
 _POINTS_SHOWN = 2000

@@ -12,7 +12,8 @@ import numpy as np
 
 from harness.model.frames import IDENTITY, Array, Transform, X, Z, rotation_about, rotation_onto
 from harness.model.inertia import Inertia
-from harness.model.robot import Link, Robot
+from harness.model.parts import Link
+from harness.model.robot import Robot
 
 _FLIP = Transform(np.diag([1.0, -1.0, -1.0]))
 

@@ -12,7 +12,8 @@ import numpy as np
 from harness.diagnosis.search import spare
 from harness.model.frames import Z, quaternion_from_rotation
 from harness.model.inertia import Inertia
-from harness.model.robot import Link, Robot
+from harness.model.parts import Link
+from harness.model.robot import Robot
 
 CAUSES = {
     "gravity": "The files give different gravity.",

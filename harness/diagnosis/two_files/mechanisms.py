@@ -9,7 +9,8 @@ from harness.diagnosis.two_files.differences import Difference
 from harness.errors import listed
 from harness.model.drives import Actuator, Levers, Tendon
 from harness.model.names import unused_name
-from harness.model.robot import Joint, Robot
+from harness.model.parts import Joint
+from harness.model.robot import Robot
 
 Part = TypeVar("Part", Actuator, Tendon)
 

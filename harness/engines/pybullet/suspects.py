@@ -9,7 +9,7 @@ from harness.engines.pybullet.settings import DEFAULT_STEP, FRICTION, SCALED_INE
 from harness.engines.suspect import Evidence, Suspect
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Place
-from harness.formats.urdf.reader import read_origin
+from harness.formats.urdf.geometry import read_origin
 from harness.formats.urdf.writer import set_inertial
 from harness.formats.xml_document import Node
 from harness.model.inertia import Inertia

@@ -23,7 +23,8 @@ from harness.formats.xml_document import Document, Node
 from harness.model.frames import Array, Transform, frozen, rotation_about, rotation_from_quaternion
 from harness.model.inertia import Inertia
 from harness.model.names import unused_name
-from harness.model.robot import MAX_JOINTS, Joint, Link, Robot
+from harness.model.parts import Joint, Link
+from harness.model.robot import MAX_JOINTS, Robot
 from harness.model.shapes import Shape
 from harness.optional import require
 

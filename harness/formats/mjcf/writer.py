@@ -10,7 +10,8 @@ from harness.formats.xml_document import MAX_MAGNITUDE, MAX_NESTING, Node
 from harness.model.drives import UNBOUNDED, Actuator
 from harness.model.frames import IDENTITY, Transform, quaternion_from_rotation
 from harness.model.names import unused_name
-from harness.model.robot import Joint, Link, Robot
+from harness.model.parts import Joint, Link
+from harness.model.robot import Robot
 from harness.model.shapes import Shape
 
 _MESH_SUFFIXES = (".stl", ".obj", ".msh")

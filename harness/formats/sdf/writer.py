@@ -12,7 +12,8 @@ from harness.formats.written import (
 from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, quaternion_from_rotation
 from harness.model.names import unused_name
-from harness.model.robot import Joint, Link, Robot
+from harness.model.parts import Joint, Link
+from harness.model.robot import Robot
 from harness.model.shapes import Shape
 
 

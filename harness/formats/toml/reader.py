@@ -12,15 +12,8 @@ from harness.formats.toml.table import Table
 from harness.model.dh import DhRow, DhTable
 from harness.model.frames import IDENTITY, Transform, X, Z, rotation_about, snapped
 from harness.model.names import unused_name
-from harness.model.robot import (
-    MAX_JOINTS,
-    STANDARD_GRAVITY,
-    Joint,
-    Link,
-    Provenance,
-    PublishedTorque,
-    Robot,
-)
+from harness.model.parts import Joint, Link
+from harness.model.robot import MAX_JOINTS, STANDARD_GRAVITY, Provenance, PublishedTorque, Robot
 from harness.model.sketch import sketched
 
 FORMAT = 1

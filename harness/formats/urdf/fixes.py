@@ -17,12 +17,14 @@ from harness.formats.fix import (
     removal,
 )
 from harness.formats.packages import Search
+from harness.formats.urdf.geometry import read_origin
 from harness.formats.urdf.geometry_fixes import geometry_fixes
-from harness.formats.urdf.reader import has_empty_range, read_origin
+from harness.formats.urdf.reader import has_empty_range
 from harness.formats.urdf.writer import set_inertial, set_limit, set_origin
 from harness.formats.xml_document import Document, Node, written
 from harness.model import regroup
-from harness.model.robot import Joint, Link, Robot
+from harness.model.parts import Joint, Link
+from harness.model.robot import Robot
 
 APPROXIMATE_AXES, FLOATING_WELDED = "approximate-principal-axes", "floating-welded"
 

@@ -19,8 +19,8 @@ from harness.formats.fix import (
     element_removals,
 )
 from harness.formats.packages import Search
+from harness.formats.urdf.geometry import ShapeReader
 from harness.formats.urdf.meshes import FOLDER_OPTIONS, MeshUse, mesh_uses
-from harness.formats.urdf.reader import ShapeReader
 from harness.formats.written import mesh_reference
 from harness.formats.xml_document import Document, Node
 from harness.model.names import unused_name

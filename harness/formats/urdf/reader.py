@@ -5,23 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.errors import InputError, UnsupportedError, listed, unknown_name
+from harness.errors import UnsupportedError, listed, unknown_name
 from harness.formats.description import Description, Format
 from harness.formats.packages import Search
 from harness.formats.unread import Unread, described, unread_parts
-from harness.formats.urdf.meshes import file_finder
+from harness.formats.urdf.geometry import ShapeReader, read_origin
 from harness.formats.xml_document import Document, Node
 from harness.model.coupling import closes_a_circle
 from harness.model.frames import (
-    IDENTITY,
-    Transform,
     frozen,
-    rotation_from_quaternion,
-    rotation_from_rpy,
 )
 from harness.model.inertia import Inertia, tensor_from
-from harness.model.robot import MAX_JOINTS, Joint, Link, Mimic, Robot
-from harness.model.shapes import Shape
+from harness.model.parts import Joint, Link, Mimic
+from harness.model.robot import MAX_JOINTS, Robot
 
 # URDF cannot leave some limits out; this value, or more, stands for none.
 UNLIMITED = 1e9
@@ -33,8 +29,6 @@ _KINDS = {
     "fixed": "fixed",
     "floating": "fixed",
 }
-_SIZES = {"box": ["size"], "sphere": ["radius"], "cylinder": ["radius", "length"]}
-_SIZES["capsule"] = _SIZES["cylinder"]
 _LOOP_TAGS = ("loop_joint", "constraint", "drake:linear_bushing_rpy", "drake:ball_constraint")
 # Of all that is not read, only these are known to leave a robot's torques alone.
 _WITHOUT_DYNAMICS = {"visual", "collision", "material", "contact", "sensor", "ros2_control"}
@@ -223,19 +217,6 @@ def _depth_first(links: dict[str, Node], joints: dict[str, Node]) -> list[tuple[
     return order
 
 
-def read_origin(owner: Node) -> Transform:
-    node = owner.child("origin")
-    if node is None:
-        return IDENTITY
-    rotation = rotation_from_rpy(node.numbers("rpy", 3, (0, 0, 0)))
-    if "quat_xyzw" in node.attrib:
-        x, y, z, w = node.numbers("quat_xyzw", 4)
-        if "rpy" in node.attrib or np.linalg.norm([x, y, z, w]) < 1e-9:
-            raise node.error("<origin> needs either rpy or a non-zero quat_xyzw")
-        rotation = rotation_from_quaternion([w, x, y, z])
-    return Transform(rotation, np.array(node.numbers("xyz", 3, (0, 0, 0))))
-
-
 def _non_negative(node: Node | None, attribute: str, owner: str, default: float | None) -> float:
     if node is None:
         return 0.0
@@ -246,7 +227,7 @@ def _non_negative(node: Node | None, attribute: str, owner: str, default: float 
     return value
 
 
-def _link(node: Node, shapes: "ShapeReader") -> Link:
+def _link(node: Node, shapes: ShapeReader) -> Link:
     name, inertial = node.attrib["name"], node.child("inertial")
     inertia = Inertia()
     if inertial is not None:
@@ -301,51 +282,3 @@ def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
         damping=_non_negative(node.child("dynamics"), "damping", f"joint {name!r}", 0.0),
         friction=_non_negative(node.child("dynamics"), "friction", f"joint {name!r}", 0.0),
     )
-
-
-class ShapeReader:
-    """Shapes have no dynamics, so a faulty one is listed and does not stop the file."""
-
-    def __init__(self, document: Document, search: Search) -> None:
-        self.faults: list[str] = []
-        self._find = file_finder(document, search)
-        self._materials = {
-            material.get("name"): material
-            for material in reversed(document.root.children(".//material[color]"))
-        }
-
-    def of_link(self, link: Node) -> tuple[Shape, ...]:
-        shapes = []
-        for node in link.children("visual") + link.children("collision"):
-            try:
-                shapes.append(self.shape(node))
-            except InputError as error:
-                self.faults.append(f"a <{node.tag}> of link {link.get('name')!r} ({error})")
-        return tuple(shapes)
-
-    def shape(self, node: Node) -> Shape:
-        solids = [solid for solid in node.children("geometry/*") if solid.tag in (*_SIZES, "mesh")]
-        if not solids:
-            raise node.error("holds no box, cylinder, capsule, sphere or mesh")
-        solid, mesh = solids[0], ""
-        if solid.tag == "mesh":
-            size, mesh = solid.numbers("scale", 3, (1, 1, 1)), solid.required("filename")
-            mesh = str(self._find(mesh) or mesh)
-            if 0 in size:
-                raise solid.error("the mesh has a scale of zero")
-        else:
-            count = 3 if solid.tag == "box" else 1
-            size = [value for key in _SIZES[solid.tag] for value in solid.numbers(key, count)]
-            if min(size) <= 0:
-                raise solid.error(f"the {solid.tag} has a size of {min(size):g}")
-        collides = node.tag == "collision"
-        rgba = None if collides else self._colour(node)
-        pose, name = read_origin(node), node.optional("name")
-        return Shape(solid.tag, tuple(size), pose, collides, rgba, mesh, name)
-
-    def _colour(self, visual: Node) -> tuple[float, ...] | None:
-        material = visual.child("material")
-        if material is not None and not material.children("color"):
-            material = self._materials.get(material.get("name"))
-        colour = None if material is None else material.child("color")
-        return None if colour is None else tuple(colour.numbers("rgba", 4))

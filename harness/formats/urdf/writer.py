@@ -13,7 +13,8 @@ from harness.formats.written import (
 from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, rpy_from_rotation
 from harness.model.inertia import Inertia
-from harness.model.robot import STANDARD_GRAVITY, Joint, Robot
+from harness.model.parts import Joint
+from harness.model.robot import STANDARD_GRAVITY, Robot
 from harness.model.shapes import Shape
 
 

@@ -1,0 +1,84 @@
+"""A robot's links and joints."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness.model.drives import UNBOUNDED
+from harness.model.frames import IDENTITY, Array, Transform, frozen
+from harness.model.inertia import Inertia
+from harness.model.shapes import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    name: str
+    inertia: Inertia = field(default_factory=Inertia)  # in the link frame
+    shapes: tuple[Shape, ...] = ()
+    line: int | None = None
+    file: Path | None = None  # if not the robot's own
+    inside_body: str = ""  # the file's body, if we put this link between two of its joints
+    lifted: Inertia = field(default_factory=Inertia)  # the mass whose weight is compensated
+
+
+@dataclass(frozen=True)
+class Mimic:
+    joint: str
+    multiplier: float
+    offset: float
+    number: int | None = field(default=None, compare=False)  # among an MJCF file's equalities
+    line: int | None = field(default=None, compare=False)
+    file: Path | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    name: str
+    kind: str  # revolute, prismatic or fixed
+    parent: int  # index into Robot.links
+    origin: Transform = IDENTITY  # the child link's frame in the parent's, at position zero
+    axis: Array = field(default_factory=lambda: frozen([0, 0, 1]))  # unit, in the child's frame
+    armature: float = 0.0  # kg m^2 or kg, added to the mass matrix's diagonal
+    damping: float = 0.0  # N m s/rad or N s/m
+    friction: float = 0.0  # Coulomb, N m or N
+    limits: tuple[float, float] | None = None  # rad or m
+    torque_range: tuple[float, float] = UNBOUNDED  # N m or N; (0, 0) without a motor
+    max_speed: float | None = None  # rad/s or m/s
+    mimic: Mimic | None = None
+    floats: bool = False  # the child is free; as its kind is fixed, a backend holds it
+    stiffness: float = 0.0  # N m/rad or N/m
+    rest: float = 0.0  # where the spring is relaxed
+    rotor_inertia: float = 0.0  # armature that only an extension of URDF gives; see `with_rotors`
+    drive_range: tuple[float, float] = UNBOUNDED  # clips the sum of its actuators' torques
+    lifted_by_motor: bool = False  # gravity compensation counts towards that sum
+    line: int | None = None
+    file: Path | None = None  # if not the robot's own
+
+    @property
+    def moves(self) -> bool:
+        return self.kind != "fixed"
+
+    @property
+    def prismatic(self) -> bool:
+        return self.kind == "prismatic"
+
+    @property
+    def max_torque(self) -> float | None:
+        """The torque that the joint can give both ways; None if that is unlimited, or nothing."""
+        lower, upper = self.torque_range
+        both_ways = min(-lower, upper)
+        return both_ways if 0 < both_ways < math.inf else None
+
+    @property
+    def position_unit(self) -> str:
+        return "m" if self.prismatic else "rad"
+
+    @property
+    def torque_unit(self) -> str:
+        return "N" if self.prismatic else "N m"
+
+
+def torque_range_in_words(lower: float, upper: float) -> str:
+    if lower != -upper:
+        return f"{lower:g} to {upper:g}"
+    return {0.0: "no motor", math.inf: "none"}.get(upper, f"{upper:g}")
