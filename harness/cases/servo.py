@@ -31,6 +31,7 @@ class _Servos:
 
     def __init__(self, dynamics: Backend, targets: Array) -> None:
         self._dynamics, self.targets = dynamics, targets
+        dynamics.forward_dynamics(*targets[:3])  # refuses a joint that moves no mass
         mobility = np.linalg.pinv(dynamics.mass_matrix(targets[::50]), hermitian=True)
         inertia = 1 / np.diagonal(mobility, axis1=1, axis2=2).max(axis=0)
         # n joints together can move n times as fast as one, which an explicit step must allow.

@@ -70,6 +70,9 @@ def error_of(torques, robot, states):
 def pasted(setup, path, robot, states, alone, folder):
     job = {"engine": setup.engine, "path": str(path), "code": setup.code, "alone": alone}
     job |= {"isolation": setup.isolation, "names": robot.joint_names}
+    if robot.floating_links and setup.engine == "mujoco":
+        # A floating robot is only stepped, so its isolation leaves the joints' losses on.
+        job["isolation"] = [*setup.isolation, "model.dof_damping = model.dof_frictionloss = 0"]
     job["states"] = np.array(states).tolist()
     command = [sys.executable, bare_engines.__file__, "result.json"]
     done = subprocess.run(
@@ -92,7 +95,7 @@ def the_setup_gives_the_reported_dynamics(path, folder):
         # Unless the report says that something had to be switched off, the set-up is enough.
         switched_off = {note.cause for note in setup.notes if note.isolation} - {"limit-forces"}
         special = {x.cause for x in own} & {"heavy-link"} or robot.has_couplings
-        held = [x for x in robot.left_out if "held fixed" in x or "<flexcomp>" in x]
+        held = [x for x in robot.left_out if "<flexcomp>" in x]
         passive = robot.has_springs or robot.has_gravity_compensation or robot.tendons
         alone = not (switched_off or special or held or passive)
         alone = alone and "torque_scale" not in str(setup.isolation)
