@@ -31,7 +31,8 @@ class _Servos:
 
     def __init__(self, dynamics: Backend, targets: Array) -> None:
         self._dynamics, self.targets = dynamics, targets
-        dynamics.forward_dynamics(*targets[:3])  # refuses a joint that moves no mass
+        rest = np.zeros(targets.shape[1])
+        dynamics.forward_dynamics(targets[0], rest, rest)  # refuses a joint that moves no mass
         mobility = np.linalg.pinv(dynamics.mass_matrix(targets[::50]), hermitian=True)
         inertia = 1 / np.diagonal(mobility, axis1=1, axis2=2).max(axis=0)
         # n joints together can move n times as fast as one, which an explicit step must allow.
