@@ -18,6 +18,8 @@ from harness.model.frames import Array
 TORQUE, ANGLES = "servo effort", "servo tracking"
 _FREQUENCY = 20.0  # rad/s, critically damped, for a joint that moves alone
 _SHARE_OF_PEAK = 0.9  # each torque limit, of the most that an unlimited servo asks for
+# A miss in the step's momentum that is beyond round-off, and near a solver's tolerance of 1e-6.
+_EARLY_STOP = (1e-12, 1e-4)
 
 
 class _Run(NamedTuple):
@@ -37,6 +39,7 @@ class _Servos:
         inertia = 1 / np.diagonal(mobility, axis1=1, axis2=2).max(axis=0)
         # n joints together can move n times as fast as one, which an explicit step must allow.
         frequency = min(_FREQUENCY, 0.5 / (len(inertia) * STEP))
+        self._weights = np.sqrt(inertia)
         self.kp, self.kv = inertia * frequency**2, 2 * inertia * frequency
         self.limits = np.full(len(inertia), np.inf)
         peaks = np.abs(self.run(self.explicit).torques).max(axis=0)
@@ -74,6 +77,14 @@ class _Servos:
         q, qd = self._dynamics.rollout(start, 0 * start, drive, STEP, len(self.targets))
         return _Run(q, qd, np.array(torques))
 
+    def saturation(self, torques: Array) -> Array:
+        """1 or -1 at a limit, otherwise 0."""
+        return np.asarray(np.sign(torques) * (np.abs(torques) >= (1 - 1e-12) * self.limits))
+
+    def stopped_early(self, qd: Array, exact: Array) -> bool:
+        miss, whole = (np.linalg.norm(self._weights * speeds) for speeds in (qd - exact, exact))
+        return bool(_EARLY_STOP[0] * whole < miss < _EARLY_STOP[1] * whole)
+
     def actuators(self, joints: Sequence[str]) -> list[Actuator]:
         rows = zip(joints, self.kp.tolist(), self.kv.tolist(), self.limits.tolist(), strict=True)
         return [Actuator.position_servo(*row) for row in rows]
@@ -88,39 +99,35 @@ def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
     )
     law = servos.implicit if backend.IMPLICIT_SERVO else servos.explicit
     ours: _Run = study.shared(("servo run", backend.IMPLICIT_SERVO), lambda: servos.run(law))
-    saturated = np.abs(ours.torques) >= (1 - 1e-12) * servos.limits
-    # An iterative solver stops early where the law has a kink, and its tolerance cannot be set.
-    # Such a step is measured and reported, not judged, and the engine goes on from our state.
-    kinks = _next_to_a_change(saturated) & backend.IMPLICIT_SERVO
+    saturated = servos.saturation(ours.torques)
+    # An iterative solver starts from the old speeds. If the law saturates otherwise there, one
+    # Newton step is not exact, and it may stop at a tolerance that cannot be set.
+    guessed = servos.explicit(servos.targets, ours.q[:-1] + STEP * ours.qd[:-1], ours.qd[:-1])
+    kinks = (servos.saturation(guessed) != saturated).any(axis=1) & backend.IMPLICIT_SERVO
 
     q, qd, reached = ours.q.copy(), ours.qd.copy(), np.empty_like(ours.torques)
+    judged = np.ones(len(reached), bool)
     with backend.with_servos(servos.actuators(robot.joint_names), STEP) as driven:
         for step, target in enumerate(servos.targets):
             after = driven.step(State(q[step], qd[step]), 0 * target, target, STEP)
             reached[step] = after.qd
-            if not kinks[step]:
+            if kinks[step] and servos.stopped_early(after.qd, ours.qd[step + 1]):
+                judged[step] = False  # and the engine goes on from our state
+            else:
                 q[step + 1], qd[step + 1] = after.q, after.qd
     # The torque that the engine applied is the one that its steps needed.
     applied = reference.inverse_dynamics(q[:-1], qd[:-1], (reached - qd[:-1]) / STEP)
     errors = residuals(applied, ours.torques, joint_scales(ours.torques, study.torque_scale))
 
     note = f"saturated in {saturated.any(axis=1).sum()} of {len(saturated)} steps"
-    if kinks.any():
-        note += (
-            f"; not judged: {kinks.sum()} steps into or out of saturation, where its solver may "
-            f"stop early, with torque errors up to {errors[kinks].max():.1e}"
-        )
-    drift = residuals(q, ours.q)
-    curve = Curve(t, q, drift)
-    yield Outcome(ANGLES, worst(drift), study.tolerances.stepping, curve=curve, note=note)
-    curve = Curve(t[:-1][~kinks], applied[~kinks], errors[~kinks])
+    drift = Curve(t, q, residuals(q, ours.q))
+    yield Outcome(ANGLES, worst(drift.residuals), study.tolerances.stepping, curve=drift, note=note)
+    curve = Curve(t[:-1][judged], applied[judged], errors[judged])
     yield Outcome(
         TORQUE, worst(curve.residuals), study.tolerances.acceleration, curve=curve, note=note
     )
-    if kinks.any():
-        raise UnsupportedError("servo steps into or out of saturation are measured, not judged")
-
-
-def _next_to_a_change(rows: Array) -> Array:
-    changes = (rows[1:] != rows[:-1]).any(axis=1)
-    return np.append(changes, False) | np.append(False, changes)
+    if not judged.all():
+        raise UnsupportedError(
+            f"{np.sum(~judged)} of {len(judged)} servo steps, where its solver stopped early at a "
+            f"torque limit; they are off by up to {errors[~judged].max():.0e}"
+        )

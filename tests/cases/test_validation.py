@@ -34,6 +34,6 @@ def test_agrees(arm, case, backend):
         comparisons = [comparison for comparison, _ in run_case(case, study, backend)]
         unrepresentable = backend == "pybullet" and study.robot.joint_values("armature").any()
         expected = "skipped" if unrepresentable else "pass"
-        if (case, backend) == ("servo", "drake"):
-            assert "into or out of saturation" in comparisons.pop().reason
+        if (case, backend) == ("servo", "drake") and "stopped early" in comparisons[-1].reason:
+            assert int(comparisons.pop().reason.split()[0]) <= 5
         assert {comparison.status for comparison in comparisons} == {expected}, comparisons
