@@ -205,3 +205,12 @@ def rotor_suspects(evidence: Evidence) -> list[Suspect]:
     places = evidence.joints("rotor-inertia", lambda joint: joint.rotor_inertia)
     armatures = {one.name: one.armature for one in evidence.robot.moving_joints if one.armature}
     return [Suspect(places, code_values=(("armatures", armatures),))] if places else []
+
+
+def lost_armature_suspects(evidence: Evidence) -> list[Suspect]:
+    """For an engine whose MJCF loader drops some armature."""
+    places = evidence.joints("armature-ignored", lambda joint: joint.armature)
+    if evidence.description.format is not Format.MJCF or not places:
+        return []
+    armatures = evidence.robot.joint_values("armature").tolist()
+    return [Suspect(places, code_values=(("armatures", armatures),))]

@@ -39,9 +39,7 @@ class Drake(Engine):
         robot, suspects = evidence.robot, forces.suspects_in(evidence)
         if evidence.description.format is not Format.MJCF:
             return suspects
-        if geared := evidence.joints(settings.LOST_ARMATURE.id, lambda joint: joint.armature):
-            armatures = robot.joint_values("armature").tolist()
-            suspects.append(Suspect(geared, code_values=(("armatures", armatures),)))
+        suspects += forces.lost_armature_suspects(evidence)
         return suspects + forces.coupling_suspects(
             evidence, couplings=forces.couplings_by_index(robot)
         )

@@ -32,10 +32,7 @@ class Pinocchio(Engine):
     @classmethod
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
         robot, suspects = evidence.robot, forces.rotor_suspects(evidence)
-        geared = evidence.joints(settings.LOST_ARMATURE.id, lambda joint: joint.armature)
-        if evidence.description.format is Format.MJCF and geared:
-            armatures = robot.joint_values("armature").tolist()
-            suspects.append(Suspect(geared, code_values=(("armatures", armatures),)))
+        suspects += forces.lost_armature_suspects(evidence)
         couplings = forces.couplings_by_index(robot)
         suspects += forces.coupling_suspects(evidence, names=robot.joint_names, couplings=couplings)
         return suspects + forces.suspects_in(evidence)
