@@ -15,6 +15,7 @@ from harness.report import summary
 from harness.report.summary import badness, by_cause, headline, matrix, size, tally
 from harness.results import Finding, Report, RobotReport, Setup, Table
 
+_MOST_REMEDIES = 3
 _STYLES = {"agree": "bold green", "explained": "bold yellow", "pass": "green", "skipped": "yellow"}
 _MOST_CAUSES = 6
 _SCREEN = 32  # lines
@@ -202,11 +203,29 @@ def _show_cause(console: Console, robot: RobotReport, findings: list[Finding]) -
     )
     say(console, f"  {first.explanation}")
     say(console, f"  Error before -> after: {errors}")
-    if "\n" in first.remedy:
-        say(console, "  Remedy:")
-        say(console, textwrap.indent(first.remedy, "    "), "cyan")
-    else:
-        say(console, f"  Remedy: {first.remedy}")
+    _show_remedies(console, findings)
+
+
+def _show_remedies(console: Console, findings: list[Finding]) -> None:
+    """One cause can need another remedy in another engine, or at another place."""
+    if all(finding.subject in finding.remedy for finding in findings):
+        findings = findings[:1]  # it names its own place, so it cannot be taken for the others'
+    sharing: dict[str, list[Finding]] = {}
+    for finding in findings:
+        sharing.setdefault(finding.remedy, []).append(finding)
+    for remedy, own in list(sharing.items())[:_MOST_REMEDIES]:
+        label = "  Remedy"
+        for attribute, word in (("engine", "in"), ("subject", "for")):
+            names = dict.fromkeys(getattr(finding, attribute) for finding in own)
+            if any(getattr(finding, attribute) not in names for finding in findings):
+                label += f" {word} {listed(names, 2)}"
+        if "\n" in remedy:
+            say(console, f"{label}:")
+            say(console, textwrap.indent(remedy, "    "), "cyan")
+        else:
+            say(console, f"{label}: {remedy}")
+    if (more := len(sharing) - _MOST_REMEDIES) > 0:
+        say(console, f"  Further remedies: {more}, in the report that --out DIR writes.")
 
 
 def _show_setup(console: Console, setup: Setup, with_code: bool) -> None:

@@ -1,11 +1,23 @@
 """Couplings, actuators, springs, limits and floating bases, in `check` and `compare`."""
 
+from pathlib import Path
+
 import mujoco
 import numpy as np
 import pybullet
+import pybullet_data
 import pytest
 from pybullet_utils.bullet_client import BulletClient
-from support import FAULTS, INSTALLED_ENGINES, MODELS, causes, diagnose, edited, run
+from support import (
+    FAULTS,
+    INSTALLED_ENGINES,
+    MODELS,
+    causes,
+    diagnose,
+    edited,
+    needs_pinocchio,
+    run,
+)
 
 import harness
 from harness.diagnosis.engine.reference import References
@@ -276,3 +288,17 @@ def test_a_damping_ratio_on_a_free_base_is_mujocos(tmp_path):
     path = diver(tmp_path, ('kv="2"', 'dampratio="0.7"'))
     expected = mujoco.MjModel.from_xml_path(str(path)).actuator_biasprm[0, :3]
     assert harness.load(path).actuators[0].bias == pytest.approx(tuple(expected), rel=1e-10)
+
+
+def test_each_remedy_of_one_cause_is_shown_with_its_place():
+    path = Path(pybullet_data.getDataPath(), "laikago/laikago_toes.urdf")
+    printed = run("check", path, "--floating", "--backends", "mujoco").stdout
+    assert "Remedy for link chassis: No exact regrouping exists" in printed
+    assert ": Regroup mass from its neighbours" in printed
+
+
+@needs_pinocchio
+def test_each_engine_is_shown_its_own_code():
+    printed = run("check", MODELS / "mimic.urdf", "--backends", "pybullet,pinocchio").stdout
+    assert printed.index("Remedy in pybullet:") < printed.index("JOINT_GEAR")
+    assert printed.index("Remedy in pinocchio:") < printed.index("def coupled_aba")
