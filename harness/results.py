@@ -13,6 +13,7 @@ FORMAT = 1
 Verdict = Literal["agree", "explained", "unexplained", "incomplete", "unreadable"]
 Loaded = Literal["as written", "edited copy", "our export"]
 Status = Literal["pass", "fail", "skipped"]
+Blame = Literal["file", "engine"]
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,20 @@ def finite_or_none(value: float) -> float | None:
 
 
 @dataclass(frozen=True)
+class Side:
+    """What one of two compared files says."""
+
+    file: str
+    line: int | None
+    value: str
+
+
+@dataclass(frozen=True)
 class Finding:
-    """A cause, confirmed by measuring the error without its remedy and with it."""
+    """A cause, confirmed by measuring the error without its remedy and with it.
+
+    A warning has this shape too. It is a suspicion, and its size is that of the likely correction.
+    """
 
     cause: str
     engine: str
@@ -54,6 +67,22 @@ class Finding:
     failure: str = ""
     allowed: bool = False
     isolation: bool | None = None  # True for a note whose code serves only to measure
+    blame: Blame | None = None  # None in a report that was stored without the fields from here on
+    torque: float | None = None  # the largest difference; None if it is refused or unstable
+    torque_unit: str | None = None
+    joint: str | None = None  # where that difference lies
+    share: float | None = None  # of that joint's peak
+    error_joint: str | None = None  # where `error_before` lies
+    value: float | None = None  # if the cause is one number: what to add to the first description
+    unit: str | None = None
+    parts: list[str] | None = None  # all that `subject` names, such as "link forearm"
+    sides: list[Side] | None = None  # in a comparison, the first file's and the second's
+    known: bool | None = None  # whether the baseline has it
+    fails: bool | None = None  # whether it sets the exit status
+
+    @property
+    def is_failure(self) -> bool:
+        return not self.allowed if self.fails is None else self.fails
 
 
 @dataclass(frozen=True)
@@ -109,12 +138,16 @@ class RobotReport:
     assumed: list[str] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list, repr=False, compare=False)
+    warnings: list[Finding] | None = field(default_factory=list)  # None if stored without
+    command: str | None = None  # the one that checks this file alone
 
     @property
     def exit_status(self) -> int:
-        if self.verdict == "explained":
-            return 0 if self.findings and all(x.allowed for x in self.findings) else 1
-        return {"agree": 0, "unexplained": 1}.get(self.verdict, 2)
+        if self.verdict in ("incomplete", "unreadable"):
+            return 2
+        if self.verdict == "unexplained" or (self.verdict == "explained" and not self.findings):
+            return 1
+        return int(any(one.is_failure for one in (*self.findings, *(self.warnings or ()))))
 
 
 @dataclass
@@ -138,6 +171,8 @@ class Report:
     samples: int | None = None
     papers: list[Section] = field(default_factory=list)
     passed_over: list[str] = field(default_factory=list)
+    fail_on: str | None = None  # these two only in a check
+    baseline: str | None = None
 
     @property
     def exit_status(self) -> int:
@@ -174,10 +209,13 @@ class Report:
 
 # An earlier release did not record these. They are None in its reports, and are then not written.
 _ADDED_KEYS = {"loaded", "stand_in", "variant", "isolation", "default_loaded"}
-_ADDED_KEYS |= {"further_isolation", "limits", "opening"}
+_ADDED_KEYS |= {"further_isolation", "limits", "opening", "warnings", "fail_on", "baseline"}
+_ADDED_KEYS |= {"command", "sides"}
 
 
 def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if ("blame", None) in pairs:  # a finding of an earlier release
+        pairs = pairs[: pairs.index(("blame", None))]
     return {
         key: value
         for key, value in pairs
@@ -189,6 +227,8 @@ _NESTED = {
     "robots": RobotReport,
     "comparisons": Comparison,
     "findings": Finding,
+    "warnings": Finding,
+    "sides": Side,
     "setups": Setup,
     "papers": Section,
     "tables": Table,
@@ -197,10 +237,11 @@ _NESTED = {
 
 def _rebuild(kind: Any, data: dict[str, Any]) -> Any:
     nested = _NESTED | ({"notes": Finding} if kind is Setup else {})
-    names = (entry.name for entry in fields(kind) if entry.name in data)
-    values = {
-        x: [_rebuild(nested[x], y) for y in data[x]] if x in nested else data[x] for x in names
-    }
+    values = {entry.name: data[entry.name] for entry in fields(kind) if entry.name in data}
+    for name in values.keys() & nested.keys():
+        values[name] = [_rebuild(nested[name], item) for item in values[name]]
     if data.get("opening"):
         values["opening"] = Opening(**data["opening"])
+    if kind is RobotReport:
+        values.setdefault("warnings", None)
     return kind(**values)

@@ -1,6 +1,7 @@
 """Errors per joint, each scaled by that joint's own peak."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,19 @@ from harness.model.frames import Array
 FLOOR = 1e-3
 
 
+class Gap(NamedTuple):
+    """The largest difference before scaling, which may lie at another joint than the worst."""
+
+    amount: float = 0.0
+    joint: int = 0
+    share: float = 0.0  # of that joint's peak
+
+
 class Error(NamedTuple):
     size: float  # infinite for NaN
     joint: int | None = None
     sample: int = 0
+    gap: Gap = Gap()
 
 
 def joint_scales(reference: Array, arm_scale: float = 0.0) -> Array:
@@ -30,10 +40,28 @@ def residuals(values: Array, reference: Array, scales: Array | float = 1.0) -> A
         return np.nan_to_num(difference / scales, nan=math.inf, posinf=math.inf)
 
 
-def worst(scaled: Array) -> Error:
+def worst(scaled: Array, scales: Array | None = None) -> Error:
+    """It has a gap only if it is given the `scales` (n,) that the differences were divided by."""
     sample, joint = np.unravel_index(np.argmax(scaled), scaled.shape)
-    return Error(float(scaled[sample, joint]), int(joint), int(sample))
+    error = Error(float(scaled[sample, joint]), int(joint), int(sample))
+    if scales is None:
+        return error
+    shares = scaled.max(axis=0)
+    with np.errstate(over="ignore"):
+        amounts = shares * scales
+    widest = int(amounts.argmax())
+    return error._replace(gap=Gap(float(amounts[widest]), widest, float(shares[widest])))
+
+
+def scaled_error(values: Array, reference: Array, scales: Array) -> Error:
+    return worst(residuals(values, reference, scales), scales)
 
 
 def relative_error(values: Array, reference: Array, arm_scale: float = 0.0) -> Error:
-    return worst(residuals(values, reference, joint_scales(reference, arm_scale)))
+    return scaled_error(values, reference, joint_scales(reference, arm_scale))
+
+
+def renumbered(error: Error, joints: Sequence[int]) -> Error:
+    """An error that was measured on these joints only, by their places among all."""
+    gap = error.gap._replace(joint=joints[error.gap.joint])
+    return error._replace(joint=joints[error.joint or 0], gap=gap)

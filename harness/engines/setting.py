@@ -12,6 +12,7 @@ from typing import Any
 from harness.formats.description import Format
 from harness.formats.xml_document import Document
 from harness.model.robot import Robot
+from harness.results import Blame
 
 
 class Kind(Enum):
@@ -66,6 +67,7 @@ class Setting:
     shows_in: Quantity | None = None  # if it matters only in states that the usual probes avoid
     concerns_geometry: bool = False
     export_needs: bool = True  # False if an exported file makes it unnecessary
+    blame: Blame = "engine"  # for the need of it
 
     def bound(self, **values: object) -> "Setting":
         """Values go in as Python literals, so a name from a file stays text."""

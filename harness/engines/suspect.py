@@ -77,14 +77,9 @@ class Evidence:
         return self.description.robot
 
     def place(self, cause: str, kind: str, name: str, element: str = "") -> Place:
-        """A link or a joint, at the line of one of its elements if the file is URDF."""
-        document = self.description.document
-        for node in document.root.children(kind) if document else ():
-            if node.get("name") == name:
-                inner = node.children(element) if element else []
-                return Place.at(cause, (inner or [node])[0], kind, name)
         parts = self.robot.links if kind == "link" else self.robot.joints
-        return Place.of_part(cause, next(part for part in parts if part.name == name))
+        part = next(part for part in parts if part.name == name)
+        return Place.within(cause, part, self.description.document, element)
 
     def joints(
         self, cause: str, chosen: Callable[[Joint], object], element: str = ""

@@ -9,11 +9,18 @@ from harness.errors import listed
 from harness.formats.xml_document import Document, Node
 from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
+from harness.results import Blame
 
 
 class Cause(NamedTuple):
     explanation: str
     remedy: str
+    blame: Blame = "engine"
+
+
+def defect(explanation: str, remedy: str) -> Cause:
+    """A cause that is the file's fault, whichever engine trips on it."""
+    return Cause(explanation, remedy, "file")
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,20 @@ class Place:
             return cls(cause, "body", part.inside_body, part.file, part.line)
         kind = "link" if isinstance(part, Link) else "joint"
         return cls(cause, kind, part.name, part.file, part.line)
+
+    @classmethod
+    def within(cls, cause: str, part: Link | Joint, file: Document | None, element: str) -> "Place":
+        """A link or a joint, at the line of one of its elements if the file is URDF."""
+        kind = "link" if isinstance(part, Link) else "joint"
+        for node in file.root.children(kind) if file else ():
+            if node.get("name") == part.name:
+                inner = node.children(element) if element else []
+                return cls.at(cause, (inner or [node])[0], kind, part.name)
+        return cls.of_part(cause, part)
+
+    @property
+    def part(self) -> str:
+        return f"{self.kind} {self.name}".strip() or "file"
 
 
 def subject_of(places: Iterable[Place]) -> str:
@@ -129,28 +150,28 @@ ANY_MESH = "meshes"  # only `export` tries this, to tell whether they are what s
 
 # Causes that any XML format can have.
 CAUSES = {
-    FILE_FORM: Cause(
+    FILE_FORM: defect(
         "The engine misreads the file as it is saved: its encoding, header, white space or suffix.",
         "Save it as UTF-8, declaration first, spaces between numbers, with the usual suffix",
     ),
-    UNNAMED: Cause("The robot has no name, and the engine requires one.", "Give it one"),
+    UNNAMED: defect("The robot has no name, and the engine requires one.", "Give it one"),
     PACKAGE_MESH: Cause(
         "The mesh exists, but the engine cannot resolve its package:// or relative path.",
         "Give its path from the file's folder",
     ),
     MESH_FORMAT: Cause("The engine does not read meshes of this type.", "Convert them to OBJ"),
-    GEOMETRY_REFUSED: Cause(
+    GEOMETRY_REFUSED: defect(
         "The engine cannot load this shape or material.", "Correct the element, or remove it"
     ),
-    EXTENSION_REFUSED: Cause(
+    EXTENSION_REFUSED: defect(
         "An element that we do not read stops the engine, or changes its dynamics.",
         "Correct the element, or remove it",
     ),
-    MISSING_MESH: Cause(
+    MISSING_MESH: defect(
         "Mesh files were not found, so their shapes are dropped; they carry no mass.",
         "Supply the meshes, or say where they are with --package",
     ),
-    MISSING_ASSET: Cause(
+    MISSING_ASSET: defect(
         "Meshes or textures were not found; stand-ins take their place and carry no mass.",
         "Supply the meshes and textures",
     ),

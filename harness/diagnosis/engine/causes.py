@@ -16,7 +16,9 @@ OF_FILES = fix.CAUSES | urdf_fixes.CAUSES | geometry_fixes.CAUSES | mjcf_fixes.C
 
 def causes_of(adapter: type[Engine]) -> dict[str, Cause]:
     """A setting's remedy is its code, which depends on the file and so is not here."""
-    settings = {setting.id: Cause(setting.sentence, "") for setting in adapter.SETTINGS}
+    settings = {
+        setting.id: Cause(setting.sentence, "", setting.blame) for setting in adapter.SETTINGS
+    }
     return {**OF_FILES, **settings, **adapter.CAUSES}
 
 

@@ -6,10 +6,18 @@ from dataclasses import dataclass
 from harness.diagnosis.engine.causes import causes_of
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.diagnosis.search import smallest_set
+from harness.diagnosis.sizes import sized
 from harness.engines.setting import Use
 from harness.engines.suspect import Suspect
 from harness.formats.description import Format
-from harness.formats.fix import GEOMETRY_REFUSED, MISSING_ASSET, MISSING_MESH, Place, subject_of
+from harness.formats.fix import (
+    GEOMETRY_REFUSED,
+    MISSING_ASSET,
+    MISSING_MESH,
+    Cause,
+    Place,
+    subject_of,
+)
 from harness.results import Finding, finite_or_none
 
 
@@ -105,7 +113,8 @@ def findings_of(name: str, runs: EngineRuns, found: Confirmed, after: Run) -> li
         words = causes_of(runs.adapter)[cause]
         remedy = found.suspects[0].remedy or words.remedy or "\n".join(code.get(cause, ()))
         own = [place for place in minded if place.cause == cause]
-        findings.append(finding(name, runs, own, (found.without, after), words.explanation, remedy))
+        words = words._replace(remedy=remedy)
+        findings.append(finding(name, runs, own, (found.without, after), words))
     return findings
 
 
@@ -114,19 +123,23 @@ def finding(
     runs: EngineRuns,
     places: Collection[Place],
     before_and_after: tuple[Run, Run],
-    explanation: str,
-    remedy: str,
+    words: Cause,
 ) -> Finding:
     first, (before, after) = next(iter(places)), before_and_after
-    return Finding(
+    unsized = Finding(
         cause=first.cause,
         engine=name,
         subject=subject_of(places),
-        error_before=finite_or_none(before.size),
+        error_before=None,
         error_after=finite_or_none(after.size),
-        remedy=remedy,
-        explanation=explanation,
+        remedy=words.remedy,
+        explanation=words.explanation,
         file=str(first.file or runs.copier.path),
         line=first.line,
         failure=before.failure,
+        blame=words.blame,
+        parts=list(dict.fromkeys(place.part for place in places)),
     )
+    if before.failure:
+        return unsized
+    return sized(unsized, before.errors.values(), before.reference.probes.whole.tree)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.cases.measure import Error, joint_scales, relative_error, residuals, worst
+from harness.cases.measure import Error, joint_scales, relative_error, scaled_error
 from harness.cases.states import States, generator, position_ranges, random_states, torque_scale
 from harness.diagnosis.engine.whole_robot import WholeProbes
 from harness.dynamics.rne import NewtonEuler
@@ -105,7 +105,8 @@ class Reference:
         tau = needed(flat(q[:, :-1]), flat(qd[:, :-1]), flat(np.diff(qd, axis=1)) / dt)
         scales = joint_scales(np.vstack([self.torques, *applied]), self._scale)
         moved = relative_error(flat(np.diff(q, axis=1)) / dt, flat(qd[:, 1:]), 1.0)
-        return max(worst(residuals(tau, np.array(applied), scales)), moved)
+        error = scaled_error(tau, np.array(applied), scales)
+        return max(error, moved)._replace(gap=error.gap)
 
     def stages(self, adapter: type[Engine]) -> list[Stage]:
         """Those that say something of this robot in this engine."""

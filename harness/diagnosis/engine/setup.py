@@ -17,7 +17,7 @@ from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.setting import Kind, Stage, Use
 from harness.errors import EngineError, InputError, listed
 from harness.formats.description import Format
-from harness.formats.fix import Place
+from harness.formats.fix import Cause, Place
 from harness.formats.urdf.fixes import APPROXIMATE_AXES
 from harness.results import Finding, Opening, Setup, finite_or_none
 
@@ -113,9 +113,8 @@ def _settings_that_matter(
         if before.size > max(tolerance, 10 * after.size):
             code = "\n".join(setting.lines)
             remedy = f"# never: {code}" if setting.use is Use.MISTAKE else code
-            note = finding(
-                name, runs, [Place(setting.id)], (before, after), setting.sentence, remedy
-            )
+            words = Cause(setting.sentence, remedy, setting.blame)
+            note = finding(name, runs, [Place(setting.id)], (before, after), words)
             yield replace(note, isolation=setting.kind is Kind.ISOLATION)
 
 

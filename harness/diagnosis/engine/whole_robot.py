@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.cases.measure import Error, joint_scales, residuals, worst
+from harness.cases.measure import Error, Gap, joint_scales, renumbered, scaled_error
 from harness.cases.whole_states import WholeStates, whole_states
 from harness.dynamics.whole import WholeRobot
 from harness.engines.engine import Engine, State
@@ -87,7 +87,7 @@ class WholeProbes:
         return self.whole.joint_torques(q, forces)
 
     def _size(self, torques: Array) -> Error:
-        return worst(residuals(torques, np.zeros(torques.shape), self.scales))
+        return scaled_error(torques, np.zeros(torques.shape), self.scales)
 
     def whole_robot(self, engine: Engine) -> Error:
         """With the actuators idle, as far as their ranges let them be."""
@@ -101,7 +101,7 @@ class WholeProbes:
     def coupling(self, engine: Engine) -> Error:
         """Push each coupling open. However soft, its force must do no work on the free joints.
 
-        An engine that does not push back at all is wrong by the whole of that force.
+        An engine that does not push back at all is wrong by the whole of the follower's torque.
         """
         coupling, states = self.whole.coupling, WholeStates(*(one[:_FEW] for one in self.states))
         # Gentle enough that no joint stops within the step, which would change its friction.
@@ -115,10 +115,12 @@ class WholeProbes:
         forces = np.linalg.lstsq(coupling.gaps.T, answer.T)[0].T
         ignored = np.abs(forces).max(axis=0) < _NO_ANSWER * np.abs(pushes).max(axis=0)
         if ignored.any():
-            return Error(1.0, coupling.followers[int(ignored.argmax())])
+            loose = (joint for joint, free in zip(coupling.followers, ignored, strict=True) if free)
+            joint = max(loose, key=self.scales.__getitem__)
+            return Error(1.0, joint, gap=Gap(float(self.scales[joint]), joint, 1.0))
         work = answer @ coupling.basis
-        error = worst(residuals(work, 0 * work, self.scales @ np.abs(coupling.basis)))
-        return Error(error.size, coupling.free[error.joint or 0], error.sample)
+        error = scaled_error(work, 0 * work, self.scales @ np.abs(coupling.basis))
+        return renumbered(error, coupling.free)
 
     @cached_property
     def stiffest(self) -> Stiffest:

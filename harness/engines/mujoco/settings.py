@@ -60,6 +60,7 @@ OWN_GRAVITY = Setting(
     spec.option.disableflags &= ~int(mujoco.mjtDisableBit.mjDSBL_GRAVITY)
     """,
     use=Use.REMEDY,
+    blame="file",
 )
 EXPLICIT_DAMPING = Setting(
     "implicit-damping",
@@ -101,12 +102,14 @@ IMPLICIT_SERVOS = Setting(
     "At the file's step and integrator, a servo's velocity gain makes it diverge or chatter.",
     "spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST  # kv dt / M is $ratio",
     use=Use.REMEDY,
+    blame="file",
 )
 SHORTER_STEP = Setting(
     "step-too-long",
     "At the file's step, a servo or spring is too stiff for its integrator, and diverges.",
     "spec.option.timestep = $step",
     use=Use.REMEDY,
+    blame="file",
 )
 
 WITHOUT_FLEXES = Setting(

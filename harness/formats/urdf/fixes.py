@@ -13,6 +13,7 @@ from harness.formats.fix import (
     Draft,
     Fix,
     Place,
+    defect,
     element_removals,
     removal,
 )
@@ -29,27 +30,27 @@ from harness.model.robot import Robot
 APPROXIMATE_AXES, FLOATING_WELDED = "approximate-principal-axes", "floating-welded"
 
 CAUSES = {
-    regroup.IMPOSSIBLE: Cause(
+    regroup.IMPOSSIBLE: defect(
         "No real body has this inertia. Engines refuse it, or put another in its place.",
         "Regroup the inertia with its neighbours'",
     ),
-    regroup.MASSLESS: Cause(
+    regroup.MASSLESS: defect(
         "A moving link lacks mass, or inertia about some axis. The engine refuses it, or fails.",
         "Regroup mass from its neighbours",
     ),
-    regroup.SINGULAR: Cause(
+    regroup.SINGULAR: defect(
         "A link's inertia is zero about one axis, or under 1e-14, and the engine refuses it.",
         "Regroup the inertia with its neighbours'",
     ),
-    regroup.INERTIA_WITHOUT_MASS: Cause(
+    regroup.INERTIA_WITHOUT_MASS: defect(
         "A link has inertia but no mass, and the engine drops or replaces it.",
         "Move the inertia to the link that it is welded to",
     ),
-    regroup.ON_BOUND: Cause(
+    regroup.ON_BOUND: defect(
         "A flat body lies on the triangle bound, and its rounded digits put it just outside.",
         "Move its principal moments just inside",
     ),
-    "missing-inertial": Cause(
+    "missing-inertial": defect(
         "A link has no complete <inertial>. The engine makes one up, or refuses.",
         "Write an explicit <inertial>, with zeros if it is massless",
     ),
@@ -57,29 +58,29 @@ CAUSES = {
         "The engine diagonalises an inertia tensor only approximately.",
         "Give the inertia in its principal axes",
     ),
-    "nonunit-axis": Cause(
+    "nonunit-axis": defect(
         "A joint's axis is absent or not a unit vector, and the engine takes it another way.",
         "Write a unit axis",
     ),
-    "missing-limit": Cause(
+    "missing-limit": defect(
         "A joint lacks the <limit>, or the effort and velocity, that URDF requires.",
         "Write the limit in full, or make the joint continuous",
     ),
-    "empty-range": Cause(
+    "empty-range": defect(
         "A joint's lower limit is not below its upper. Some engines lock it; others leave it free.",
         "Give it a range, or make it continuous (or fixed, if it is meant to be locked)",
     ),
     "quaternion-origin": Cause(
         "An <origin> uses quat_xyzw, which the engine does not read.", "Write it as rpy"
     ),
-    "repeated-element": Cause(
+    "repeated-element": defect(
         "An element that may appear once is repeated. We read the first.", "Remove the rest"
     ),
     FLOATING_WELDED: Cause(
         "The engine welds a floating joint.",
         "Remove that joint and the links above it, and load the rest with a free root",
     ),
-    "incomplete-element": Cause(
+    "incomplete-element": defect(
         "An element that says nothing here lacks an attribute that the engine requires.",
         "Remove the element",
     ),

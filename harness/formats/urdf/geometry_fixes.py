@@ -12,10 +12,10 @@ from harness.formats.fix import (
     MESH_FORMAT,
     MISSING_MESH,
     PACKAGE_MESH,
-    Cause,
     Draft,
     Fix,
     Place,
+    defect,
     element_removals,
 )
 from harness.formats.packages import Search
@@ -28,10 +28,10 @@ from harness.model.names import unused_name
 MESH_FOLDER, CONFLICTING_MATERIAL = "mesh-folder", "conflicting-material"
 
 CAUSES = {
-    CONFLICTING_MATERIAL: Cause(
+    CONFLICTING_MATERIAL: defect(
         "A material's name is defined twice, with different looks.", "Give each its own name"
     ),
-    MESH_FOLDER: Cause(
+    MESH_FOLDER: defect(
         "The meshes exist, but this meshdir, assetdir or strippath sends the engine elsewhere.",
         "Remove the option, and name each mesh from the file's folder",
     ),
