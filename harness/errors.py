@@ -8,13 +8,17 @@ from typing import Self
 class HarnessError(Exception):
     """Base class. The message is complete: print it without a traceback."""
 
-
-class InputError(HarnessError, ValueError):
-    """A file, name or array that cannot be used as given."""
+    where: tuple[str, int | None] | None = None  # the file and line, if it lies in a file
 
     @classmethod
     def at(cls, path: object, line: int | None, cause: str) -> Self:
-        return cls(f"{place(path, line)}: {cause}")
+        error = cls(f"{place(path, line)}: {cause}")
+        error.where = (str(path), line)
+        return error
+
+
+class InputError(HarnessError, ValueError):
+    """A file, name or array that cannot be used as given."""
 
 
 class UnsupportedError(HarnessError):

@@ -41,7 +41,7 @@ def finite_or_none(value: float) -> float | None:
 
 @dataclass(frozen=True)
 class Side:
-    """What one of two compared files says."""
+    """What a file says at one place."""
 
     file: str
     line: int | None
@@ -77,6 +77,7 @@ class Finding:
     unit: str | None = None
     parts: list[str] | None = None  # all that `subject` names, such as "link forearm"
     sides: list[Side] | None = None  # in a comparison, the first file's and the second's
+    slip: str | None = None  # a known slip that turns one side's value into the other's
     known: bool | None = None  # whether the baseline has it
     fails: bool | None = None  # whether it sets the exit status
 
@@ -140,6 +141,7 @@ class RobotReport:
     figures: list[Figure] = field(default_factory=list, repr=False, compare=False)
     warnings: list[Finding] | None = field(default_factory=list)  # None if stored without
     command: str | None = None  # the one that checks this file alone
+    fault: Side | None = None  # where and why it is unreadable
 
     @property
     def exit_status(self) -> int:
@@ -177,7 +179,8 @@ class Report:
     @property
     def exit_status(self) -> int:
         """0 if all agree, 1 for a disagreement or defect, 2 if something could not be checked."""
-        return max((robot.exit_status for robot in self.robots), default=2)
+        nothing_run = 0 if self.passed_over else 2  # only `check --only-robots` can pass over all
+        return max((robot.exit_status for robot in self.robots), default=nothing_run)
 
     @property
     def passed(self) -> bool:
@@ -210,7 +213,7 @@ class Report:
 # An earlier release did not record these. They are None in its reports, and are then not written.
 _ADDED_KEYS = {"loaded", "stand_in", "variant", "isolation", "default_loaded"}
 _ADDED_KEYS |= {"further_isolation", "limits", "opening", "warnings", "fail_on", "baseline"}
-_ADDED_KEYS |= {"command", "sides"}
+_ADDED_KEYS |= {"command", "sides", "slip", "fault"}
 
 
 def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -242,6 +245,8 @@ def _rebuild(kind: Any, data: dict[str, Any]) -> Any:
         values[name] = [_rebuild(nested[name], item) for item in values[name]]
     if data.get("opening"):
         values["opening"] = Opening(**data["opening"])
+    if data.get("fault"):
+        values["fault"] = Side(**data["fault"])
     if kind is RobotReport:
         values.setdefault("warnings", None)
     return kind(**values)

@@ -1,21 +1,16 @@
 """The figures that go with the cases."""
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from harness.cases import servo
 from harness.cases.study import Curve, Study
 from harness.figures import Face, Figure, Panel, Series
-from harness.model.frames import Array
 from harness.model.robot import Robot
-from harness.model.shapes import Shape
 from harness.model.sketch import sketched
 
 MOST_JOINTS_SHOWN = 8
-_SIDES = 12
 
 
 _TORQUES = {
@@ -97,25 +92,7 @@ def _pose_figure(robot: Robot) -> list[Figure]:
         for shape in link.shapes
         if not shape.collides
         for frame in [pose @ shape.pose.matrix]
-        for corners in _surface(shape)
+        for corners in shape.faces()
     ]
     up = tuple(-x for x in robot.gravity) if any(robot.gravity) else (0.0, 0.0, 1.0)
     return [Figure("pose", f"{robot.name}: the {label} pose", faces=faces, up=up)]
-
-
-def _surface(shape: Shape) -> Iterator[Array]:
-    """A stack of rings, short enough that sorting the faces by depth draws them properly."""
-    angles = np.linspace(0, 2 * math.pi, _SIDES, endpoint=False)
-    ring = shape.size[0] * np.column_stack([np.cos(angles), np.sin(angles)])
-    if shape.kind == "box":
-        ring = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]) * shape.size[:2] / 2
-        ring = np.linspace(ring, np.roll(ring, -1, 0), 4, endpoint=False, axis=1).reshape(-1, 2)
-    if shape.kind == "sphere":
-        levels = [(math.sin(x), shape.size[0] * math.cos(x)) for x in np.linspace(math.pi, 0, 7)]
-    else:
-        levels = [(1.0, z * shape.size[-1]) for z in np.linspace(-0.5, 0.5, 6)]
-        levels = [(0.0, levels[0][1]), *levels, (0.0, levels[-1][1])]
-    rings = [np.column_stack([width * ring, np.full(len(ring), z)]) for width, z in levels]
-    for lower, upper in itertools.pairwise(rings):
-        for side in range(len(ring)):
-            yield np.array([lower[side - 1], lower[side], upper[side], upper[side - 1]])

@@ -29,6 +29,8 @@ def export(
 
     search = Search.of(shared.pairs("--package", package), shared.pairs("--arg", arg), floating)
     result, console = run(robot, out, search, smallest_change), make_console()
+    for warning in result.buried:
+        tell(f"warning: {warning}")
     say(console, f"Wrote {out}", "bold")
     for verification in result.verifications:
         if verification.ran:

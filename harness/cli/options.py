@@ -17,6 +17,13 @@ RobotName = Annotated[
 ]
 Seed = Annotated[int, typer.Option(help="Seed of the random states.")]
 Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML.")]
+Sarif = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write SARIF 2.1.0.")]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Show all that was found, and any set-up code.")
+]
+Allow = Annotated[
+    list[str] | None, typer.Option(metavar="CAUSE", help="Accept this known cause or warning.")
+]
 ReportFolder = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Write report.html and report.json here."),

@@ -2,11 +2,13 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from harness.errors import InputError
 from harness.files import protect_inputs
 from harness.report.store import REPORT_FILES, protect_strangers, write_report
 from harness.report.terminal import make_console, say, show_report
@@ -29,29 +31,38 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def guard_outputs(
-    out: Path | None, junit: Path | None, inputs: Iterable[str | Path | None]
-) -> None:
-    """Refuse before the run what would be refused after it."""
-    if out:
-        protect_strangers(out / name for name in REPORT_FILES)
-    if junit:
-        protect_inputs(junit, [Path(source) for source in inputs if source])
+@dataclass(frozen=True)
+class Outputs:
+    out: Path | None
+    junit: Path | None
+    markdown: Path | None = None
+    sarif: Path | None = None
+    verbose: bool = False
 
+    def guard(self, inputs: Iterable[str | Path | None]) -> None:
+        """Refuse before the run what would be refused after it."""
+        reports = [self.out / name for name in REPORT_FILES] if self.out else []
+        protect_strangers(reports)
+        files = [*reports, *filter(None, (self.junit, self.sarif))]
+        sources = [Path(source) for source in inputs if source]
+        for index, file in enumerate(files):
+            protect_inputs(file, sources)
+            if file.resolve() in (other.resolve() for other in files[:index]):
+                raise InputError.at(file, None, "is named for two outputs; give each its own")
 
-def finish(
-    report: Report, out: Path | None, junit: Path | None, markdown: Path | None = None
-) -> None:
-    # Files first, so that a closed pipe cannot cost them; a failed write still shows the result.
-    try:
-        guard_outputs(None, junit, [robot.path for robot in report.robots])
-        write_report(report, out, junit=junit, markdown=markdown)
-    finally:
-        if len(report.robots) == 1 and report.robots[0].verdict == "unreadable":
-            tell(f"error: {report.robots[0].reason}")
-            say(make_console(), f"{report.robots[0].path}: unreadable")
-        else:
-            show_report(make_console(), report)
-    if out:
-        tell(f"Report: {out / 'report.html'}")
-    raise typer.Exit(report.exit_status)
+    def finish(self, report: Report) -> None:
+        # Files first, so that a closed pipe cannot cost them. A failed write still shows all.
+        try:
+            self.guard(robot.path for robot in report.robots)
+            write_report(
+                report, self.out, junit=self.junit, markdown=self.markdown, sarif=self.sarif
+            )
+        finally:
+            if len(report.robots) == 1 and report.robots[0].verdict == "unreadable":
+                tell(f"error: {report.robots[0].reason}")
+                say(make_console(), f"{report.robots[0].path}: unreadable")
+            else:
+                show_report(make_console(), report, self.verbose)
+        if self.out:
+            tell(f"Report: {self.out / 'report.html'}")
+        raise typer.Exit(report.exit_status)

@@ -1,5 +1,7 @@
 """The commands that end in a verdict: validate, check and compare."""
 
+import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -28,14 +30,16 @@ def validate(
     jobs: shared.Jobs = None,
     package: shared.Packages = None,
     arg: shared.XacroArguments = None,
+    allow: shared.Allow = None,
 ) -> None:
     """Run every case on every backend."""
     from harness.arms import NAMES
-    from harness.cli.output import finish, guard_outputs, progress_bar
+    from harness.cli.output import Outputs, progress_bar
     from harness.tasks.validate import validate as run
     from harness.workers import core_count
 
-    guard_outputs(out, junit, [*(robots or []), motion])
+    outputs = Outputs(out, junit, markdown)
+    outputs.guard([*(robots or []), motion])
     sources = [name if name in NAMES else shared.load(name, package, arg) for name in robots or []]
     with progress_bar("Validating") as progress:
         report = run(
@@ -45,10 +49,11 @@ def validate(
             samples=samples,
             tolerances=shared.tolerances(tolerance, "torque"),
             motion=motion,
+            allow=shared.names(allow) or (),
             jobs=jobs or core_count(),
             progress=progress,
         )
-    finish(report, out, junit, markdown)
+    outputs.finish(report)
 
 
 def check(
@@ -57,9 +62,7 @@ def check(
         typer.Argument(metavar="PATH...", help="URDF, xacro, MJCF or arm TOML files, or folders."),
     ],
     out: shared.ReportFolder = None,
-    allow: Annotated[
-        list[str] | None, typer.Option(metavar="CAUSE", help="Accept this known cause.")
-    ] = None,
+    allow: shared.Allow = None,
     backends: shared.Backends = None,
     jobs: shared.Jobs = None,
     timeout: Annotated[
@@ -74,13 +77,31 @@ def check(
     seed: shared.Seed = 0,
     tolerance: shared.Tolerance = None,
     junit: shared.Junit = None,
+    sarif: shared.Sarif = None,
+    fail_on: Annotated[
+        str,
+        typer.Option(
+            metavar="any|file|warning",
+            help="Fail on any finding, only on the file's defects, or on those and on warnings.",
+        ),
+    ] = "any",
+    baseline: Annotated[
+        Path | None,
+        typer.Option(metavar="REPORT.json", help="Fail only on what is new since this report."),
+    ] = None,
+    only_robots: Annotated[
+        bool,
+        typer.Option("--only-robots", help="Pass over named files as over a folder's, for hooks."),
+    ] = False,
+    verbose: shared.Verbose = False,
 ) -> None:
     """Say whether the engines agree on your robot, and if not, why."""
-    from harness.cli.output import finish, guard_outputs, progress_bar
+    from harness.cli.output import Outputs, progress_bar
     from harness.tasks.check import check as run
     from harness.workers import core_count
 
-    guard_outputs(out, junit, paths)
+    outputs = Outputs(out, junit, sarif=sarif, verbose=verbose)
+    outputs.guard([*paths, baseline])
     with progress_bar("Checking") as progress:
         report = run(
             *paths,
@@ -94,9 +115,13 @@ def check(
             floating=floating,
             jobs=jobs or core_count(),
             timeout=timeout,
+            fail_on=fail_on,
+            baseline=baseline,
+            plots=out is not None,
+            only_robots=only_robots,
             progress=progress,
         )
-    finish(report, out, junit)
+    outputs.finish(report)
 
 
 def compare(
@@ -109,13 +134,20 @@ def compare(
     junit: shared.Junit = None,
     package: shared.Packages = None,
     arg: shared.XacroArguments = None,
+    sarif: shared.Sarif = None,
+    verbose: shared.Verbose = False,
 ) -> None:
     """Say whether two descriptions have the same dynamics."""
     from harness.arms import NAMES
-    from harness.cli.output import finish, guard_outputs
+    from harness.cli.output import Outputs
     from harness.tasks.compare import compare as run
 
-    guard_outputs(out, junit, [first, second])
+    outputs = Outputs(out, junit, sarif=sarif, verbose=verbose)
+    outputs.guard([first, second])
     ours, theirs = (x if x in NAMES else shared.load(x, package, arg) for x in (first, second))
     limits = shared.tolerances(tolerance, "check")
-    finish(run(ours, theirs, seed=seed, tolerances=limits, floating=floating), out, junit)
+    report = run(
+        ours, theirs, seed=seed, tolerances=limits, floating=floating, plots=out is not None
+    )
+    report.robots[0].command = shlex.join(["arm-harness", *sys.argv[1:]])
+    outputs.finish(report)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from harness.errors import HarnessError
@@ -16,10 +16,14 @@ _ROBOT_TAG = re.compile(r"<\s*(robot|mujoco)[\s>]")
 
 
 def scan(folder: Path, expand_xacro: bool) -> tuple[list[Path], list[str]]:
+    return sift(_candidates(folder), folder, expand_xacro)
+
+
+def sift(paths: Iterable[Path], folder: Path, expand_xacro: bool) -> tuple[list[Path], list[str]]:
     """The robot files, and a note for each file passed over. A damaged robot file is kept."""
     reasons: dict[Path, str] = {}
     included: set[Path] = set()
-    for path in _candidates(folder):
+    for path in paths:
         try:
             if path.suffix.lower() == ".toml":
                 is_arm = re.search(

@@ -69,6 +69,11 @@ class Inertia:
         return self.tensor + self.mass * _point_inertia(self.com)
 
     @property
+    def spread(self) -> Array:
+        """The covariance (3, 3) of its mass, in m^2: for a box, each edge squared over 12."""
+        return np.asarray((np.trace(self.tensor) / 2 * np.eye(3) - self.tensor) / self.mass)
+
+    @property
     def pseudo(self) -> Array:
         """The 4x4 integral of (r, 1)(r, 1)^T dm: linear in the body, and PSD if it is possible."""
         centre = np.append(self.com, 1.0)

@@ -19,6 +19,8 @@ class Link:
     file: Path | None = None  # if not the robot's own
     inside_body: str = ""  # the file's body, if we put this link between two of its joints
     lifted: Inertia = field(default_factory=Inertia)  # the mass whose weight is compensated
+    # Columns: the axes that the file gives the inertia in.
+    inertial_axes: Array = field(default_factory=lambda: IDENTITY.rotation)
 
 
 @dataclass(frozen=True)

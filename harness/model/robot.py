@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from harness.errors import InputError, listed, unknown_name
 from harness.model.dh import DhTable
+from harness.model.doubt import Doubt
 from harness.model.drives import UNBOUNDED, Actuator, Tendon
 from harness.model.frames import IDENTITY, Array, Transform, joint_motion
 from harness.model.inertia import Inertia, tensor_from
@@ -65,6 +66,7 @@ class Robot:
     actuators: tuple[Actuator, ...] = ()
     free_root: bool = False  # `links[0]` floats, although the file does not say so
     time_step: float | None = None  # s, if the file gives one
+    doubts: tuple[Doubt, ...] = ()  # those that only the file's text can raise
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}, {self.dof} joints>"

@@ -1,12 +1,16 @@
 """Visual and collision geometry, and the inertia of simple solids."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.model.frames import IDENTITY, Transform
+from harness.model.frames import IDENTITY, Array, Transform
 from harness.model.inertia import Inertia
+
+_SIDES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,7 @@ class Shape:
         return replace(self, pose=frame_to_parent @ self.pose)
 
     def solid(self, density: float) -> Inertia:
-        """The inertia of a uniform box, cylinder or sphere, in the link frame."""
+        """The inertia of a uniform box, cylinder, capsule or sphere, in the link frame."""
         if self.kind == "box":
             squares = np.square(self.size)
             volume, gyration = math.prod(self.size), (squares.sum() - squares) / 12
@@ -35,8 +39,47 @@ class Shape:
             across = radius**2 / 4 + length**2 / 12
             volume = math.pi * radius**2 * length
             gyration = np.array([across, across, radius**2 / 2])
+        elif self.kind == "capsule":
+            radius, length = self.size
+            barrel, ends = math.pi * radius**2 * length, 4 / 3 * math.pi * radius**3
+            across = barrel * (radius**2 / 4 + length**2 / 12)
+            across += ends * (0.4 * radius**2 + length**2 / 4 + 3 * length * radius / 8)
+            volume = barrel + ends
+            gyration = np.array([across, across, (barrel / 2 + 0.4 * ends) * radius**2]) / volume
         else:
             (radius,) = self.size
             volume, gyration = 4 / 3 * math.pi * radius**3, np.full(3, 0.4 * radius**2)
         mass = density * volume
         return Inertia(mass, tensor=mass * np.diag(gyration)).moved(self.pose)
+
+    def triangles(self) -> Array:
+        """The surface (triangles, 3, 3) of any shape but a mesh, in the link frame."""
+        faces = np.array(list(self.faces()))
+        halves = np.concatenate([faces[:, [0, 1, 2]], faces[:, [0, 2, 3]]])
+        return np.asarray(halves @ self.pose.rotation.T + self.pose.translation)
+
+    def faces(self) -> Iterator[Array]:
+        """Corners (4, 3) in its own frame, of faces so small that a sort by depth can draw them."""
+        angles = np.linspace(0, 2 * math.pi, _SIDES, endpoint=False)
+        ring = self.size[0] * np.column_stack([np.cos(angles), np.sin(angles)])
+        if self.kind == "box":
+            ring = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]) * self.size[:2] / 2
+            ring = np.linspace(ring, np.roll(ring, -1, 0), 4, endpoint=False, axis=1).reshape(-1, 2)
+        rings = [
+            np.column_stack([width * ring, np.full(len(ring), z)]) for width, z in self._levels()
+        ]
+        for lower, upper in itertools.pairwise(rings):
+            for side in range(len(ring)):
+                yield np.array([lower[side - 1], lower[side], upper[side], upper[side - 1]])
+
+    def _levels(self) -> list[tuple[float, float]]:
+        """Each ring's width, as a share of the widest, and its height."""
+        dome = [(math.sin(a), self.size[0] * math.cos(a)) for a in np.linspace(math.pi, 0, 7)]
+        if self.kind == "sphere":
+            return dome
+        barrel = [(1.0, z * self.size[-1]) for z in np.linspace(-0.5, 0.5, 6)]
+        bottom, top = barrel[0][1], barrel[-1][1]
+        if self.kind == "capsule":
+            lower = [(width, z + bottom) for width, z in dome[:3]]
+            return [*lower, *barrel, *((width, z + top) for width, z in dome[4:])]
+        return [(0.0, bottom), *barrel, (0.0, top)]

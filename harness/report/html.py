@@ -3,7 +3,7 @@
 import base64
 
 from harness.figures import Figure
-from harness.report import summary
+from harness.report import sizes, summary
 from harness.report.plots import png_of
 from harness.results import Report
 
@@ -23,4 +23,6 @@ def as_html(report: Report) -> str:
         lstrip_blocks=True,
     )
     template = environment.get_template("report.html")
-    return template.render(report=report, summary=summary, size=summary.size, data_uri=_data_uri)
+    return template.render(
+        report=report, summary=summary, sizes=sizes, size=summary.size, data_uri=_data_uri
+    )

@@ -3,7 +3,8 @@
 import re
 import xml.etree.ElementTree as ET
 
-from harness.report.summary import caveats, engine_label, size
+from harness.report.sizes import in_words
+from harness.report.summary import caveats, engine_label, size, warning_line
 from harness.results import Report, RobotReport
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -45,8 +46,11 @@ def _cases(robot: RobotReport) -> list[tuple[str, str, str]]:
         cases.append((f"{comparison.case}: {comparison.quantity} [{who}]", outcome, message))
     for found in robot.findings:
         engine = engine_label(robot, found.engine)
-        errors = f"Error in {engine}: {size(found.error_before)} -> {size(found.error_after)}"
+        errors = f"In {engine}: {in_words(found)}; with the remedy, {size(found.error_after)}"
         message = f"{found.explanation} {errors}. Remedy: {found.remedy}"
-        outcome = "skipped" if found.allowed else "failure"
+        outcome = "failure" if found.is_failure else "skipped"
         cases.append((f"{found.cause}: {found.subject} [{found.engine}]", outcome, message))
+    for warning in robot.warnings or ():
+        outcome = "failure" if warning.is_failure else "skipped"
+        cases.append((f"{warning.cause}: {warning.subject}", outcome, warning_line(warning)))
     return cases

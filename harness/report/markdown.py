@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from harness.figures import Figure
 from harness.report.plots import png_of
-from harness.report.summary import headline, matrix, tally
+from harness.report.summary import headline, matrix, tally, warning_line
 from harness.results import Report
 
 SIGNATURE = "<!-- Written by arm-harness -->"
@@ -51,6 +51,7 @@ def as_markdown(report: Report) -> dict[str, str | bytes]:
         notes += [f"Assumed, {x}" for x in robot.assumed] + [
             f"Left out: {x}" for x in robot.left_out
         ]
+        notes += map(warning_line, robot.warnings or ())
         blocks += [f"## {_escaped(robot.name)}: {robot.verdict}"]
         blocks += [_table(["Largest error", "Tolerance", *grid.backends], rows)]
         blocks += [

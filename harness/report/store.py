@@ -8,6 +8,7 @@ from harness.files import Content, read_text, write_files
 from harness.report.html import as_html
 from harness.report.junit import as_junit
 from harness.report.markdown import as_markdown
+from harness.report.sarif import as_sarif
 from harness.results import Report
 
 REPORT_FILES = ("report.json", "report.html")
@@ -33,8 +34,9 @@ def write_report(
     *,
     junit: str | Path | None = None,
     markdown: str | Path | None = None,
+    sarif: str | Path | None = None,
 ) -> None:
-    """Write report.html and report.json to the folder `out`, JUnit XML to the file `junit`, and
+    """Write report.html and report.json to the folder `out`, the files `junit` and `sarif`, and
     summary.md with its plots to the folder `markdown`. If one cannot be written, none changes."""
     files: dict[Path, Content] = {}
     if out is not None:
@@ -45,6 +47,8 @@ def write_report(
     protect_strangers(files)
     if junit is not None:
         files[Path(junit)] = as_junit(report)
+    if sarif is not None:
+        files[Path(sarif)] = as_sarif(report)
     write_files(files)
 
 

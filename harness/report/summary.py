@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 from harness.errors import listed
+from harness.report import sizes
 from harness.results import Comparison, Finding, Report, RobotReport, Setup
 
 _STAND_INS = {"edited copy": "an edited copy", "our export": "our export"}
@@ -70,18 +72,6 @@ def tally(robots: Iterable[RobotReport]) -> str:
     return ", ".join(f"{statuses.count(status):,} {word}" for status, word in words.items())
 
 
-def by_cause(findings: list[Finding]) -> dict[str, list[Finding]]:
-    """The causes not yet accepted come first, and among them the largest."""
-    grouped: dict[str, list[Finding]] = {}
-
-    def rank(finding: Finding) -> tuple[bool, float]:
-        return finding.allowed, -(finding.error_before or float("inf"))
-
-    for finding in sorted(findings, key=rank):
-        grouped.setdefault(finding.cause, []).append(finding)
-    return grouped
-
-
 def stand_ins(robot: RobotReport) -> dict[str, str]:
     """What each engine was checked on, where that was not the file as written."""
     given = (
@@ -92,18 +82,61 @@ def stand_ins(robot: RobotReport) -> dict[str, str]:
     return {comparison.backend: _STAND_INS[comparison.variant] for comparison in given}
 
 
-def caveats(robot: RobotReport) -> str:
+def caveats(robot: RobotReport, brief: bool = False) -> str:
     """What must go with this robot's verdict: what was left out, and what stood in for the file."""
     engines: dict[str, list[str]] = {}
     for engine, given in stand_ins(robot).items():
         engines.setdefault(given, []).append(engine)
     words = [f"{', '.join(names)} on {given}" for given, names in engines.items()]
     if robot.left_out and robot.verdict in ("agree", "explained"):
-        brief = dict.fromkeys(
+        names = dict.fromkeys(
             re.split(r" \(|: |, which| with <", item)[0] for item in robot.left_out
         )
-        words.insert(0, f"partial, without {listed(brief, 3)}")
+        words.insert(0, "partial" if brief else f"partial, without {listed(names, 3)}")
     return f" ({'; '.join(words)})" if words else ""
+
+
+def warning_count(robot: RobotReport) -> str:
+    """To stand beside the verdict, such as ", 2 warnings"."""
+    count = len(robot.warnings or ())
+    return f", {count} warning{'s' if count > 1 else ''}" if count else ""
+
+
+def warning_line(warning: Finding) -> str:
+    line = f", line {warning.line}" if warning.line else ""
+    size = f" {words}." if (words := sizes.at_stake(warning)) else ""
+    return (
+        f"warning {warning.cause}{standing([warning])}, a suspicion about {warning.subject}{line}: "
+        f"{warning.explanation}{size}"
+    )
+
+
+def standing(findings: list[Finding]) -> str:
+    if all(finding.allowed for finding in findings):
+        return " (allowed)"
+    return " (in the baseline)" if all(finding.known for finding in findings) else ""
+
+
+def why_it_passes(report: Report, robot: RobotReport) -> str:
+    reasons = []
+    for finding in robot.findings:
+        if finding.allowed:
+            reasons.append("allowed")
+        elif finding.known:
+            reasons.append("in the baseline")
+        else:
+            reasons.append(f"an engine's, which --fail-on {report.fail_on} accepts")
+    return f"each cause is {' or '.join(sorted(set(reasons), key=len))}"
+
+
+def file_names(finding: Finding) -> list[str]:
+    """Of its sides: without their folders, if that tells them apart."""
+    paths = [side.file for side in finding.sides or ()]
+    for count in range(1, 4):
+        names = ["/".join(Path(path).parts[-count:]) for path in paths]
+        if len(set(names)) == len(names):
+            return names
+    return [f"{path} ({order})" for path, order in zip(paths, ("first", "second"), strict=False)]
 
 
 def observations(robot: RobotReport) -> list[str]:
@@ -147,12 +180,17 @@ def what_was_loaded(setup: Setup) -> str:
 
 def headline(report: Report) -> str:
     verdicts = [robot.verdict for robot in report.robots]
+    if not verdicts:
+        return "No robot was checked"
     if len(verdicts) == 1:
-        return f"{report.robots[0].name}: {verdicts[0]}{caveats(report.robots[0])}"
+        (robot,) = report.robots
+        return f"{robot.name}: {robot.verdict}{caveats(robot)}{warning_count(robot)}"
+    count = sum(bool(robot.warnings) for robot in report.robots)
+    warned = f"; {count} with warnings" if count else ""
     if set(verdicts) == {"agree"}:
-        return f"All {len(verdicts)} robots agree"
+        return f"All {len(verdicts)} robots agree{warned}"
     counts = (f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts)))
-    return f"{len(verdicts)} robots: {', '.join(counts)}"
+    return f"{len(verdicts)} robots: {', '.join(counts)}{warned}"
 
 
 MEANINGS = {

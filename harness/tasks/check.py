@@ -9,14 +9,17 @@ from harness.arms import locate
 from harness.backends import FORMULATIONS, require_backends, versions
 from harness.cases.states import generator
 from harness.cases.tolerances import Tolerances
+from harness.diagnosis.acceptance import FAIL_ON, decide_failures, known_ids
 from harness.diagnosis.engine.causes import IDS
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.verdict import check_file
+from harness.diagnosis.plausibility import causes as plausibility
 from harness.engines import DEFAULT_NAMES, NAMES
-from harness.errors import InputError, MissingPackageError, unknown_name
+from harness.errors import HarnessError, InputError, MissingPackageError, unknown_name
 from harness.formats.packages import Search
-from harness.formats.scan import scan
-from harness.results import Report, RobotReport, Verdict
+from harness.formats.scan import scan, sift
+from harness.report.store import read_report
+from harness.results import Report, RobotReport, Side, Verdict
 from harness.workers import Lost, run_jobs
 
 
@@ -33,30 +36,50 @@ def check(
     jobs: int = 1,
     timeout: float = 120.0,
     progress: Callable[[int, int], None] | None = None,
+    fail_on: str = "any",
+    baseline: Report | str | Path | None = None,
+    plots: bool = True,
+    only_robots: bool = False,
 ) -> Report:
     """Whether the engines compute each file's dynamics and, where they do not, why.
 
-    A file that cannot be read gets the verdict `unreadable`; it raises no error.
+    A file that cannot be read gets the verdict `unreadable`; it raises no error. `plots`
+    runs the short motion that the report's page shows.
     """
     generator(seed)
-    allow = [allow] if isinstance(allow, str) else allow
-    for cause in allow:
-        if cause not in IDS:
-            raise InputError(unknown_name("cause", cause, IDS))
+    allow = known_ids(allow, (*IDS, *plausibility.IDS))
+    if fail_on not in FAIL_ON:
+        raise InputError(unknown_name("--fail-on", fail_on, FAIL_ON))
+    earlier = _baseline(baseline)
     if not 0 < timeout < 1e6:
         raise InputError(f"the timeout must be a positive number of seconds, not {timeout}")
     options = CheckOptions(
         _engines(backends),
         Search.of(packages, xacro_arguments, floating),
-        frozenset(allow),
+        allow,
         seed,
         Tolerances().overridden(tolerances),
+        plots,
     )
-    files, passed_over = _files(paths, xacro_in_folders)
+    files, passed_over = _files(paths, xacro_in_folders, only_robots)
     results = run_jobs([partial(check_file, x, options) for x in files], jobs, timeout, progress)
     robots = [_row(file, result) for file, result in zip(files, results, strict=True)]
-    limits = asdict(options.tolerances)
-    return Report("check", versions(options.engines), seed, limits, robots, passed_over=passed_over)
+    decide_failures(robots, fail_on, earlier)
+    return Report(
+        "check", versions(options.engines), seed, asdict(options.tolerances), robots,
+        passed_over=passed_over, fail_on=fail_on,
+        baseline=None if baseline is None else "a report" if earlier is baseline else str(baseline),
+    )  # fmt: skip
+
+
+def _baseline(source: Report | str | Path | None) -> Report | None:
+    if source is None:
+        return None
+    report = source if isinstance(source, Report) else read_report(source)
+    if report.command != "check":
+        where = "the baseline" if report is source else source
+        raise InputError(f"{where}: is a report of {report.command}; a baseline is one of check")
+    return report
 
 
 def _engines(backends: Sequence[str] | None) -> tuple[str, ...]:
@@ -69,13 +92,18 @@ def _engines(backends: Sequence[str] | None) -> tuple[str, ...]:
     return require_backends(engines)
 
 
-def _files(paths: Sequence[str | Path], expand_xacro: bool) -> tuple[list[Path], list[str]]:
+def _files(
+    paths: Sequence[str | Path], expand_xacro: bool, only_robots: bool
+) -> tuple[list[Path], list[str]]:
     files, passed_over = [], []
     for path in map(locate, paths):
-        found, notes = scan(path, expand_xacro) if path.is_dir() else ([path], [])
+        if path.is_dir():
+            found, notes = scan(path, expand_xacro)
+        else:
+            found, notes = sift([path], path.parent, expand_xacro) if only_robots else ([path], [])
         files += found
         passed_over += notes
-    if not files:
+    if not files and not (only_robots and passed_over):
         names = ", ".join(map(str, paths)) or "an empty list of paths"
         raise InputError("\n  ".join([f"no robot file to check in {names}", *passed_over[:10]]))
     return list(dict.fromkeys(files)), passed_over
@@ -87,4 +115,6 @@ def _row(file: Path, result: object) -> RobotReport:
     verdict: Verdict = (
         "incomplete" if isinstance(result, Lost | MissingPackageError) else "unreadable"
     )
-    return RobotReport(file.stem, verdict, str(file), reason=str(result))
+    where = result.where if isinstance(result, HarnessError) else None
+    fault = Side(*where, str(result)) if where else None
+    return RobotReport(file.stem, verdict, str(file), reason=str(result), fault=fault)

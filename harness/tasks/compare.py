@@ -34,6 +34,7 @@ def compare(
     seed: int = 0,
     tolerances: Mapping[str, float] | None = None,
     floating: bool = False,
+    plots: bool = True,
 ) -> Report:
     """Compare two robots by their torques, so that frames and exact regrouping do not count.
 

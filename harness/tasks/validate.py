@@ -1,7 +1,7 @@
 """Every case on every backend."""
 
 import importlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -13,6 +13,9 @@ from harness.cases.states import generator
 from harness.cases.study import Options
 from harness.cases.suite import StudyResult, run_study, studies_of, summarise
 from harness.cases.tolerances import Tolerances
+from harness.diagnosis.acceptance import allowed, known_ids
+from harness.diagnosis.plausibility import causes
+from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.errors import InputError
 from harness.formats.logs.motion import read_motion
 from harness.report.plots import png_of
@@ -32,6 +35,7 @@ def validate(
     motion: str | Path | None = None,
     jobs: int = 1,
     progress: Callable[[int, int], None] | None = None,
+    allow: Collection[str] = (),
 ) -> Report:
     """Run every case on these robots, by default the three built-in arms.
 
@@ -42,6 +46,7 @@ def validate(
     names = DEFAULT_BACKENDS if backends is None else require_backends(backends)
     limits = Tolerances().overridden(tolerances)
     generator(seed)
+    allow = known_ids(allow, causes.IDS)
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, not {samples}")
     studies = {}
@@ -59,6 +64,7 @@ def validate(
             report.robots.append(RobotReport(robot.name, "incomplete", reason=lost[0]))
             continue
         report.robots.append(summarise(robot, names, outcomes))
+        report.robots[-1].warnings = allowed(warnings_of(robot, seed=seed), allow)
         if path := own[0].options.motion:
             report.robots[-1].notes += path.notes
     for result in results:

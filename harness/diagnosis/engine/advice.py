@@ -2,35 +2,75 @@
 
 import itertools
 import shlex
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
+from harness.cases.tolerances import Tolerances
+from harness.diagnosis.engine.options import CheckOptions
+from harness.diagnosis.plausibility.causes import TYPOS
+from harness.engines import DEFAULT_NAMES
 from harness.engines.suspect import Suspect
 from harness.errors import listed
 from harness.formats.description import Description, Format
 from harness.formats.fix import FILE_FORM
 from harness.formats.packages import Search
-from harness.model.regroup import find_mends
+from harness.model.regroup import IMPOSSIBLE, find_mends
 from harness.results import RobotReport
 
 
 def advice_for(
     report: RobotReport, confirmed: Sequence[Suspect], description: Description, search: Search
 ) -> str:
-    causes = dict.fromkeys(finding.cause for finding in report.findings if not finding.allowed)
+    findings = [finding for finding in report.findings if not finding.allowed]
+    causes = dict.fromkeys(finding.cause for finding in findings)
     beyond_export = {
         place.cause for suspect in confirmed if not suspect.exported for place in suspect.places
     }
+    refused = {part for one in findings if one.cause == IMPOSSIBLE for part in one.parts or ()}
+    for warning in report.warnings or ():
+        if not warning.allowed and warning.cause in TYPOS and warning.subject in refused:
+            return (
+                f"Correct the likely typo in {warning.subject} (line {warning.line}) first: "
+                "an export would regroup around it."
+            )
     if mendable := [cause for cause in causes if cause not in beyond_export]:
         return f"To mend {listed(mendable, 3)}: {_export_command(description, search, mendable)}"
     if causes:
-        return "Apply the remedies below, or accept a cause with --allow CAUSE."
+        return "Apply each finding's remedy, or accept its cause with --allow CAUSE."
     if report.verdict != "agree":
         return ""
     notes = (note for setup in report.setups for note in setup.notes)
     if isolated := dict.fromkeys(note.cause for note in notes if note.isolation):
-        return f"Set each engine up as below. They then agree, apart from {listed(isolated, 3)}."
-    return "Set each engine up as below, and they compute this file's dynamics."
+        return f"Run each engine's set-up code. They then agree, apart from {listed(isolated, 3)}."
+    return "Run each engine's set-up code, and they compute this file's dynamics."
+
+
+def check_command(path: Path, options: CheckOptions) -> str:
+    """With every option that changes what is found."""
+    words = ["arm-harness", "check", _as_argument(path), *_search_options(options.search)]
+    if options.search.floating:
+        words.append("--floating")
+    if options.engines != DEFAULT_NAMES:
+        words += ["--backends", ",".join(options.engines)]
+    if options.allow:
+        words += ["--allow", ",".join(sorted(options.allow))]
+    if options.seed:
+        words += ["--seed", str(options.seed)]
+    for name, value in asdict(options.tolerances).items():
+        if value != getattr(Tolerances(), name):
+            words += ["--tolerance", f"{name}={value!r}"]
+    return shlex.join(words)
+
+
+def _as_argument(path: Path | None) -> str:
+    return f"./{path}" if str(path).startswith("-") else str(path)
+
+
+def _search_options(search: Search) -> Iterator[str]:
+    for option, pairs in (("--package", search.packages), ("--arg", search.xacro_arguments)):
+        for name, value in pairs.items():
+            yield from (option, f"{name}={value}")
 
 
 def _export_command(description: Description, search: Search, causes: Collection[str]) -> str:
@@ -39,11 +79,8 @@ def _export_command(description: Description, search: Search, causes: Collection
     target = Format.MJCF if stays_mjcf else Format.URDF
     names = (f"fixed{number or ''}{target.suffix}" for number in itertools.count())
     out = next(name for name in names if not Path(name).exists())
-    source = f"./{robot.path}" if str(robot.path).startswith("-") else str(robot.path)
-    words = ["arm-harness", "export", source, "--out", out]
-    for option, pairs in (("--package", search.packages), ("--arg", search.xacro_arguments)):
-        for name, value in pairs.items():
-            words += [option, f"{name}={value}"]
+    words = ["arm-harness", "export", _as_argument(robot.path), "--out", out]
+    words += _search_options(search)
     words += ["--floating"] if robot.free_root else []
     if not stays_mjcf and any(mend.needs_consent() for mend in find_mends(robot)):
         words.append("--smallest-change")

@@ -14,3 +14,4 @@ class CheckOptions:
     allow: frozenset[str] = frozenset()
     seed: int = 0
     tolerances: Tolerances = field(default_factory=Tolerances)
+    plots: bool = False

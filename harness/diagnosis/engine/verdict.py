@@ -1,28 +1,28 @@
 """Check one file: our formulations against each other, then each engine against them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from harness import engines
 from harness.cases.measure import Error
-from harness.diagnosis.engine.advice import advice_for
+from harness.diagnosis.acceptance import allowed
+from harness.diagnosis.engine.advice import advice_for, check_command
 from harness.diagnosis.engine.explain import explain, findings_of
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.reference import Reference, References
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.diagnosis.engine.setup import setup_of, variant_of
+from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.dynamics.explicit.backend import Explicit
 from harness.dynamics.kane import Kane
 from harness.dynamics.whole import WholeRobot
 from harness.engines.setting import Quantity
 from harness.engines.suspect import Suspect
-from harness.errors import MissingPackageError, UnsupportedError, listed
+from harness.errors import MissingPackageError, UnsupportedError
 from harness.formats.copies import Copier
 from harness.formats.reading import read_whole
-from harness.model.robot import Robot
 from harness.results import Comparison, RobotReport, judge
 
 # What keeps a check quick. A general seven-joint chain has 40,000 terms; Kane's work grows with
@@ -36,7 +36,8 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     robot, references = description.robot, References(description.robot, options.seed)
     report = RobotReport(robot.name, "agree", str(path), left_out=list(robot.left_out))
     report.comparisons += _in_house(references.after(), options.tolerances.torque)
-    report.notes += [*robot.notes, *_remarks(robot)]
+    report.notes += robot.notes
+    report.warnings = warnings_of(robot, description.document, options.seed)
     report.assumed = [f"{mark.subject}: {mark.source}" for mark in robot.provenance if mark.assumed]
     last = list(report.comparisons)  # of each backend, with whatever remedies were found
     confirmed: list[Suspect] = []
@@ -61,6 +62,9 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
         )
     elif report.findings:
         report.verdict = "explained"
+    report.findings = allowed(report.findings, options.allow)
+    report.warnings = allowed(report.warnings, options.allow)
+    report.command = check_command(path, options)
     report.advice = advice_for(report, confirmed, description, options.search)
     return report
 
@@ -80,8 +84,7 @@ def _check_engine(
         report.comparisons += last
     for found in explanation.causes:
         confirmed += found.suspects
-        for finding in findings_of(name, runs, found, explanation.remedied):
-            report.findings.append(replace(finding, allowed=finding.cause in options.allow))
+        report.findings += findings_of(name, runs, found, explanation.remedied)
     report.setups.append(setup_of(name, runs, explanation, tolerance))
     if runs.description.robot.has_losses and not runs.adapter.STEPS_NATIVELY:
         report.left_out.append(f"joint damping and friction, in {name}")
@@ -143,16 +146,3 @@ def _comparison(
     judged = judge(error.size, tolerance)
     reason = "" if np.isfinite(error.size) else f"{quantity.value} gave NaN"
     return Comparison("check", quantity.value, name, "rne", *judged, variant, joint, reason)
-
-
-def _remarks(robot: Robot) -> list[str]:
-    """What every engine would agree on, and is probably not what the author meant."""
-    oversized = [
-        link.name
-        for link, (anchor, _) in zip(robot.links, robot.welds, strict=True)
-        if anchor
-        and 0 < link.inertia.mass * (2 * robot.reach) ** 2 < link.inertia.tensor.trace() / 2
-    ]
-    if not oversized:
-        return []
-    return [f"the inertia of {listed(oversized)} is that of a body larger than the whole robot"]

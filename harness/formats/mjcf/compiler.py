@@ -58,6 +58,7 @@ class Compiled:
     floating: dict[str, bool]
     body_nodes: dict[int, Node]  # where each body and joint was written, as far as is known
     joint_nodes: dict[int, Node]
+    spec: Any  # that `model` was compiled from
 
 
 def compile_mjcf(whole: Document, stand_in_size: float = STAND_IN_SIZE) -> Compiled:
@@ -77,7 +78,7 @@ def compile_mjcf(whole: Document, stand_in_size: float = STAND_IN_SIZE) -> Compi
                     _take_derived_gains(model, afloat)
         except EngineError as error:
             raise _located(_rigid_part(whole), str(error)) from None
-    return Compiled(model, meshes, floating, *_nodes(whole.root, model))
+    return Compiled(model, meshes, floating, *_nodes(whole.root, model), spec)
 
 
 def _rigid_part(whole: Document) -> Document:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.errors import InputError, UnsupportedError, listed, place
+from harness.errors import InputError, UnsupportedError, listed
 from harness.formats.description import Description, Format
 from harness.formats.mjcf.accounting import (
     SHAPES,
@@ -17,6 +17,7 @@ from harness.formats.mjcf.accounting import (
 from harness.formats.mjcf.actuators import Drive, drives
 from harness.formats.mjcf.assembly import STAND_IN_SIZE, assembled
 from harness.formats.mjcf.compiler import Compiled, compile_mjcf, quiet_mujoco
+from harness.formats.mjcf.doubts import doubts_in
 from harness.formats.mjcf.mechanism import read_mechanism, span
 from harness.formats.unread import described
 from harness.formats.xml_document import Document, Node
@@ -45,10 +46,10 @@ def read_mjcf(document: Document) -> Description:
     if model.njnt > MAX_JOINTS:
         raise whole.root.error(f"has more joints than the limit of {MAX_JOINTS}")
     if len(balls := np.flatnonzero(model.jnt_type == _BALL)):
-        raise UnsupportedError(
-            f"{_place(whole, compiled.joint_nodes.get(balls[0]))}: joint "
-            f"{model.joint(balls[0]).name!r} is a ball joint; only hinge and slide joints can be "
-            "represented"
+        raise UnsupportedError.at(
+            *_place(whole, compiled.joint_nodes.get(balls[0])),
+            f"joint {model.joint(balls[0]).name!r} is a ball joint; only hinge and slide joints "
+            "can be represented",
         )
     with quiet_mujoco() as mujoco:
         links, joints = _tree(compiled)
@@ -78,6 +79,7 @@ def read_mjcf(document: Document) -> Description:
         actuators=tuple(mechanism.actuators),
         time_step=float(model.opt.timestep),
     )
+    robot = replace(robot, doubts=tuple(doubts_in(whole, compiled, robot, _tree)))
     not_kept = [*other_shapes(model), *described(filter(is_inert, unread), whole.path)]
     return Description(robot, Format.MJCF, whole, (*_inline_mesh_geoms(compiled), *not_kept))
 
@@ -103,8 +105,8 @@ def _check_numbers(root: Node) -> None:
                     raise node.error(f"<{node.tag}> has a negative {key}, {values[0]:g}")
 
 
-def _place(whole: Document, node: Node | None) -> str:
-    return str(whole.path) if node is None else place(node.file, node.line)
+def _place(whole: Document, node: Node | None) -> tuple[object, int | None]:
+    return (whole.path, None) if node is None else (node.file, node.line)
 
 
 def _refuse_mass_from_missing(whole: Document, compiled: Compiled) -> None:
@@ -120,9 +122,10 @@ def _refuse_mass_from_missing(whole: Document, compiled: Compiled) -> None:
     used = (compiled.meshes.get(model.mesh(model.geom_dataid[geom]).name) for geom in geoms)
     files = dict.fromkeys(mesh.reference for mesh in used if mesh and not mesh.exists)
     names = [model.body(body).name for body in bodies]
-    raise InputError(
-        f"{_place(whole, compiled.body_nodes.get(bodies[0]))}: the mass of {listed(names)} comes "
-        f"from missing meshes ({listed(files)}); supply them, or give each body an <inertial>"
+    raise InputError.at(
+        *_place(whole, compiled.body_nodes.get(bodies[0])),
+        f"the mass of {listed(names)} comes "
+        f"from missing meshes ({listed(files)}); supply them, or give each body an <inertial>",
     )
 
 
@@ -171,11 +174,13 @@ def _tree(compiled: Compiled) -> tuple[list[Link], list[Joint]]:
                 parent, between = len(links), unused_name(f"{joint.name}_link", link_names)
                 links.append(Link(between, inside_body=name, **place_of_body))
         inertia = Inertia(model.body_mass[body], tensor=np.diag(model.body_inertia[body]))
-        inertia = inertia.moved(frame @ pose_of(model.body_ipos[body], model.body_iquat[body]))
+        inertial = frame @ pose_of(model.body_ipos[body], model.body_iquat[body])
+        inertia = inertia.moved(inertial)
         frames[body] = (len(links), frame)
         lifted = Inertia(inertia.mass * model.body_gravcomp[body], inertia.com)
         shapes = _shapes(compiled, body, frame)
-        links.append(Link(name, inertia, shapes, lifted=lifted, **place_of_body))
+        link = Link(name, inertia, shapes, lifted=lifted, inertial_axes=inertial.rotation)
+        links.append(replace(link, **place_of_body))
     return links, joints
 
 

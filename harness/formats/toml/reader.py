@@ -1,8 +1,11 @@
 """Arm TOML: a Denavit-Hartenberg table with inertias, and where each value comes from."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from harness.formats.description import Description, Format
 from harness.formats.toml.inertia import POSITIVE, read_inertia, read_solid, shared_density
 from harness.formats.toml.table import Table
 from harness.model.dh import DhRow, DhTable
+from harness.model.doubt import ANGLE_UNITS, Doubt, look_like_degrees, look_like_radians
 from harness.model.frames import IDENTITY, Transform, X, Z, rotation_about, snapped
 from harness.model.names import unused_name
 from harness.model.parts import Joint, Link
@@ -58,6 +62,7 @@ def read_toml(path: Path) -> Description:
         poses=tuple((name, poses.numbers(name, [len(tables)])) for name in poses.values),
         provenance=tuple(_provenance(arm, tables, links[1:-1])),
     )
+    robot = replace(robot, doubts=tuple(_angle_doubts(arm, tables, robot)))
     published = tuple(_published(table, robot) for table in arm.tables("published"))
     given = {key for table in (arm, *tables) for key in table.values}
     not_kept = tuple(f"the {key} values" for key in sorted(given - _SHAPE_THE_MODEL))
@@ -68,6 +73,27 @@ def _angle(link: Table, name: str) -> float:
     if f"{name}_deg" in link and f"{name}_rad" in link:
         raise link.error(f"{name}_rad", f"give either {name}_deg or {name}_rad, not both")
     return math.radians(link.number(f"{name}_deg", 0.0)) + link.number(f"{name}_rad", 0.0)
+
+
+def _angle_doubts(arm: Table, tables: list[Table], robot: Robot) -> Iterator[Doubt]:
+    assert robot.dh is not None
+    for (index, table), name in itertools.product(enumerate(tables), ("alpha", "theta")):
+        radians, degrees = (table.number(f"{name}_{unit}", 0.0) for unit in ("rad", "deg"))
+        if look_like_degrees([radians]):
+            key, value, likely, unit = f"{name}_rad", radians, math.radians(radians), "degrees"
+        elif look_like_radians([degrees]):
+            key, value, likely, unit = f"{name}_deg", degrees, degrees, "radians"
+        else:
+            continue
+        rows, change = list(robot.dh.rows), dict[str, Any]({name: likely})
+        rows[index] = replace(rows[index], **change)
+        links, joints = _chain(arm, tables, replace(robot.dh, rows=tuple(rows)))
+        doubt = Doubt(
+            ANGLE_UNITS, "link", (links[index + 1].name,),
+            f"{key} = {value:g} is probably {unit}.", f"Write {name}_{unit[:3]} = {value:g}",
+            line=table.line_of(key),
+        )  # fmt: skip
+        yield doubt.leading_to(robot.links, robot.joints, links, joints)
 
 
 def _row(link: Table) -> DhRow:

@@ -9,12 +9,11 @@ from harness.errors import UnsupportedError, listed, unknown_name
 from harness.formats.description import Description, Format
 from harness.formats.packages import Search
 from harness.formats.unread import Unread, described, unread_parts
+from harness.formats.urdf.doubts import angle_doubts
 from harness.formats.urdf.geometry import ShapeReader, read_origin
 from harness.formats.xml_document import Document, Node
 from harness.model.coupling import closes_a_circle
-from harness.model.frames import (
-    frozen,
-)
+from harness.model.frames import IDENTITY, frozen
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Joint, Link, Mimic
 from harness.model.robot import MAX_JOINTS, Robot
@@ -81,6 +80,7 @@ def read_urdf(document: Document, search: Search) -> Description:
     not_kept = [*shapes.faults, *_locked(joints, joint_nodes)]
     not_kept += described(filter(_is_inert, unread), document.path)
     robot = replace(robot, path=document.path, left_out=tuple(left_out))
+    robot = replace(robot, doubts=tuple(angle_doubts(root, robot)))
     return Description(robot, Format.URDF, document, tuple(not_kept))
 
 
@@ -159,9 +159,11 @@ def _locked(joints: list[Joint], nodes: dict[str, Node]) -> list[str]:
 
 
 def _unsupported(joint: Node, what: str) -> UnsupportedError:
-    return UnsupportedError(
-        f"{joint.file}:{joint.line}: joint {joint.get('name')!r} is {what}; only revolute, "
-        "continuous, prismatic and fixed joints can be represented"
+    return UnsupportedError.at(
+        joint.file,
+        joint.line,
+        f"joint {joint.get('name')!r} is {what}; only revolute, "
+        "continuous, prismatic and fixed joints can be represented",
     )
 
 
@@ -229,15 +231,18 @@ def _non_negative(node: Node | None, attribute: str, owner: str, default: float 
 
 def _link(node: Node, shapes: ShapeReader) -> Link:
     name, inertial = node.attrib["name"], node.child("inertial")
-    inertia = Inertia()
+    inertia, frame = Inertia(), IDENTITY
     if inertial is not None:
         mass = _non_negative(inertial.child("mass"), "value", f"link {name!r}", None)
         entries = [0.0] * 6
         if (tensor := inertial.child("inertia")) is not None:
             entries = [tensor.number(key) for key in ("ixx", "iyy", "izz")]
             entries += [tensor.number(key, 0.0) for key in ("ixy", "ixz", "iyz")]
-        inertia = Inertia(mass, tensor=tensor_from(entries)).moved(read_origin(inertial))
-    return Link(name, inertia, shapes.of_link(node), node.line, node.file)
+        frame = read_origin(inertial)
+        inertia = Inertia(mass, tensor=tensor_from(entries)).moved(frame)
+    return Link(
+        name, inertia, shapes.of_link(node), node.line, node.file, inertial_axes=frame.rotation
+    )
 
 
 def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:

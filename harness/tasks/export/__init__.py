@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.arms import locate
-from harness.errors import InputError, unknown_name
+from harness.errors import InexactError, InputError, unknown_name
 from harness.files import protect_inputs, write_files
 from harness.formats.description import Description, Format
 from harness.formats.packages import Search
 from harness.formats.reading import read_whole
 from harness.tasks.export.editing import candidates
+from harness.tasks.export.regrouping import buried_typos
 from harness.tasks.export.verifying import Verification, verify
 
 _TARGETS = {target.suffix: target for target in (Format.URDF, Format.MJCF, Format.SDF)}
@@ -22,6 +23,7 @@ class Export:
     verifications: list[Verification]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    buried: list[str] = field(default_factory=list)  # likely typos that a mend has built on
 
 
 def export(
@@ -34,7 +36,11 @@ def export(
     search = search or Search()
     description = read_whole(locate(source), search)
     protect_inputs(out, _files_read(description))
-    *preferred, fallback = candidates(description, search, target, out.parent, smallest_change)
+    buried = buried_typos(description)
+    try:
+        *preferred, fallback = candidates(description, search, target, out.parent, smallest_change)
+    except InexactError as error:
+        raise InexactError("\n".join([str(error), *buried])) from None
     for candidate in preferred:
         verifications = verify(candidate, out, search, None)
         if not any(verification.refused for verification in verifications):
@@ -44,7 +50,7 @@ def export(
     write_files({out: candidate.text})
     notes = list(description.robot.notes)
     return Export(
-        candidate.changes, candidate.cannot_hold, verifications, notes, candidate.warnings
+        candidate.changes, candidate.cannot_hold, verifications, notes, candidate.warnings, buried
     )
 
 

@@ -23,6 +23,7 @@ from harness.formats.written import mesh_reference
 from harness.formats.xml_document import Document, Node
 from harness.model.regroup import find_mends, inexact_error
 from harness.model.robot import Robot
+from harness.tasks.export.regrouping import size_of_regrouping
 
 _WRITERS = {Format.URDF: write_urdf, Format.MJCF: write_mjcf, Format.SDF: write_sdf}
 
@@ -89,7 +90,8 @@ def _mended(
         names = listed(robot.links[index].name for index in mend.defects)
         if mend.exact:
             partners = listed((robot.links[index].name for index in sorted(mend.inertias)), 8)
-            changes.append(f"exact: regrouped the mass of {partners} to mend {names}")
+            moved = size_of_regrouping(robot, mend)
+            changes.append(f"exact: regrouped the mass of {partners} to mend {names}. {moved}")
         elif all(index in tolerated for index in mend.defects):
             continue
         elif mend.needs_consent() and not smallest_change:

@@ -1,0 +1,241 @@
+"""Plant each slip in each suitable robot of some folders, and count those that a warning names.
+
+    python -m benchmarks.slips FOLDER...
+
+What is suitable is decided here, from the slip alone, and never from whether it is caught.
+"""
+
+import math
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import harness
+from harness.cases.states import random_states
+from harness.diagnosis.plausibility.surroundings import Surroundings, surroundings_of
+from harness.diagnosis.plausibility.warnings import warnings_of
+from harness.formats.description import Description, Format
+from harness.formats.mjcf.reader import read_mjcf
+from harness.formats.packages import Search
+from harness.formats.reading import read_whole
+from harness.formats.scan import scan
+from harness.formats.urdf.reader import read_urdf
+from harness.formats.xml_document import written
+from harness.model import slips
+from harness.model.frames import Transform
+from harness.model.inertia import Inertia
+from harness.model.robot import Robot
+
+LINKS_PER_ROBOT = 3
+SEARCH = Search(xacro_arguments={"ur_type": "ur5e"})
+
+
+class Planted(NamedTuple):
+    slip: str
+    cause: str  # of the warning that should name it
+    robot: Robot
+    part: str = ""  # that the warning should name, if it is only one
+    has_shape: bool | None = None
+
+
+def changes_twofold(body: Inertia, slipped: Inertia) -> bool:
+    """Less than that is within what real links differ from their shapes by."""
+    factors = np.linalg.eigvals(np.linalg.solve(body.tensor, slipped.tensor)).real
+    return bool(factors.max() > 2 or factors.min() < 0.5)
+
+
+def in_unit(factor: float, one: Surroundings) -> Inertia:
+    return replace(one.body, tensor=one.body.tensor * factor)
+
+
+def placeholder(value: float, one: Surroundings) -> Inertia | None:
+    """Only where it is at least ten times off: otherwise it is a fair guess."""
+    slipped = replace(one.body, tensor=value * np.eye(3))
+    return None if 0.1 < slipped.tensor.trace() / one.body.tensor.trace() < 10 else slipped
+
+
+def swapped(one: Surroundings) -> Inertia | None:
+    axes = one.link.inertial_axes
+    moments, order = np.diag(slips.as_written(one.body, axes)), [0, 1, 2]
+    order[moments.argmin()], order[moments.argmax()] = moments.argmax(), moments.argmin()
+    slipped = slips.reordered(one.body, axes, tuple(order))
+    if shape := one.like_its_shape:  # a ball or a cube has no direction to go by
+        has_a_direction = changes_twofold(shape, slips.reordered(shape, axes, tuple(order)))
+    else:
+        has_a_direction = len(one.joints) == 2
+    return slipped if has_a_direction and changes_twofold(one.body, slipped) else None
+
+
+def about_origin(one: Surroundings) -> Inertia | None:
+    slipped = slips.about_origin(one.body, one.link.inertial_axes)
+    return slipped if changes_twofold(one.body, slipped) else None
+
+
+def outside(one: Surroundings) -> Inertia | None:
+    """Moved by the length of its shapes, or twice that between its joints."""
+    points, factor = (one.joints, 2.0) if one.corners is None else (one.corners, 1.0)
+    sides = np.ptp(points, axis=0)
+    shift = factor * np.linalg.norm(sides) * np.eye(3)[sides.argmin()]
+    return replace(one.body, com=one.body.com + shift) if sides.max() > 0.05 else None
+
+
+def lost_point(factor: float, one: Surroundings) -> Inertia:
+    moments = np.diag(slips.as_written(one.body, one.link.inertial_axes))
+    return slips.entry_scaled(
+        one.body, one.link.inertial_axes, f"i{'xyz'[moments.argmax()] * 2}", factor
+    )
+
+
+def in_millimetres(one: Surroundings) -> Inertia | None:
+    body = one.body
+    return replace(body, com=1000 * body.com) if np.abs(body.com).max() > 0.001 else None
+
+
+# Each slip's name, warning and effect on a link; and whether a whole file can have it too.
+IN_LINKS: list[tuple[str, str, Callable[[Surroundings], Inertia | None], bool]] = [
+    ("kg mm^2", "inertia-units", partial(in_unit, 1e6), True),
+    ("g cm^2", "inertia-units", partial(in_unit, 1e7), True),
+    ("grams", "mass-units", lambda one: replace(one.body, mass=1000 * one.body.mass), True),
+    ("millimetres", "length-units", in_millimetres, True),
+    ("placeholder", "placeholder-inertia", partial(placeholder, 1.0), True),
+    ("placeholder", "placeholder-inertia", partial(placeholder, 1e-6), True),
+    ("swapped axes", "swapped-axes", swapped, False),
+    ("wrong point", "inertia-about-origin", about_origin, False),
+    ("centre outside", "centre-outside", outside, False),
+    ("decimal point", "decimal-slip", partial(lost_point, 10.0), False),
+    ("decimal point", "decimal-slip", partial(lost_point, 1000.0), False),
+]
+
+
+def in_links(robot: Robot, doubted: set[str], rng: np.random.Generator) -> Iterator[Planted]:
+    """In links with 1% of the moving mass or more, and no warning as they are."""
+    numbers = {link.name: index for index, link in enumerate(robot.links)}
+    moving = [one for one in surroundings_of(robot) if one.moves and one.body.can_move]
+    sound = [
+        one
+        for one in moving
+        if one.body.mass > 0.01 * robot.moving_mass and f"link {one.link.name}" not in doubted
+    ]
+    for slip, cause, make, throughout in IN_LINKS:
+        suitable = [(one, body) for one in sound if (body := make(one))]
+        for index in rng.permutation(len(suitable))[:LINKS_PER_ROBOT]:
+            one, body = suitable[index]
+            changed = robot.with_inertias({numbers[one.link.name]: body})
+            yield Planted(slip, cause, changed, f"link {one.link.name}", bool(one.uniform))
+        if slip == "wrong point":
+            make, throughout = lambda one: slips.about_origin(one.body, np.eye(3)), True
+        if throughout and suitable:
+            bodies = {numbers[one.link.name]: make(one) or one.body for one in moving}
+            yield Planted(
+                slip, cause, robot.with_inertias(bodies), "", bool(suitable[0][0].uniform)
+            )
+
+
+def in_joints(robot: Robot, doubted: set[str], rng: np.random.Generator) -> Iterator[Planted]:
+    def some(joints: list) -> list:
+        sound = [joint for joint in joints if f"joint {joint.name}" not in doubted]
+        return [sound[index] for index in rng.permutation(len(sound))[:LINKS_PER_ROBOT]]
+
+    carried = [joint for joint in robot.moving_joints if robot.welds[joint.parent][0]]
+    for joint in some([one for one in carried if np.abs(one.origin.translation).max() > 0.01]):
+        far = Transform(joint.origin.rotation, 1000 * joint.origin.translation)
+        changed = robot.with_joints(joint.name, origin=far)
+        yield Planted("millimetres", "length-units", changed, f"joint {joint.name}")
+    turning = [joint for joint in robot.moving_joints if joint.limits and not joint.prismatic]
+    for joint in some([one for one in turning if 0.3 < np.abs(one.limits).max() < 7]):
+        changed = robot.with_joints(joint.name, limits=tuple(map(math.degrees, joint.limits)))
+        yield Planted("degrees", "angle-units", changed, f"joint {joint.name}")
+    poses = random_states(robot, 1000, rng, within_limits=True).q
+    holding = np.abs(harness.backend("rne", robot).gravity_torque(poses)).max(axis=0)
+    loads = dict(zip(robot.joint_names, holding / 2, strict=True))
+    helped = {name for tendon in robot.tendons for name, _ in tendon.levers}
+    for joint in robot.moving_joints:
+        if joint.mimic:
+            helped |= {joint.name, joint.mimic.joint}
+        if joint.stiffness or robot.has_gravity_compensation:
+            helped.add(joint.name)
+    for joint in some(
+        [one for one in robot.moving_joints if loads[one.name] > 0.01 and one.name not in helped]
+    ):
+        changed = robot.with_joints(
+            joint.name, torque_range=(-loads[joint.name], loads[joint.name])
+        )
+        yield Planted("weak motor", "weak-motor", changed, f"joint {joint.name}")
+
+
+def in_the_text(description: Description) -> Iterator[Planted]:
+    assert description.document is not None
+    copy = description.document.copy()
+    if description.format is Format.URDF:
+        for origin in copy.root.children("joint/origin[@rpy]"):
+            if np.abs(angles := origin.numbers("rpy", 3)).max() > 0.2:
+                origin.set("rpy", written(np.degrees(angles)))
+                yield Planted("degrees", "angle-units", read_urdf(copy, SEARCH).robot)
+                break
+        return
+    for body in copy.root.children("worldbody//body[joint]")[-1:]:
+        for inertial in body.children("inertial"):
+            body.remove(inertial)
+        box = {"type": "box", "size": "0.03 0.02 0.02", "group": "2"}
+        body.add("geom", **box, mass="0.3", contype="1")
+        body.add("geom", **box, density="1000", contype="0", conaffinity="0")
+        try:
+            yield Planted("visual mass", "visual-mass", read_mjcf(copy).robot)
+        except harness.HarnessError:
+            return  # the body's own meshes are missing, and would now weigh
+
+
+def robots_in(folders: list[str]) -> Iterator[Description]:
+    """Each once: a scene and the robot that it includes have the same masses."""
+    seen = set()
+    for path in (path for folder in folders for path in scan(Path(folder), True)[0]):
+        try:
+            description = read_whole(path, SEARCH)
+        except harness.HarnessError:
+            continue
+        masses = [(link.inertia.mass, len(link.shapes)) for link in description.robot.links]
+        if (key := tuple(pair for pair in masses if pair[0])) not in seen:
+            seen.add(key)
+            yield description
+
+
+def outcomes(description: Description) -> Iterator[tuple[Planted, bool]]:
+    robot, rng = description.robot, np.random.default_rng(0)
+    before = {(one.cause, part) for one in warnings_of(robot) for part in one.parts or ()}
+    doubted = {part for _, part in before}
+    plants = (*in_links(robot, doubted, rng), *in_joints(robot, doubted, rng))
+    for planted in (*plants, *in_the_text(description)):
+        after = {
+            (one.cause, part) for one in warnings_of(planted.robot) for part in one.parts or ()
+        }
+        named = {part for cause, part in after - before if cause == planted.cause}
+        yield planted, (planted.part in named if planted.part else bool(named))
+
+
+def main(folders: list[str]) -> None:
+    tried, caught, untouched = Counter[str](), Counter[str](), Counter[str]()
+    robots = clean = 0
+    for description in robots_in(folders):
+        causes = {warning.cause for warning in warnings_of(description.robot)}
+        untouched.update(causes)
+        robots, clean = robots + 1, clean + (not causes)
+        for planted, found in outcomes(description):
+            without = ", no shapes" if planted.has_shape is False else ""
+            for row in (planted.slip + without, "all"):
+                tried[row] += 1
+                caught[row] += found
+    print("| Slip | Planted | Named | Share |\n|---|---|---|---|")
+    for row in sorted(tried, key=lambda row: (row == "all", row)):
+        print(f"| {row} | {tried[row]} | {caught[row]} | {caught[row] / tried[row]:.1%} |")
+    print(f"\nUntouched, {clean} of {robots} robots have no warning. Robots with each warning:")
+    print(", ".join(f"{cause} {count}" for cause, count in untouched.most_common()))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,1 @@
+"""Numbers that are probably wrong although every engine agrees on them."""

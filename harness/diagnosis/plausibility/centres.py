@@ -1,0 +1,53 @@
+"""Hold each link's centre of mass against its shapes, or else against its joints."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from harness.diagnosis.plausibility.causes import CENTRE_OUTSIDE, LENGTH_UNITS
+from harness.diagnosis.plausibility.surroundings import WATER, Surroundings
+from harness.model.doubt import Doubt
+from harness.model.frames import Array
+
+_OUTSIDE = 0.15  # of its shapes' longest side: how far beyond them a centre may lie
+_DIRECTIONS = np.array([one for one in itertools.product((-1, 0, 1), repeat=3) if any(one)])
+
+
+def misplaced_centres(everyone: list[Surroundings]) -> Iterator[Doubt]:
+    return filter(None, (_misplaced(one) for one in everyone if one.moves))
+
+
+def _misplaced(one: Surroundings) -> Doubt | None:
+    body, name = one.body, one.link.name
+    if one.uniform and one.corners is not None:
+        points, what, middle = one.corners, "its shapes", one.uniform.com
+        size = np.ptp(points, axis=0).max()
+        leeway = _OUTSIDE * size
+    else:
+        points, what = np.vstack([one.joints, np.zeros(3)]), "its joints"
+        radius = max(abs(np.trace(body.spread)) ** 0.5, (body.mass / WATER) ** (1 / 3) / 2)
+        middle, size = one.joints.mean(axis=0), max(np.ptp(points, axis=0).max(), 2.5 * radius)
+        # A last link may be a weight on a long, light arm.
+        leeway = size if len(one.joints) > 1 else max(size, one.others_reach or math.inf)
+    if (distance := _distance_outside(body.com, points)) <= leeway:
+        return None
+    if distance > max(0.8, 3 * size) and _distance_outside(body.com / 1000, points) <= leeway:
+        cause, likely, remedy = LENGTH_UNITS, body.com / 1000, "Write lengths in metres"
+        evidence = f"Its centre of mass is {distance:.3g} m from {what}: millimetres?"
+    else:
+        cause, likely = CENTRE_OUTSIDE, middle
+        evidence = f"Its centre of mass lies {1000 * distance:,.0f} mm outside {what}."
+        numbers = " ".join(f"{value:.3g}" for value in np.round(middle, 4) + 0.0)
+        remedy = f"Check its frame and signs; the middle of {what} is at {numbers}"
+    corrected = {name: replace(body, com=likely)}
+    return Doubt(cause, "link", (name,), evidence, remedy, "inertial/origin", inertias=corrected)
+
+
+def _distance_outside(point: Array, corners: Array) -> float:
+    """At least this far outside their convex hull, judged along 26 directions and its own."""
+    directions = np.vstack([_DIRECTIONS, point - corners.mean(axis=0)])
+    directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
+    return float((directions @ point - (directions @ corners.T).max(axis=1)).max())

@@ -1,0 +1,158 @@
+"""What a link's inertial numbers can be held against: its shapes, and the joints around it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from harness.formats.meshes import Solid, solid_of
+from harness.model.frames import Array, Transform
+from harness.model.inertia import Inertia
+from harness.model.parts import Link
+from harness.model.regroup import moving_groups
+from harness.model.robot import Robot
+from harness.model.shapes import Shape
+
+WATER, DENSEST = 1e3, 23e3  # kg/m^3; the second is osmium's
+_MARKER = 0.02  # a shape under this share of the robot's reach only marks a frame
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """All in the link's frame. Its shapes include those of massless links that are welded on."""
+
+    link: Link
+    moves: bool
+    uniform: Inertia | None  # its shapes at 1 kg/m^3, if they all could be read
+    corners: Array | None  # (corners, 3) of those and of all that are welded to it, likewise
+    joints: Array  # (joints, 3): the one that moves it, then those that it carries
+    reach: float  # the whole robot's
+    others_reach: float  # the longest distance from a joint to the next
+    only_axis: Array | None  # if it can turn about no other
+
+    @property
+    def body(self) -> Inertia:
+        return self.link.inertia
+
+    @cached_property
+    def span(self) -> float:
+        """A length typical of the link, from its joints and its centre alone."""
+        return float(max(*np.linalg.norm(self.joints - self.body.com, axis=1) * 2, self.reach / 8))
+
+    @cached_property
+    def like_its_shape(self) -> Inertia | None:
+        return self.uniform and self.uniform.scaled(self.body.mass / self.uniform.mass)
+
+    @cached_property
+    def expected_moment(self) -> float:
+        """Its largest: that of its shape, or else of a ball of water drawn out to its joints."""
+        if self.like_its_shape:
+            return largest_moment(self.like_its_shape)
+        radius = (self.body.mass / WATER / (4 / 3 * math.pi)) ** (1 / 3)
+        length = np.linalg.norm(self.joints - self.body.com, axis=1).mean() * 2
+        return float(self.body.mass * (0.4 * radius**2 + length**2 / 16))
+
+
+def largest_moment(body: Inertia) -> float:
+    return float(np.linalg.eigvalsh(body.tensor)[-1])
+
+
+def least_density(body: Inertia) -> float:
+    """That of the ball with this mass and mean moment. No other body is less dense."""
+    radius = math.sqrt(max(0.0, 5 / 6 * np.trace(body.tensor) / body.mass))
+    return body.mass / max(4 / 3 * math.pi * radius**3, 1e-300)
+
+
+def surroundings_of(robot: Robot) -> list[Surroundings]:
+    """For each link that has mass."""
+    robot, reach = moving_groups(robot), robot.reach
+    groups: dict[int, list[int]] = {}
+    for index, (anchor, _) in enumerate(robot.welds):
+        groups.setdefault(anchor, []).append(index)
+    steps = {
+        child: (robot.welds[joint.parent][0], robot.welds[joint.parent][1] @ joint.origin)
+        for child, joint in enumerate(robot.joints, start=1)
+        if joint.moves
+    }
+    first = {
+        child
+        for child, (parent, _) in steps.items()
+        if not (parent or robot.free_root or robot.joints[child - 1].floats)
+    }
+    offsets = (math.hypot(*pose.translation) for parent, pose in steps.values() if parent)
+    longest, found = max(offsets, default=0.0), []
+    for anchor, members in groups.items():
+        moves = bool(anchor) or robot.free_root
+        solids = {
+            index: _solids(robot.links[index].shapes, robot.welds[index][1], reach)
+            for index in (members if moves else ())
+        }
+        carried = (pose.translation for parent, pose in steps.values() if parent == anchor)
+        joints = np.array([np.zeros(3), *carried])
+        for index, owned in _owners(robot, members).items():
+            back = robot.welds[index][1].inverse()
+            own, every = ([solids.get(one) for one in some] for some in (owned, members))
+            found.append(
+                Surroundings(
+                    robot.links[index],
+                    moves,
+                    uniform := _uniform(own, back),
+                    _corners(every, back) if uniform else None,
+                    joints @ back.rotation.T + back.translation,
+                    reach,
+                    longest,
+                    back.rotation @ robot.joints[anchor - 1].axis if anchor in first else None,
+                )
+            )
+    return found
+
+
+@dataclass(frozen=True)
+class _Solids:
+    looks: list[Solid]  # the visuals, or else the collision shapes
+    every: list[Solid]
+
+
+def _solids(shapes: tuple[Shape, ...], pose: Transform, reach: float) -> _Solids | None:
+    """None if a mesh is missing. What is left may then be a fingertip's pad, and not the finger."""
+    read = [(shape, solid_of(shape)) for shape in shapes]
+    kept = [(shape, solid.moved(pose)) for shape, solid in read if solid]
+    if len(kept) < len(read):
+        return None
+    if kept and np.ptp(np.vstack([solid.corners for _, solid in kept]), axis=0).max() < min(
+        _MARKER * reach, 0.012
+    ):
+        kept = []
+    every = [solid for _, solid in kept]
+    return _Solids([solid for shape, solid in kept if not shape.collides] or every, every)
+
+
+def _owners(robot: Robot, members: list[int]) -> dict[int, list[int]]:
+    """Each link with mass, and the links whose shapes that mass stands for."""
+    heaviest = max(members, key=lambda index: robot.links[index].inertia.mass)
+    least = 1e-3 * robot.links[heaviest].inertia.mass
+    owner: dict[int, int] = {}
+    for index in members:
+        parent = robot.joints[index - 1].parent if index != members[0] else None
+        inherited = heaviest if parent is None else owner[parent]
+        owner[index] = index if robot.links[index].inertia.mass > least else inherited
+    return {
+        index: [one for one in members if owner[one] == index]
+        for index in members
+        if robot.links[index].inertia.mass
+    }
+
+
+def _uniform(parts: list[_Solids | None], back: Transform) -> Inertia | None:
+    solids = [solid for part in parts if part for solid in part.looks]
+    if None in parts or not solids:
+        return None
+    return sum((solid.uniform for solid in solids), Inertia()).moved(back)
+
+
+def _corners(parts: list[_Solids | None], back: Transform) -> Array | None:
+    corners = [solid.corners for part in parts if part for solid in part.every]
+    if None in parts or not corners:
+        return None
+    return np.asarray(np.vstack(corners) @ back.rotation.T + back.translation)

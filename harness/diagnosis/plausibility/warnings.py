@@ -1,0 +1,109 @@
+"""Gather a robot's doubts, and measure what each likely correction would change.
+
+Each kind is sought in the robot with the earlier corrections made, so one slip gives one warning.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from harness.cases.measure import joint_scales, scaled_error
+from harness.cases.states import generator, random_states
+from harness.diagnosis.plausibility import causes, centres, inertias, joints, units
+from harness.diagnosis.plausibility.surroundings import surroundings_of
+from harness.diagnosis.sizes import sized
+from harness.diagnosis.sweep import Sweep
+from harness.formats.fix import Place, subject_of
+from harness.formats.xml_document import Document
+from harness.model.doubt import Doubt
+from harness.model.floating import unfolded
+from harness.model.frames import Array
+from harness.model.robot import Robot
+from harness.results import Finding
+
+_STATES = 32
+# A link under this share of the moving mass is a token, there to please a loader. Its numbers are
+# doubted only if they change some torque by as much of its peak.
+_TOKEN_MASS, _TOKEN_EFFECT = 1e-3, 1e-2
+
+
+def warnings_of(robot: Robot, document: Document | None = None, seed: int = 0) -> list[Finding]:
+    """The document only serves to give each number's own line."""
+    doubts = list(_doubts(robot, seed))
+    stages = [robot]
+    for doubt in doubts:
+        stages.append(_corrected(stages[-1], [doubt]))
+    if not doubts:
+        return []
+    likely, links = unfolded(stages[-1]), {link.name: link for link in stages[-1].links}
+    torques = list(_torques(stages, likely, seed))
+    scales, warnings = joint_scales(torques[-1]), []
+    for doubt, before, after in zip(doubts, torques, torques[1:], strict=False):
+        warning = _warning(doubt, robot, document)
+        if doubt.inertias or doubt.origins:
+            warning = sized(warning, [scaled_error(before, after, scales)], likely)
+        masses = [links[name].inertia.mass for name in doubt.inertias]
+        is_token = masses and max(masses) < _TOKEN_MASS * likely.moving_mass and not doubt.origins
+        if not is_token or (warning.error_before or 0.0) > _TOKEN_EFFECT:
+            warnings.append(warning)
+    return warnings
+
+
+def _doubts(robot: Robot, seed: int) -> Iterator[Doubt]:
+    if robot.dh:  # its shapes are our sketch, or the very solids that gave its inertias
+        robot = replace(robot, links=tuple(replace(link, shapes=()) for link in robot.links))
+    yield from robot.doubts
+    yield from joints.limits_in_degrees(robot)
+    robot = _corrected(robot, robot.doubts)
+    yield from (found := list(units.millimetres(robot)))
+    robot = units.without_huge_shapes(_corrected(robot, found))
+    everyone = surroundings_of(robot)
+    for search in (units.grams, centres.misplaced_centres, inertias.wrong_inertias):
+        yield from (found := list(search(everyone)))
+        # A guess at a centre is good enough to size a warning, and not to build others on.
+        robot = _corrected(robot, [one for one in found if one.cause != causes.CENTRE_OUTSIDE])
+        links = {link.name: link for link in robot.links}
+        everyone = [replace(one, link=links[one.link.name]) for one in everyone]
+    yield from joints.weak_motors(robot, seed)
+
+
+def _corrected(robot: Robot, doubts: Iterable[Doubt]) -> Robot:
+    for doubt in doubts:
+        numbers = {link.name: index for index, link in enumerate(robot.links)}
+        robot = robot.with_inertias({numbers[name]: body for name, body in doubt.inertias.items()})
+        if doubt.origins:
+            moved = (
+                replace(joint, origin=doubt.origins.get(joint.name, joint.origin))
+                for joint in robot.joints
+            )
+            robot = replace(robot, joints=tuple(moved))
+    return robot
+
+
+def _torques(stages: list[Robot], likely: Robot, seed: int) -> Iterator[Array]:
+    states = random_states(likely, _STATES, generator(seed, 13), within_limits=True)
+    sweeps: dict[int, Sweep] = {}
+    for stage in stages:
+        tree = unfolded(stage)
+        if id(stage.joints) not in sweeps:
+            sweeps = {id(stage.joints): Sweep(tree, states)}
+        yield sweeps[id(stage.joints)].torques(tree)
+
+
+def _warning(doubt: Doubt, robot: Robot, document: Document | None) -> Finding:
+    parts = {part.name: part for part in (robot.links if doubt.kind == "link" else robot.joints)}
+    places = [Place.of_part(doubt.cause, parts[name]) for name in doubt.names]
+    first = Place.within(doubt.cause, parts[doubt.names[0]], document, doubt.element)
+    file, line = (doubt.file, doubt.line) if doubt.line else (first.file, first.line)
+    warning = Finding(
+        doubt.cause, "", subject_of(places), None, None, doubt.remedy, doubt.evidence,
+        str(file or robot.path or ""), line, blame="file", parts=[place.part for place in places],
+        fails=False,
+    )  # fmt: skip
+    if not doubt.torque:
+        return warning
+    (torque, share), joint = doubt.torque, doubt.names[0]
+    unit = robot.moving_joints[robot.joint_names.index(joint)].torque_unit
+    return replace(
+        warning, error_before=share, error_joint=joint, torque=torque, torque_unit=unit,
+        joint=joint, share=share,
+    )  # fmt: skip

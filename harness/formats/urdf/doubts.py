@@ -1,0 +1,42 @@
+"""Angles that a URDF seems to give in degrees."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.formats.xml_document import Node
+from harness.model.doubt import ANGLE_UNITS, Doubt, look_like_degrees
+from harness.model.frames import Array, Transform, rotation_from_rpy
+from harness.model.robot import Robot
+
+
+def angle_doubts(root: Node, robot: Robot) -> Iterator[Doubt]:
+    joints = {joint.name: joint for joint in robot.joints}
+    links = {link.name: link for link in robot.links}
+    for owner in (*root.children("joint"), *root.children("link")):
+        name = owner.attrib["name"]
+        for origin in owner.children("origin[@rpy]") + owner.children("*/origin[@rpy]"):
+            if (likely := _in_degrees(origin)) is None:
+                continue
+            doubt = Doubt(
+                ANGLE_UNITS, owner.tag, (name,), f'rpy="{origin.get("rpy")}" is probably degrees.',
+                "Write angles in radians", file=origin.file, line=origin.line,
+            )  # fmt: skip
+            if owner.tag == "joint":
+                pose = Transform(likely, joints[name].origin.translation)
+                doubt = replace(doubt, origins={name: pose})
+            elif origin is owner.find("inertial/origin"):
+                body, turn = links[name].inertia, likely @ links[name].inertial_axes.T
+                turned = replace(body, tensor=turn @ body.tensor @ turn.T)
+                doubt = replace(doubt, inertias={name: turned})
+            yield doubt
+
+
+def _in_degrees(origin: Node) -> Array | None:
+    try:
+        angles = origin.clone().numbers("rpy", 3)  # a clone, since looking is not reading
+    except InputError:
+        return None  # a faulty shape, which is listed as such
+    return rotation_from_rpy(np.radians(angles)) if look_like_degrees(angles) else None

@@ -1,0 +1,68 @@
+"""A number in a robot's file that is probably not what its author meant."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from harness.model.frames import Transform
+from harness.model.inertia import Inertia
+from harness.model.parts import Joint, Link
+
+ANGLE_UNITS, VISUAL_MASS = "angle-units", "visual-mass"
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    cause: str
+    kind: str  # link or joint
+    names: tuple[str, ...]
+    evidence: str
+    remedy: str
+    element: str = ""  # the path to the number within the first part, if the file is URDF
+    file: Path | None = None  # these two only if the part's own place is not the one
+    line: int | None = None
+    # The likely correction, by the names of links and joints.
+    inertias: Mapping[str, Inertia] = field(default_factory=dict)
+    origins: Mapping[str, Transform] = field(default_factory=dict)
+    torque: tuple[float, float] | None = None  # its size and share, if no correction gives them
+
+    def leading_to(
+        self,
+        links: Sequence[Link],
+        joints: Sequence[Joint],
+        likely_links: Sequence[Link],
+        likely_joints: Sequence[Joint],
+    ) -> "Doubt":
+        """With the correction that turns one reading of the file into another."""
+        inertias = {
+            link.name: likely.inertia
+            for link, likely in zip(links, likely_links, strict=True)
+            if not np.array_equal(link.inertia.pseudo, likely.inertia.pseudo)
+        }
+        origins = {
+            joint.name: likely.origin
+            for joint, likely in zip(joints, likely_joints, strict=True)
+            if not np.array_equal(joint.origin.matrix, likely.origin.matrix)
+        }
+        return replace(self, inertias=inertias, origins=origins)
+
+
+def look_like_degrees(radians: Iterable[float]) -> bool:
+    """Whether one is more than a turn, and not a whole number of quarter turns."""
+    return any(abs(angle) > 6.5 and not _in_steps(angle, math.pi / 2) for angle in radians)
+
+
+def look_like_radians(degrees: Iterable[float]) -> bool:
+    """Whether all are small multiples of pi/4, which nobody means in degrees."""
+    turned = [angle for angle in degrees if angle]
+    return bool(turned) and all(
+        0.7 < abs(angle) < 6.5 and _in_steps(angle, math.pi / 4) for angle in turned
+    )
+
+
+def _in_steps(angle: float, step: float) -> bool:
+    """To two decimals within two turns. Beyond, whole degrees such as 22 come as near by chance."""
+    return abs(math.remainder(angle, step)) < (0.008 if abs(angle) < 13 else 0.0005)

@@ -1,0 +1,85 @@
+"""Fit sections of entries on one screen, by leaving out the least important lines."""
+
+import math
+import textwrap
+from dataclasses import dataclass, field
+
+from rich.cells import cell_len
+
+WIDTH = 80
+ROWS = 22  # of 24: one is for the report's path, and one for the prompt
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    style: str = ""
+    indent: int = 0
+    rank: int = 0  # 0 is always shown; the others as room allows, the lowest first
+    most_rows: int = 2
+    verbatim: bool = False  # left for the terminal to wrap, so that it can be copied
+
+    def printed(self, whole: bool) -> list[str]:
+        margin = " " * self.indent
+        if self.verbatim:
+            return [margin + text for text in self.text.split("\n")]
+        return textwrap.wrap(
+            self.text, WIDTH, initial_indent=margin, subsequent_indent=f"{margin}  ",
+            max_lines=None if whole else self.most_rows, placeholder=" ...", break_on_hyphens=False,
+        )  # fmt: skip
+
+    @property
+    def rows(self) -> int:
+        return sum(max(1, math.ceil(cell_len(text) / WIDTH)) for text in self.printed(False))
+
+
+@dataclass
+class Entry:
+    name: str
+    lines: list[Line]
+    brief: Line  # in their place, on a crowded screen
+
+
+@dataclass
+class Section:
+    heading: str
+    entries: list[Entry]  # the largest first
+    in_full: int = field(init=False)  # how many of them have all their lines
+    shown: int = field(init=False)  # the rest are only named
+
+    def __post_init__(self) -> None:
+        self.in_full = self.shown = len(self.entries)
+
+    @property
+    def lines(self) -> list[Line]:
+        lines = [Line(self.heading, "bold")] if self.entries else []
+        lines += [line for entry in self.entries[: self.in_full] for line in entry.lines]
+        lines += [entry.brief for entry in self.entries[self.in_full : self.shown]]
+        if rest := [entry.name for entry in self.entries[self.shown :]]:
+            lines.append(Line(f"{len(rest)} more: {', '.join(rest)}", indent=2, most_rows=1))
+        return lines
+
+
+def whole(parts: list[Line | Section]) -> list[Line]:
+    return [
+        line for part in parts for line in (part.lines if isinstance(part, Section) else [part])
+    ]
+
+
+def fitted(parts: list[Line | Section]) -> list[Line]:
+    """Entries shrink to a line, and then to a name, until all have room. The last go first."""
+    sections = [part for part in parts if isinstance(part, Section)]
+    while (spare := ROWS - sum(line.rows for line in whole(parts) if not line.rank)) < 0:
+        if (fullest := max(reversed(sections), key=lambda section: section.in_full)).in_full:
+            fullest.in_full -= 1
+        elif (longest := max(reversed(sections), key=lambda section: section.shown)).shown:
+            longest.shown -= 1
+        else:
+            break
+    lines = whole(parts)
+    shown = {index for index, line in enumerate(lines) if not line.rank}
+    for index in sorted(set(range(len(lines))) - shown, key=lambda i: (lines[i].rank, i)):
+        if lines[index].rows <= spare:
+            shown.add(index)
+            spare -= lines[index].rows
+    return [lines[index] for index in sorted(shown)]
