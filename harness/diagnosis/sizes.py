@@ -16,9 +16,9 @@ def sized(finding: Finding, errors: Collection[Error], robot: Robot) -> Finding:
         return replace(finding, failure=finding.failure or "it gives NaN")
     joints = robot.moving_joints
     finding = replace(finding, error_before=worst.size, error_joint=joints[worst.joint or 0].name)
-    if worst.size and not worst.gap.amount:  # the error is no torque, such as a step's growth
-        return finding
     gap = max((error.gap for error in errors), default=worst.gap)
+    if gap.share < 1e-7 * worst.size:  # what is wrong is no torque, such as a step's growth
+        return finding
     joint = joints[gap.joint]
     return replace(
         finding, torque=gap.amount, torque_unit=joint.torque_unit, joint=joint.name, share=gap.share

@@ -5,16 +5,19 @@ a link adds trace(S T J T''^T) to each joint that carries it (Uicker and Kahn's 
 linear in J, and nothing is traced. It serves to size and to fit; a formulation confirms.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from harness.cases.states import States
+from harness.interface import Backend
 from harness.model.frames import Array, skew
 from harness.model.robot import Robot
 
 
 class Sweep:
     def __init__(self, robot: Robot, states: States) -> None:
-        self._qdd = states.qdd
+        self._qdd = states.qdd.copy()
         self._poses = robot.link_poses(states.q)  # (samples, links, 4, 4)
         self._twists = np.zeros((len(states.q), robot.dof, 4, 4))
         self._carriers = np.zeros((len(robot.links), robot.dof))
@@ -43,13 +46,71 @@ class Sweep:
     def of_links(self, pseudos: Array) -> Array:
         """The same for every link's (links, 4, 4) together."""
         wrenches = self._accelerations @ pseudos @ self._poses.mT
-        carried = self._carriers.T @ wrenches.reshape(*wrenches.shape[:2], 16)
-        return np.asarray((self._twists.reshape(carried.shape) * carried).sum(axis=2))
+        return np.asarray((_flat(self._twists) * (self._carriers.T @ _flat(wrenches))).sum(axis=2))
 
     def torques(self, robot: Robot) -> Array:
         """Rigid-body torques with armature, of a robot whose joints lie as this one's do."""
-        rigid = self.of_links(np.array([link.inertia.pseudo for link in robot.links]))
+        rigid = self.of_links(_pseudos(robot))
         return np.asarray(rigid + robot.joint_values("armature") * self._qdd)
+
+    def mass_matrix(self, robot: Robot) -> Array:
+        """M[j, k] = trace(S_j C S_k^T), with C the pseudo-inertia of all that both joints carry."""
+        placed = self._poses @ _pseudos(robot) @ self._poses.mT
+        composites = (self._carriers.T @ _flat(placed)).reshape(self._twists.shape)
+        products = _flat(self._twists @ composites) @ _flat(self._twists).mT
+        lower = np.tril(products) * robot.in_one_branch
+        return np.asarray(lower + np.tril(lower, -1).mT + np.diag(robot.joint_values("armature")))
+
+
+class Swept(Backend):
+    """Cheap to make, since robots that differ only in their inertias share a sweep."""
+
+    def _sweep(self, q: Array, qd: Array, qdd: Array) -> Sweep:
+        return _remembered(_Motion(self.robot, States(q, qd, qdd)))
+
+    def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
+        return self._sweep(q, qd, qdd).torques(self.robot)
+
+    def _mass_matrix(self, q: Array) -> Array:
+        rest = np.zeros(q.shape)
+        return self._sweep(q, rest, rest).mass_matrix(self.robot)
+
+    def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
+        spare = tau - self._inverse_dynamics(q, qd, np.zeros(q.shape))
+        return np.linalg.solve(self._mass_matrix(q), spare[..., None])[..., 0]
+
+    def link_poses(self, q: Array) -> Array:
+        return self.robot.link_poses(q)
+
+
+class _Motion:
+    """A robot's states, compared only by what a sweep depends on."""
+
+    def __init__(self, robot: Robot, states: States) -> None:
+        self.robot, self.states = robot, states
+        arrays = [*states, *(a for j in robot.joints for a in (j.origin.rotation, j.axis))]
+        arrays += [joint.origin.translation for joint in robot.joints]
+        tree = [(joint.kind, joint.parent) for joint in robot.joints]
+        self._content = (robot.gravity, *tree, b"".join(array.tobytes() for array in arrays))
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Motion) and self._content == other._content
+
+
+@lru_cache(maxsize=6)
+def _remembered(motion: _Motion) -> Sweep:
+    return Sweep(motion.robot, motion.states)
+
+
+def _pseudos(robot: Robot) -> Array:
+    return np.array([link.inertia.pseudo for link in robot.links])
+
+
+def _flat(matrices: Array) -> Array:
+    return matrices.reshape(*matrices.shape[:-2], 16)
 
 
 def _twist(poses: Array, axis: Array, prismatic: bool) -> Array:

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.dynamics.formulation import Formulation
 from harness.dynamics.rne import NewtonEuler
+from harness.interface import Backend
 from harness.model.coupling import coupling_of
 from harness.model.drives import Levers
 from harness.model.floating import unfolded
@@ -20,7 +20,7 @@ from harness.model.robot import Robot
 class WholeRobot:
     """needed(q, qd, qdd) = actuator_torque(q, qd, controls) + applied torque + coupling forces."""
 
-    def __init__(self, robot: Robot, formulation: type[Formulation] = NewtonEuler) -> None:
+    def __init__(self, robot: Robot, formulation: type[Backend] = NewtonEuler) -> None:
         self.robot, self.tree = robot, unfolded(robot)
         self._formulation = formulation
         self.rigid = formulation(self.tree)
@@ -75,7 +75,7 @@ class WholeRobot:
         return np.zeros(q.shape) if self._lifted is None else self._lifted.gravity_torque(q)
 
     @cached_property
-    def _lifted(self) -> Formulation | None:
+    def _lifted(self) -> Backend | None:
         if not self.robot.has_gravity_compensation:
             return None
         links = tuple(replace(link, inertia=link.lifted) for link in self.tree.links)

@@ -1,6 +1,7 @@
 """The mass distribution of one rigid body."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,13 +74,13 @@ class Inertia:
         """The covariance (3, 3) of its mass, in m^2: for a box, each edge squared over 12."""
         return np.asarray((np.trace(self.tensor) / 2 * np.eye(3) - self.tensor) / self.mass)
 
-    @property
+    @cached_property
     def pseudo(self) -> Array:
         """The 4x4 integral of (r, 1)(r, 1)^T dm: linear in the body, and PSD if it is possible."""
         centre = np.append(self.com, 1.0)
         pseudo = self.mass * np.outer(centre, centre)
         pseudo[:3, :3] += np.trace(self.tensor) / 2 * np.eye(3) - self.tensor
-        return pseudo
+        return frozen(pseudo)
 
     @classmethod
     def from_pseudo(cls, pseudo: Array) -> "Inertia":

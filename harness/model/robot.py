@@ -306,7 +306,22 @@ class Robot:
     def with_first_joints(self, count: int) -> "Robot":
         """A copy cut off after this many joints; in depth-first order they are a tree."""
         cut = replace(self, links=self.links[: count + 1], joints=self.joints[:count])
-        kept = set(cut.joint_names)
+        return cut._without_loose_ends()
+
+    def with_joints_held(self, positions: Mapping[str, float]) -> "Robot":
+        """A copy in which these joints are welded at these positions."""
+
+        def held(joint: Joint) -> Joint:
+            (motion,) = joint_motion(joint.axis, joint.prismatic, np.array([positions[joint.name]]))
+            origin = joint.origin @ Transform(motion[:3, :3], motion[:3, 3])
+            return replace(joint, kind="fixed", origin=origin, mimic=None)
+
+        joints = (held(joint) if joint.name in positions else joint for joint in self.joints)
+        return replace(self, joints=tuple(joints))._without_loose_ends()
+
+    def _without_loose_ends(self) -> "Robot":
+        """Without the couplings, tendons and actuators that name a joint which no longer moves."""
+        cut, kept = self, set(self.joint_names)
         for joint in cut.moving_joints:
             if joint.mimic and joint.mimic.joint not in kept:
                 cut = cut.with_joints(joint.name, mimic=None)

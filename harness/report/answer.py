@@ -137,9 +137,7 @@ def _warning(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iter
 
 
 def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterator[Line]:
-    for order, finding in enumerate(findings):
-        if order and not verbose:
-            break
+    for finding in findings if verbose else findings[:1]:
         yield _heading(robot, [finding] if verbose else findings, verbose)
         whose = "" if verbose or len(findings) == 1 else f"{finding.subject}: "
         if finding.slip:
@@ -147,7 +145,8 @@ def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> I
         else:
             yield Line(finding.explanation, indent=4, rank=2)
         yield Line(whose + (finding.failure or sizes.in_words(finding)), indent=4)
-        for side, name in zip(finding.sides or (), summary.file_names(finding), strict=True):
+        sides = finding.sides or []
+        for side, name in zip(sides, summary.short_names([one.file for one in sides]), strict=True):
             where = f"{name}:{side.line}" if side.line else name
             yield Line(f"{where}: {side.value}", indent=6)
 

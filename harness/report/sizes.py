@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 from harness.results import Finding
 
-TRIFLE = 1e-3  # of a joint's peak torque, at every joint
+# A trifle's largest torque is under this share of its joint's peak, and no error is ten times that.
+TRIFLE = 1e-3
 
 
 def number(value: float) -> str:
@@ -36,10 +37,12 @@ def in_words(finding: Finding) -> str:
     worst = percent(finding.error_before)
     if finding.blame is None:
         return f"off by {worst}"
+    if finding.share is None and finding.sides:
+        return f"{finding.error_joint} is up to {number(finding.error_before)} rad or m out"
     if finding.share is None:
         return f"unstable at {finding.error_joint}: each step grows a motion by {worst}"
     elsewhere = finding.error_joint != finding.joint and finding.error_before > 1.5 * finding.share
-    further = f", and {worst} at {finding.error_joint}" if elsewhere else ""
+    further = f"; at worst {worst}, at {finding.error_joint}" if elsewhere else ""
     return f"off by {torque(finding)}{further}"
 
 
@@ -59,7 +62,10 @@ def magnitude(finding: Finding) -> tuple[float, float]:
 
 
 def is_trifle(findings: Iterable[Finding]) -> bool:
-    return all(one.torque is not None and (one.error_before or 0.0) < TRIFLE for one in findings)
+    return all(
+        one.share is not None and max(one.share, (one.error_before or 0.0) / 10) < TRIFLE
+        for one in findings
+    )
 
 
 def by_cause(findings: Iterable[Finding] | None) -> dict[str, list[Finding]]:

@@ -1,7 +1,7 @@
 """The few facts that every form of the report leads with."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -129,9 +129,8 @@ def why_it_passes(report: Report, robot: RobotReport) -> str:
     return f"each cause is {' or '.join(sorted(set(reasons), key=len))}"
 
 
-def file_names(finding: Finding) -> list[str]:
-    """Of its sides: without their folders, if that tells them apart."""
-    paths = [side.file for side in finding.sides or ()]
+def short_names(paths: Sequence[str]) -> list[str]:
+    """Of two files: without their folders, if that tells them apart."""
     for count in range(1, 4):
         names = ["/".join(Path(path).parts[-count:]) for path in paths]
         if len(set(names)) == len(names):

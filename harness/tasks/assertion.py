@@ -9,14 +9,14 @@ from harness.backends import RobotSource, backend, engines_for, load, require_ba
 from harness.cases.measure import Error, relative_error
 from harness.cases.states import States, generator, random_states, torque_scale
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.own_code.mistakes import recognise
+from harness.diagnosis.own_code.explain import Observed, explain
 from harness.errors import InputError
 from harness.interface import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
 Function = Callable[..., ArrayLike]
-_STATES_FOR_MISTAKES = 24
+_STATES_FOR_MISTAKES = 32
 
 
 def assert_dynamics(
@@ -30,11 +30,13 @@ def assert_dynamics(
     samples: int = 100,
     seed: int = 0,
     tolerance: float | None = None,
+    batched: bool = False,
 ) -> None:
     """Raise AssertionError unless each function given agrees with the engines.
 
-    The functions have the signatures of a backend's methods, and are called with one state at a
-    time. The default engines are MuJoCo and, unless the robot has armature, PyBullet.
+    The functions have the signatures of a backend's methods. They get one state at a time; or all
+    at once, if `batched` or if they take only batches. The default engines are MuJoCo and, unless
+    the robot has armature, PyBullet.
     """
     __tracebackhide__ = True  # pytest then points at the user's line
     given = {
@@ -59,7 +61,7 @@ def assert_dynamics(
         limit = getattr(
             Tolerances().overridden(None if tolerance is None else {key: tolerance}), key
         )
-        user = _UserFunction(kind, function, model)
+        user = _UserFunction(kind, function, model, batched)
         complaints = (
             user.complaint(name, engine, states, limit) for name, engine in engines.items()
         )
@@ -71,19 +73,38 @@ def assert_dynamics(
 
 
 class _UserFunction:
-    def __init__(self, kind: str, function: Function, robot: Robot) -> None:
+    def __init__(self, kind: str, function: Function, robot: Robot, batched: bool) -> None:
         self._kind, self._function, self._robot = kind, function, robot
+        self._batched = batched
+        self._shape = (robot.dof,) * (2 if kind == "mass_matrix" else 1)
 
     def __call__(self, *batches: Array) -> Array:
-        n = self._robot.dof
-        shape, results = (n, n) if self._kind == "mass_matrix" else (n,), []
-        for state in zip(*batches, strict=True):
-            # Copies both ways: the function may change its arguments, or reuse its result.
-            result = np.array(self._function(*(x.copy() for x in state)), dtype=float)
-            if np.squeeze(result).shape != np.squeeze(np.empty(shape)).shape:
-                raise AssertionError(f"{self._kind} returned shape {result.shape}, not {shape}")
-            results.append(result.reshape(shape))
-        return np.array(results)
+        if self._batched:
+            return self._result(batches, (len(batches[0]), *self._shape))
+        try:
+            return np.array([self._result(one, self._shape) for one in zip(*batches, strict=True)])
+        except Exception as failure:
+            if (result := self._as_one_batch(batches)) is None:
+                failure.add_note(
+                    f"{self._kind} was given one state, in arrays of shape ({self._robot.dof},). "
+                    "For arrays of shape (samples, n), pass batched=True."
+                )
+                raise
+        self._batched = True
+        return result
+
+    def _as_one_batch(self, batches: Sequence[Array]) -> Array | None:
+        try:
+            return self._result(batches, (len(batches[0]), *self._shape))
+        except Exception:  # it takes no batches either, so its first failure is the one to show
+            return None
+
+    def _result(self, arguments: Sequence[Array], shape: tuple[int, ...]) -> Array:
+        # Copies both ways: the function may change its arguments, or reuse its result.
+        result = np.asarray(self._function(*(x.copy() for x in arguments))).astype(float)
+        if np.squeeze(result).shape != tuple(size for size in shape if size != 1):
+            raise AssertionError(f"{self._kind} returned shape {result.shape}, not {shape}")
+        return result.reshape(shape)
 
     def _arguments(self, engine: Backend, states: States) -> tuple[Array, ...]:
         if self._kind == "forward_dynamics":
@@ -99,6 +120,12 @@ class _UserFunction:
         error = relative_error(theirs, ours, scale)
         if error.size <= tolerance:
             return ""
+        batch = None if self._batched else self._as_one_batch(arguments)
+        if batch is not None and relative_error(batch, ours, scale).size <= tolerance:
+            return (
+                f"{self._kind} agrees with {name} on a batch of states, but not on one state at "
+                "a time. If it is meant for batches only, pass batched=True"
+            )
         joint, sample = error.joint or 0, error.sample
         labels = ("q", "qd", "tau" if self._kind == "forward_dynamics" else "qdd")
         lines = [
@@ -156,12 +183,19 @@ class _UserFunction:
         if len(q) < 8:
             return "too few samples to look for a usual mistake"
         few = States(*(values[:_STATES_FOR_MISTAKES] for values in observed))
-        found = recognise(
-            self._robot, few, tau[:_STATES_FOR_MISTAKES], self._kind != "mass_matrix", tolerance
-        )
-        if not found or not found[0]:
-            return "none of the usual mistakes reproduces this"
-        return (
-            f"cause: {', and '.join(found[0])}. "
-            f"Confirmed: a model that does so matches yours to {found[1]:.0e}"
-        )
+        robot = self._robot.with_gravity((0, 0, 0)) if self._kind == "mass_matrix" else self._robot
+        single = self._single_precision(arguments, theirs)
+        return explain(robot, Observed(few, tau[:_STATES_FOR_MISTAKES], single), tolerance)
+
+    def _single_precision(self, arguments: tuple[Array, ...], theirs: Array) -> str:
+        def rounded(values: Array) -> Array:
+            with np.errstate(over="ignore"):
+                return values.astype(np.float32).astype(float)
+
+        if (theirs == theirs[0]).all():
+            return ""  # a constant shows nothing
+        if (theirs == rounded(theirs)).all():
+            return "every number that it returns is a float32"
+        if (theirs == self(*map(rounded, arguments))).all():
+            return "rounding its arguments to float32 changes nothing"
+        return ""

@@ -7,24 +7,17 @@ from typing import Any
 
 from harness.backends import RobotSource, load, versions
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.two_files.alignment import aligned, plain_tree
-from harness.diagnosis.two_files.differences import (
-    CAUSES,
-    Difference,
-    differences,
-    needed,
-    transplanted,
-)
-from harness.diagnosis.two_files.mechanisms import (
-    mechanism_differences,
-    named_like,
-    with_joint_names,
-)
-from harness.diagnosis.two_files.yardstick import Yardstick
+from harness.diagnosis.two_files.alignment import plain_tree
+from harness.diagnosis.two_files.differences import Difference, Said
+from harness.diagnosis.two_files.explain import explain, finding_of
+from harness.diagnosis.two_files.matching import DifferentRobots, Match, matched
+from harness.diagnosis.two_files.yardstick import RIGID, Yardstick
 from harness.errors import InputError, listed
-from harness.model.floating import unfolded
 from harness.model.robot import Robot
-from harness.results import Comparison, Finding, Report, RobotReport, finite_or_none, judge
+from harness.report.sizes import percent
+from harness.results import Comparison, Finding, Report, RobotReport, judge
+
+_CLOSE = 0.01  # of a joint's peak; beyond it, nobody would say that two torques agree
 
 
 def compare(
@@ -56,7 +49,9 @@ def compare(
         raise InputError("--floating frees a URDF's root link, and neither file has one to free")
     if not all(robot.actuators for robot in robots):
         robots = [_without_actuators(*pair, report) for pair in zip(robots, labels, strict=True)]
-    if mismatch := _compare_into(report, *robots, seed=seed, tolerance=limits.check):
+    try:
+        _compare_into(report, robots, labels, seed, limits.check)
+    except DifferentRobots as mismatch:
         report.verdict, report.reason = "unexplained", f"These are different robots: {mismatch}"
     return Report("compare", versions([]), seed, asdict(limits), [report])
 
@@ -75,95 +70,89 @@ def _without_actuators(robot: Robot, label: str, report: RobotReport) -> Robot:
 
 
 def _compare_into(
-    report: RobotReport, ours: Robot, theirs: Robot, *, seed: int, tolerance: float
-) -> str:
-    """Fills the report; returns why the two cannot be matched, if they cannot."""
-    if ours.dof != theirs.dof:
-        odd = listed(sorted(set(ours.joint_names) ^ set(theirs.joint_names)))
-        return f"{ours.dof} moving joints against {theirs.dof} ({odd})"
-    bases = f"{len(theirs.floating_links)} floating base(s) against {len(ours.floating_links)}"
-    float_alike = len(ours.floating_links) == len(theirs.floating_links)
-    ours, theirs = (
-        unfolded(robot if float_alike else robot.held_fixed()) for robot in (ours, theirs)
-    )
-    by_name = set(ours.joint_names) == set(theirs.joint_names)
-    if not by_name:
+    report: RobotReport, robots: list[Robot], labels: list[str], seed: int, tolerance: float
+) -> None:
+    bases = [len(robot.floating_links) for robot in robots]
+    float_alike = bases[0] == bases[1]
+    match = matched(*(robot if float_alike else robot.held_fixed() for robot in robots))
+    if not match.by_name:
         report.notes.append("the joints' names differ, so they are matched in order from the base")
-        ours = with_joint_names(ours, dict(zip(ours.joint_names, theirs.joint_names, strict=True)))
-    actuators, tendons = (
-        named_like(ours.actuators, theirs.actuators),
-        named_like(ours.tendons, theirs.tendons),
-    )
-    ours = replace(ours, actuators=actuators, tendons=tendons)
-    model, other = (plain_tree(robot, ours.joint_names) for robot in (ours, theirs))
-    pairs = zip(model.joints, other.joints, strict=True)
-    if odd := listed(b.name for a, b in pairs if (a.parent, a.kind) != (b.parent, b.kind)):
-        return f"{odd} differ in their type, or in the joint that carries them"
+    order = match.first.joint_names
+    model, other = plain_tree(match.first, order), plain_tree(match.second, order)
     report.notes += _other_differences(model, other)
-    yardstick = Yardstick(ours, other, seed)
+    yardstick = Yardstick(match.first, other, seed)
 
-    def record(robot: Robot, variant: str) -> bool:
-        rows = []
+    def record(robot: Robot, variant: str) -> dict[str, Comparison]:
+        rows = {}
         for quantity, error in yardstick.errors(robot):
-            judged, joint = judge(error.size, tolerance), ours.joint_names[error.joint or 0]
-            rows.append(Comparison("compare", quantity, "second", "first", *judged, variant, joint))
-        report.comparisons += rows
-        return all(row.status == "pass" for row in rows)
+            judged, joint = judge(error.size, tolerance), order[error.joint or 0]
+            rows[quantity] = Comparison(
+                "compare", quantity, "second", "first", *judged, variant, joint
+            )
+        report.comparisons += rows.values()
+        return rows
 
-    if not float_alike:
-        failed = Comparison("compare", "base", "second", "first", None, tolerance, "fail")
-        report.comparisons.append(replace(failed, variant="as written", reason=bases))
-    parts: list[Difference] = []
-    if not record(other, "as written" if float_alike else "with both bases held"):
-        other = aligned(model, other)
-        parts = _explain(report, yardstick, model, other, tolerance)
-        agrees = record(transplanted(other, parts), "with the first file's values")
-        report.verdict = "explained" if agrees else "unexplained"
-    if not float_alike:
-        after = finite_or_none(
-            max(error.size for _, error in yardstick.errors(transplanted(other, parts)))
-        )
-        remedy = (
-            f"The second file has {bases}. If a URDF's root is meant to be free, add --floating"
-        )
-        finding = Finding("floating-base", "second file", "file", None, after, remedy)
-        report.findings.append(replace(finding, explanation=CAUSES[finding.cause], failure=bases))
-        report.verdict = "explained" if report.verdict == "agree" else report.verdict
-    same = "the same" if report.verdict == "agree" else "different"
-    report.advice = f"The two files have {same} dynamics."
-    return ""
+    structural = [] if float_alike else [_floating_base(bases, labels)]
+    structural += _extra_joints(match, robots, labels)
+    for finding in structural:
+        quantity = "base" if finding.cause == "floating-base" else "joints"
+        failed = Comparison("compare", quantity, "second", "first", None, tolerance, "fail")
+        report.comparisons.append(replace(failed, variant="as written", reason=finding.failure))
+    held = [] if float_alike else ["both bases"]
+    held += ["the extra joints"] if any(match.held) else []
+    last = first = record(other, f"with {' and '.join(held)} held" if held else "as written")
+    if any(row.status == "fail" for row in first.values()):
+        report.findings, mended = explain(match, yardstick, labels, tolerance)
+        last = record(mended, "with the first file's values")
+    after = max((row.error or 0.0) for row in last.values())
+    report.findings += [replace(finding, error_after=after) for finding in structural]
+    if any(row.status == "fail" for row in last.values()):
+        report.verdict = "unexplained"
+    elif report.findings:
+        report.verdict = "explained"
+    report.advice = _in_brief(report, first[RIGID], held)
 
 
-def _explain(
-    report: RobotReport, yardstick: Yardstick, model: Robot, other: Robot, tolerance: float
-) -> list[Difference]:
-    """Adds a finding for each part that `other` must take from `model`, and returns those parts."""
+def _in_brief(report: RobotReport, rigid: Comparison, held: list[str]) -> str:
+    if report.verdict == "agree":
+        return "The two files have the same dynamics."
+    torques = f"With {' and '.join(held)} held, rigid-body" if held else "Rigid-body"
+    if rigid.status == "pass":
+        how = "agree"
+    elif rigid.error is not None and rigid.error < _CLOSE:
+        how = f"agree to {percent(rigid.error)} of each joint's peak"
+    else:
+        how = f"differ by up to {percent(rigid.error or math.inf)}, at {rigid.joint}"
+    return f"The two files have different dynamics. {torques} torques {how}."
 
-    def suffices(parts: list[Difference]) -> bool:
-        errors = yardstick.errors(transplanted(other, parts))
-        return all(error.size <= tolerance for _, error in errors)
 
-    def error_with(parts: list[Difference]) -> float | None:
-        errors = yardstick.errors(transplanted(other, parts))
-        return finite_or_none(max(error.size for _, error in errors))
+def _floating_base(bases: list[int], labels: list[str]) -> Finding:
+    first, second = (Said(f"{count} floating base(s)") for count in bases)
+    finding = finding_of(
+        Difference("floating-base", "file", first, second, Robot.held_fixed), labels
+    )
+    failure = f"{bases[1]} floating base(s) against {bases[0]}"
+    remedy = f"The second file has {failure}. If a URDF's root is meant to be free, add --floating"
+    return replace(finding, remedy=remedy, failure=failure)
 
-    parts = needed([*differences(model, other), *mechanism_differences(model, other)], suffices)
-    after = error_with(parts)
-    report.findings += [
-        Finding(
-            part.cause,
-            "second file",
-            part.subject,
-            error_with([kept for kept in parts if kept is not part]),
-            after,
-            f"Take the first file's value; {part.subject} has {part.detail}",
-            CAUSES[part.cause],
-            str(part.file or other.path or ""),
-            part.line,
-        )
-        for part in parts
-    ]
-    return parts
+
+def _extra_joints(match: Match, robots: list[Robot], labels: list[str]) -> Iterator[Finding]:
+    if not any(match.held):
+        return
+    sides = []
+    for held in match.held:
+        own = listed(f"{joint.name} (held at {position:g})" for joint, position in held.items())
+        sides.append(Said.of(next(iter(held)), f"has {own}") if held else Said("has none of them"))
+    first, second = sides
+    names = [joint.name for held in match.held for joint in held]
+    subject = f"joint{'s' if len(names) > 1 else ''} {listed(names, 12)}"
+    finding = finding_of(Difference("extra-joints", subject, first, second, lambda x: x), labels)
+    yield replace(
+        finding,
+        remedy="Give both files the same joints, or weld these",
+        failure=f"{robots[0].dof} moving joints against {robots[1].dof}",
+        parts=[f"joint {name}" for name in names],
+    )
 
 
 def _other_differences(model: Robot, other: Robot) -> Iterator[str]:

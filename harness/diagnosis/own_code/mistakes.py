@@ -1,104 +1,299 @@
-"""Recognise the usual mistakes in a user's own dynamics, by making them in ours.
+"""The usual mistakes in a user's own dynamics, each as a way to make it in ours."""
 
-Whatever the user's function computes, its answers are first put as observations "these states
-need these torques". A mistake is named only if a model that makes it reproduces them all.
-"""
-
-import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from harness.cases.measure import joint_scales, relative_error
-from harness.cases.states import States
-from harness.dynamics.rne import NewtonEuler
+from harness.diagnosis.fitting import Change
+from harness.diagnosis.own_code.conventions import conventions
+from harness.diagnosis.own_code.imitation import Imitation
 from harness.errors import listed
-from harness.model.frames import Array
-from harness.model.inertia import Inertia
+from harness.model.frames import Array, Transform, rotation_about
+from harness.model.inertia import Inertia, tensor_from
 from harness.model.robot import Robot
+from harness.model.slips import usual_slips
 
-_DEGREE = math.pi / 180
-_MOST_SIGN_PATTERNS = 128
-
-
-@dataclass(frozen=True)
-class _Convention:
-    """How the user's vectors map to ours: ours = (scale * theirs)[order]."""
-
-    words: str
-    order: Array
-    signs: Array
-    units: tuple[Array | float, ...] = (1.0, 1.0, 1.0)
-    torque_only: bool = False
-
-    def states(self, theirs: States) -> States:
-        signs = 1.0 if self.torque_only else self.signs
-        return States(
-            *((x * signs * u)[:, self.order] for x, u in zip(theirs, self.units, strict=True))
-        )
-
-    def torques(self, theirs: Array) -> Array:
-        return np.asarray((theirs * self.signs)[:, self.order])
+RobotChange = Callable[[Robot, Array], Robot]
 
 
-@dataclass(frozen=True)
-class _Parameter:
-    """Numbers on which torque depends linearly, so that least squares finds them."""
+@dataclass(frozen=True, eq=False)
+class Mistake(Change[Imitation]):
+    words: str = ""
+    # The same with its numbers, which are NaN where the data do not determine them.
+    in_numbers: Callable[[Array], str] | None = None
 
-    size: int
-    changed: Callable[[Robot, Array], Robot]
-    words: Callable[[Array], str]
+    def told(self, values: Array) -> str:
+        text = self.in_numbers(values) if self.in_numbers and not np.isnan(values).all() else ""
+        return text or self.words
 
 
-def _conventions(robot: Robot) -> Iterator[_Convention]:
-    n, names = robot.dof, robot.joint_names
-    same, plus = np.arange(n), np.ones(n)
-    yield _Convention("", same, plus)
-    degrees = np.array([1.0 if joint.prismatic else _DEGREE for joint in robot.moving_joints])
-    yield _Convention("it takes angles and their rates in degrees", same, plus, (degrees,) * 3)
-    yield _Convention("it takes angles in degrees", same, plus, (degrees, 1.0, 1.0))
-    yield _Convention(
-        "it turns radians into degrees before using them", same, plus, (1 / degrees, 1.0, 1.0)
+def _in_robot(words: str, size: int, change: RobotChange, **more: Any) -> Mistake:
+    def apply(imitation: Imitation, values: Array) -> Imitation:
+        return replace(imitation, robot=change(imitation.robot, values))
+
+    return Mistake(apply, size, words=words, **more)
+
+
+def _setting(words: str, **values: Any) -> Mistake:
+    return Mistake(
+        lambda imitation, _: replace(imitation, **values), 0, words=words, kind=next(iter(values))
     )
-    orders = {"it has the joints in reverse order": same[::-1]}
-    orders["it has the joints sorted by name"] = np.argsort(np.argsort(names))
-    for i, j in itertools.combinations(range(min(n, 16)), 2):
-        order = same.copy()
-        order[[i, j]] = j, i
-        orders = {f"it has the order of {names[i]} and {names[j]} swapped": order} | orders
-    yield from (_Convention(words, order, plus) for words, order in orders.items())
-    subsets = (x for count in range(1, n + 1) for x in itertools.combinations(range(n), count))
-    for flipped in [*itertools.islice(subsets, _MOST_SIGN_PATTERNS), tuple(range(n))]:
-        signs, who = (
-            np.where(np.isin(same, flipped), -1.0, 1.0),
-            listed((names[j] for j in flipped), 8),
+
+
+def mistakes_for(robot: Robot) -> list[Mistake]:
+    found = [_setting(words, convention=one) for words, one in conventions(robot)]
+    for family in (_gravity, _velocity, _drives, _every_link, _parts, _payload):
+        found += family(robot)
+    return found
+
+
+def _known(values: Array) -> bool:
+    return not np.isnan(values).any()
+
+
+def _numbers(values: Array, scale: float = 0.0) -> str:
+    noise = 1e-7 * max(scale, np.abs(values).max())
+    return " ".join(f"{value if abs(value) > noise else 0:.6g}" for value in values)
+
+
+def _gravity(robot: Robot) -> Iterator[Mistake]:
+    gravity = np.array(robot.gravity)
+    if not (g := math.hypot(*gravity)):
+        return
+    own = partial(_in_robot, kind="gravity")
+    yield own("it leaves gravity out", 0, lambda x, _: x.with_gravity(0 * gravity))
+    yield own("it has the sign of gravity reversed", 0, lambda x, _: x.with_gravity(-gravity))
+    yield own(
+        "it uses another value of g", 1, lambda x, c: x.with_gravity(gravity * (1 + c[0])),
+        in_numbers=lambda c: f"it uses gravity g = {g * (1 + c[0]):.7g} m/s^2, not {g:.7g}",
+    )  # fmt: skip
+    yield own(
+        "it uses another gravity vector", 3, lambda x, c: x.with_gravity(gravity + c),
+        in_numbers=lambda c: (
+            f"it uses the gravity vector {_numbers(gravity + c)}, not {_numbers(gravity)}"
+            if _known(c) else ""
+        ),
+    )  # fmt: skip
+
+
+def _velocity(robot: Robot) -> Iterator[Mistake]:
+    for term, fields in {
+        "the velocity (Coriolis and centrifugal) term": ("centrifugal", "coriolis"),
+        "the Coriolis terms (products of two speeds)": ("coriolis",),
+        "the centrifugal terms (squared speeds)": ("centrifugal",),
+    }.items():
+
+        def scaled(one: Imitation, c: Array, by: float = 1.0, on: Any = fields) -> Imitation:
+            return replace(one, **dict.fromkeys(on, by + c.sum()))
+
+        def in_numbers(c: Array, term: str = term) -> str:
+            return f"it has a factor of {1 + c[0]:.6g} on {term}"
+
+        own = partial(Mistake, kind="velocity")
+        yield own(partial(scaled, by=0.0), 0, words=f"it leaves out {term}")
+        yield own(partial(scaled, by=-1.0), 0, words=f"it has the sign of {term} reversed")
+        yield own(scaled, 1, words=f"it has a wrong factor on {term}", in_numbers=in_numbers)
+
+
+def _with_each(robot: Robot, values: Array, attribute: str) -> Robot:
+    """With these added to that attribute of the moving joints."""
+    added = iter(values)
+    joints = (
+        replace(joint, **{attribute: getattr(joint, attribute) + next(added)})
+        if joint.moves
+        else joint
+        for joint in robot.joints
+    )
+    return replace(robot, joints=tuple(joints))
+
+
+def _drives(robot: Robot) -> Iterator[Mistake]:
+    armature, motors = robot.joint_values("armature"), "armature (reflected motor inertia)"
+    if armature.any():
+        own = partial(_in_robot, kind="armature")
+        yield own(f"it leaves out the {motors}", 0, lambda x, _: x.with_joints(armature=0.0))
+        yield own(
+            f"it has a wrong factor on the {motors}", 1,
+            lambda x, c: _with_each(x, c[0] * armature, "armature"),
+            in_numbers=lambda c: f"it has {1 + c[0]:.6g} times the {motors}",
+        )  # fmt: skip
+    names = {"damping": "viscous damping", "friction": "Coulomb friction", "armature": motors}
+    for attribute, name in names.items():
+
+        def in_numbers(c: Array, name: str = name) -> str:
+            pairs = zip(robot.joint_names, c, strict=True)
+            own = (f"{x:.6g} at {joint}" for joint, x in pairs if abs(x) > 1e-5 * np.abs(c).max())
+            return f"it adds {name}, in SI units: {listed(own, 8)}" if _known(c) else ""
+
+        change = partial(_with_each, attribute=attribute)
+        yield _in_robot(f"it adds {name}", robot.dof, change, in_numbers=in_numbers, kind=attribute)
+    for joint, unit in zip(robot.joint_names, np.eye(robot.dof), strict=True):
+
+        def geared(x: Robot, c: Array, unit: Array = unit) -> Robot:
+            return _with_each(x, c[0] * unit, "armature")
+
+        def amount(c: Array, joint: str = joint) -> str:
+            return f"it adds {c[0]:.6g} to the {motors} of {joint}"
+
+        words = f"it has a wrong {motors} for {joint}"
+        yield _in_robot(words, 1, geared, in_numbers=amount, kind="armature")
+
+
+def _with_bodies(
+    links: list[int], change: Callable[[Inertia, Array, Array], Inertia]
+) -> RobotChange:
+    """`change` is given a link's inertia, the axes that it is written in, and the numbers."""
+
+    def apply(robot: Robot, values: Array) -> Robot:
+        own = ((index, robot.links[index]) for index in links)
+        return robot.with_inertias(
+            {index: change(link.inertia, link.inertial_axes, values) for index, link in own}
         )
-        yield _Convention(f"it has the sign of {who} reversed", same, signs)
-        if len(flipped) in (1, n):
-            yield _Convention(
-                f"it has the sign of the torque of {who} reversed", same, signs, torque_only=True
-            )
+
+    return apply
 
 
-def _parameters(robot: Robot, with_gravity: bool) -> list[_Parameter]:
-    gravity, tool = np.array(robot.gravity), robot.link_index()
-    g = float(np.linalg.norm(gravity))
+def _as_point(body: Inertia, *_: Array) -> Inertia:
+    return Inertia(body.mass, body.com)
 
-    def scaled_gravity(change: Array) -> str:
-        if abs(change[0] + 1) < 1e-6:
-            return "it leaves gravity out"
-        if abs(change[0] + 2) < 1e-6:
-            return "it has the sign of gravity reversed"
-        return f"it uses gravity g = {g * (1 + change[0]):.7g} m/s^2, not {g:.7g}"
 
-    def armature(x: Robot, change: Array) -> Robot:
-        for joint in robot.moving_joints:
-            x = x.with_joints(joint.name, armature=joint.armature * (1 + change[0]))
-        return x
+def _as_nothing(*_: object) -> Inertia:
+    return Inertia()
 
-    def payload(x: Robot, change: Array) -> Robot:
+
+def _moving_links(robot: Robot) -> list[int]:
+    pairs = enumerate(zip(robot.links, robot.welds, strict=True))
+    return [index for index, (link, (anchor, _)) in pairs if anchor and not link.inertia.is_zero]
+
+
+def _every_link(robot: Robot) -> Iterator[Mistake]:
+    links = _moving_links(robot)
+    words = "it takes every link for a point mass, without rotational inertia"
+    yield _in_robot(words, 0, _with_bodies(links, _as_point))
+    welded = [index for index in links if robot.welds[index][0] != index]
+    if len(welded) > 1:
+        names = listed(robot.links[index].name for index in welded)
+        yield _in_robot(f"it drops the welded links {names}", 0, _with_bodies(welded, _as_nothing))
+    for slip in usual_slips():
+        change = _with_bodies(links, lambda body, axes, _, made=slip.made: made(body, axes))  # type: ignore[misc]
+        yield _in_robot(f"each link's inertia in it {slip.words}", 0, change)
+    centred = _with_bodies(links, lambda body, *_: replace(body, com=np.zeros(3)))
+    yield _in_robot("it has every centre of mass at its link's origin", 0, centred)
+
+
+def _parts(robot: Robot) -> Iterator[Mistake]:
+    for index in _moving_links(robot):
+        yield from _of_link(robot, index)
+    for index, (anchor, _) in enumerate(robot.welds[1:]):
+        if anchor:
+            yield from _of_joint(robot, index)
+
+
+def _of_link(robot: Robot, index: int) -> Iterator[Mistake]:
+    """A slip in one number is tried beside one in all, so that it is as simple as a wrong mass."""
+    body, link = robot.links[index].inertia, f"link {robot.links[index].name!r}"
+
+    def mistake(kind: str, words: str, size: int, change: Any, **more: Any) -> Mistake:
+        return _in_robot(words, size, _with_bodies([index], change), kind=f"{kind} {index}", **more)
+
+    def mass_in_numbers(c: Array) -> str:
+        return f"it has a mass of {body.mass + c[0]:.6g} kg for {link}, not {body.mass:.6g}"
+
+    if robot.welds[index][0] != index:
+        words = f"it leaves out a payload of {body.mass:.6g} kg: the welded {link}"
+        yield mistake("mass", words, 0, _as_nothing)
+    words = f"it has a wrong mass for {link}"
+    yield mistake(
+        "mass", words, 1, lambda own, _, c: replace(own, mass=own.mass + c[0]),
+        in_numbers=mass_in_numbers,
+    )  # fmt: skip
+    if body.tensor.any() and body.mass:
+        yield mistake("inertia", f"it takes {link} for a point mass", 0, _as_point)
+        yield mistake(
+            "mass", words, 1, lambda own, _, c: own.scaled(1 + c[0] / body.mass),
+            in_numbers=lambda c: f"{mass_in_numbers(c)}, with its inertia in proportion",
+        )  # fmt: skip
+    radial = [body.com[None]] if np.count_nonzero(body.com) > 1 else []
+    for directions in (*np.eye(3)[:, None], *radial, np.eye(3)):
+
+        def shifted(own: Inertia, _: Array, c: Array, along: Array = directions) -> Inertia:
+            return replace(own, com=own.com + c @ along)
+
+        def in_numbers(c: Array, along: Array = directions) -> str:
+            shift = _numbers(c @ along)
+            return f"it has the centre of mass of {link} moved by {shift} m" if _known(c) else ""
+
+        words, starts = f"it has a wrong centre of mass for {link}", (-1.5 * body.com,)
+        yield mistake(
+            "centre", words, len(directions), shifted, in_numbers=in_numbers,
+            starts=starts if len(directions) == 3 else (),
+        )  # fmt: skip
+    for entries in (*np.eye(6)[:3, None], np.eye(6)):
+
+        def changed(own: Inertia, _: Array, c: Array, which: Array = entries) -> Inertia:
+            return replace(own, tensor=own.tensor + tensor_from(c @ which))
+
+        words = f"it has a wrong rotational inertia for {link}"
+        yield mistake("inertia", words, len(entries), changed)
+
+
+def _of_joint(robot: Robot, index: int) -> Iterator[Mistake]:
+    joint = robot.joints[index]
+    offset, link = joint.origin.translation, robot.links[joint.parent].name
+
+    def placed(x: Robot, before: Transform, after: Transform) -> Robot:
+        return x.with_joints(joint.name, origin=before @ x.joints[index].origin @ after)
+
+    def moved(x: Robot, shift: Array) -> Robot:
+        return placed(x, Transform(translation=shift), Transform())
+
+    def zeroed(x: Robot, c: Array) -> Robot:
+        if joint.prismatic:
+            return placed(x, Transform(), Transform(translation=c[0] * joint.axis))
+        return placed(x, Transform(), Transform(rotation_about(joint.axis, c[0])))
+
+    def zero_in_numbers(c: Array) -> str:
+        angle = math.remainder(c[0], 2 * math.pi)
+        size = (
+            f"{c[0]:.6g} m"
+            if joint.prismatic
+            else f"{angle:.6g} rad ({math.degrees(angle):.6g} deg)"
+        )
+        return f"it has the zero of joint {joint.name!r} off by {size}"
+
+    if joint.moves:
+        quarter_turns = () if joint.prismatic else tuple(np.array([[0.5], [-0.5], [1.0]]) * math.pi)
+        words = f"it has a wrong zero for joint {joint.name!r}"
+        yield _in_robot(words, 1, zeroed, in_numbers=zero_in_numbers, starts=quarter_turns)
+    if not robot.welds[joint.parent][0]:
+        return  # where a robot stands changes no torque
+    where, kind = f"link {link!r}, up to joint {joint.name!r}", f"length {index}"
+    lengths = [offset * (np.arange(3) == axis) for axis in np.flatnonzero(np.abs(offset) > 1e-9)]
+    for part in [*lengths, offset] if len(lengths) > 1 else lengths:
+        length = math.hypot(*part)
+
+        def in_numbers(c: Array, length: float = length) -> str:
+            return f"it has a length of {length * (1 + c[0]):.6g} m, not {length:.6g}, for {where}"
+
+        yield _in_robot(
+            f"it has a wrong length for {where}", 1,
+            lambda x, c, part=part: moved(x, c[0] * part), in_numbers=in_numbers, kind=kind,  # type: ignore[misc]
+        )  # fmt: skip
+    yield _in_robot(
+        f"it has a wrong length or offset for {where}", 3, moved, kind=kind,
+        in_numbers=lambda c: f"it has an offset of {_numbers(c)} m in {where}" if _known(c) else "",
+    )  # fmt: skip
+
+
+def _payload(robot: Robot) -> Iterator[Mistake]:
+    tool = robot.link_index()
+    name = robot.links[tool].name
+
+    def loaded(x: Robot, change: Array) -> Robot:
         pseudo = np.zeros((4, 4))
         pseudo[np.triu_indices(4)] = np.append(np.zeros(10 - len(change)), change)
         pseudo += np.triu(pseudo, 1).T
@@ -108,75 +303,12 @@ def _parameters(robot: Robot, with_gravity: bool) -> list[_Parameter]:
         emptied = {index: Inertia() for index, weld in enumerate(x.welds) if weld[0] == anchor}
         return x.with_inertias(emptied | {anchor: Inertia.from_pseudo(whole)})
 
-    def payload_words(change: Array) -> str:
-        mass, link = change[-1], robot.links[tool].name
-        if abs(mass) < 1e-9 * robot.moving_mass:
-            return f"it has another inertia for the last link or its payload, at {link!r}"
+    def in_numbers(change: Array) -> str:
+        if not abs(mass := change[-1]) > 1e-9 * robot.moving_mass:
+            return ""
         kind = "leaves out a payload" if mass < 0 else "carries an extra payload"
-        return f"it {kind} of {abs(mass):.6g} kg at link {link!r}"
+        return f"it {kind} of {abs(mass):.6g} kg at link {name!r}"
 
-    def armature_words(change: Array) -> str:
-        if abs(change[0] + 1) < 1e-6:
-            return "it leaves out the armature (reflected motor inertia)"
-        return f"it has {1 + change[0]:.6g} times the armature (reflected motor inertia)"
-
-    gravities = [
-        _Parameter(1, lambda x, c: x.with_gravity(gravity * (1 + c[0])), scaled_gravity),
-        _Parameter(
-            3,
-            lambda x, c: x.with_gravity(gravity + c),
-            lambda c: f"it uses the gravity vector {np.round(gravity + c, 6) + 0.0}, not {gravity}",
-        ),
-    ]
-    others = [_Parameter(1, armature, armature_words)]
-    others += [_Parameter(size, payload, payload_words) for size in (1, 10)]
-    return (gravities if with_gravity else []) + others
-
-
-def recognise(
-    robot: Robot, states: States, tau: Array, with_gravity: bool, tolerance: float
-) -> tuple[list[str], float] | None:
-    """The fewest mistakes that reproduce the observations, and the error that is then left."""
-    robot = robot if with_gravity else robot.with_gravity((0, 0, 0))
-    parameters, exact = _parameters(robot, with_gravity), NewtonEuler(robot)
-    probes = [[NewtonEuler(p.changed(robot, unit)) for unit in np.eye(p.size)] for p in parameters]
-    choices = [
-        x for count in range(3) for x in itertools.combinations(range(len(parameters)), count)
-    ]
-    attempts = []
-    for convention in _conventions(robot):
-        ours, target = convention.states(states), convention.torques(tau)
-        base, weight = exact.inverse_dynamics(*ours), 1 / joint_scales(target)
-        if not convention.words:
-            still = exact.inverse_dynamics(ours.q, 0 * ours.qd, ours.qdd)
-            if (left := relative_error(still, target).size) <= tolerance:
-                return ["it leaves out the velocity (Coriolis and centrifugal) term"], left
-        slopes = [
-            [((x.inverse_dynamics(*ours) - base) * weight).ravel() for x in group]
-            for group in probes
-        ]
-        wanted = ((target - base) * weight).ravel()
-        for chosen in choices:
-            matrix = (
-                np.array([x for index in chosen for x in slopes[index]]).reshape(-1, len(wanted)).T
-            )
-            change = np.linalg.lstsq(matrix, wanted, rcond=1e-10)[0]
-            # Two parameters can multiply each other, so a near fit is refined before it is judged.
-            if np.abs(matrix @ change - wanted).max() <= (0.05 if len(chosen) > 1 else tolerance):
-                cost = (len(chosen) + bool(convention.words), len(change))
-                attempts.append(
-                    (cost, convention, [parameters[index] for index in chosen], matrix, change)
-                )
-    for _, convention, fitted, matrix, change in sorted(attempts, key=lambda x: x[0])[:12]:
-        ours, target = convention.states(states), convention.torques(tau)
-        for _ in range(12 if len(fitted) > 1 else 1):
-            parts, mistaken = np.split(change, np.cumsum([p.size for p in fitted])), robot
-            for parameter, part in zip(fitted, parts, strict=False):
-                mistaken = parameter.changed(mistaken, part)
-            torques = NewtonEuler(mistaken).inverse_dynamics(*ours)
-            if (left := relative_error(torques, target).size) <= tolerance:
-                words = [p.words(part) for p, part in zip(fitted, parts, strict=False)]
-                return ([convention.words] if convention.words else []) + words, left
-            miss = ((target - torques) / joint_scales(target)).ravel()
-            change = change + np.linalg.lstsq(matrix, miss, rcond=1e-10)[0]
-    return None
+    words = f"it has another payload, or other inertial values, at link {name!r}"
+    for size in (1, 10):
+        yield _in_robot(words, size, loaded, in_numbers=in_numbers, kind="payload")

@@ -2,11 +2,13 @@
 
 Each body gets a frame with z on its joint. That leaves a turn about z and a slide along it, which
 are chosen so that as many of the body's features as possible coincide with its counterpart's.
+A whole branch may also be carried anywhere on the base, and turned about gravity.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,46 +20,133 @@ from harness.model.robot import Robot
 _FLIP = Transform(np.diag([1.0, -1.0, -1.0]))
 
 
+class Framing(NamedTuple):
+    """The second robot's plain tree, with the same dynamics, in other frames."""
+
+    robot: Robot
+    maps: list[Transform]  # from each body's own frame to the new one
+
+
 def plain_tree(robot: Robot, order: tuple[str, ...]) -> Robot:
-    """One link per moving joint, in this order of joints, with every axis along z."""
-    anchors = {x.name: index for index, x in enumerate(robot.joints, start=1) if x.moves}
-    places = {0: 0} | {anchors[name]: place for place, name in enumerate(order, start=1)}
-    frames = {0: IDENTITY} | {
-        i: Transform(rotation_onto(robot.joints[i - 1].axis)) for i in anchors.values()
-    }
+    """One link per moving joint, in this order of joints, with all that is welded to it."""
+    anchors = anchors_of(robot, order)
+    places = {anchor: place for place, anchor in enumerate(anchors)}
     lifts = robot.with_inertias(dict(enumerate(link.lifted for link in robot.links)))
     links, joints = [Link(robot.links[0].name)], []
-    for anchor in map(anchors.__getitem__, order):
+    for anchor in anchors[1:]:
         joint = robot.joints[anchor - 1]
         parent, pose = robot.welds[joint.parent]
-        origin = frames[parent].inverse() @ pose @ joint.origin @ frames[anchor]
-        joints.append(replace(joint, parent=places[parent], origin=origin, axis=Z))
-        inertia = robot.welded_inertias[anchor].moved(frames[anchor].inverse())
-        lifted = lifts.welded_inertias[anchor].moved(frames[anchor].inverse())
+        joints.append(replace(joint, parent=places[parent], origin=pose @ joint.origin))
+        inertia, lifted = robot.welded_inertias[anchor], lifts.welded_inertias[anchor]
         links.append(replace(robot.links[anchor], inertia=inertia, lifted=lifted, shapes=()))
     return replace(robot, links=tuple(links), joints=tuple(joints))
 
 
-def aligned(model: Robot, other: Robot) -> Robot:
-    """`other`, with the same dynamics, in the frames of `model`. Both are plain trees of one shape.
+def anchors_of(robot: Robot, order: tuple[str, ...]) -> list[int]:
+    """For each link of the plain tree, its index in the robot."""
+    carried = {joint.name: index for index, joint in enumerate(robot.joints, start=1)}
+    return [0, *(carried[name] for name in order)]
 
-    A joint that turns the other way comes out with its axis along -z.
-    """
-    maps = [IDENTITY]  # from each of the other's frames to the model's
-    links, joints = [other.links[0]], []
-    for index, (ours, theirs) in enumerate(zip(model.joints, other.joints, strict=True), start=1):
-        inherited = ours.origin.inverse() @ maps[ours.parent] @ theirs.origin
-        options = list(_candidates(model, other, index, inherited))
-        scores = [_mismatch(model, other, index, inherited, option) for option in options]
-        best = options[int(np.argmin(scores))]
-        maps.append(best)
-        origin = maps[ours.parent] @ theirs.origin @ best.inverse()
-        joints.append(replace(theirs, origin=origin, axis=best.rotation[:, 2]))
-        link = other.links[index]
-        links.append(
-            replace(link, inertia=link.inertia.moved(best), lifted=link.lifted.moved(best))
+
+def framings(model: Robot, other: Robot) -> Iterator[Framing]:
+    """Ways to read `other` in the frames of `model`. Both are plain trees of one shape."""
+    yield Framing(other, [IDENTITY] * len(other.links))
+    yield _aligned(model, other, IDENTITY)
+    downs = [
+        np.array(robot.gravity) / (math.hypot(*robot.gravity) or 1) for robot in (model, other)
+    ]
+    if all(down.any() for down in downs) and np.abs(downs[0] - downs[1]).max() > 1e-12:
+        # One file may only have another axis for up.
+        yield _aligned(model, other, Transform(rotation_onto(downs[0]) @ rotation_onto(downs[1]).T))
+
+
+def _reframed(tree: Robot, maps: list[Transform]) -> Robot:
+    joints = (
+        replace(
+            joint,
+            origin=maps[joint.parent] @ joint.origin @ own.inverse(),
+            axis=own.rotation @ joint.axis,
         )
-    return replace(other, links=tuple(links), joints=tuple(joints))
+        for joint, own in zip(tree.joints, maps[1:], strict=True)
+    )
+    links = (
+        replace(link, inertia=link.inertia.moved(own), lifted=link.lifted.moved(own))
+        for link, own in zip(tree.links, maps, strict=True)
+    )
+    gravity = tuple((maps[0].rotation @ tree.gravity).tolist())
+    return replace(tree, links=tuple(links), joints=tuple(joints), gravity=gravity)
+
+
+def _onto_z(tree: Robot, base: Transform = IDENTITY) -> list[Transform]:
+    return [base, *(Transform(rotation_onto(joint.axis).T) for joint in tree.joints)]
+
+
+def _aligned(model: Robot, other: Robot, base: Transform) -> Framing:
+    """A joint that turns the other way comes out with the opposite axis."""
+    ours, theirs = _onto_z(model), _onto_z(other, base)
+    screws = _best_screws(_reframed(model, ours), _reframed(other, theirs))
+    maps = [
+        back.inverse() @ screw @ there
+        for back, screw, there in zip(ours, screws, theirs, strict=True)
+    ]
+    robot, joints = _reframed(other, maps), []
+    up = _turning_axis(model, robot)
+    for joint, counterpart in zip(robot.joints, model.joints, strict=True):
+        axis = counterpart.axis * np.sign(joint.axis @ counterpart.axis)
+        origin = joint.origin if joint.parent else _carried(joint.origin, counterpart.origin, up)
+        joints.append(replace(joint, axis=axis, origin=origin))
+    return Framing(replace(robot, joints=tuple(joints)), maps)
+
+
+def _turning_axis(model: Robot, other: Robot) -> Array | None:
+    """That about which a branch on the base can turn unnoticed; zero if there is no gravity."""
+    ours, theirs = np.array(model.gravity), np.array(other.gravity)
+    if np.abs(np.cross(ours, theirs)).max() > 1e-12:
+        return None
+    down = ours if ours.any() else theirs
+    return np.asarray(down / (np.linalg.norm(down) or 1.0))
+
+
+def _carried(origin: Transform, target: Transform, up: Array | None) -> Transform:
+    """The pose on the base that is nearest to the target and gives the same dynamics."""
+    if up is None:
+        return Transform(origin.rotation, target.translation)
+    if not up.any():
+        return target
+    relative = origin.rotation @ target.rotation.T
+    sine = up @ (relative - relative.T)[[1, 2, 0], [2, 0, 1]]
+    turn = math.atan2(sine, np.trace(relative) - up @ relative @ up)
+    return Transform(rotation_about(up, turn) @ origin.rotation, target.translation)
+
+
+def _best_screws(model: Robot, other: Robot) -> list[Transform]:
+    """From each of the other's frames to the model's, where both have every axis along z."""
+    screws, up, reach = [IDENTITY], _turning_axis(model, other), model.reach
+    for index, (ours, theirs) in enumerate(zip(model.joints, other.joints, strict=True), start=1):
+        origin = screws[ours.parent] @ theirs.origin
+        starts = [origin] if ours.parent else _turned_towards(origin, ours.origin, up)
+        scored = []
+        for start in starts:
+            for option in _candidates(model, other, index, ours.origin.inverse() @ start):
+                placed = origin @ option.inverse()
+                placed = placed if ours.parent else _carried(placed, ours.origin, up)
+                misplacement = ours.origin.inverse() @ placed
+                score = _mismatch(model, other, index, misplacement, option, reach)
+                scored.append((round(score, 6), option))
+        screws.append(min(scored, key=lambda pair: pair[0])[1])
+    return screws
+
+
+def _turned_towards(origin: Transform, target: Transform, up: Array | None) -> list[Transform]:
+    """As it is; and turned about gravity so that its z leans with the target's, or against it."""
+    if up is None or not up.any():
+        return [origin]
+    own, wanted = (
+        pose.rotation[:, 2] - up * (up @ pose.rotation[:, 2]) for pose in (origin, target)
+    )
+    turn = math.atan2(up @ np.cross(own, wanted), own @ wanted)
+    turns = (Transform(rotation_about(up, angle)) for angle in (turn, turn + math.pi))
+    return [origin, *(one @ origin for one in turns)]
 
 
 def _screw(turn: float, slide: float) -> Transform:
@@ -99,10 +188,9 @@ def _candidates(
 
 
 def _mismatch(
-    model: Robot, other: Robot, index: int, inherited: Transform, option: Transform
+    model: Robot, other: Robot, index: int, placement: Transform, option: Transform, reach: float
 ) -> float:
     """About the number of features that differ; rounding in a file counts for little."""
-    reach = model.reach
 
     def line_gap(ours: Transform, theirs: Transform) -> float:
         relative = ours.inverse() @ theirs
@@ -112,7 +200,6 @@ def _mismatch(
         return inertia.tensor / (np.abs(inertia.tensor).max() or 1.0)
 
     ours, theirs = model.links[index].inertia, other.links[index].inertia.moved(option)
-    placement = inherited @ option.inverse()
     gaps = [
         np.abs(placement.rotation - np.eye(3)).max() + np.abs(placement.translation).max() / reach,
         np.abs(ours.com - theirs.com).max() / reach,
@@ -120,4 +207,5 @@ def _mismatch(
     ]
     for child, counterpart in zip(_children(model, index), _children(other, index), strict=True):
         gaps += [line_gap(child, option @ counterpart)] * 2
-    return float(sum(gap / (gap + 1e-4) for gap in gaps))
+    counts = (gap / (gap + 1e-4) + gap / (gap + 0.03) for gap in gaps)  # any gap, and a large one
+    return float(sum(counts) / 2 + (0.5 if option.rotation[2, 2] < 0 else 0.0))

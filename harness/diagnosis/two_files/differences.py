@@ -1,18 +1,18 @@
 """Which parts of one description must be taken from another to give it the other's dynamics."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from harness.diagnosis.search import spare
-from harness.model.frames import Z, quaternion_from_rotation
+from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.inertia import Inertia
-from harness.model.parts import Link
+from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
 
 CAUSES = {
@@ -21,9 +21,11 @@ CAUSES = {
     "damping": "Joint damping differs.",
     "friction": "Joint friction differs.",
     "joint-direction": "A joint's positive direction is reversed.",
+    "joint-axis": "A joint turns about, or slides along, another axis of its link.",
     "joint-placement": "A joint's axis, or its zero position, lies elsewhere.",
     "link-inertia": "A link's mass, centre of mass or inertia differs, by more than a regrouping.",
     "floating-base": "A base floats in one file, and is fixed in the other.",
+    "extra-joints": "Only one file has these joints. They are held, and the rest is compared.",
     "mimic": "The coupling between these joints differs.",
     "spring": "A joint's spring differs; URDF cannot hold one.",
     "gravity-compensation": "The share of a link's weight that is compensated differs.",
@@ -34,81 +36,172 @@ CAUSES = {
     "actuator-range": "The range of an actuator's control or force differs.",
 }
 
+# Of the largest change in a part. Anything smaller is taken for the rounding of printed digits.
+_NOISE = 1e-3
+
+
+class Said(NamedTuple):
+    """What one file says, and where."""
+
+    words: str
+    line: int | None = None
+    file: Path | None = None  # if not the file itself
+
+    @classmethod
+    def of(cls, part: Any, words: str) -> "Said":
+        return cls(words, part.line, part.file)
+
 
 @dataclass(frozen=True, eq=False)
 class Difference:
     cause: str
     subject: str
-    detail: str  # the second file's value against the first's
-    line: int | None
+    first: Said
+    second: Said
     transplant: Callable[[Robot], Robot]
-    file: Path | None = None  # if not the second file itself
+    value: tuple[float, str] | None = None  # the second's less the first's, and its unit
+    slip: str | None = None
+    link: int | None = None  # whose inertia it is
 
 
 def differences(model: Robot, other: Robot) -> Iterator[Difference]:
-    """Every part in which two aligned trees differ at all. Few may matter."""
+    """Every part in which two trees in the same frames differ at all. Few may matter."""
     if model.gravity != other.gravity:
-        detail = f"{other.gravity} against {model.gravity}"
-        yield Difference("gravity", "file", detail, None, lambda x: x.with_gravity(model.gravity))
+        first, second = (Said(f"gravity {numbers(one.gravity)} m/s^2") for one in (model, other))
+        parallel = not np.cross(model.gravity, other.gravity).any()
+        change = math.hypot(*other.gravity) - math.hypot(*model.gravity)
+        value = (
+            (change, "m/s^2") if parallel and np.dot(model.gravity, other.gravity) >= 0 else None
+        )
+        transplant = partial(Robot.with_gravity, gravity=model.gravity)
+        yield Difference("gravity", "file", first, second, transplant, value)
     for ours, theirs in zip(model.joints, other.joints, strict=True):
-        changes: dict[str, tuple[str, dict[str, Any]]] = {}
-        for name in ("armature", "damping", "friction"):
-            if (value := getattr(ours, name)) != getattr(theirs, name):
-                changes[name] = f"{getattr(theirs, name):g} against {value:g}", {name: value}
-        if (ours.stiffness, ours.rest) != (theirs.stiffness, theirs.rest):
-            detail = " against ".join(
-                f"stiffness {one.stiffness:.7g} about {one.rest:.7g}" for one in (theirs, ours)
-            )
-            changes["spring"] = detail, {"stiffness": ours.stiffness, "rest": ours.rest}
-        if ours.drive_range != theirs.drive_range:
-            detail = f"actuatorfrcrange {theirs.drive_range} against {ours.drive_range}"
-            changes["actuator-range"] = detail, {"drive_range": ours.drive_range}
-        if ours.lifted_by_motor != theirs.lifted_by_motor:
-            detail = f"actuatorgravcomp {theirs.lifted_by_motor} against {ours.lifted_by_motor}"
-            changes["gravity-compensation"] = detail, {"lifted_by_motor": ours.lifted_by_motor}
-        if theirs.axis[2] < 0:
-            changes["joint-direction"] = "the opposite axis", {"axis": Z}
-        relative = ours.origin.inverse() @ theirs.origin
-        w, *vector = quaternion_from_rotation(relative.rotation)
-        turn, shift = 2 * math.atan2(math.hypot(*vector), w), math.hypot(*relative.translation)
-        if turn + shift > 0:
-            degrees, millimetres = math.degrees(turn), 1000 * shift
-            detail = f"an origin turned by {degrees:.3g} deg and moved by {millimetres:.3g} mm"
-            changes["joint-placement"] = detail, {"origin": ours.origin}
-        for cause, (detail, values) in changes.items():
-            transplant = partial(Robot.with_joints, only=ours.name, **values)
-            yield Difference(
-                cause, f"joint {theirs.name}", detail, theirs.line, transplant, theirs.file
-            )
+        yield from _joint_differences(ours, theirs)
     for index, (link, counterpart) in enumerate(zip(model.links, other.links, strict=True)):
         yield from _link_differences(index, link, counterpart)
 
 
+def numbers(values: Iterable[float], digits: int = 7) -> str:
+    values = list(values)
+    noise = 1e-12 * max(map(abs, values))
+    return " ".join(f"{value if abs(value) > noise else 0:.{digits}g}" for value in values)
+
+
+def _joint_differences(ours: Joint, theirs: Joint) -> Iterator[Difference]:
+    def difference(
+        cause: str, words: Sequence[str], fields: Iterable[str], value: Any = None
+    ) -> Difference:
+        values = {name: getattr(ours, name) for name in fields}
+        transplant = partial(Robot.with_joints, only=ours.name, **values)
+        first, second = map(Said.of, pair, words)
+        return Difference(cause, f"joint {theirs.name}", first, second, transplant, value)
+
+    pair, torque, position = (ours, theirs), ours.torque_unit, ours.position_unit
+    units = {"armature": "kg" if ours.prismatic else "kg m^2", "friction": torque}
+    units["damping"] = f"{torque} s/{position}"
+    for name, unit in sorted(units.items()):
+        if change := getattr(theirs, name) - getattr(ours, name):
+            words = [f"{name} {getattr(one, name):.7g} {unit}" for one in pair]
+            yield difference(name, words, [name], (change, unit))
+    if (ours.stiffness, ours.rest) != (theirs.stiffness, theirs.rest):
+        words = [f"stiffness {one.stiffness:.7g} about {one.rest:.7g}" for one in pair]
+        stiffer = (theirs.stiffness - ours.stiffness, f"{torque}/{position}")
+        value = stiffer if ours.rest == theirs.rest else None
+        yield difference("spring", words, ["stiffness", "rest"], value)
+    if ours.drive_range != theirs.drive_range:
+        words = ["actuatorfrcrange {:g} to {:g}".format(*one.drive_range) for one in pair]
+        yield difference("actuator-range", words, ["drive_range"])
+    if ours.lifted_by_motor != theirs.lifted_by_motor:
+        words = [f"actuatorgravcomp {one.lifted_by_motor}" for one in pair]
+        yield difference("gravity-compensation", words, ["lifted_by_motor"])
+    if not np.array_equal(ours.axis, theirs.axis):
+        if np.allclose(ours.axis, -theirs.axis, rtol=0, atol=1e-12):
+            words = [f"axis {_axis_in_words(ours.axis)}", "the opposite direction"]
+            yield difference("joint-direction", words, ["axis"])
+        else:
+            words = [f"axis {_axis_in_words(one.axis)}" for one in pair]
+            yield difference("joint-axis", words, ["axis"])
+    if not np.array_equal(ours.origin.matrix, theirs.origin.matrix):
+        moved, value = _movement(ours, theirs)
+        words = [f"at {numbers(ours.origin.translation)} m from the joint before it", moved]
+        yield difference("joint-placement", words, ["origin"], value)
+
+
+def _axis_in_words(axis: Array) -> str:
+    if np.count_nonzero(axis) > 1:
+        return numbers(axis)
+    return f"{'-' if axis.min() < 0 else ''}{'xyz'[np.abs(axis).argmax()]}"
+
+
+def _movement(ours: Joint, theirs: Joint) -> tuple[str, tuple[float, str] | None]:
+    """Of the second's joint, in the first's frames; and its one number, if it has only one."""
+    shift = theirs.origin.translation - ours.origin.translation
+    w, *vector = quaternion_from_rotation(ours.origin.rotation.T @ theirs.origin.rotation)
+    turn, distance = 2 * math.atan2(math.hypot(*vector), w), math.hypot(*shift)
+    noise, phrases = _NOISE * max(turn, distance), []
+    values: list[tuple[float, str] | None] = []
+    if distance > noise:
+        main = int(np.abs(shift).argmax())
+        is_straight = np.count_nonzero(np.abs(shift) > noise) == 1
+        along = f" along {_axis_in_words(np.eye(3)[main] * shift)}" if is_straight else ""
+        phrases.append(f"moved by {1000 * distance:.3g} mm{along}")
+        values.append((float(shift[main]), "m") if is_straight else None)
+    if turn > noise:
+        if not ours.prismatic and math.hypot(*np.cross(vector, ours.axis)) <= noise:
+            turn = math.copysign(turn, np.dot(vector, ours.axis))
+            phrases.append(f"its zero turned by {math.degrees(turn):.3g} deg")
+            values.append((turn, "rad"))
+        else:
+            phrases.append(f"turned by {math.degrees(turn):.3g} deg")
+            values.append(None)
+    return ", and ".join(phrases), values[0] if len(values) == 1 else None
+
+
 def _link_differences(index: int, ours: Link, theirs: Link) -> Iterator[Difference]:
-    def difference(cause: str, detail: str, **values: Inertia) -> Difference:
+    def difference(cause: str, words: Sequence[str], **values: Inertia) -> Difference:
         def transplant(robot: Robot) -> Robot:
             links = list(robot.links)
             links[index] = replace(links[index], **values)  # type: ignore[arg-type]
             return replace(robot, links=tuple(links))
 
-        return Difference(
-            cause, f"link {theirs.name}", detail, theirs.line, transplant, theirs.file
-        )
+        first, second = map(Said.of, (ours, theirs), words)
+        return Difference(cause, f"link {theirs.name}", first, second, transplant)
 
-    first, second = ours.inertia, theirs.inertia
-    shares = [link.lifted.mass / (link.inertia.mass or 1.0) for link in (theirs, ours)]
+    shares = [link.lifted.mass / (link.inertia.mass or 1.0) for link in (ours, theirs)]
     # With the same share compensated, the weight that is lifted is part of the link's inertia.
     lifted = {"lifted": ours.lifted} if math.isclose(*shares) else {}
     if not lifted or not np.array_equal(ours.lifted.pseudo, theirs.lifted.pseudo):
-        detail = f"gravcomp {shares[0]:.7g} against {shares[1]:.7g}"
-        yield difference("gravity-compensation", detail, lifted=ours.lifted)
-    if not np.array_equal(first.pseudo, second.pseudo):
-        detail = (
-            f"mass {second.mass:.7g} against {first.mass:.7g} kg, centre "
-            f"{1000 * math.dist(first.com, second.com):.3g} mm away, inertia off by "
-            f"{np.abs(first.tensor - second.tensor).max():.2g} kg m^2"
-        )
-        yield difference("link-inertia", detail, inertia=first, **lifted)
+        words = [f"gravcomp {share:.7g}" for share in shares]
+        yield difference("gravity-compensation", words, lifted=ours.lifted)
+    if not np.array_equal(ours.inertia.pseudo, theirs.inertia.pseudo):
+        words, value = bodies_in_words(ours.inertia, theirs.inertia)
+        found = difference("link-inertia", words, inertia=ours.inertia, **lifted)
+        yield replace(found, value=value, link=index)
+
+
+def bodies_in_words(first: Inertia, second: Inertia) -> tuple[list[str], tuple[float, str] | None]:
+    """Only what differs; and by how much, if that is one number."""
+    bodies = (first, second)
+    radius = max(math.sqrt(abs(body.tensor.trace()) / (body.mass or 1.0)) for body in bodies)
+    off_diagonal = ([0, 0, 1], [1, 2, 2])
+    largest = max(np.abs(body.tensor).max() for body in bodies)
+    aspects = [
+        ("mass", "kg", [np.array([body.mass]) for body in bodies], max(first.mass, second.mass)),
+        ("centre", "m", [body.com for body in bodies], radius),
+        ("moments", "kg m^2", [np.diag(body.tensor) for body in bodies], largest),
+        ("products", "kg m^2", [body.tensor[off_diagonal] for body in bodies], largest),
+    ]
+    changes = [(pair[1] - pair[0]) / (scale or 1.0) for _, _, pair, scale in aspects]
+    most = max(np.abs(change).max() for change in changes)
+    digits = min(12, max(4, 2 - math.floor(math.log10(most or 1.0))))
+    phrases: list[list[str]] = [[], []]
+    values = []
+    for (name, unit, pair, _), change in zip(aspects, changes, strict=True):
+        if len(odd := np.flatnonzero(np.abs(change) > _NOISE * most)):
+            values += [(float(pair[1][entry] - pair[0][entry]), unit) for entry in odd]
+            for own, entries in zip(phrases, pair, strict=True):
+                own.append(f"{name} {numbers(entries, digits)} {unit}")
+    return [", ".join(own) for own in phrases], values[0] if len(values) == 1 else None
 
 
 def transplanted(robot: Robot, parts: list[Difference]) -> Robot:

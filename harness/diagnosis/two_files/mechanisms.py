@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from harness.diagnosis.two_files.differences import Difference
+from harness.diagnosis.two_files.differences import Difference, Said
 from harness.errors import listed
 from harness.model.drives import Actuator, Levers, Tendon
 from harness.model.names import unused_name
@@ -85,14 +85,19 @@ def _couplings(model: Robot, other: Robot) -> Iterator[Difference]:
         )
         if ours == theirs:
             continue
-        detail = f"{_in_words(theirs)} against {_in_words(ours)}"
-        if {(a, b.joint) for a, b in ours.items()} == {(b.joint, a) for a, b in theirs.items()}:
-            detail = f"leader and follower swapped: {detail}"
-        joints = [joint for joint in other.moving_joints if joint.name in (theirs or ours)]
-        place = joints[0].mimic or joints[0]
-        subject = f"joint{'s' if len(joints) > 1 else ''} {listed(joint.name for joint in joints)}"
+        swapped = {(a, b.joint) for a, b in ours.items()} == {
+            (b.joint, a) for a, b in theirs.items()
+        }
+        joints = [name for name in other.joint_names if name in (theirs or ours)]
+        subject = f"joint{'s' if len(joints) > 1 else ''} {listed(joints)}"
+        number = other.joint_names.index(joints[0])
+        first, second = (
+            Said.of(next(iter(mimics.values()), robot.moving_joints[number]), _in_words(mimics))
+            for robot, mimics in ((model, ours), (other, theirs))
+        )
         transplant = partial(_with_mimics, mimics={name: ours.get(name) for name in names})
-        yield Difference("mimic", subject, detail, place.line, transplant, place.file)
+        slip = "It has leader and follower swapped." if swapped else None
+        yield Difference("mimic", subject, first, second, transplant, slip=slip)
 
 
 def _in_words(mimics: Mapping[str, Any]) -> str:
@@ -118,23 +123,22 @@ def _parts(
         {part.name: part for part in getattr(robot, f"{kind}s")} for robot in (model, other)
     )
     for name in ours | theirs:
-        subject, own = f"{kind} {name}", theirs.get(name)
-        line, file = (own.line, own.file) if own else (None, None)
-        if own is None or name not in ours:
-            detail = f"no counterpart in the {'first' if own else 'second'} file"
+        subject, pair = f"{kind} {name}", (ours.get(name), theirs.get(name))
+        if None in pair:
+            first, second = (Said.of(one, "has it") if one else Said("has none") for one in pair)
             transplant = partial(_with_part, kind=kind, name=name, part=ours.get(name))
-            yield Difference(kind, subject, detail, line, transplant, file)
+            yield Difference(kind, subject, first, second, transplant)
             continue
         for cause, names in fields.items():
             values = {field: getattr(ours[name], field) for field in names}
-            if odd := [field for field in names if getattr(own, field) != values[field]]:
-                detail = "; ".join(
-                    f"{field.replace('_', ' ')} {_shown(getattr(own, field))} "
-                    f"against {_shown(values[field])}"
-                    for field in odd
-                )
+            if odd := [field for field in names if getattr(theirs[name], field) != values[field]]:
+                first, second = (Said.of(one, _fields_in_words(one, odd)) for one in pair)
                 transplant = partial(_with_values, kind=kind, name=name, values=values)
-                yield Difference(cause, subject, detail, line, transplant, file)
+                yield Difference(cause, subject, first, second, transplant)
+
+
+def _fields_in_words(part: object, fields: list[str]) -> str:
+    return "; ".join(f"{name.replace('_', ' ')} {_shown(getattr(part, name))}" for name in fields)
 
 
 def _shown(value: object) -> str:

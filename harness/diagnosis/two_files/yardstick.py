@@ -4,14 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.cases.measure import Error, relative_error, residuals, worst
+from harness.cases.measure import Error, Gap, relative_error, renumbered, residuals, worst
 from harness.cases.states import generator, random_states, torque_scale
 from harness.cases.whole_states import sweeping_controls
+from harness.dynamics.rne import NewtonEuler
 from harness.dynamics.whole import WholeRobot
+from harness.interface import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
 _STATES = 200
+RIGID = "rigid-body torque"  # without armature or any other force
 
 
 class Yardstick:
@@ -41,20 +44,28 @@ class Yardstick:
         (q, qd, qdd), basis = self._states, self._first.coupling.basis
         yield "gravity torque", whole.rigid.gravity_torque(q) @ basis
         yield "mass matrix", basis.T @ whole.mass_matrix(q) @ basis
+        yield RIGID, self._rigid_torques(whole) @ basis
         yield "torque, with damping and friction", whole.needed(q, qd, qdd) @ basis
         if self._controls:
             own = [self._controls[actuator.name] for actuator in whole.robot.actuators]
             controls = np.reshape(own, (-1, len(q))).T
             yield "actuator torque", whole.actuator_torque(q, qd, controls) @ basis
 
-    def errors(self, other: Robot) -> Iterator[tuple[str, Error]]:
-        whole, free = WholeRobot(other), self._first.coupling.free
+    def _rigid_torques(self, whole: WholeRobot) -> Array:
+        motors = whole.tree.joint_values("armature") * self._states[2]
+        return np.asarray(whole.rigid.inverse_dynamics(*self._states) - motors)
+
+    def errors(
+        self, other: Robot, formulation: type[Backend] = NewtonEuler
+    ) -> Iterator[tuple[str, Error]]:
+        """Only an error in a torque has a gap."""
+        whole, free = WholeRobot(other, formulation), self._first.coupling.free
         if self._coupled:
             yield "coupling", self._coupling_error(whole)
         for quantity, values in self._quantities(whole):
-            scale = 0.0 if quantity == "mass matrix" else self._scale
-            error = relative_error(values, self._torques[quantity], scale)
-            yield quantity, error._replace(joint=free[error.joint or 0])
+            is_torque = quantity != "mass matrix"
+            error = relative_error(values, self._torques[quantity], self._scale if is_torque else 0)
+            yield quantity, renumbered(error if is_torque else error._replace(gap=Gap()), free)
 
     def _coupling_error(self, other: WholeRobot) -> Error:
         """How far, in rad or m, either's joints lie from where the other's couplings put them."""
