@@ -29,6 +29,25 @@ class Face:
     rgba: tuple[float, ...]
 
 
+@dataclass(frozen=True)
+class Bar:
+    label: str
+    value: float | None  # N m or N
+    words: str  # beside it
+    kind: str  # gives its colour, and is in the legend
+
+
+@dataclass(frozen=True)
+class DrawnLink:
+    """In the world, in metres."""
+
+    name: str
+    skeleton: Any  # (1 + children, 3): its origin, then its children's
+    triangles: Any  # (triangles, 3, 3), or None
+    box: Any  # (8, 3), or None
+    mark: str  # why it is suspect, if it is
+
+
 @dataclass
 class Figure:
     name: str  # safe as a file name
@@ -38,3 +57,7 @@ class Figure:
     faces: list[Face] = field(default_factory=list)  # a 3D scene, instead of panels
     up: tuple[float, ...] = (0.0, 0.0, 1.0)
     png: bytes | None = None  # once drawn
+    bars: list[Bar] = field(default_factory=list)  # or these instead
+    links: list[DrawnLink] = field(default_factory=list)  # or these
+    headings: list[str] = field(default_factory=list)  # of columns that are to be compared
+    caption: str = ""

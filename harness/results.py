@@ -98,6 +98,17 @@ class Opening:
 
 
 @dataclass(frozen=True)
+class Drift:
+    """How far the tool point leaves the report's short motion."""
+
+    backend: str
+    variant: str  # as in the comparisons
+    millimetres: float
+    seconds: float
+    lost: bool  # whether it ended early, with a joint far off
+
+
+@dataclass(frozen=True)
 class Setup:
     """How far an engine's defaults are from the file, and how to set it up. It fails nothing."""
 
@@ -142,6 +153,7 @@ class RobotReport:
     warnings: list[Finding] | None = field(default_factory=list)  # None if stored without
     command: str | None = None  # the one that checks this file alone
     fault: Side | None = None  # where and why it is unreadable
+    drifts: list[Drift] | None = None  # None if no plots were asked for
 
     @property
     def exit_status(self) -> int:
@@ -213,7 +225,7 @@ class Report:
 # An earlier release did not record these. They are None in its reports, and are then not written.
 _ADDED_KEYS = {"loaded", "stand_in", "variant", "isolation", "default_loaded"}
 _ADDED_KEYS |= {"further_isolation", "limits", "opening", "warnings", "fail_on", "baseline"}
-_ADDED_KEYS |= {"command", "sides", "slip", "fault"}
+_ADDED_KEYS |= {"command", "sides", "slip", "fault", "drifts"}
 
 
 def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -232,6 +244,7 @@ _NESTED = {
     "findings": Finding,
     "warnings": Finding,
     "sides": Side,
+    "drifts": Drift,
     "setups": Setup,
     "papers": Section,
     "tables": Table,

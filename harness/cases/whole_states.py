@@ -21,7 +21,7 @@ class WholeStates(NamedTuple):
 def whole_states(whole: WholeRobot, count: int, seed: int) -> WholeStates:
     """Clear of the limits, and never so slow that friction could stop a joint within a step."""
     rng, coupling = generator(seed, 12), whole.coupling
-    lower, upper = _free_ranges(whole)
+    lower, upper = free_ranges(whole)
     shape, pace = (count, len(coupling.free)), np.minimum(1.0, 10 * (upper - lower))
     q = (
         lower + (upper - lower) * rng.uniform(0.1, 0.9, shape)
@@ -31,7 +31,7 @@ def whole_states(whole: WholeRobot, count: int, seed: int) -> WholeStates:
     return WholeStates(q, qd, qdd, sweeping_controls(whole, q, qd, rng))
 
 
-def _free_ranges(whole: WholeRobot) -> Array:
+def free_ranges(whole: WholeRobot) -> Array:
     """Lower and upper positions (2, free) that keep the followers within their limits too."""
     coupling, ranges = whole.coupling, position_ranges(whole.tree, within_limits=True)
     narrowed = ranges[:, coupling.free]

@@ -153,12 +153,7 @@ def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> I
 
 def _setup(setup: Setup) -> Iterator[Line]:
     yield Line(f"Setting up {setup.engine}", "bold")
-    if setup.default_error is None:
-        outcome = f"it fails. {setup.default_failure}"
-    elif setup.default_error < 1e-9:
-        outcome = "it agrees"
-    else:
-        outcome = f"off by {sizes.percent(setup.default_error)} of a joint's peak"
+    outcome = summary.default_outcome(setup)
     yield Line(f"{setup.engine} {summary.with_defaults(setup)}: {outcome}", indent=2)
     for note in sorted(setup.notes, key=sizes.magnitude, reverse=True):
         label = ", switched off only to measure" if note.isolation else ""
@@ -183,10 +178,10 @@ def _remarks(robot: RobotReport) -> Iterator[Line]:
 
 
 def _next(report: Report, robot: RobotReport, verbose: bool) -> Iterator[Line]:
-    words, found, command = robot.advice.partition(": arm-harness ")
-    if found:
-        yield Line(f"{words}:", "bold", most_rows=1)
-        yield Line(f"arm-harness {command}", "cyan", indent=2, verbatim=True)
+    words, command = summary.advice_and_command(robot)
+    if command:
+        yield Line(words, "bold", most_rows=1)
+        yield Line(command, "cyan", indent=2, verbatim=True)
         return
     failing = [finding for finding in robot.findings if finding.is_failure]
     if report.command == "compare":

@@ -4,6 +4,7 @@ import base64
 
 from harness.figures import Figure
 from harness.report import sizes, summary
+from harness.report.cause_chart import cause_chart
 from harness.report.plots import png_of
 from harness.results import Report
 
@@ -24,5 +25,11 @@ def as_html(report: Report) -> str:
     )
     template = environment.get_template("report.html")
     return template.render(
-        report=report, summary=summary, sizes=sizes, size=summary.size, data_uri=_data_uri
+        report=report,
+        summary=summary,
+        sizes=sizes,
+        size=summary.size,
+        data_uri=_data_uri,
+        cause_chart=cause_chart,
+        file_names=summary.without_shared_folder(report)[1],
     )

@@ -3,11 +3,13 @@
 import io
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from harness.figures import Figure, Panel
+from harness.report.drawing import draw_links
 
 SOFTWARE = "arm-harness"
 
@@ -15,6 +17,8 @@ SOFTWARE = "arm-harness"
 # one is thinner, and puts its markers at other times.
 _COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#D55E00", "#0072B2", "#CC79A7", "#000000", "#999999")
 _MARKERS = "osD^vPX*"
+_KINDS = {"defect of the file": "#D55E00", "warning": "#E69F00", "difference": "#D55E00"}
+_KINDS["what an engine cannot do"] = "#56B4E9"
 _MARKERS_PER_CURVE = 4
 _LOG_FLOOR = -17
 _STYLE = {
@@ -35,6 +39,10 @@ def png_of(figure: Figure) -> bytes:
     return figure.png
 
 
+def only_its_picture(figure: Figure) -> Figure:
+    return Figure(figure.name, figure.title, png=png_of(figure), caption=figure.caption)
+
+
 def _render(figure: Figure) -> bytes:
     import matplotlib
     import matplotlib.figure
@@ -46,7 +54,7 @@ def _render(figure: Figure) -> bytes:
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]
         canvas = FigureCanvasAgg(matplotlib.figure.Figure(dpi=_DPI))
-        (_draw_scene if figure.faces else _draw_panels)(canvas.figure, figure)
+        _painter(figure)(canvas.figure, figure)
         height = canvas.figure.get_figheight()
         canvas.figure.text(0.5, 1 - 0.12 / height, figure.title, ha="center", va="top", size=11)
         canvas.draw()
@@ -55,6 +63,76 @@ def _render(figure: Figure) -> bytes:
     info.add_text("Software", SOFTWARE)
     image.quantize(128, Image.Quantize.FASTOCTREE).save(stream, "PNG", pnginfo=info)
     return stream.getvalue()
+
+
+def _painter(figure: Figure) -> Callable[[Any, Figure], None]:
+    if figure.links:
+        return draw_links
+    if figure.bars:
+        return _draw_bars
+    if figure.headings:
+        return _draw_columns
+    return _draw_scene if figure.faces else _draw_panels
+
+
+def _draw_bars(page: Any, figure: Figure) -> None:
+    height = 0.3 * len(figure.bars) + 1.4
+    page.set_size_inches(10.0, height)
+    axes = page.add_axes((0.32, 0.5 / height, 0.38, 1 - 1.3 / height), xscale="log")
+    values = [bar.value for bar in figure.bars if bar.value]
+    least, handles = max(min(values), 1e-6 * max(values)) / 10, {}
+    for row, bar in enumerate(figure.bars):
+        width = max((bar.value or 0.0) - least, 0.0)
+        handles[bar.kind] = axes.barh(row, width, 0.6, least, color=_KINDS[bar.kind])
+        axes.annotate(
+            bar.words[:44], (least + width, row), (5, 0), textcoords="offset points", va="center"
+        )
+    axes.set_yticks(range(len(figure.bars)), [bar.label[:52] for bar in figure.bars])
+    axes.set(xlim=(least, 1.3 * max(values)), ylim=(len(figure.bars) - 0.4, -0.6))
+    axes.set_xlabel("N m or N")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
+    place = (0.5, 1 - 0.58 / height)
+    page.legend(
+        handles.values(), handles, loc="center", bbox_to_anchor=place, frameon=False, ncols=4
+    )
+
+
+def _draw_columns(page: Any, figure: Figure) -> None:
+    """Each row has one scale, and each name one colour, so that columns can be compared."""
+    rows = len(figure.panels) // figure.columns
+    height = 1.35 * rows + 1.6
+    page.set_size_inches(10.0, height)
+    page.subplots_adjust(0.09, 0.5 / height, 0.98, 1 - 1.1 / height, 0.06, 0.18)
+    grid = page.subplots(rows, figure.columns, sharex=True, sharey="row", squeeze=False)
+    truth, *names = dict.fromkeys(one.label for panel in figure.panels for one in panel.series)
+    handles = {}
+    for axes, panel in zip(grid.flat, figure.panels, strict=True):
+        for series in panel.series:
+            order = names.index(series.label) if series.label in names else 0
+            style = {"color": _COLOURS[(3, 4, 2, 0, 5, 1, 6)[order % 7]], "lw": 1.4}
+            style |= {"marker": _MARKERS[order % 8], "ms": 4, "markevery": (0.07 * order, 0.22)}
+            if series.label.startswith(truth):
+                style = {
+                    "color": "#bbb" if series.label == truth else "#e6d8b8",
+                    "lw": 6,
+                    "zorder": 1,
+                }
+            (handles[series.label],) = axes.plot(series.x, series.y, **style)
+        axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
+        axes.locator_params(axis="y", nbins=3)
+    for row, panel in zip(grid, figure.panels[:: figure.columns], strict=True):
+        row[0].set_ylabel(panel.y_label, size=8)
+    for top, bottom, heading in zip(grid[0], grid[-1], figure.headings, strict=True):
+        top.set_title(heading[:60], size=10)
+        bottom.set_xlabel(figure.panels[-1].x_label)
+        bottom.set_ylim(top=max(1.0, bottom.get_ylim()[1]))  # round-off is no drift
+        bottom.set_ylim(bottom=-0.05 * bottom.get_ylim()[1])
+    page.align_ylabels()
+    place = (0.5, 1 - 0.58 / height)
+    page.legend(
+        handles.values(), handles, loc="center", bbox_to_anchor=place, frameon=False, ncols=5
+    )
 
 
 def _draw_panels(page: Any, figure: Figure) -> None:

@@ -61,6 +61,10 @@ def magnitude(finding: Finding) -> tuple[float, float]:
     return (math.inf if share else 0.0), share
 
 
+def largest(findings: Iterable[Finding]) -> Finding | None:
+    return max(findings, key=magnitude, default=None)
+
+
 def is_trifle(findings: Iterable[Finding]) -> bool:
     return all(
         one.share is not None and max(one.share, (one.error_before or 0.0) / 10) < TRIFLE

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from harness.errors import listed
 from harness.report import sizes
-from harness.results import Comparison, Finding, Report, RobotReport, Setup
+from harness.results import Comparison, Drift, Finding, Report, RobotReport, Setup
 
-_STAND_INS = {"edited copy": "an edited copy", "our export": "our export"}
+STAND_INS = {"edited copy": "an edited copy", "our export": "our export"}
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,9 @@ def stand_ins(robot: RobotReport) -> dict[str, str]:
     given = (
         comparison
         for comparison in robot.comparisons
-        if comparison.case == "check" and comparison.variant in _STAND_INS
+        if comparison.case == "check" and comparison.variant in STAND_INS
     )
-    return {comparison.backend: _STAND_INS[comparison.variant] for comparison in given}
+    return {comparison.backend: STAND_INS[comparison.variant] for comparison in given}
 
 
 def caveats(robot: RobotReport, brief: bool = False) -> str:
@@ -138,6 +138,28 @@ def short_names(paths: Sequence[str]) -> list[str]:
     return [f"{path} ({order})" for path, order in zip(paths, ("first", "second"), strict=False)]
 
 
+def without_shared_folder(report: Report) -> tuple[Path | None, list[str]]:
+    """The folder that holds every robot's file, if there is one, and their paths from it."""
+    paths = [Path(robot.path) for robot in report.robots]
+    folders = (folder for path in paths[:1] for folder in path.parents if folder.name)
+    folder = next((one for one in folders if all(one in path.parents for path in paths)), None)
+    return folder, [str(path.relative_to(folder) if folder else path) for path in paths]
+
+
+def advice_and_command(robot: RobotReport) -> tuple[str, str]:
+    words, found, arguments = robot.advice.partition(": arm-harness ")
+    return (f"{words}:", f"arm-harness {arguments}") if found else (words, "")
+
+
+def drifts(robot: RobotReport) -> str:
+    def told(drift: Drift) -> str:
+        distance = sizes.number(drift.millimetres) if drift.millimetres >= 1e-3 else "under 0.001"
+        lost = f" when it was lost, at {drift.seconds:g} s" if drift.lost else ""
+        return f"{distance} mm in {drift.backend} ({drift.variant}){lost}"
+
+    return f"The tool point's drift: {'; '.join(map(told, robot.drifts or ()))}."
+
+
 def observations(robot: RobotReport) -> list[str]:
     """What each engine does at the file's limits and couplings."""
     remedied = {finding.engine for finding in robot.findings}
@@ -168,12 +190,20 @@ def engine_label(robot: RobotReport, engine: str) -> str:
 
 def with_defaults(setup: Setup) -> str:
     """Such as "with its defaults, on our export"."""
-    given = _STAND_INS.get(setup.default_loaded or "")
+    given = STAND_INS.get(setup.default_loaded or "")
     return f"with its defaults, on {given}" if given else "with its defaults"
 
 
+def default_outcome(setup: Setup) -> str:
+    if setup.default_error is None:
+        return f"it fails. {setup.default_failure}"
+    if setup.default_error < 1e-9:
+        return "it agrees"
+    return f"off by {sizes.percent(setup.default_error)} of a joint's peak"
+
+
 def what_was_loaded(setup: Setup) -> str:
-    given = _STAND_INS.get(setup.loaded or "")
+    given = STAND_INS.get(setup.loaded or "")
     return f"{given}: {setup.stand_in}" if given else "your file as written"
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -135,19 +134,16 @@ def _show_files(console: Console, report: Report) -> None:
     say(console, headline(report), "bold green" if report else "bold red")
     if not report.robots:
         return
-    paths = [Path(robot.path) for robot in report.robots]
-    shared = (x for x in paths[0].parents if all(x in path.parents for path in paths))
-    folder = next((x for x in shared if x.name), None)
+    folder, files = summary.without_shared_folder(report)
     if folder:
         say(console, f"In {folder}:")
     grid = _grid(["file", "verdict", "causes"])
-    for robot in report.robots:
+    for robot, file in zip(report.robots, files, strict=True):
         reason = re.sub(r"^(?=\d+:)", "line ", robot.reason.removeprefix(robot.path).lstrip(": "))
         causes = reason or ", ".join(sizes.by_cause(robot.findings))
         causes += summary.caveats(robot)
         if robot.warnings:
             causes += f" Warnings: {', '.join(sizes.by_cause(robot.warnings))}"
-        file = str(Path(robot.path).relative_to(folder)) if folder else robot.path
         style = STYLES.get(robot.verdict, "bold red")
         grid.add_row(plain(file), plain(robot.verdict, style), plain(causes.strip()))
     grid.columns[1].min_width = 11

@@ -120,12 +120,6 @@ class _UserFunction:
         error = relative_error(theirs, ours, scale)
         if error.size <= tolerance:
             return ""
-        batch = None if self._batched else self._as_one_batch(arguments)
-        if batch is not None and relative_error(batch, ours, scale).size <= tolerance:
-            return (
-                f"{self._kind} agrees with {name} on a batch of states, but not on one state at "
-                "a time. If it is meant for batches only, pass batched=True"
-            )
         joint, sample = error.joint or 0, error.sample
         labels = ("q", "qd", "tau" if self._kind == "forward_dynamics" else "qdd")
         lines = [

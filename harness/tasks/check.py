@@ -18,6 +18,7 @@ from harness.engines import DEFAULT_NAMES, NAMES
 from harness.errors import HarnessError, InputError, MissingPackageError, unknown_name
 from harness.formats.packages import Search
 from harness.formats.scan import scan, sift
+from harness.report.plots import only_its_picture
 from harness.report.store import read_report
 from harness.results import Report, RobotReport, Side, Verdict
 from harness.workers import Lost, run_jobs
@@ -62,7 +63,8 @@ def check(
         plots,
     )
     files, passed_over = _files(paths, xacro_in_folders, only_robots)
-    results = run_jobs([partial(check_file, x, options) for x in files], jobs, timeout, progress)
+    work = _drawn if plots and len(files) > 1 else check_file
+    results = run_jobs([partial(work, file, options) for file in files], jobs, timeout, progress)
     robots = [_row(file, result) for file, result in zip(files, results, strict=True)]
     decide_failures(robots, fail_on, earlier)
     return Report(
@@ -70,6 +72,13 @@ def check(
         passed_over=passed_over, fail_on=fail_on,
         baseline=None if baseline is None else "a report" if earlier is baseline else str(baseline),
     )  # fmt: skip
+
+
+def _drawn(file: Path, options: CheckOptions) -> RobotReport:
+    """For many files: the workers share the drawing, and only the pictures are kept."""
+    report = check_file(file, options)
+    report.figures = list(map(only_its_picture, report.figures))
+    return report
 
 
 def _baseline(source: Report | str | Path | None) -> Report | None:

@@ -6,15 +6,18 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from harness.backends import RobotSource, load, versions
+from harness.cases.portrait import portrait
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.two_files.alignment import plain_tree
 from harness.diagnosis.two_files.differences import Difference, Said
 from harness.diagnosis.two_files.explain import explain, finding_of
 from harness.diagnosis.two_files.matching import DifferentRobots, Match, matched
+from harness.diagnosis.two_files.motion import compared_motion
 from harness.diagnosis.two_files.yardstick import RIGID, Yardstick
 from harness.errors import InputError, listed
 from harness.model.robot import Robot
-from harness.report.sizes import percent
+from harness.report.sizes import is_trifle, percent
+from harness.report.summary import short_names
 from harness.results import Comparison, Finding, Report, RobotReport, judge
 
 _CLOSE = 0.01  # of a joint's peak; beyond it, nobody would say that two torques agree
@@ -31,7 +34,8 @@ def compare(
 ) -> Report:
     """Compare two robots by their torques, so that frames and exact regrouping do not count.
 
-    With `floating`, the root of each that is a URDF is free.
+    With `floating`, the root of each that is a URDF is free. `plots` runs the short motion that
+    the report's page shows.
     """
     limits, robots = Tolerances().overridden(tolerances), [load(first), load(second)]
     labels = [
@@ -50,7 +54,7 @@ def compare(
     if not all(robot.actuators for robot in robots):
         robots = [_without_actuators(*pair, report) for pair in zip(robots, labels, strict=True)]
     try:
-        _compare_into(report, robots, labels, seed, limits.check)
+        _compare_into(report, robots, labels, seed, limits.check, plots)
     except DifferentRobots as mismatch:
         report.verdict, report.reason = "unexplained", f"These are different robots: {mismatch}"
     return Report("compare", versions([]), seed, asdict(limits), [report])
@@ -70,7 +74,12 @@ def _without_actuators(robot: Robot, label: str, report: RobotReport) -> Robot:
 
 
 def _compare_into(
-    report: RobotReport, robots: list[Robot], labels: list[str], seed: int, tolerance: float
+    report: RobotReport,
+    robots: list[Robot],
+    labels: list[str],
+    seed: int,
+    tolerance: float,
+    plots: bool,
 ) -> None:
     bases = [len(robot.floating_links) for robot in robots]
     float_alike = bases[0] == bases[1]
@@ -101,6 +110,7 @@ def _compare_into(
     held = [] if float_alike else ["both bases"]
     held += ["the extra joints"] if any(match.held) else []
     last = first = record(other, f"with {' and '.join(held)} held" if held else "as written")
+    mended = None
     if any(row.status == "fail" for row in first.values()):
         report.findings, mended = explain(match, yardstick, labels, tolerance)
         last = record(mended, "with the first file's values")
@@ -111,6 +121,13 @@ def _compare_into(
     elif report.findings:
         report.verdict = "explained"
     report.advice = _in_brief(report, first[RIGID], held)
+    if plots:
+        names = short_names(labels)
+        suspects = [finding for finding in report.findings if not is_trifle([finding])]
+        for robot, name in zip(robots, names, strict=True):
+            report.figures += portrait(robot, suspects, name)
+        motion, report.drifts = compared_motion(match.first, other, mended, names)
+        report.figures += motion
 
 
 def _in_brief(report: RobotReport, rigid: Comparison, held: list[str]) -> str:

@@ -7,9 +7,11 @@ import numpy as np
 
 from harness import engines
 from harness.cases.measure import Error
+from harness.cases.portrait import portrait
 from harness.diagnosis.acceptance import allowed
 from harness.diagnosis.engine.advice import advice_for, check_command
 from harness.diagnosis.engine.explain import explain, findings_of
+from harness.diagnosis.engine.motion import EngineMotions
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.reference import Reference, References
 from harness.diagnosis.engine.runs import EngineRuns, Run
@@ -41,12 +43,12 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report.assumed = [f"{mark.subject}: {mark.source}" for mark in robot.provenance if mark.assumed]
     last = list(report.comparisons)  # of each backend, with whatever remedies were found
     confirmed: list[Suspect] = []
-    not_run = []
+    not_run, motions = [], EngineMotions() if options.plots else None
     with Copier.open(description, options.search) as copier:
         for name in options.engines:
             runs = EngineRuns(engines.adapter(name), copier, references)
             try:
-                last += _check_engine(name, runs, options, report, confirmed)
+                last += _check_engine(name, runs, options, report, confirmed, motions)
             except (MissingPackageError, UnsupportedError) as error:
                 not_run.append(_skipped(name, options.tolerances.check, str(error)))
     report.comparisons += not_run
@@ -66,6 +68,10 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report.warnings = allowed(report.warnings, options.allow)
     report.command = check_command(path, options)
     report.advice = advice_for(report, confirmed, description, options.search)
+    if motions:
+        suspects = [*(one for one in report.findings if one.blame == "file"), *report.warnings]
+        report.figures = [*portrait(robot, suspects), *motions.figures()]
+        report.drifts = motions.drifts
     return report
 
 
@@ -75,6 +81,7 @@ def _check_engine(
     options: CheckOptions,
     report: RobotReport,
     confirmed: list[Suspect],
+    motions: EngineMotions | None,
 ) -> list[Comparison]:
     """Adds to the report and to `confirmed`; returns the comparisons that decide the verdict."""
     tolerance = options.tolerances.check
@@ -86,6 +93,8 @@ def _check_engine(
         confirmed += found.suspects
         report.findings += findings_of(name, runs, found, explanation.remedied)
     report.setups.append(setup_of(name, runs, explanation, tolerance))
+    if motions:
+        motions.add(name, runs, explanation)
     if runs.description.robot.has_losses and not runs.adapter.STEPS_NATIVELY:
         report.left_out.append(f"joint damping and friction, in {name}")
     if runs.description.robot.actuators and not runs.adapter.HAS_SERVO:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from harness.cases.measure import Error, Gap, joint_scales, renumbered, scaled_error
+from harness.cases.short_motion import STEP
 from harness.cases.whole_states import WholeStates, whole_states
 from harness.dynamics.whole import WholeRobot
 from harness.engines.engine import Engine, State
@@ -18,7 +19,6 @@ from harness.model.floating import base_accelerations, base_motion
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
-STEP = 1e-3  # s
 _STATES, _FEW = 16, 4
 # An engine that answers a push on a coupling with less than this share of it has no coupling.
 _NO_ANSWER = 1e-6
@@ -54,16 +54,24 @@ class WholeProbes:
 
         Each step is given the torque for the planned acceleration, and `push` on top of it.
         """
-        q, qd, planned, controls = states
+        applied = self._applied(engine, states, push)
+        taken = states._replace(qdd=self.accelerations(engine, states, applied))
+        return self._spare(engine, taken) - applied
 
-        def spare(qdd: Array) -> Array:
-            needed = self.whole.needed(q, qd, qdd, engine.STEPS_NATIVELY)
-            return needed - self._actuator_torque(engine, states._replace(qdd=qdd))
+    def accelerations(self, engine: Engine, states: WholeStates, tau: Array | None = None) -> Array:
+        """Those of the engine's steps, by default under the torque for the planned ones."""
+        tau = self._applied(engine, states) if tau is None else tau
+        rows = zip(states.q, states.qd, tau, states.controls, strict=True)
+        return np.array([self._accelerations(engine, *row) for row in rows])
 
-        applied = spare(planned) + push
+    def _applied(self, engine: Engine, states: WholeStates, push: Array | float = 0.0) -> Array:
+        applied = self._spare(engine, states) + push
         applied[:, self.whole.bases.ravel()] = 0.0
-        rows = zip(q, qd, applied, controls, strict=True)
-        return spare(np.array([self._accelerations(engine, *row) for row in rows])) - applied
+        return applied
+
+    def _spare(self, engine: Engine, states: WholeStates) -> Array:
+        needed = self.whole.needed(*states[:3], engine.STEPS_NATIVELY)
+        return needed - self._actuator_torque(engine, states)
 
     def _accelerations(
         self, engine: Engine, q: Array, qd: Array, tau: Array, controls: Array

@@ -1,0 +1,66 @@
+"""The robot as its numbers describe it: each link's inertia as a box, over its shapes."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from harness.figures import DrawnLink, Figure
+from harness.formats.meshes import solid_of
+from harness.model.frames import Array
+from harness.model.inertia import Inertia
+from harness.model.parts import Link
+from harness.model.robot import Robot
+from harness.results import Finding
+
+_MOST_LINKS = 250
+_CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
+
+
+def portrait(robot: Robot, suspects: Iterable[Finding], whose: str = "") -> list[Figure]:
+    if len(robot.links) > _MOST_LINKS:
+        return []
+    marks: dict[str, dict[str, None]] = {}
+    for finding in suspects:
+        for part in finding.parts or ():
+            kind, _, name = part.partition(" ")
+            if kind in ("link", "body"):
+                marks.setdefault(name, {})[finding.cause] = None
+    q = [np.clip(0.0, *joint.limits) if joint.limits else 0.0 for joint in robot.moving_joints]
+    poses, drawn = robot.link_poses(np.array([q]))[0], []
+    for index, (link, pose) in enumerate(zip(robot.links, poses, strict=True)):
+        if index == 0 and link.name == "world":
+            continue  # its shapes are the scenery
+        ends = [poses[child, :3, 3] for child, j in enumerate(robot.joints, 1) if j.parent == index]
+        triangles, box = (
+            None if points is None else (points @ pose[:3, :3].T + pose[:3, 3]).astype(np.float32)
+            for points in (None if robot.dh else _surface(link), _equivalent_box(link.inertia))
+        )
+        skeleton = np.array([pose[:3, 3], *ends])
+        mark = ", ".join(marks.get(link.name, ()))
+        drawn.append(DrawnLink(link.name, skeleton, triangles, box, mark))
+    caption = (
+        "Each box is the uniform solid with a link's mass, centre and inertia, so it should "
+        "roughly fill that link's shape. Red marks a link that a finding or a warning names."
+    )
+    if any(shape.mesh and not solid_of(shape) for link in robot.links for shape in link.shapes):
+        caption += " Meshes that could not be read are not drawn."
+    up = tuple(-part for part in robot.gravity) if any(robot.gravity) else (0.0, 0.0, 1.0)
+    title = f"{whose or robot.name}: inertias as equivalent boxes"
+    return [Figure("inertias", title, links=drawn, up=up, caption=caption)]
+
+
+def _surface(link: Link) -> Array | None:
+    for collides in (False, True):
+        solids = (solid_of(shape) for shape in link.shapes if shape.collides == collides)
+        if triangles := [solid.triangles for solid in solids if solid]:
+            return np.concatenate(triangles)
+    return None
+
+
+def _equivalent_box(body: Inertia) -> Array | None:
+    """Its corners (8, 3). An impossible inertia has an edge of negative square, drawn as none."""
+    if not body.mass:
+        return None
+    spreads, axes = np.linalg.eigh(body.spread)
+    return np.asarray(body.com + _CORNERS * np.sqrt(12 * np.maximum(spreads, 0.0)) @ axes.T)
