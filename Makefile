@@ -25,6 +25,8 @@ assets: $(READY)
 
 results: $(READY)
 	$(BIN)/arm-harness validate --markdown results
+	$(BIN)/python -c "import harness as h; \
+		h.write_report(h.check('docs/examples/faulty.urdf'), None, markdown='results/faulty')"
 
 benchmark: .venv/.has-fast,pinocchio
 	$(BIN)/python -m benchmarks

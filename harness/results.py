@@ -72,7 +72,8 @@ class Finding:
     torque_unit: str | None = None
     joint: str | None = None  # where that difference lies
     share: float | None = None  # of that joint's peak
-    error_joint: str | None = None  # where `error_before` lies
+    worst_share: float | None = None  # the largest share at any joint, and that joint
+    worst_joint: str | None = None
     value: float | None = None  # if the cause is one number: what to add to the first description
     unit: str | None = None
     parts: list[str] | None = None  # all that `subject` names, such as "link forearm"

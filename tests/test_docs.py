@@ -14,6 +14,7 @@ import harness
 from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.causes import IDS
+from harness.diagnosis.plausibility import causes as plausibility
 from harness.diagnosis.two_files import differences
 from harness.tasks.derive import derive
 
@@ -55,10 +56,17 @@ def test_examples(page, tmp_path):
             script += text
         elif language == "toml":
             (tmp_path / "my-arm.toml").write_text(text)
+        elif language == "diff":
+            heading, old, new = text.splitlines()
+            file = tmp_path / heading.removeprefix("--- ")
+            assert old[1:] in file.read_text()
+            file.write_text(file.read_text().replace(old[1:], new[1:]))
         elif language == "console":
             command, *shown = text.splitlines()
             printed = run(*shlex.split(command)[2:], cwd=tmp_path).stdout
-            assert without_round_off(printed).startswith(without_round_off("\n".join(shown[:-1])))
+            assert without_round_off(printed).startswith(
+                without_round_off("\n".join(line for line in shown if line != "..."))
+            )
         else:
             lines = {"sh": text.splitlines(), "yaml": re.findall(r"- run: (.*)", text)}[language]
             for line in lines:
@@ -79,6 +87,7 @@ def test_links(page):
     ("page", "names"),
     [
         ("causes", IDS),
+        ("warnings", plausibility.IDS),
         ("compare", differences.CAUSES),
         ("validate", CASES),
         ("python", harness.__all__),
@@ -105,4 +114,4 @@ def test_the_documented_tolerances_and_counts_are_the_real_ones():
 
 
 def test_the_results_stay_small():
-    assert sum(path.stat().st_size for path in (ROOT / "results").iterdir()) < 2_000_000
+    assert sum(path.stat().st_size for path in (ROOT / "results").rglob("*")) < 2_000_000

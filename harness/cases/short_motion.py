@@ -58,11 +58,11 @@ class ShortMotion:
         idle = self.whole.controls_for(q, qd, np.zeros((len(q), len(self.whole.robot.actuators))))
         return WholeStates(q, qd, self.whole.with_free_base(q, qd, qdd), idle)
 
-    def traced(self, response: Response, mass_matrix: Callable[[Array], Array]) -> Trace:
+    def traced(self, response: Response, mass_matrix: Callable[[WholeStates], Array]) -> Trace:
         """Torque is affine in acceleration, so the mass matrix turns a miss into a torque."""
         states = self._states(*(one[::_EVERY] for one in (self._q, self._qd, self._qdd)))
         wanted, basis = self.whole.needed(*states[:3]), self.whole.coupling.basis
-        lacking = np.einsum("sij,sj->si", mass_matrix(states.q), states.qdd - response(states))
+        lacking = np.einsum("sij,sj->si", mass_matrix(states), states.qdd - response(states))
         return Trace((wanted + lacking) @ basis, wanted @ basis, self._drift(response))
 
     def _drift(self, response: Response) -> Array:

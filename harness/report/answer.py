@@ -36,7 +36,7 @@ def answer(report: Report, robot: RobotReport, verbose: bool) -> list[Line]:
                 entries.append(Entry(cause, list(writer(robot, own, verbose)), _brief(robot, own)))
         parts.append(Section(heading, entries))
     if trifles:
-        largest = sizes.percent(max(finding.error_before or 0.0 for finding in trifles))
+        largest = sizes.percent(max(finding.worst_share or 0.0 for finding in trifles))
         causes = ", ".join(sizes.by_cause(trifles))
         parts.append(Line(f"Trifles, at most {largest} at any joint: {causes}", most_rows=1))
     if verbose:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from harness.results import Finding
 
-# A trifle's largest torque is under this share of its joint's peak, and no error is ten times that.
+# A trifle's largest torque is under this share of its joint's peak, and no share is ten times that.
 TRIFLE = 1e-3
 
 
@@ -38,11 +38,12 @@ def in_words(finding: Finding) -> str:
     if finding.blame is None:
         return f"off by {worst}"
     if finding.share is None and finding.sides:
-        return f"{finding.error_joint} is up to {number(finding.error_before)} rad or m out"
+        return f"{finding.worst_joint} is up to {number(finding.error_before)} rad or m out"
     if finding.share is None:
-        return f"unstable at {finding.error_joint}: each step grows a motion by {worst}"
-    elsewhere = finding.error_joint != finding.joint and finding.error_before > 1.5 * finding.share
-    further = f"; at worst {worst}, at {finding.error_joint}" if elsewhere else ""
+        return f"unstable at {finding.worst_joint}: each step grows a motion by {worst}"
+    most = finding.worst_share or 0.0
+    elsewhere = finding.worst_joint != finding.joint and most > 1.5 * finding.share
+    further = f"; at worst {percent(most)}, at {finding.worst_joint}" if elsewhere else ""
     return f"off by {torque(finding)}{further}"
 
 
@@ -67,7 +68,7 @@ def largest(findings: Iterable[Finding]) -> Finding | None:
 
 def is_trifle(findings: Iterable[Finding]) -> bool:
     return all(
-        one.share is not None and max(one.share, (one.error_before or 0.0) / 10) < TRIFLE
+        one.share is not None and max(one.share, (one.worst_share or 0.0) / 10) < TRIFLE
         for one in findings
     )
 

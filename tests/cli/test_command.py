@@ -88,11 +88,11 @@ def test_a_tolerance_below_round_off_fails(tmp_path):
     assert done.returncode == 1 and "FAIL" in done.stdout
 
 
-def test_check_leads_with_what_to_do_fits_a_screen_and_can_allow(tmp_path):
+def test_check_ends_with_what_to_do_fits_a_screen_and_can_allow(tmp_path):
     path = MODELS / "missing-inertial.urdf"
     done = run("check", path, "--junit", tmp_path / "j.xml")
     lines = done.stdout.splitlines()
-    assert done.returncode == 1 and "arm-harness export" in lines[1] and len(lines) <= 24
+    assert done.returncode == 1 and "arm-harness export" in lines[-1] and len(lines) <= 24
     assert ET.parse(tmp_path / "j.xml").getroot().get("failures") == "2"
     assert (
         run("check", path, "--allow", "missing-inertial", "--junit", tmp_path / "j.xml").returncode

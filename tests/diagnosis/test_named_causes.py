@@ -78,7 +78,7 @@ def test_the_advice_carries_arguments_and_packages_and_spares_an_existing_file(t
     text = (FAULTS / "advice-drops-arg.urdf.xacro").read_text()
     edited(tmp_path, ("</robot>", include), text=text, name="a.xacro")
     done = run("check", "a.xacro", "--arg", "mass=5", "--package", "kit=my kit", cwd=tmp_path)
-    command = shlex.split(done.stdout.splitlines()[1].partition(": ")[2])
+    command = shlex.split(done.stdout.splitlines()[-1])
     assert run(*command[1:], cwd=tmp_path).returncode == 0
     assert harness.load(tmp_path / "fixed1.urdf").links[1].inertia.mass == 5
     assert (tmp_path / "fixed.urdf").read_text() == "mine"

@@ -1,8 +1,10 @@
+import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support import MODELS, ROOT, edited, random_tree, run
+from support import FAULTS, MODELS, ROOT, edited, random_tree, run
 
 import harness
 from harness.model.frames import IDENTITY, Transform, frozen, rotation_from_rpy
@@ -26,7 +28,7 @@ def reframed(robot, seed):
 
 
 def blamed(first, second):
-    (report,) = harness.compare(first, second).robots
+    (report,) = harness.compare(first, second, plots=False).robots
     assert report.verdict == ("explained" if report.findings else "agree")
     return {(finding.cause, finding.subject) for finding in report.findings}
 
@@ -83,3 +85,129 @@ def test_command(tmp_path):
     other = run("compare", MODELS / "baseline.urdf", "puma560", "--junit", tmp_path / "j.xml")
     assert other.returncode == 1 and "3 moving joints against 6" in other.stdout
     assert "<failure" in (tmp_path / "j.xml").read_text()
+
+
+def only_finding(first, second):
+    (finding,) = harness.compare(first, second, plots=False).robots[0].findings
+    return finding
+
+
+def test_a_half_turn_about_gravity_is_no_cause():
+    finding = only_finding(FAULTS / "turned-a.urdf", FAULTS / "turned-b.urdf")
+    assert (finding.cause, finding.subject) == ("joint-placement", "joint elbow")
+    assert (finding.value, finding.unit) == (pytest.approx(0.001), "m")
+
+
+def carried_off(robot, seed, tipped):
+    """The same robot elsewhere on its base, turned about gravity; if `tipped`, gravity with it."""
+    rng = np.random.default_rng(seed)
+    turn = rotation_from_rpy(rng.uniform(-3, 3, 3) * (tipped, tipped, 1))
+    base = Transform(turn, rng.uniform(-1, 1, 3))
+    joints = (one if one.parent else replace(one, origin=base @ one.origin) for one in robot.joints)
+    moved = replace(robot, joints=tuple(joints))
+    return moved.with_gravity(turn @ robot.gravity) if tipped else moved
+
+
+@pytest.mark.parametrize("tipped", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("arm", ["irb140", None])
+def test_one_change_is_found_however_the_robot_stands(arm, seed, tipped):
+    robot = harness.load(arm) if arm else random_tree(seed, 5, chain=True)
+    joint = robot.joints[2]
+    shift = Transform(translation=joint.origin.rotation @ np.cross(joint.axis, [0, 0.002, 0.001]))
+    changed = robot.with_joints(joint.name, origin=shift @ joint.origin)
+    other = reframed(carried_off(changed, seed, tipped), seed)
+    assert blamed(robot, other) == {("joint-placement", f"joint {joint.name}")}
+
+
+def test_an_absent_axis_is_one_cause():
+    finding = only_finding(FAULTS / "no-axis.urdf", FAULTS / "no-axis-z.urdf")
+    assert (finding.cause, [side.value for side in finding.sides]) == (
+        "joint-axis",
+        ["axis x", "axis z"],
+    )
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_cad_slips_are_named_in_the_file_that_has_them(backwards):
+    def slip(name):
+        return only_finding(
+            *[FAULTS / "cad-true.urdf", FAULTS / name][:: -1 if backwards else 1]
+        ).slip
+
+    assert "signs of its products flipped" in slip("cad-signs.urdf")
+    assert "in cad-origin.urdf is taken about the link's origin" in slip("cad-origin.urdf")
+
+
+def test_a_slip_in_a_welded_link_is_traced_to_it(tmp_path):
+    text = (FAULTS / "tool-fixed.urdf").read_text()
+    units = ('ixx="0.001" iyy="0.001" izz="0.0005"', 'ixx="1000" iyy="1000" izz="500"')
+    finding = only_finding(FAULTS / "tool-fixed.urdf", edited(tmp_path, units, text=text))
+    assert "robot.urdf is in kg mm^2" in finding.slip and finding.line == 16
+    assert (
+        only_finding(
+            FAULTS / "cad-true.urdf",
+            edited(
+                tmp_path,
+                ('izz="0.007"', 'izz="0.008"'),
+                text=(FAULTS / "cad-true.urdf").read_text(),
+            ),
+        ).slip
+        is None
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "value", "unit"),
+    [
+        (('value="0.8"', 'value="0.9"'), 0.1, "kg"),
+        (('xyz="0.2 0 0.01"', 'xyz="0.19 0 0.01"'), -0.01, "m"),
+        (('"0 0 0.2" rpy="0 0 0"', '"0 0 0.2" rpy="0 -0.1 0"'), -0.1, "rad"),
+        (("<axis", '<dynamics damping="0.3"/><axis'), 0.3, "N m s/rad"),
+        (("<axis", '<dynamics friction="0.2"/><axis'), 0.2, "N m"),
+    ],
+)
+def test_a_cause_that_is_one_number_says_what_to_add_to_the_first(tmp_path, change, value, unit):
+    finding = only_finding(MODELS / "baseline.urdf", edited(tmp_path, change))
+    assert (finding.value, finding.unit) == (pytest.approx(value), unit)
+
+
+def test_each_value_is_shown_with_its_file_and_line(tmp_path):
+    other = edited(tmp_path, ('value="0.8"', 'value="0.9"'), ("<link", "\n\n<link"))
+    printed = run("compare", MODELS / "baseline.urdf", other, "--out", tmp_path).stdout
+    assert "baseline.urdf:15: mass 0.8 kg" in printed and "robot.urdf:17: mass 0.9 kg" in printed
+    assert (tmp_path / "report.html").read_text().count("<img") == 4
+
+
+FINGER = """<link name="finger"><inertial><mass value="0.1"/>
+<inertia ixx="1e-5" iyy="1e-5" izz="1e-5" ixy="0" ixz="0" iyz="0"/></inertial></link>
+<joint name="grip" type="prismatic"><parent link="l3"/><child link="finger"/><origin xyz=".3 0 0"/>
+<limit lower="0.01" upper="0.04" effort="9" velocity="1"/></joint></robot>"""
+
+
+@pytest.mark.parametrize("names", ["j", "arm_j", "axis"])
+def test_the_joints_that_two_files_share_are_compared(tmp_path, names):
+    renamed = [(f'"j{number}"', f'"{names}{number}"') for number in (1, 2, 3)]
+    damped = ("<axis", '<dynamics damping="0.3"/><axis')
+    gripper = edited(tmp_path, ("</robot>", FINGER), damped, *renamed)
+    expected = {"extra-joints", "link-inertia", "damping"}
+    for pair in ((MODELS / "baseline.urdf", gripper), (gripper, MODELS / "baseline.urdf")):
+        assert {cause for cause, _ in blamed(*pair)} == expected
+    welded = edited(
+        tmp_path,
+        ("</robot>", FINGER),
+        damped,
+        ("prismatic", "fixed"),
+        ('".3 0', '".31 0'),
+        name="b.urdf",
+    )
+    assert blamed(welded, gripper) == {("extra-joints", "joint grip")}
+
+
+@pytest.mark.skipif(not os.environ.get("ARM_HARNESS_ROBOTS"), reason="needs public robot files")
+def test_two_public_descriptions_of_the_ur10e():
+    pair = [Path(os.environ["ARM_HARNESS_ROBOTS"], "pairs", f"ur10e.{x}") for x in ("xml", "urdf")]
+    (report,) = harness.compare(*pair, plots=False).robots
+    assert "Rigid-body torques agree to 0.4" in report.advice
+    large = {finding.cause for finding in report.findings if finding.worst_share > 0.01}
+    assert large == {"armature", "damping"}

@@ -292,13 +292,15 @@ def test_a_damping_ratio_on_a_free_base_is_mujocos(tmp_path):
 
 def test_each_remedy_of_one_cause_is_shown_with_its_place():
     path = Path(pybullet_data.getDataPath(), "laikago/laikago_toes.urdf")
-    printed = run("check", path, "--floating", "--backends", "mujoco").stdout
+    printed = run("check", path, "--floating", "--backends", "mujoco", "--verbose").stdout
     assert "Remedy for link chassis: No exact regrouping exists" in printed
     assert ": Regroup mass from its neighbours" in printed
 
 
 @needs_pinocchio
 def test_each_engine_is_shown_its_own_code():
-    printed = run("check", MODELS / "mimic.urdf", "--backends", "pybullet,pinocchio").stdout
+    printed = run(
+        "check", MODELS / "mimic.urdf", "--backends", "pybullet,pinocchio", "--verbose"
+    ).stdout
     assert printed.index("Remedy in pybullet:") < printed.index("JOINT_GEAR")
     assert printed.index("Remedy in pinocchio:") < printed.index("def coupled_aba")

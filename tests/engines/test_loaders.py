@@ -138,7 +138,15 @@ def test_the_setup_leaves_an_mjcf_simulation_as_it_is(name):
 
 
 def test_a_stand_in_is_named_on_every_output(tmp_path):
-    done = run("check", MODELS / "degrees.xml", "--out", tmp_path, "--junit", tmp_path / "j.xml")
+    done = run(
+        "check",
+        MODELS / "degrees.xml",
+        "--verbose",
+        "--out",
+        tmp_path,
+        "--junit",
+        tmp_path / "j.xml",
+    )
     assert done.stdout.splitlines()[0].endswith("agree (pybullet on our export)")
     assert "pybullet with its defaults, on our export" in done.stdout
     assert "mjDSBL" not in done.stdout

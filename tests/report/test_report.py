@@ -41,7 +41,8 @@ def test_names_stay_text_in_reports_and_plots(tmp_path, nasty, command):
     flags = ["--backends", "pybullet", "--out", tmp_path, "--junit", tmp_path / "j.xml"]
     assert "[/b]" in run(command, nasty, *flags).stdout
     page = (tmp_path / "report.html").read_text()
-    assert "<script" not in page and NASTY in html.unescape(page)
+    assert "<script>alert" not in page and NASTY in html.unescape(page)
+    assert page.count("<script") == (command == "check")  # our own
     assert ET.parse(tmp_path / "j.xml").find(".//testcase").get("classname") == NASTY
     assert harness.read_report(tmp_path / "report.json").robots[0].name == NASTY
 
@@ -106,29 +107,57 @@ FRAME = """<iframe src="report.html" width="{width}" height="700" onload="
   document.body.textContent = JSON.stringify({{
     overflow: root.scrollWidth - root.clientWidth,
     verdict: page.querySelector('h1').textContent,
-    matrixTop: page.querySelector('.matrix').getBoundingClientRect().top,
+    firstTop: page.querySelector('.matrix, figure').getBoundingClientRect().top,
     images: [...page.images].map(x => x.naturalWidth),
     fetched: this.contentWindow.performance.getEntriesByType('resource').length }})"></iframe>"""
 
 
-@needs(BROWSER, "Chromium")
-def test_the_page_in_a_browser_at_desktop_and_phone_widths(tmp_path):
-    report = harness.validate(MODELS / "baseline.urdf", samples=10)
-    report.robots += harness.check(MODELS / "bad-triangle.urdf").robots
-    harness.write_report(report, tmp_path)
+def in_browser(folder, frame):
+    """What the frame's script writes, as JSON, once report.html has loaded in it."""
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += ["--disable-background-networking", "--disable-component-update", "--dump-dom"]
-    flags += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)
+    flags += ["--allow-file-access-from-files", f"--user-data-dir={folder / 'profile'}"]
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    (folder / "frame.html").write_text(frame)
+    command = [BROWSER, *flags, (folder / "frame.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    return json.loads(html.unescape(dom[dom.index("{") : dom.rindex("}") + 1]))
+
+
+@needs(BROWSER, "Chromium")
+@pytest.mark.parametrize("command", ["validate", "check"])
+def test_the_page_in_a_browser_at_desktop_and_phone_widths(tmp_path, command):
+    options = {"samples": 10} if command == "validate" else {}
+    report = getattr(harness, command)(ROOT / "docs/examples/faulty.urdf", **options)
+    harness.write_report(report, tmp_path)
     for width in (1280, 375):
-        (tmp_path / "frame.html").write_text(FRAME.format(width=width))
-        dom = subprocess.run(
-            [BROWSER, *flags, (tmp_path / "frame.html").as_uri()],
-            capture_output=True,
-            text=True,
-            timeout=120,
-        ).stdout
-        seen = json.loads(dom[dom.index("{") : dom.rindex("}") + 1])
-        assert seen["verdict"] == "2 robots: 1 agree, 1 explained" and seen["matrixTop"] < 500
+        seen = in_browser(tmp_path, FRAME.format(width=width))
+        assert seen["verdict"].startswith(f"faulty: {report.robots[0].verdict}")
+        assert seen["verdict"].endswith(", 1 warning") and seen["firstTop"] < 600
         assert (seen["overflow"], seen["fetched"]) == (0, 0)
-        assert len(seen["images"]) == 5 and min(seen["images"]) > 500
+        assert (
+            len(seen["images"]) == {"validate": 5, "check": 3}[command]
+            and min(seen["images"]) > 500
+        )
+
+
+CLICKS = """<iframe src="report.html" onload="
+  const page = this.contentDocument, table = page.querySelector('table'), seen = {orders: []};
+  for (const column of [2, 2, 0]) {
+    table.tHead.rows[0].cells[column].querySelector('button').click();
+    seen.orders.push([...table.tBodies[0].rows].map(row => row.cells[0].textContent));
+  }
+  this.contentWindow.navigator.clipboard.writeText = text => (seen.copied = text);
+  [...page.querySelectorAll('.code button')].at(-1).click();
+  document.body.textContent = JSON.stringify(seen)"></iframe>"""
+
+
+@needs(BROWSER, "Chromium")
+def test_a_folders_table_sorts_and_set_up_code_is_copied(tmp_path):
+    names = ["joint-friction.urdf", "missing-inertial.urdf", "baseline.urdf"]
+    report = harness.check(*(MODELS / name for name in names), plots=False)
+    harness.write_report(report, tmp_path)
+    seen = in_browser(tmp_path, CLICKS)
+    largest_first = [names[1], names[0], names[2]]
+    assert seen["orders"] == [largest_first, largest_first[::-1], sorted(names)]
+    assert seen["copied"] == "\n".join(report.robots[-1].setups[-1].code)

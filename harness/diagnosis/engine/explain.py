@@ -3,12 +3,16 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
+from harness.cases.measure import Error
 from harness.diagnosis.engine.causes import causes_of
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.diagnosis.search import smallest_set
 from harness.diagnosis.sizes import sized
-from harness.engines.setting import Use
+from harness.engines.setting import Quantity, Stage, Use
 from harness.engines.suspect import Suspect
+from harness.errors import EngineError, InputError
 from harness.formats.description import Format
 from harness.formats.fix import (
     GEOMETRY_REFUSED,
@@ -19,6 +23,9 @@ from harness.formats.fix import (
     subject_of,
 )
 from harness.results import Finding, finite_or_none
+
+_DIRECT = (Quantity.GRAVITY_TORQUE, Quantity.INVERSE_DYNAMICS)
+_ROUND_OFF = 1e-13
 
 
 @dataclass(frozen=True)
@@ -142,4 +149,29 @@ def finding(
     )
     if before.failure:
         return unsized
-    return sized(unsized, before.errors.values(), before.reference.probes.whole.tree)
+    tree = before.reference.probes.whole.tree
+    return sized(unsized, before.errors.values(), tree, _torque_errors(runs, before, after))
+
+
+def _torque_errors(runs: EngineRuns, before: Run, after: Run) -> list[Error]:
+    """Those that say how much more torque the engine needs than the file does.
+
+    A step's error is weighed with the file's mass matrix, so it says that only if the engine has
+    the same one. Without armature, a light wrist's would come out a hundred times too large.
+    """
+    least = min(10 * max(after.size, _ROUND_OFF), before.size / 2)
+    found = {
+        quantity: error
+        for quantity, error in before.errors.items()
+        if error.gap.amount and error.size > least
+    }
+    if direct := [error for quantity, error in found.items() if quantity in _DIRECT]:
+        return direct
+    same_mass = after.robot is before.robot and not before.robot.floating_links
+    if not found or same_mass or list(found) == [Quantity.COUPLING]:
+        return list(found.values())
+    try:
+        with runs.engine_for(before, Stage.WHOLE) as engine, np.errstate(all="ignore"):
+            return [before.reference.probes.torque_lacking(engine)]
+    except (EngineError, InputError):
+        return list(found.values())

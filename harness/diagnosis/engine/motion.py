@@ -1,6 +1,5 @@
 """Each engine on the short motion, before and after its remedies."""
 
-import contextlib
 from functools import partial
 
 import numpy as np
@@ -52,8 +51,6 @@ class EngineMotions:
             return []
         if not self._any_remedy:
             columns = {_SET_UP: next(iter(columns.values()))}
-        if self._motion.whole.robot.floating_links:
-            self._notes.append("On a floating base, an engine's torque is estimated from its step.")
         return [self._motion.figure(columns, "the file", " ".join(self._notes))]
 
 
@@ -62,12 +59,10 @@ def _trace(runs: EngineRuns, run: Run) -> Trace | None:
     if run.failure or probes.whole.tree.dof != runs.plan(()).reference.probes.whole.tree.dof:
         return None  # or a remedy has taken joints away, and it is no longer the same motion
     try:
-        with contextlib.ExitStack() as stack, np.errstate(all="ignore"):
-            engine = stack.enter_context(runs.engine_for(run, Stage.WHOLE))
-            mass_matrix = probes.whole.mass_matrix
-            if Stage.RIGID in run.stages:
-                mass_matrix = stack.enter_context(runs.engine_for(run, Stage.RIGID)).mass_matrix
+        with runs.engine_for(run, Stage.WHOLE) as engine, np.errstate(all="ignore"):
             response = partial(probes.accelerations, engine)
-            return ShortMotion(probes.whole).traced(response, mass_matrix)
+            return ShortMotion(probes.whole).traced(
+                response, partial(probes.mass_matrix_of, engine)
+            )
     except (EngineError, InputError, UnsupportedError):
         return None

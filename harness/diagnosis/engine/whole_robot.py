@@ -25,6 +25,7 @@ _NO_ANSWER = 1e-6
 # A mode that one step multiplies by nearly 1 is slow, like a pendulum's toppling, and no fault of
 # the step. A step's own instability turns a mode's sign, or grows it by more than this.
 _FAST_GROWTH = 1.1
+_PUSH = 1e-3  # of a joint's peak torque
 _NUDGE, _CREEP = 1e-7, 1e-3  # rad or m, and per second
 
 
@@ -63,6 +64,31 @@ class WholeProbes:
         tau = self._applied(engine, states) if tau is None else tau
         rows = zip(states.q, states.qd, tau, states.controls, strict=True)
         return np.array([self._accelerations(engine, *row) for row in rows])
+
+    def mass_matrix_of(self, engine: Engine, states: WholeStates) -> Array:
+        """(samples, n, n), as its joints feel it with any base free, found by pushing each."""
+        joints, applied = self.whole.joints, self._applied(engine, states)
+        usual = self.accelerations(engine, states, applied)
+        pushes = _PUSH * self.scales[joints, None] * np.eye(len(self.scales))[joints]
+        mobility = np.stack(
+            [
+                (self.accelerations(engine, states, applied + push) - usual) / push.sum()
+                for push in pushes
+            ],
+            axis=2,
+        )
+        mass = np.zeros((len(usual), *2 * usual.shape[1:]))
+        mass[:, joints[:, None], joints] = np.linalg.pinv(
+            np.nan_to_num(mobility[:, joints]), rcond=1e-9
+        )
+        return mass
+
+    def torque_lacking(self, engine: Engine) -> Error:
+        """What the engine would need on top of the file's torques, for the same accelerations."""
+        q, qd, qdd, controls = (values[:_FEW] for values in self.states)
+        states = WholeStates(q, qd, qdd, self.whole.controls_for(q, qd, 0 * controls))
+        missed = qdd - self.accelerations(engine, states)
+        return self._size(np.einsum("sij,sj->si", self.mass_matrix_of(engine, states), missed))
 
     def _applied(self, engine: Engine, states: WholeStates, push: Array | float = 0.0) -> Array:
         applied = self._spare(engine, states) + push

@@ -241,7 +241,7 @@ def _swapped_axes(one: Surroundings) -> Doubt | None:
     if shape := one.like_its_shape:
         words = min(orders, key=lambda words: round(_distortion(orders[words], shape), 1))
         before, after = _distortion(body, shape), _distortion(orders[words], shape)
-        if before < max(after + math.log(2), 1.5 * after):
+        if before < after + math.log(2) or after > max(math.log(2.2), before / 2):
             return None
         ours, theirs = (np.diag(slips.as_written(some, axes)) for some in (body, shape))
         misses = np.abs(np.log(ours / theirs * theirs.sum() / ours.sum()))

@@ -104,6 +104,6 @@ def _warning(doubt: Doubt, robot: Robot, document: Document | None) -> Finding:
     (torque, share), joint = doubt.torque, doubt.names[0]
     unit = robot.moving_joints[robot.joint_names.index(joint)].torque_unit
     return replace(
-        warning, error_before=share, error_joint=joint, torque=torque, torque_unit=unit,
-        joint=joint, share=share,
+        warning, error_before=share, worst_share=share, worst_joint=joint, torque=torque,
+        torque_unit=unit, joint=joint, share=share,
     )  # fmt: skip

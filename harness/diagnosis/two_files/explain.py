@@ -61,7 +61,9 @@ def explain(
             anchor = anchors_of(match.second, order)[index]
             part = traced(part, first, Body.of(names[1], match.second, anchor, framing.maps[index]))
         finding = finding_of(part, labels)
-        findings.append(sized(replace(finding, error_after=finite_or_none(after)), errors, model))
+        finding = replace(finding, error_after=finite_or_none(after))
+        # A coupling that differs changes where the joints are, and none of these torques.
+        findings.append(sized(finding, errors, model, [] if part.cause == "mimic" else None))
     return findings, mended
 
 

@@ -38,4 +38,4 @@ def _trace(motion: ShortMotion, other: WholeRobot) -> Trace:
         mobility = np.linalg.pinv(basis.T @ other.mass_matrix(q) @ basis, hermitian=True)
         return np.asarray(qdd + np.einsum("sij,sj->si", mobility, spare) @ basis.T)
 
-    return motion.traced(response, other.mass_matrix)
+    return motion.traced(response, lambda states: other.mass_matrix(states.q))
