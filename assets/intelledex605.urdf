@@ -11,7 +11,7 @@
       <mass value="0" />
       <inertia ixx="0" ixy="0" ixz="0" iyy="0" iyz="0" izz="0" />
     </inertial>
-    <visual>
+    <visual name="sketch_0_0">
       <origin xyz="0 0 -0.1083" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.05776" length="0.1444" />
@@ -27,7 +27,7 @@
       <mass value="18.144" />
       <inertia ixx="0.18" ixy="0" ixz="0" iyy="0.13500000000000045" iyz="0" izz="0.04500000000000044" />
     </inertial>
-    <visual>
+    <visual name="sketch_1_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.03696" length="0.08736" />
@@ -43,7 +43,7 @@
       <mass value="12.2472" />
       <inertia ixx="0.03" ixy="0" ixz="0" iyy="0.0232" iyz="0" izz="0.03" />
     </inertial>
-    <visual>
+    <visual name="sketch_2_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.03421" length="0.08086" />
@@ -59,7 +59,7 @@
       <mass value="8.6184" />
       <inertia ixx="0.1041" ixy="0" ixz="0" iyy="0.1041" iyz="0" izz="0.026" />
     </inertial>
-    <visual>
+    <visual name="sketch_3_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.03146" length="0.07436" />
@@ -68,7 +68,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_3_1">
       <origin xyz="0.1397 0 0" rpy="1.5707963267948966 0 1.5707963267948966" />
       <geometry>
         <cylinder radius="0.02288" length="0.2794" />
@@ -84,7 +84,7 @@
       <mass value="4.9896" />
       <inertia ixx="0.0605" ixy="0" ixz="0" iyy="0.0605" iyz="0" izz="0.026" />
     </inertial>
-    <visual>
+    <visual name="sketch_4_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.02882" length="0.06812" />
@@ -93,7 +93,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_4_1">
       <origin xyz="0.1613 0 0" rpy="1.5707963267948966 0 1.5707963267948966" />
       <geometry>
         <cylinder radius="0.02096" length="0.3226" />
@@ -109,7 +109,7 @@
       <mass value="1.3608" />
       <inertia ixx="0.0048" ixy="0" ixz="0" iyy="0.0035" iyz="0" izz="0.0048" />
     </inertial>
-    <visual>
+    <visual name="sketch_5_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.02607" length="0.06162" />
@@ -125,7 +125,7 @@
       <mass value="0.9072" />
       <inertia ixx="0.004" ixy="0" ixz="0" iyy="0.004" iyz="0" izz="0.003" />
     </inertial>
-    <visual>
+    <visual name="sketch_6_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.02332" length="0.05512" />
@@ -134,7 +134,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_6_1">
       <origin xyz="0 0 0.1" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.01696" length="0.2" />
@@ -150,7 +150,7 @@
       <mass value="0" />
       <inertia ixx="0" ixy="0" ixz="0" iyy="0" iyz="0" izz="0" />
     </inertial>
-    <visual>
+    <visual name="sketch_7_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <sphere radius="0.00935" />

@@ -11,7 +11,7 @@
       <mass value="0" />
       <inertia ixx="0" ixy="0" ixz="0" iyy="0" iyz="0" izz="0" />
     </inertial>
-    <visual>
+    <visual name="sketch_0_0">
       <origin xyz="0 0 -0.1527" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.08144" length="0.2036" />
@@ -20,7 +20,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_0_1">
       <origin xyz="0 0 0.1" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.04072" length="0.2" />
@@ -45,7 +45,7 @@
         <color rgba="0.25 0.45 0.7 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_1_1">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.05214" length="0.12324" />
@@ -70,7 +70,7 @@
         <color rgba="0.85 0.55 0.15 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_2_1">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.04829" length="0.11414" />
@@ -82,11 +82,11 @@
   </link>
   <link name="link3">
     <inertial>
-      <origin xyz="0 -0.011872495137232722 0" rpy="0 0 0" />
+      <origin xyz="0 -0.011872495137232719 0" rpy="0 0 0" />
       <mass value="0.08295821821559525" />
-      <inertia ixx="0.0021138700380979943" ixy="0" ixz="0" iyy="0.0009864032259099924" iyz="0" izz="0.0011274668121880158" />
+      <inertia ixx="0.002113870038097994" ixy="0" ixz="0" iyy="0.0009864032259099924" iyz="0" izz="0.0011274668121880156" />
     </inertial>
-    <visual>
+    <visual name="sketch_3_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.04444" length="0.10504" />
@@ -95,7 +95,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_3_1">
       <origin xyz="0 -0.19 0" rpy="1.5707963267948966 0 0" />
       <geometry>
         <cylinder radius="0.03232" length="0.38" />
@@ -120,7 +120,7 @@
         <color rgba="0.85 0.55 0.15 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_4_1">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.04059" length="0.09594" />
@@ -132,11 +132,11 @@
   </link>
   <link name="link5">
     <inertial>
-      <origin xyz="0 -0.010011632245295013 0" rpy="0 0 0" />
-      <mass value="0.0918118077405308" />
-      <inertia ixx="0.0020075415619586713" ixy="0" ixz="0" iyy="0.0009864029605377363" iyz="0" izz="0.0010211386014209488" />
+      <origin xyz="0 -0.010011632245294992 0" rpy="0 0 0" />
+      <mass value="0.09181180774053076" />
+      <inertia ixx="0.0020075415619586695" ixy="0" ixz="0" iyy="0.000986402960537736" iyz="0" izz="0.0010211386014209475" />
     </inertial>
-    <visual>
+    <visual name="sketch_5_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.03674" length="0.08684" />
@@ -145,7 +145,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_5_1">
       <origin xyz="0 -0.0325 0" rpy="1.5707963267948966 0 0" />
       <geometry>
         <cylinder radius="0.02672" length="0.065" />
@@ -170,7 +170,7 @@
         <color rgba="0.85 0.55 0.15 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_6_1">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.03289" length="0.07774" />
@@ -186,7 +186,7 @@
       <mass value="0" />
       <inertia ixx="0" ixy="0" ixz="0" iyy="0" iyz="0" izz="0" />
     </inertial>
-    <visual>
+    <visual name="sketch_7_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <sphere radius="0.0132" />

@@ -12,7 +12,7 @@
       <mass value="0" />
       <inertia ixx="0" ixy="0" ixz="0" iyy="0" iyz="0" izz="0" />
     </inertial>
-    <visual>
+    <visual name="sketch_0_0">
       <origin xyz="0 0 -0.1554" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.08288" length="0.2072" />
@@ -28,7 +28,7 @@
       <mass value="10" />
       <inertia ixx="0.25" ixy="0" ixz="0" iyy="0.25" iyz="0" izz="0.35" />
     </inertial>
-    <visual>
+    <visual name="sketch_1_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.05302" length="0.12532" />
@@ -37,7 +37,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_1_1">
       <origin xyz="0 0.12175 0" rpy="-1.5707963267948966 0 0" />
       <geometry>
         <cylinder radius="0.03856" length="0.2435" />
@@ -49,11 +49,11 @@
   </link>
   <link name="link2">
     <inertial>
-      <origin xyz="0.06797717493645854 0.006000376444148568 -0.015845996581325537" rpy="-0.0008061168136526865 -0.002355824043620734 5.954076383223635e-06" />
+      <origin xyz="0.06797717493645854 0.006000376444148568 -0.015845996581325537" rpy="-0.0008061168136463579 -0.0023558240436207254 5.9540763832245026e-06" />
       <mass value="17.398908380458117" />
-      <inertia ixx="0.12504773612169023" ixy="0" ixz="0" iyy="0.5189055736975672" iyz="0" izz="0.5388577848763695" />
+      <inertia ixx="0.12504773612169023" ixy="0" ixz="0" iyy="0.5189055736975671" iyz="0" izz="0.5388577848763694" />
     </inertial>
-    <visual>
+    <visual name="sketch_2_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.04917" length="0.11622" />
@@ -62,7 +62,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_2_1">
       <origin xyz="0.2159 0 0" rpy="1.5707963267948966 0 1.5707963267948966" />
       <geometry>
         <cylinder radius="0.03576" length="0.4318" />
@@ -71,7 +71,7 @@
         <color rgba="0.85 0.55 0.15 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_2_2">
       <origin xyz="0.4318 0 -0.0467" rpy="-3.141592653589793 0 0" />
       <geometry>
         <cylinder radius="0.03576" length="0.0934" />
@@ -83,11 +83,11 @@
   </link>
   <link name="link3">
     <inertial>
-      <origin xyz="-1.776326894346392e-07 -0.0699872630609275 0.01345619700310786" rpy="3.141591839151523 0.002648418697741592 1.5707905375303757" />
+      <origin xyz="-1.776326894346396e-07 -0.0699872630609275 0.01345619700310786" rpy="3.141591839151523 0.002648418697741567 1.5707905375303757" />
       <mass value="4.801133631279775" />
       <inertia ixx="0.01711226611354493" ixy="0" ixz="0" iyy="0.07062362018143262" iyz="0" izz="0.08601138868925154" />
     </inertial>
-    <visual>
+    <visual name="sketch_3_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.04521" length="0.10686" />
@@ -96,7 +96,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_3_1">
       <origin xyz="-0.01015 -0.21655 0" rpy="1.5239592136816578 -1.5707963267948966 0" />
       <geometry>
         <cylinder radius="0.03288" length="0.43358" />
@@ -112,7 +112,7 @@
       <mass value="0.8199579882621054" />
       <inertia ixx="0.0017999887009943032" ixy="0" ixz="0" iyy="0.0017999887009943032" iyz="0" izz="0.0013" />
     </inertial>
-    <visual>
+    <visual name="sketch_4_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.04125" length="0.0975" />
@@ -128,7 +128,7 @@
       <mass value="0.34" />
       <inertia ixx="0.0003" ixy="0" ixz="0" iyy="0.0003" iyz="0" izz="0.0004" />
     </inertial>
-    <visual>
+    <visual name="sketch_5_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.0374" length="0.0884" />
@@ -144,7 +144,7 @@
       <mass value="0.09" />
       <inertia ixx="0.00015" ixy="0" ixz="0" iyy="0.00015" iyz="0" izz="4e-05" />
     </inertial>
-    <visual>
+    <visual name="sketch_6_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.03344" length="0.07904" />
@@ -153,7 +153,7 @@
         <color rgba="0.25 0.25 0.28 1" />
       </material>
     </visual>
-    <visual>
+    <visual name="sketch_6_1">
       <origin xyz="0 0 0.032" rpy="0 0 0" />
       <geometry>
         <cylinder radius="0.02432" length="0.064" />
@@ -169,7 +169,7 @@
       <mass value="0" />
       <inertia ixx="0" ixy="0" ixz="0" iyy="0" iyz="0" izz="0" />
     </inertial>
-    <visual>
+    <visual name="sketch_7_0">
       <origin xyz="0 0 0" rpy="0 0 0" />
       <geometry>
         <sphere radius="0.01345" />

@@ -11,9 +11,10 @@ import pytest
 from support import ROOT, run
 
 import harness
+from harness import engines
 from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.engine.causes import IDS
+from harness.diagnosis.engine.causes import IDS, causes_of
 from harness.diagnosis.plausibility import causes as plausibility
 from harness.diagnosis.two_files import differences
 from harness.tasks.derive import derive
@@ -111,6 +112,13 @@ def test_the_documented_tolerances_and_counts_are_the_real_ones():
         counts += list(derive(arm, method, ".py", significance).counts.values())[:functions]
     documented = re.findall(r"\| (\d+) \| (\d+) \|$", (ROOT / "docs/derive.md").read_text(), re.M)
     assert documented == [(str(count.arithmetic), str(count.trigonometric)) for count in counts]
+
+
+def test_the_documented_defects_are_those_that_blame_the_file():
+    words = (causes_of(engines.adapter(name)) for name in engines.NAMES)
+    defects = {cause for own in words for cause in own if own[cause].blame == "file"}
+    marked = re.findall(r"^\| `([\w-]+)` \* ", (ROOT / "docs/causes.md").read_text(), re.M)
+    assert set(marked) == defects - {"missing-mesh", "missing-asset"}  # these are only notes
 
 
 def test_the_results_stay_small():

@@ -11,6 +11,7 @@ from harness.model.frames import Array
 from harness.model.inertia import Inertia
 from harness.model.parts import Link
 from harness.model.robot import Robot
+from harness.model.sketch import without_sketch
 from harness.results import Finding
 
 _MOST_LINKS = 250
@@ -20,6 +21,7 @@ _CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 def portrait(robot: Robot, suspects: Iterable[Finding], whose: str = "") -> list[Figure]:
     if len(robot.links) > _MOST_LINKS:
         return []
+    robot = without_sketch(robot)
     marks: dict[str, dict[str, None]] = {}
     for finding in suspects:
         for part in finding.parts or ():
@@ -34,7 +36,7 @@ def portrait(robot: Robot, suspects: Iterable[Finding], whose: str = "") -> list
         ends = [poses[child, :3, 3] for child, j in enumerate(robot.joints, 1) if j.parent == index]
         triangles, box = (
             None if points is None else (points @ pose[:3, :3].T + pose[:3, 3]).astype(np.float32)
-            for points in (None if robot.dh else _surface(link), _equivalent_box(link.inertia))
+            for points in (_surface(link), _equivalent_box(link.inertia))
         )
         skeleton = np.array([pose[:3, 3], *ends])
         mark = ", ".join(marks.get(link.name, ()))

@@ -28,7 +28,7 @@ def allowed(findings: list[Finding] | None, allow: Collection[str]) -> list[Find
 
 def decide_failures(robots: Sequence[RobotReport], fail_on: str, baseline: Report | None) -> None:
     """Sets `known` and `fails` in place. No verdict changes, and `unexplained` always fails."""
-    earlier = _counterparts(robots, baseline.robots if baseline else [])
+    earlier = _counterparts(robots, [] if baseline is None else baseline.robots)
     for robot, before in zip(robots, earlier, strict=True):
         known = [*before.findings, *(before.warnings or ())] if before else []
         robot.findings = [

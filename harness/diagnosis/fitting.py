@@ -19,6 +19,7 @@ _MOST_CHANGES = 3
 _BEAM = 3  # sets that are carried on to the next size
 _REFINED = 10  # additions to each of those that are fitted in full
 _ITERATIONS = 25
+_WORTH = 6  # one more change counts as much as this many more numbers
 _NUDGE = 1e-6
 # A direction whose effect is below this share of the largest one's is not determined by the data.
 _UNDETERMINED = 1e-6
@@ -128,7 +129,7 @@ class Fitter(Generic[Model]):
             fits = [one for fit in beam for one in self._additions(fit, changes)]
             found += [self._pruned(fit) for fit in fits if self._meets(fit)]
             # One change with many numbers can imitate two plain ones, so look one step further.
-            if found and min(self._freedom(fit) - len(fit.values) for fit in found) < 4:
+            if found and min(self._freedom(fit) - len(fit.values) for fit in found) < _WORTH:
                 break
             fits = list(
                 {frozenset(fit.values): fit for fit in fits if not self._meets(fit)}.values()
@@ -149,7 +150,7 @@ class Fitter(Generic[Model]):
 
     def _cost(self, fit: Fit) -> tuple[int, int]:
         freedom = self._freedom(fit)
-        return 3 * len(fit.values) + freedom, freedom
+        return _WORTH * len(fit.values) + freedom, freedom
 
     def _pruned(self, fit: Fit) -> Fit:
         def suffices(kept: list[Change], _: list[Change]) -> bool:

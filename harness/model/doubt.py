@@ -28,6 +28,7 @@ class Doubt:
     inertias: Mapping[str, Inertia] = field(default_factory=dict)
     origins: Mapping[str, Transform] = field(default_factory=dict)
     torque: tuple[float, float] | None = None  # its size and share, if no correction gives them
+    is_weak: bool = False  # whether it is worth a warning only if much torque is at stake
 
     def leading_to(
         self,

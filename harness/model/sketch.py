@@ -9,6 +9,7 @@ from harness.model.robot import Robot
 from harness.model.shapes import Shape
 
 _COLOURS = ((0.85, 0.55, 0.15, 1.0), (0.25, 0.45, 0.7, 1.0))
+_NAME = "sketch_"
 _DARK = (0.25, 0.25, 0.28, 1.0)
 
 
@@ -34,7 +35,18 @@ def sketched(robot: Robot) -> Robot:
                 corner = end * (1, 1, 0) if end[0] else end * Z
                 shapes += _bar(0 * Z, corner, 0.8 * radius, colour)
                 shapes += _bar(corner, end, 0.8 * radius, colour)
+        for number in range(len(link.shapes), len(shapes)):
+            shapes[number] = replace(shapes[number], name=f"{_NAME}{index}_{number}")
         links.append(replace(link, shapes=tuple(shapes)))
+    return replace(robot, links=tuple(links))
+
+
+def without_sketch(robot: Robot) -> Robot:
+    """A sketch says nothing of where a link's mass lies. Its names tell it, in an export too."""
+    links = (
+        replace(link, shapes=tuple(one for one in link.shapes if not one.name.startswith(_NAME)))
+        for link in robot.links
+    )
     return replace(robot, links=tuple(links))
 
 

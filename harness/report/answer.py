@@ -166,13 +166,11 @@ def _setup(setup: Setup) -> Iterator[Line]:
 def _remarks(robot: RobotReport) -> Iterator[Line]:
     skips = summary.matrix(robot).skips
     skips = [skip for skip in skips if skip.partition(": ")[2] not in robot.reason]
-    for label, items, rank, rows in (
-        ("Left out", robot.left_out, 0, 2),
-        ("Skipped", skips, 0, 1),
-        ("Note", robot.notes, 1, 3),
-    ):
+    for label, items, rows in (("Left out", robot.left_out, 2), ("Skipped", skips, 1)):
         if items:
-            yield Line(f"{label}: {'; '.join(items)}", rank=rank, most_rows=rows)
+            yield Line(f"{label}: {'; '.join(items)}", most_rows=rows)
+    for note in robot.notes:  # whole, since many give a path
+        yield Line(f"Note: {note}", rank=1, verbatim="/" in note)
     for line in summary.observations(robot):
         yield Line(line, rank=3)
 

@@ -83,7 +83,7 @@ def test_a_known_cause_that_has_grown_is_new(tmp_path):
 
 def test_a_report_of_the_first_release_is_a_baseline():
     stored = ROOT / "tests/stored/check-format-1.json"
-    path = ROOT / harness.read_report(stored).robots[0].path
+    path = MODELS / harness.read_report(stored).robots[0].path
     assert not check(path).passed and check(path, baseline=stored).passed
 
 

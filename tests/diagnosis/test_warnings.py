@@ -138,7 +138,10 @@ def test_angles_in_mjcf(tmp_path, compiler, limits, euler, words):
     assert [words in text for text in found] == ([True] if words else [])
 
 
-@pytest.mark.parametrize("source", [*ARMS, MODELS / "baseline.urdf", MODELS / "degrees.xml"])
+@pytest.mark.parametrize(
+    "source",
+    [*ARMS, MODELS / "baseline.urdf", ROOT / "assets/irb140.urdf", ROOT / "assets/puma560.xml"],
+)
 def test_sound_robots_have_none(source):
     assert warned(source) == set()
 

@@ -293,6 +293,7 @@ def test_a_damping_ratio_on_a_free_base_is_mujocos(tmp_path):
 def test_each_remedy_of_one_cause_is_shown_with_its_place():
     path = Path(pybullet_data.getDataPath(), "laikago/laikago_toes.urdf")
     printed = run("check", path, "--floating", "--backends", "mujoco", "--verbose").stdout
+    printed = " ".join(printed.split())
     assert "Remedy for link chassis: No exact regrouping exists" in printed
     assert ": Regroup mass from its neighbours" in printed
 

@@ -147,7 +147,7 @@ def test_a_stand_in_is_named_on_every_output(tmp_path):
         "--junit",
         tmp_path / "j.xml",
     )
-    assert done.stdout.splitlines()[0].endswith("agree (pybullet on our export)")
+    assert done.stdout.splitlines()[0].endswith("agree (pybullet on our export), 1 warning")
     assert "pybullet with its defaults, on our export" in done.stdout
     assert "mjDSBL" not in done.stdout
     assert "pybullet on our export" in (tmp_path / "report.html").read_text()

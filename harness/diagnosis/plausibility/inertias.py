@@ -203,6 +203,7 @@ def _about_origin(one: Surroundings, throughout: bool) -> Doubt | None:
     else:
         drawn_out = along @ body.spread @ along > 5 * across
         alone = share > 0.6 and drawn_out and body.tensor.trace() > 3 * one.expected_moment
+        alone = alone and not one.is_cited
     if not (alone or throughout):
         return None
     evidence = (
@@ -210,7 +211,8 @@ def _about_origin(one: Surroundings, throughout: bool) -> Doubt | None:
         "offset: taken about the link's origin?"
     )
     remedy = "Give it about the centre of mass"
-    return _doubt(one, causes.ABOUT_ORIGIN, evidence, remedy, likely)
+    doubt = _doubt(one, causes.ABOUT_ORIGIN, evidence, remedy, likely)
+    return replace(doubt, is_weak=not (shape or throughout or len(one.joints) > 1))
 
 
 def _spread_miss(body: Inertia, shape: Inertia, along: Array) -> float:
@@ -230,7 +232,8 @@ def _wrong_size(one: Surroundings) -> Doubt | None:
         if least / 10 < axis @ body.tensor @ axis / one.expected_moment < most:
             return None  # the only moment that moves a joint; identification leaves the rest free
     evidence = f"Its inertia is {_ratio_in_words(one)}: a lost decimal point, or a wrong mass?"
-    return _doubt(one, causes.INERTIA_SIZE, evidence, _measure_it(one), _resized(one))
+    doubt = _doubt(one, causes.INERTIA_SIZE, evidence, _measure_it(one), _resized(one))
+    return replace(doubt, is_weak=not one.uniform and _ratio(one) > 1)
 
 
 def _swapped_axes(one: Surroundings) -> Doubt | None:
@@ -250,7 +253,7 @@ def _swapped_axes(one: Surroundings) -> Doubt | None:
             f"i{'xyz'[axis] * 2} is {ours[axis]:.3g} for {theirs[axis]:.3g}" for axis in odd
         )
         evidence = f"Against its shape, {seen}: swapped axes?"
-    elif (along := _long_direction(one)) is not None:
+    elif not one.is_cited and (along := _long_direction(one)) is not None:
         words = min(orders, key=lambda words: along @ orders[words].tensor @ along)
         moment, least = (along @ some.tensor @ along for some in (body, orders[words]))
         if moment < 2.5 * least:

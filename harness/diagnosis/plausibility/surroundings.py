@@ -30,6 +30,7 @@ class Surroundings:
     reach: float  # the whole robot's
     others_reach: float  # the longest distance from a joint to the next
     only_axis: Array | None  # if it can turn about no other
+    is_cited: bool  # whether the file says where its inertia comes from
 
     @property
     def body(self) -> Inertia:
@@ -80,6 +81,7 @@ def surroundings_of(robot: Robot) -> list[Surroundings]:
         for child, (parent, _) in steps.items()
         if not (parent or robot.free_root or robot.joints[child - 1].floats)
     }
+    cited = {mark.subject for mark in robot.provenance if not mark.assumed}
     offsets = (math.hypot(*pose.translation) for parent, pose in steps.values() if parent)
     longest, found = max(offsets, default=0.0), []
     for anchor, members in groups.items():
@@ -103,6 +105,7 @@ def surroundings_of(robot: Robot) -> list[Surroundings]:
                     reach,
                     longest,
                     back.rotation @ robot.joints[anchor - 1].axis if anchor in first else None,
+                    not cited.isdisjoint(("inertia", f"{robot.links[index].name} inertia")),
                 )
             )
     return found

@@ -18,6 +18,7 @@ from harness.model.doubt import Doubt
 from harness.model.floating import unfolded
 from harness.model.frames import Array
 from harness.model.robot import Robot
+from harness.model.sketch import without_sketch
 from harness.results import Finding
 
 _STATES = 32
@@ -43,14 +44,13 @@ def warnings_of(robot: Robot, document: Document | None = None, seed: int = 0) -
             warning = sized(warning, [scaled_error(before, after, scales)], likely)
         masses = [links[name].inertia.mass for name in doubt.inertias]
         is_token = masses and max(masses) < _TOKEN_MASS * likely.moving_mass and not doubt.origins
-        if not is_token or (warning.error_before or 0.0) > _TOKEN_EFFECT:
+        if not (is_token or doubt.is_weak) or (warning.error_before or 0.0) > _TOKEN_EFFECT:
             warnings.append(warning)
     return warnings
 
 
 def _doubts(robot: Robot, seed: int) -> Iterator[Doubt]:
-    if robot.dh:  # its shapes are our sketch, or the very solids that gave its inertias
-        robot = replace(robot, links=tuple(replace(link, shapes=()) for link in robot.links))
+    robot = without_sketch(robot)
     yield from robot.doubts
     yield from joints.limits_in_degrees(robot)
     robot = _corrected(robot, robot.doubts)
