@@ -3,7 +3,7 @@
 import importlib
 import importlib.metadata
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from harness import engines
@@ -27,6 +27,7 @@ _ENGINES = {
     for engine in engines.NAMES
     for name, adapter in engines.backends_of(engine).items()
 }
+EVERY = "all"  # in a list of backends, every one that is installed
 FORMULATIONS = ("rne", "kane", "explicit")
 DEFAULT_BACKENDS = (
     *FORMULATIONS,
@@ -77,9 +78,22 @@ def backend(name: str, robot: RobotSource) -> Backend:
     return backend_class(name)(load(robot))
 
 
+def installed_engines() -> list[str]:
+    """The default ones count, so that the absence of one is an error."""
+    present = (name for name in engines.NAMES if _ENGINES[name].is_installed())
+    return list(dict.fromkeys([*engines.DEFAULT_NAMES, *present]))
+
+
+def _meant_by(name: str) -> list[str]:
+    if name != EVERY:
+        return [name]
+    own = (one for engine in installed_engines() for one in engines.backends_of(engine))
+    return [*FORMULATIONS, *own]
+
+
 def require_backends(names: Iterable[str]) -> tuple[str, ...]:
     """The names without repeats; an error for one that is unknown or not installed."""
-    unique = tuple(dict.fromkeys(names))
+    unique = tuple(dict.fromkeys(one for name in names for one in _meant_by(name)))
     if not unique:
         raise InputError("no backend was named")
     for name in unique:
@@ -87,6 +101,13 @@ def require_backends(names: Iterable[str]) -> tuple[str, ...]:
         if name in _ENGINES:
             _ENGINES[name].require()
     return unique
+
+
+def first_runs(names: Iterable[str]) -> Iterator[tuple[str, Sequence[Callable[[], object]]]]:
+    """Each engine among these that has slow steps to take before its first run, with them."""
+    for name in dict.fromkeys(one for name in names for one in _meant_by(name)):
+        if name in _ENGINES and (steps := _ENGINES[name].first_run()):
+            yield _ENGINES[name].TITLE, steps
 
 
 def versions(names: Iterable[str]) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,8 @@ class Backend(ABC):
     Arguments have shape (n,) or (samples, n), in the order of `robot.joint_names`, and results
     follow. One state among batches is repeated for every sample.
     """
+
+    SINGLE_PRECISION: ClassVar[bool] = False
 
     def __init__(self, robot: Robot) -> None:
         self.robot = robot

@@ -2,11 +2,13 @@
 
 import contextlib
 import ctypes
+import functools
 import importlib
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any
 
 from harness.errors import MissingPackageError
@@ -37,6 +39,29 @@ def _flush() -> None:
         if stream:
             stream.flush()
     ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+
+
+_offline: ContextVar[bool] = ContextVar("offline", default=False)
+
+
+@contextlib.contextmanager
+def offline() -> Iterator[None]:
+    """For a loader that would fetch the URLs in a file: in this block, Python cannot connect."""
+    _watch_the_network()
+    token = _offline.set(True)
+    try:
+        yield
+    finally:
+        _offline.reset(token)
+
+
+@functools.cache  # a hook cannot be removed, so there is only ever one
+def _watch_the_network() -> None:
+    def refuse(event: str, _: object) -> None:
+        if event in ("socket.getaddrinfo", "socket.connect") and _offline.get():
+            raise OSError("arm-harness downloads nothing")
+
+    sys.addaudithook(refuse)
 
 
 def require(module: str, extra: str = "") -> Any:

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from harness.cases.measure import Error, joint_scales, relative_error, residuals, worst
+from harness.cases.measure import Error, floored, joint_scales, residuals, worst
 from harness.cases.states import (
     PEAK_ACCELERATION,
     PEAK_SPEED,
@@ -18,6 +18,7 @@ from harness.cases.states import (
     thesis_motion,
 )
 from harness.cases.study import Curve, Outcome, Study
+from harness.cases.tolerances import Tolerances
 from harness.errors import UnsupportedError
 from harness.interface import Backend
 from harness.model.frames import Array
@@ -25,6 +26,7 @@ from harness.model.frames import Array
 _ENTRIES_AT_ONCE = 2_000_000
 _MOST_AT_ONCE = 100_000  # poses, or states in a round of the search
 _SEARCH_ROUNDS = 6
+_AS_TORQUE = "forward dynamics, as torque"
 # Printed digits beyond this share of the largest torque are the authors' own round-off.
 _PRINTED_ROUND_OFF = 1e-14
 
@@ -40,23 +42,23 @@ def kinematics(study: Study, name: str) -> Iterator[Outcome]:
     reference = robot.dh.poses(q) if robot.dh else robot.link_poses(q)
     error = worst(residuals(study.backend(name).link_poses(q), reference, max(1.0, robot.reach)))
     source = "dh-table" if robot.dh else "file"
-    yield Outcome("link poses", Error(error.size), study.tolerances.kinematics, source)
+    yield Outcome("link poses", Error(error.size), study.tolerances_for(name).kinematics, source)
 
 
 def gravity_hold(study: Study, name: str) -> Iterator[Outcome]:
     q = poses(study, min(max(1, study.options.samples // 10), _MOST_AT_ONCE))
     ours, theirs = study.reference(name).gravity_torque(q), study.backend(name).gravity_torque(q)
-    error = relative_error(theirs, ours, study.torque_scale)
-    yield Outcome("holding torque", error, study.tolerances.torque)
+    error = worst(residuals(theirs, ours, study.torque_scales(name, ours)))
+    yield Outcome("holding torque", error, study.tolerances_for(name).torque)
 
 
 def _along(study: Study, name: str, quantity: str, t: Array, states: States) -> Outcome:
     ours = study.reference(name).inverse_dynamics(*states)
     theirs = study.backend(name).inverse_dynamics(*states)
-    scaled = residuals(theirs, ours, joint_scales(ours, study.torque_scale))
+    scaled = residuals(theirs, ours, study.torque_scales(name, ours))
     shown = slice(None, None, max(1, len(t) // 1000))
     curve = Curve(t[shown], theirs[shown].copy(), scaled[shown].copy())
-    return Outcome(quantity, worst(scaled), study.tolerances.torque, curve=curve)
+    return Outcome(quantity, worst(scaled), study.tolerances_for(name).torque, curve=curve)
 
 
 def trajectory(study: Study, name: str) -> Iterator[Outcome]:
@@ -81,7 +83,7 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
     rng, block = generator(study.options.seed, 2), max(1, _ENTRIES_AT_ONCE // n**2)
     peaks: dict[str, Array] = {}
     errors: dict[str, Array] = {}
-    undefined = None
+    undefined, single, limits = None, study.is_single(name), study.tolerances_for(name)
     for start in range(0, study.options.samples, block):
         q, qd, qdd = random_states(study.robot, min(block, study.options.samples - start), rng)
         tau = reference.inverse_dynamics(q, qd, qdd)
@@ -91,16 +93,20 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
             "velocity term": (velocity_term(other, q, qd), velocity_term(reference, q, qd)),
         }
         try:
-            pairs["forward dynamics"] = (other.forward_dynamics(q, qd, tau), qdd)
+            found = other.forward_dynamics(q, qd, tau)
+            if single:  # a light wrist would multiply its round-off by the condition number
+                pairs[_AS_TORQUE] = (reference.inverse_dynamics(q, qd, found), tau)
+            else:
+                pairs["forward dynamics"] = (found, qdd)
         except UnsupportedError as error:
             undefined = error  # the other terms still have their answers
         for quantity, (theirs, ours) in pairs.items():
-            floor = study.torque_scale if quantity in ("torque", "velocity term") else 0.0
-            peaks[quantity] = np.maximum(peaks.get(quantity, 0), joint_scales(ours, floor))
+            arm = 0.0 if quantity in ("mass matrix", "forward dynamics") else study.torque_scale
+            scales = floored(joint_scales(ours, arm), single, arm)
+            peaks[quantity] = np.maximum(peaks.get(quantity, 0), scales)
             errors[quantity] = np.maximum(errors.get(quantity, 0), residuals(theirs, ours).max(0))
     for quantity, largest in errors.items():
-        solved = quantity == "forward dynamics"
-        tolerance = study.tolerances.acceleration if solved else study.tolerances.torque
+        tolerance = limits.acceleration if quantity == "forward dynamics" else limits.torque
         yield Outcome(quantity, worst(largest[None] / peaks[quantity]), tolerance)
     if undefined:
         raise undefined
@@ -143,6 +149,9 @@ def published(study: Study, name: str) -> Iterator[Outcome]:
         digits = [10.0 ** int(Decimal(text).as_tuple().exponent) for text in row.torque]
         round_off = _PRINTED_ROUND_OFF * max(np.abs(printed).max(), study.torque_scale)
         units = np.maximum(np.where(printed[0] == 0, 0.0, digits), round_off)
+        if study.is_single(name):  # it has fewer digits than a paper may print
+            least = study.tolerances.single * study.torque_scales(name, printed)
+            units = np.maximum(units, least / Tolerances().published)
         robot = study.robot.with_gravity(row.gravity).with_payload(row.payload)
         with study.options.build(name, robot) as backend:
             error = worst(residuals(backend.gravity_torque([row.q]), printed, units))

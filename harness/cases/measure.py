@@ -10,6 +10,8 @@ from harness.model.frames import Array
 
 # No joint's scale is below this share of the arm's, so that a zero is never divided by.
 FLOOR = 1e-3
+# In single precision, the round-off of the heaviest joint's torque reaches every other joint.
+SINGLE_FLOOR = 0.05
 
 
 class Gap(NamedTuple):
@@ -53,12 +55,27 @@ def worst(scaled: Array, scales: Array | None = None) -> Error:
     return error._replace(gap=Gap(float(amounts[widest]), widest, float(shares[widest])))
 
 
-def scaled_error(values: Array, reference: Array, scales: Array) -> Error:
-    return worst(residuals(values, reference, scales), scales)
+def floored(scales: Array, single_precision: bool, arm_scale: float = 0.0) -> Array:
+    """The scales that errors are judged by."""
+    return np.maximum(scales, single_precision * SINGLE_FLOOR * max(arm_scale, scales.max()))
 
 
-def relative_error(values: Array, reference: Array, arm_scale: float = 0.0) -> Error:
-    return scaled_error(values, reference, joint_scales(reference, arm_scale))
+def scaled_error(
+    values: Array, reference: Array, scales: Array, judged_by: Array | None = None
+) -> Error:
+    """Its gap is always a share of `scales`; its size, of `judged_by` if that is given."""
+    error = worst(residuals(values, reference, scales), scales)
+    if judged_by is None:
+        return error
+    return worst(residuals(values, reference, judged_by))._replace(gap=error.gap)
+
+
+def relative_error(
+    values: Array, reference: Array, arm_scale: float = 0.0, single_precision: bool = False
+) -> Error:
+    scales = joint_scales(reference, arm_scale)
+    judged_by = floored(scales, True, arm_scale) if single_precision else None
+    return scaled_error(values, reference, scales, judged_by)
 
 
 def renumbered(error: Error, joints: Sequence[int]) -> Error:

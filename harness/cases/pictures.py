@@ -47,14 +47,15 @@ def _torque_figure(study: Study, quantity: str, curves: Curves) -> Figure:
     """A row for each joint: every backend's torque, and its error beside the tolerance."""
     shown, panels = _worst_joints(curves), []
     from_steps = quantity == servo.TORQUE
-    tolerance = study.tolerances.acceleration if from_steps else study.tolerances.torque
+    limits = map(study.tolerances_for, curves)
+    tolerances = tuple({one.acceleration if from_steps else one.torque: None for one in limits})
     for index in shown:
         joint = study.robot.moving_joints[index]
         values = [Series(label, x.t, x.values[:, index]) for label, x in curves.items()]
         errors = [Series(label, x.t, x.residuals[:, index]) for label, x in curves.items()]
         panels += [
             Panel("time (s)", f"{joint.name} ({joint.torque_unit})", values),
-            Panel("time (s)", "error / joint's peak", errors, True, (tolerance,)),
+            Panel("time (s)", "error / joint's peak", errors, True, tolerances),
         ]
     cut = f"; the {len(shown)} worst joints" if len(shown) < study.robot.dof else ""
     return Figure(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.cases.measure import joint_scales, residuals, worst
+from harness.cases.measure import residuals, worst
 from harness.cases.simulated import STEP
 from harness.cases.states import THESIS_DURATION, thesis_motion
 from harness.cases.study import Curve, Outcome, Study
@@ -31,7 +31,7 @@ class _Run(NamedTuple):
 class _Servos:
     """torque = clip(kp (target - q) - kv qd), integrated by us with semi-implicit Euler."""
 
-    def __init__(self, dynamics: Backend, targets: Array) -> None:
+    def __init__(self, dynamics: Backend, targets: Array, saturate: bool) -> None:
         self._dynamics, self.targets = dynamics, targets
         rest = np.zeros(targets.shape[1])
         dynamics.forward_dynamics(targets[0], rest, rest)  # refuses a joint that moves no mass
@@ -42,8 +42,9 @@ class _Servos:
         self._weights = np.sqrt(inertia)
         self.kp, self.kv = inertia * frequency**2, 2 * inertia * frequency
         self.limits = np.full(len(inertia), np.inf)
-        peaks = np.abs(self.run(self.explicit).torques).max(axis=0)
-        self.limits = np.maximum(_SHARE_OF_PEAK * peaks, 1e-9 * peaks.max())
+        if saturate:
+            peaks = np.abs(self.run(self.explicit).torques).max(axis=0)
+            self.limits = np.maximum(_SHARE_OF_PEAK * peaks, 1e-9 * peaks.max())
 
     def explicit(self, target: Array, q: Array, qd: Array) -> Array:
         return np.asarray(np.clip(self.kp * (target - q) - self.kv * qd, -self.limits, self.limits))
@@ -63,7 +64,9 @@ class _Servos:
                 break
             saturated, open_ = signs, signs == 0
             matrix = np.eye(len(q)) + open_[:, None] * slope
-            torque = np.linalg.solve(matrix, np.where(open_, asked, signs * self.limits))
+            torque = np.linalg.solve(
+                matrix, np.where(open_, asked, np.copysign(self.limits, signs))
+            )
         return torque
 
     def run(self, law: Callable[[Array, Array, Array], Array]) -> _Run:
@@ -94,11 +97,10 @@ def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
     backend, reference, robot = study.backend(name), study.reference(name), study.robot
     assert isinstance(backend, Engine)
     t = STEP * np.arange(round(THESIS_DURATION / STEP) + 1)
-    servos: _Servos = study.shared(
-        "servos", lambda: _Servos(reference, thesis_motion(robot.dof, t[:-1]).q)
-    )
+    targets, kind = thesis_motion(robot.dof, t[:-1]).q, backend.SERVO_SATURATES
+    servos: _Servos = study.shared(("servos", kind), lambda: _Servos(reference, targets, kind))
     law = servos.implicit if backend.IMPLICIT_SERVO else servos.explicit
-    ours: _Run = study.shared(("servo run", backend.IMPLICIT_SERVO), lambda: servos.run(law))
+    ours: _Run = study.shared(("servo run", kind, backend.IMPLICIT_SERVO), lambda: servos.run(law))
     saturated = servos.saturation(ours.torques)
     # An iterative solver starts from the old speeds. If the law saturates otherwise there, one
     # Newton step is not exact, and it may stop at a tolerance that cannot be set.
@@ -111,15 +113,22 @@ def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
         for step, target in enumerate(servos.targets):
             after = driven.step(State(q[step], qd[step]), 0 * target, target, STEP)
             reached[step] = after.qd
+            if backend.SINGLE_PRECISION:
+                continue  # every step starts from our state, so that its round-off cannot grow
             if kinks[step] and servos.stopped_early(after.qd, ours.qd[step + 1]):
                 judged[step] = False  # and the engine goes on from our state
             else:
                 q[step + 1], qd[step + 1] = after.q, after.qd
     # The torque that the engine applied is the one that its steps needed.
     applied = reference.inverse_dynamics(q[:-1], qd[:-1], (reached - qd[:-1]) / STEP)
-    errors = residuals(applied, ours.torques, joint_scales(ours.torques, study.torque_scale))
+    errors = residuals(applied, ours.torques, study.torque_scales(name, ours.torques))
 
     note = f"saturated in {saturated.any(axis=1).sum()} of {len(saturated)} steps"
+    if not backend.SERVO_SATURATES:
+        note = "without a torque limit, which its servo lacks"
+    if backend.SINGLE_PRECISION:
+        yield Outcome(TORQUE, worst(errors), study.tolerances.single, note=note)
+        return
     drift = Curve(t, q, residuals(q, ours.q))
     yield Outcome(ANGLES, worst(drift.residuals), study.tolerances.stepping, curve=drift, note=note)
     curve = Curve(t[:-1][judged], applied[judged], errors[judged])

@@ -1,4 +1,8 @@
-"""Cases that move the arm through time. Errors are in radians or metres."""
+"""Cases that move the arm through time. Errors are in radians or metres.
+
+In single precision a path soon parts from ours by round-off alone, so each step is judged by the
+torque that it needs.
+"""
 
 import itertools
 import math
@@ -7,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.cases.algebraic import poses
-from harness.cases.measure import Error, residuals, worst
+from harness.cases.measure import Error, relative_error, residuals, worst
 from harness.cases.states import THESIS_DURATION, fast_motion, thesis_motion
 from harness.cases.study import Curve, Outcome, Study, reference_for
 from harness.engines.engine import Engine
@@ -38,16 +42,39 @@ def _constant(tau: Array) -> Controller:
     return lambda *_: tau
 
 
+def _error_as_torque(
+    study: Study, name: str, q: Array, controller: Controller, steps: int
+) -> Error:
+    """Of a rollout from rest at q."""
+    applied: list[Array] = []
+
+    def recorded(step: int, q: Array, qd: Array) -> Array:
+        applied.append(controller(step, q, qd))
+        return applied[-1]
+
+    path, speeds = study.backend(name).rollout(q, 0 * q, recorded, STEP, steps)
+    rates = np.diff(speeds, axis=0) / STEP
+    needed = study.reference(name).inverse_dynamics(path[:-1], speeds[:-1], rates)
+    moved = relative_error(np.diff(path, axis=0) / STEP, speeds[1:], 1.0, single_precision=True)
+    torques, carried = np.array(applied), study.reference(name).inverse_dynamics(path, speeds, 0 * q)
+    scales = study.torque_scales(name, np.vstack([torques, carried]))
+    return max(worst(residuals(needed, torques, scales)), moved)
+
+
 def simulated_hold(study: Study, name: str) -> Iterator[Outcome]:
     reference, errors, horizons = study.reference(name), [], []
     for q in poses(study, 1)[-4:]:
         steps = horizon_steps(reference, q)
         hold = _constant(reference.gravity_torque(q))
-        positions, _ = study.backend(name).rollout(q, 0 * q, hold, STEP, steps)
-        errors.append(worst(residuals(positions, np.broadcast_to(q, positions.shape))))
+        if study.is_single(name):
+            errors.append(_error_as_torque(study, name, q, hold, steps))
+        else:
+            positions, _ = study.backend(name).rollout(q, 0 * q, hold, STEP, steps)
+            errors.append(worst(residuals(positions, np.broadcast_to(q, positions.shape))))
         horizons.append(steps * STEP)
     note = f"held for {min(horizons):.3g} to {max(horizons):.3g} s"
-    yield Outcome("drift", max(errors), study.tolerances.stepping, note=note)
+    quantity = "drift, as torque" if study.is_single(name) else "drift"
+    yield Outcome(quantity, max(errors), study.tolerances_for(name).stepping, note=note)
 
 
 def native_stepping(study: Study, name: str) -> Iterator[Outcome]:
@@ -66,6 +93,10 @@ def native_stepping(study: Study, name: str) -> Iterator[Outcome]:
         "tracking": (computed_torque, len(goal.q)),
     }
     for quantity, (controller, steps) in runs.items():
+        if study.is_single(name):
+            error = _error_as_torque(study, name, start, controller, steps)
+            yield Outcome(f"{quantity}, as torque", error, study.tolerances.single)
+            continue
         arguments = (start, 0 * start, controller, STEP, steps)
         key = (quantity, reference_for(name))
         ours, _ = study.shared(key, lambda: reference.rollout(*arguments))  # noqa: B023
@@ -110,6 +141,8 @@ def replay(source: Backend, backend: Backend, windows: int) -> Curve:
 
 
 def round_trip(study: Study, name: str) -> Iterator[Outcome]:
+    if study.is_single(name):
+        raise UnsupportedError("an open-loop replay would only measure single precision's growth")
     tolerance = study.tolerances.round_trip
 
     def trusted_replay() -> tuple[int, Curve]:

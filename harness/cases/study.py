@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from harness.backends import backend
-from harness.cases.measure import Error
+from harness.backends import backend, backend_class
+from harness.cases.measure import Error, floored, joint_scales
 from harness.cases.states import torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.formats.logs.motion import Motion
@@ -51,6 +51,17 @@ class Study:
         if name not in self._backends:
             self._backends[name] = self.options.build(name, self.robot)
         return self._backends[name]
+
+    def is_single(self, name: str) -> bool:
+        return backend_class(name).SINGLE_PRECISION
+
+    def tolerances_for(self, name: str) -> Tolerances:
+        return self.tolerances.for_engine(self.is_single(name))
+
+    def torque_scales(self, name: str, torques: Array) -> Array:
+        """What this backend's errors in these torques (samples, n) are divided by."""
+        scales = joint_scales(torques, self.torque_scale)
+        return floored(scales, self.is_single(name), self.torque_scale)
 
     def reference(self, name: str) -> Backend:
         return self.backend(reference_for(name))

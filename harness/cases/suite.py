@@ -9,7 +9,9 @@ from harness.backends import FORMULATIONS, backend_class, is_engine
 from harness.cases import algebraic, servo, simulated
 from harness.cases.measure import relative_error
 from harness.cases.pictures import study_figures
+from harness.cases.precision import precision_notes
 from harness.cases.study import Curve, Options, Outcome, Study, reference_for
+from harness.cases.tolerances import Tolerances
 from harness.engines.engine import Engine
 from harness.errors import EngineError, HarnessError, InputError, UnsupportedError
 from harness.figures import Figure
@@ -121,7 +123,12 @@ def run_study(study: Study, backends: Sequence[str]) -> StudyResult:
     return StudyResult(comparisons, study_figures(study, curves) if plotted else [])
 
 
-def summarise(robot: Robot, backends: Sequence[str], results: Sequence[StudyResult]) -> RobotReport:
+def summarise(
+    robot: Robot,
+    backends: Sequence[str],
+    results: Sequence[StudyResult],
+    tolerances: Tolerances | None = None,
+) -> RobotReport:
     comparisons = [comparison for result in results for comparison in result.comparisons]
     verdict, reason = _verdict(comparisons, backends)
     report = RobotReport(robot.name, verdict, reason=reason, comparisons=comparisons)
@@ -136,6 +143,7 @@ def summarise(robot: Robot, backends: Sequence[str], results: Sequence[StudyResu
         report.notes.append(
             "the engines loaded our export; `arm-harness check` tries the file itself"
         )
+    report.notes += precision_notes(robot, backends, tolerances or Tolerances())
     if robot.has_losses:
         report.left_out.append("joint damping and friction, which `arm-harness check` compares")
     return report

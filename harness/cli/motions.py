@@ -21,15 +21,19 @@ Out = Annotated[
 
 def _dynamics(name: str, robot: "Robot", payload: float, no_armature: bool) -> "Backend":
     from harness.backends import backend
+    from harness.cli.output import ready_engines
 
+    ready_engines([name])
     return backend(name, (robot.without_armature() if no_armature else robot).with_payload(payload))
 
 
 def _remarks(name: str, robot: "Robot") -> list[str]:
     from harness.backends import is_engine
+    from harness.cases.precision import precision_notes
+    from harness.cases.tolerances import Tolerances
 
     stand_in = [f"{name} loaded our export of the robot"] if is_engine(name) else []
-    return [*stand_in, *robot.remarks]
+    return [*stand_in, *precision_notes(robot, [name], Tolerances()), *robot.remarks]
 
 
 def _deliver(

@@ -33,7 +33,8 @@ Backends = Annotated[
     list[str] | None,
     typer.Option(
         metavar="A,B",
-        help=f"Run these instead: rne, kane, explicit, {', '.join(ENGINES)}.",
+        help=f"Run these instead: rne, kane, explicit, {', '.join(ENGINES)}; or all that are "
+        "installed, with all.",
     ),
 ]
 Backend = Annotated[
@@ -48,7 +49,7 @@ Tolerance = Annotated[
     typer.Option(
         metavar="[NAME=]X",
         help="Set a tolerance: kinematics, torque, acceleration, stepping, round_trip, published, "
-        "check or logged. A bare number sets the command's main one.",
+        "check, logged, single or single_value. A bare number sets the command's main one.",
     ),
 ]
 Packages = Annotated[

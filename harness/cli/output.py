@@ -31,6 +31,20 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
+def ready_engines(names: Iterable[str] | None) -> None:
+    """Do here, where it can be shown, what an engine does slowly on its first run."""
+    from harness import backends
+
+    for title, steps in backends.first_runs(names or ()):
+        label = f"Compiling {title}'s kernels; this happens once"
+        with progress_bar(label) as progress:
+            if not make_console(stderr=True).is_terminal:
+                tell(label)
+            for done, step in enumerate(steps):
+                progress(done, len(steps))
+                step()
+
+
 @dataclass(frozen=True)
 class Outputs:
     out: Path | None

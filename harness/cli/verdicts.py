@@ -34,13 +34,14 @@ def validate(
 ) -> None:
     """Run every case on every backend."""
     from harness.arms import NAMES
-    from harness.cli.output import Outputs, progress_bar
+    from harness.cli.output import Outputs, progress_bar, ready_engines
     from harness.tasks.validate import validate as run
     from harness.workers import core_count
 
     outputs = Outputs(out, junit, markdown)
     outputs.guard([*(robots or []), motion])
     sources = [name if name in NAMES else shared.load(name, package, arg) for name in robots or []]
+    ready_engines(shared.names(backends))
     with progress_bar("Validating") as progress:
         report = run(
             *sources,
@@ -96,12 +97,13 @@ def check(
     verbose: shared.Verbose = False,
 ) -> None:
     """Say whether the engines agree on your robot, and if not, why."""
-    from harness.cli.output import Outputs, progress_bar
+    from harness.cli.output import Outputs, progress_bar, ready_engines
     from harness.tasks.check import check as run
     from harness.workers import core_count
 
     outputs = Outputs(out, junit, sarif=sarif, verbose=verbose)
     outputs.guard([*paths, baseline])
+    ready_engines(shared.names(backends))
     with progress_bar("Checking") as progress:
         report = run(
             *paths,

@@ -15,6 +15,9 @@ _ENGINES = {
     "pybullet": True,
     "pinocchio": False,
     "drake": False,
+    "physx": False,
+    "newton": False,
+    "dart": False,
 }
 NAMES = tuple(_ENGINES)
 DEFAULT_NAMES = tuple(name for name, by_default in _ENGINES.items() if by_default)

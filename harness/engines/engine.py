@@ -1,23 +1,26 @@
 """What every engine's package provides: an adapter, and what is known of the engine."""
 
+import importlib.util
 import os
 import signal
 import tempfile
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.engines.forces import Servo, plain_servos
 from harness.engines.setting import ModelFile, Script, Setting, Stage, Use
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, LoadError, UnsupportedError, listed
 from harness.formats.description import Format
-from harness.formats.fix import Cause, Fix
+from harness.formats.fix import VISUALS, Cause, Fix
 from harness.formats.urdf.fixes import FLOATING_WELDED
 from harness.formats.xml_document import Node
 from harness.interface import Backend
@@ -40,6 +43,7 @@ class Stepped(NamedTuple):
     q: Array
     qd: Array
     # Of each floating link's frame, at the step's start: linear and angular, in the world's axes.
+    # An engine that cannot tell them gives none, and its bases are judged by the joints' response.
     base_accelerations: tuple[tuple[Array, Array], ...] = ()
 
 
@@ -64,7 +68,11 @@ class Engine(Backend):
     EXPLICIT_DAMPING_STEP: ClassVar[float | None] = None  # its default step, if damping is explicit
     ABORTS: ClassVar[bool] = False  # whether its loader is known to end the process on some files
 
+    IMPLICIT_DAMPING: ClassVar[bool] = False  # whether it damps the speed at a step's end
+    NEEDS_A_DISPLAY_FOR_VISUALS: ClassVar[bool] = False  # then it gets a copy without them
+
     HAS_SERVO: ClassVar[bool] = False
+    SERVO_SATURATES: ClassVar[bool] = True
     IMPLICIT_SERVO: ClassVar[bool] = False  # whether its law holds at a step's end, not its start
 
     _scope: dict[str, Any]  # what the script left
@@ -101,6 +109,15 @@ class Engine(Backend):
         return require(f"{cls.MODULE}.{submodule}".rstrip("."), cls.EXTRA)
 
     @classmethod
+    def is_installed(cls) -> bool:
+        return importlib.util.find_spec(cls.MODULE) is not None
+
+    @classmethod
+    def first_run(cls) -> Sequence[Callable[[], object]]:
+        """Slow steps that are due once on a machine, for a command to show its progress through."""
+        return ()
+
+    @classmethod
     def usual_script(cls, path: Path, file: ModelFile, stage: Stage = Stage.RIGID) -> Script:
         usual = (
             setting for setting in cls.settings_for(file) if setting.use in (Use.ALWAYS, Use.USUAL)
@@ -122,7 +139,17 @@ class Engine(Backend):
         """Whether this fix could matter to the engine."""
         if fix.mesh_suffix:
             return bool(cls.MESH_SUFFIXES) and fix.mesh_suffix not in cls.MESH_SUFFIXES
-        return fix.cause != FLOATING_WELDED
+        return fix.cause not in (FLOATING_WELDED, VISUALS)
+
+    @classmethod
+    def isolates_the_tree(cls, robot: Robot, format_: Format) -> bool:
+        """Whether all that it loads beyond the rigid tree can be switched off."""
+        return True
+
+    @classmethod
+    def own_servos(cls, robot: Robot) -> list[Servo]:
+        """The actuators that the set-up gives to the engine's own servo."""
+        return plain_servos(robot)
 
     @classmethod
     def has_own_step_for(cls, robot: Robot) -> bool:
@@ -179,6 +206,20 @@ class Engine(Backend):
             return np.asarray(convert(*base))
         return np.concatenate([base.linear, base.angular])
 
+    def _require_inertia(self) -> None:
+        """For a joint without any, an engine would make up an acceleration."""
+        if self._idle_joint:
+            raise UnsupportedError(
+                f"{self.robot.name} has no forward dynamics: joint {self._idle_joint!r} can move "
+                "without moving any mass. Give the links that it carries an inertia"
+            )
+
+    @cached_property
+    def _idle_joint(self) -> str:
+        diagonal = np.diag(self._mass_matrix(np.linspace([0.3], [1.0], self.robot.dof).T)[0])
+        idle = diagonal.min() <= 1e-15 * diagonal.max()
+        return self.robot.joint_names[diagonal.argmin()] if idle else ""
+
     def _require_floating(self, count: int) -> None:
         if count != (wanted := self._floating_bases):
             raise EngineError(
@@ -229,6 +270,17 @@ class Engine(Backend):
 def chunks(count: int) -> Iterator[slice]:
     """Slices that keep an adapter's temporary lists and arrays small."""
     return (slice(start, start + _STATES_AT_ONCE) for start in range(0, count, _STATES_AT_ONCE))
+
+
+def with_digits_restored(stored: Array, before: Array, change: Array) -> Array:
+    """A single-precision state after a step, without the rounding of its last addition.
+
+    `change` is the engine's own rate times the step. Where it does not account for the state
+    that the engine stored, that state stands.
+    """
+    exact = before + change
+    rounding = 4 * np.finfo(np.float32).eps * np.maximum(np.abs(before), np.abs(exact))
+    return np.where(np.abs(exact - stored) <= rounding, exact, stored)
 
 
 def in_order(matrices: Array, theirs: NDArray[np.intp]) -> Array:

@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from harness.engines.setting import Setting, Use
@@ -40,10 +41,24 @@ CAUSES = {
     "no-gravity-compensation": Cause(
         "The engine has no gravcomp.", "Add the holding torque of these bodies in your controller"
     ),
+    "no-free-bodies": Cause(
+        "The engine loads a file as one body, which floats as a whole or not at all.",
+        "Load each floating body from a file of its own; the error after is with them held",
+    ),
     "no-tendon-armature": Cause(
         "The engine cannot represent a tendon's armature.", "Compare on the variant without it"
     ),
 }
+
+ROTORS_UNREAD = "The engine does not read the armature that drake:rotor_inertia gives."
+NO_ARMATURE = Cause(
+    "The engine cannot represent armature (reflected motor inertia).",
+    "Compare on the variant without armature, robot.without_armature()",
+)
+NO_FRICTION = Cause(
+    "The engine ignores the file's joint friction, and has no Coulomb friction to set.",
+    "Add -friction * sign(speed) in your controller; the error after is without friction",
+)
 
 _SERVOS = Setting(
     "",
@@ -147,8 +162,6 @@ def _law(robot: Robot, actuator: Actuator) -> tuple[object, ...]:
 def suspects_in(evidence: Evidence, has_armature: bool = True) -> list[Suspect]:
     """An engine that has no armature at all has its own suspect for a tendon's."""
     robot, suspects = evidence.robot, []
-    if evidence.description.format is not Format.MJCF:
-        return []
     if robot.has_springs:
         joints = enumerate(robot.moving_joints)
         springs = [
@@ -181,6 +194,35 @@ def _without_tendon_armature(robot: Robot) -> Robot:
     return replace(robot, tendons=robot.without_armature().tendons)
 
 
+def armature_refusal(title: str, robot: Robot) -> str:
+    """For an engine that has none."""
+    if not robot.has_armature:
+        return ""
+    return (
+        f"{robot.name} has armature, which {title} cannot represent; use "
+        "robot.without_armature(), or --no-armature, on every backend that you compare"
+    )
+
+
+def no_armature_suspects(evidence: Evidence) -> list[Suspect]:
+    geared = evidence.joints("no-armature", lambda joint: joint.armature)
+    geared += geared_tendons(evidence.robot, "no-armature")
+    return [Suspect(geared, revise=Robot.without_armature)] if geared else []
+
+
+def no_friction_suspects(evidence: Evidence) -> list[Suspect]:
+    rubbing = evidence.joints("friction-ignored", lambda joint: joint.friction, "dynamics")
+    return [Suspect(rubbing, revise=partial(Robot.with_joints, friction=0.0))] if rubbing else []
+
+
+def free_body_suspects(robot: Robot) -> list[Suspect]:
+    """For an engine that is given one body, which floats as a whole or not at all."""
+    if not robot.floating_links or robot.floats_whole:
+        return []
+    loose = (Place.of_part("no-free-bodies", robot.links[index]) for index in robot.floating_links)
+    return [Suspect(tuple(loose), revise=Robot.held_fixed)]
+
+
 def coupling_suspects(evidence: Evidence, **values: object) -> list[Suspect]:
     """For an engine that ignores them. `values` are for its setting named mimic."""
     places = tuple(
@@ -200,10 +242,14 @@ def couplings_by_index(robot: Robot) -> list[tuple[int, int, float, float]]:
     ]
 
 
+def armatures_by_name(robot: Robot) -> dict[str, float]:
+    return {joint.name: float(joint.armature) for joint in robot.moving_joints if joint.armature}
+
+
 def rotor_suspects(evidence: Evidence) -> list[Suspect]:
     """For an engine that has armature, and does not read drake:rotor_inertia."""
     places = evidence.joints("rotor-inertia", lambda joint: joint.rotor_inertia)
-    armatures = {one.name: one.armature for one in evidence.robot.moving_joints if one.armature}
+    armatures = armatures_by_name(evidence.robot)
     return [Suspect(places, code_values=(("armatures", armatures),))] if places else []
 
 

@@ -12,15 +12,17 @@ class Format(StrEnum):
     URDF = "urdf"
     MJCF = "mjcf"
     SDF = "sdf"
+    USD = "usd"
 
     @property
     def suffix(self) -> str:
-        return ".xml" if self is Format.MJCF else f".{self}"
+        return {Format.MJCF: ".xml", Format.USD: ".usda"}.get(self, f".{self}")
 
 
 @dataclass(frozen=True)
 class Description:
     robot: Robot
     format: Format
-    document: Document | None  # xacro after expansion; MJCF with the files that it names
+    document: Document | None  # if XML: xacro after expansion, MJCF with the files that it names
     not_kept: tuple[str, ...] = ()  # what the file holds beyond the robot and its `left_out`
+    units: tuple[float, float] = (1.0, 1.0)  # the file's, in metres and in kilograms

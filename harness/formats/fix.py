@@ -146,6 +146,7 @@ def element_removals(
 FILE_FORM, MISSING_MESH, MISSING_ASSET = "file-form", "missing-mesh", "missing-asset"
 GEOMETRY_REFUSED, EXTENSION_REFUSED = "geometry-refused", "extension-refused"
 MESH_FORMAT, PACKAGE_MESH, UNNAMED = "mesh-format", "package-mesh", "unnamed-robot"
+VISUALS = "visuals"  # never a cause: an engine that would need a display is spared them
 ANY_MESH = "meshes"  # only `export` tries this, to tell whether they are what stops an engine
 
 # Causes that any XML format can have.

@@ -3,11 +3,19 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from harness.model.drives import UNBOUNDED
 from harness.model.frames import IDENTITY, Array, Transform, frozen
 from harness.model.inertia import Inertia
 from harness.model.shapes import Shape
+
+
+class Unstated(NamedTuple):
+    """Inertial data that a file leaves to the simulator."""
+
+    assumed: str  # what we took, in words
+    otherwise: Inertia  # another reading, which shows how much rests on ours
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +29,7 @@ class Link:
     lifted: Inertia = field(default_factory=Inertia)  # the mass whose weight is compensated
     # Columns: the axes that the file gives the inertia in.
     inertial_axes: Array = field(default_factory=lambda: IDENTITY.rotation)
+    unstated: Unstated | None = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,7 @@ class Joint:
     rotor_inertia: float = 0.0  # armature that only an extension of URDF gives; see `with_rotors`
     drive_range: tuple[float, float] = UNBOUNDED  # clips the sum of its actuators' torques
     lifted_by_motor: bool = False  # gravity compensation counts towards that sum
+    prim: str = ""  # its path, if it is from a USD stage
     line: int | None = None
     file: Path | None = None  # if not the robot's own
 

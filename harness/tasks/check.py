@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from harness.arms import locate
-from harness.backends import FORMULATIONS, require_backends, versions
+from harness.backends import EVERY, FORMULATIONS, installed_engines, require_backends, versions
 from harness.cases.states import generator
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.acceptance import FAIL_ON, decide_failures, known_ids
@@ -94,7 +94,8 @@ def _baseline(source: Report | str | Path | None) -> Report | None:
 def _engines(backends: Sequence[str] | None) -> tuple[str, ...]:
     if backends is None:
         return DEFAULT_NAMES
-    engines = [name for name in backends if name not in FORMULATIONS]  # those always run
+    named = (one for name in backends for one in (installed_engines() if name == EVERY else [name]))
+    engines = [name for name in named if name not in FORMULATIONS]  # those always run
     for name in engines:
         if name not in NAMES:
             raise InputError(unknown_name("engine", name, NAMES))

@@ -39,6 +39,8 @@ def simulate(
 ) -> Replay:
     """Torques follow a spline through the rows or, with `hold`, stay constant from each row on."""
     robot = dynamics.robot
+    if dynamics.SINGLE_PRECISION:
+        raise InputError("a replay needs double precision; choose another backend")
     data, notes = read_series(path, robot, "tau")
     if len(data["t"]) < 2:
         raise InputError.at(path, None, "needs two rows or more")

@@ -63,7 +63,7 @@ def validate(
         if lost := [str(x) for x in outcomes if not isinstance(x, StudyResult)]:
             report.robots.append(RobotReport(robot.name, "incomplete", reason=lost[0]))
             continue
-        report.robots.append(summarise(robot, names, outcomes))
+        report.robots.append(summarise(robot, names, outcomes, limits))
         report.robots[-1].warnings = allowed(warnings_of(robot, seed=seed), allow)
         if path := own[0].options.motion:
             report.robots[-1].notes += path.notes

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from harness.cases.measure import floored
 from harness.cases.whole_states import WholeStates
 from harness.diagnosis.engine.whole_robot import STEP, WholeProbes
 from harness.engines.engine import Engine
@@ -16,6 +17,8 @@ _SETTLING_STEPS = 100
 def limits_enforced(probes: WholeProbes, engine: Engine) -> dict[str, bool]:
     """For each kind of limit that some uncoupled joint has, whether one step pushes back on it."""
     whole, coupling = probes.whole, probes.whole.coupling
+    least = _ENFORCED * floored(probes.scales, engine.SINGLE_PRECISION)
+    least *= 10 if engine.SINGLE_PRECISION else 1  # clear of its round-off
     coupled = np.flatnonzero(coupling.gaps.any(axis=0))
     joints = {int(j): whole.tree.moving_joints[j] for j in whole.joints if j not in coupled}
 
@@ -28,7 +31,7 @@ def limits_enforced(probes: WholeProbes, engine: Engine) -> dict[str, bool]:
         idle = whole.controls_for(q, qd, 0 * controls)
         states = WholeStates(q, qd, whole.with_free_base(q, qd, qdd), idle)
         answer = probes.unaccounted(engine, states, push * np.eye(q.shape[1])[index])
-        return bool(answer[0, index] < -_ENFORCED * probes.scales[index])
+        return bool(answer[0, index] < -least[index])
 
     found = {}
     if ranged := {

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.cases.measure import Error, joint_scales, relative_error, scaled_error
+from harness.cases.measure import Error, floored, joint_scales, relative_error, scaled_error
 from harness.cases.states import States, generator, position_ranges, random_states, torque_scale
 from harness.diagnosis.engine.whole_robot import WholeProbes
 from harness.dynamics.rne import NewtonEuler
@@ -61,14 +61,17 @@ class Reference:
         }[quantity](engine)
 
     def inverse_dynamics(self, engine: Backend) -> Error:
-        return relative_error(engine.inverse_dynamics(*self.states), self.torques, self._scale)
+        return self._error(engine, engine.inverse_dynamics(*self.states), self.torques)
 
     def gravity_torque(self, engine: Engine) -> Error:
-        return relative_error(engine.gravity_torque(self.states.q), self._holding, self._scale)
+        return self._error(engine, engine.gravity_torque(self.states.q), self._holding)
 
     def beyond_limits(self, engine: Engine) -> Error:
         ours, theirs = (x.inverse_dynamics(*self._anywhere) for x in (self._dynamics, engine))
-        return relative_error(theirs, ours, self._scale)
+        return self._error(engine, theirs, ours)
+
+    def _error(self, engine: Backend, theirs: Array, ours: Array) -> Error:
+        return relative_error(theirs, ours, self._scale, engine.SINGLE_PRECISION)
 
     def stepping(self, engine: Engine) -> Error:
         starts = States(*(values[:_ROLLOUTS] for values in self.states))
@@ -88,8 +91,10 @@ class Reference:
         rollouts: list[tuple[Array, Array]] = []
 
         def needed(q: Array, qd: Array, qdd: Array) -> Array:
-            losses = self.robot.joint_losses(qd) if engine.STEPS_NATIVELY else 0.0
-            return self._dynamics.inverse_dynamics(q, qd, qdd) + losses
+            tau = self._dynamics.inverse_dynamics(q, qd, qdd)
+            if engine.IMPLICIT_DAMPING:
+                tau = tau + self.robot.joint_values("damping") * dt * qdd
+            return tau + self.robot.joint_losses(qd) if engine.STEPS_NATIVELY else tau
 
         def drive(_: int, q: Array, qd: Array) -> Array:
             applied.append(needed(q, qd, starts.qdd[len(rollouts)]))
@@ -105,7 +110,8 @@ class Reference:
         tau = needed(flat(q[:, :-1]), flat(qd[:, :-1]), flat(np.diff(qd, axis=1)) / dt)
         scales = joint_scales(np.vstack([self.torques, *applied]), self._scale)
         moved = relative_error(flat(np.diff(q, axis=1)) / dt, flat(qd[:, 1:]), 1.0)
-        error = scaled_error(tau, np.array(applied), scales)
+        judged_by = floored(scales, engine.SINGLE_PRECISION, self._scale)
+        error = scaled_error(tau, np.array(applied), scales, judged_by)
         return max(error, moved)._replace(gap=error.gap)
 
     def stages(self, adapter: type[Engine]) -> list[Stage]:

@@ -26,7 +26,7 @@ from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, InputError, LoadError
 from harness.formats.copies import Copier
 from harness.formats.description import Format
-from harness.formats.fix import Fix, Place
+from harness.formats.fix import VISUALS, Fix, Place
 from harness.formats.mjcf.fixes import GENERATED_BODIES, generators
 from harness.formats.urdf.fixes import FLOATING_WELDED
 from harness.formats.urdf.meshes import package_folders
@@ -147,7 +147,7 @@ class EngineRuns:
         settings = _chosen(self.adapter.settings_for(file), remedies, {*self._skipped, *toggled})
         reference = self._references.after(remedies)
         stages = reference.stages(self.adapter)
-        if file.format is Format.SDF and file.robot.has_springs:  # they cannot be switched off
+        if not self.adapter.isolates_the_tree(reference.robot, file.format):
             stages = [stage for stage in stages if stage is not Stage.RIGID]
         script = Script(self.copier.path, file.format, (*copying, *settings))
         return Run(script, loaded, reference, tuple(stages))
@@ -187,6 +187,8 @@ class EngineRuns:
             fixes = {fix for fix in meshes if self.adapter.tries(fix, Format.URDF)}
         if converted and (root := self._free_root_fix(source)):
             fixes.add(root)
+        if self.adapter.NEEDS_A_DISPLAY_FOR_VISUALS:
+            fixes |= {fix for fix in source.fixes if fix.cause == VISUALS}
         arguments = {
             "as_urdf": converted,
             "fixes": source.names_of(fixes),
@@ -197,13 +199,16 @@ class EngineRuns:
         if converted:
             file = ModelFile(source.description.robot, Format.URDF)
         else:
-            file = ModelFile(description.robot, description.format, copier.document, self._packages)
+            file = ModelFile(
+                description.robot, description.format, description.document, self._packages
+            )
         file = replace(
             file,
             damping_rate=self._references.after().probes.stiffest.damping_rate,
             stable_step=lambda: self._references.without_armature.probes.stiffest.stable_step,
         )
-        if not any(arguments.values()) and not copier.document.generated:
+        generated = description.document and description.document.generated
+        if not any(arguments.values()) and not generated:
             return file, [], "as written"
         folders = {name: str(Path(x).absolute()) for name, x in copier.search.packages.items()}
         arguments |= {"packages": folders, "xacro_arguments": dict(copier.search.xacro_arguments)}

@@ -17,7 +17,7 @@ from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.setting import Kind, Stage, Use
 from harness.errors import EngineError, InputError, listed
 from harness.formats.description import Format
-from harness.formats.fix import Cause, Place
+from harness.formats.fix import VISUALS, Cause, Place
 from harness.formats.urdf.fixes import APPROXIMATE_AXES
 from harness.results import Finding, Opening, Setup, finite_or_none
 
@@ -29,8 +29,17 @@ def variant_of(run: Run, explanation: Explanation) -> str:
     """What a run's comparisons are labelled with."""
     if run is explanation.first:
         return run.loaded
-    lost_armature = explanation.first.robot.has_armature and not run.robot.has_armature
-    return "with remedies, no armature" if lost_armature else "with remedies"
+    return "".join(["with remedies", *(f", no {one}" for one in _lost(explanation.first, run))])
+
+
+def _lost(first: Run, run: Run) -> Iterator[str]:
+    for attribute, name in (("armature",) * 2, ("friction",) * 2, ("mimic", "couplings")):
+        before, after = (
+            any(getattr(joint, attribute) for joint in one.robot.moving_joints)
+            for one in (first, run)
+        )
+        if before and not after:
+            yield name
 
 
 def setup_of(name: str, runs: EngineRuns, explanation: Explanation, tolerance: float) -> Setup:
@@ -90,6 +99,9 @@ def _stand_in(runs: EngineRuns, explanation: Explanation, shown: Run) -> str:
         reasons.append(f"URDF without visuals, as it has no usable loader for {source}")
     elif description.document and description.document.generated:
         reasons.append("the xacro is expanded")
+    if runs.adapter.NEEDS_A_DISPLAY_FOR_VISUALS and description.format is Format.URDF:
+        seen = any(fix.cause == VISUALS for fix in runs.copier.fixes)
+        reasons += ["without visuals and cameras, which need a rendering device"] if seen else []
     if explanation.absences:
         reasons.append("without the meshes or textures that are missing")
     if shown is not explanation.first:
@@ -123,7 +135,7 @@ def _approximate_axes(
 ) -> list[Finding]:
     """Beyond the tolerance this is a cause; within it, a note."""
     before, remedies = explanation.remedied, explanation.remedies
-    if not _ABOVE_ROUND_OFF < before.size <= tolerance:
+    if runs.adapter.SINGLE_PRECISION or not _ABOVE_ROUND_OFF < before.size <= tolerance:
         return []
     rounded = [
         suspect

@@ -8,6 +8,7 @@ import numpy as np
 from harness import engines
 from harness.cases.measure import Error
 from harness.cases.portrait import portrait
+from harness.cases.precision import precision_notes
 from harness.diagnosis.acceptance import allowed
 from harness.diagnosis.engine.advice import advice_for, check_command
 from harness.diagnosis.engine.explain import explain, findings_of
@@ -38,7 +39,7 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     robot, references = description.robot, References(description.robot, options.seed)
     report = RobotReport(robot.name, "agree", str(path), left_out=list(robot.left_out))
     report.comparisons += _in_house(references.after(), options.tolerances.torque)
-    report.notes += robot.notes
+    report.notes += [*robot.notes, *precision_notes(robot, options.engines, options.tolerances)]
     report.warnings = warnings_of(robot, description.document, options.seed)
     report.assumed = [f"{mark.subject}: {mark.source}" for mark in robot.provenance if mark.assumed]
     last = list(report.comparisons)  # of each backend, with whatever remedies were found
@@ -84,7 +85,7 @@ def _check_engine(
     motions: EngineMotions | None,
 ) -> list[Comparison]:
     """Adds to the report and to `confirmed`; returns the comparisons that decide the verdict."""
-    tolerance = options.tolerances.check
+    tolerance = options.tolerances.for_engine(runs.adapter.SINGLE_PRECISION).check
     explanation = explain(runs, tolerance)
     for run in [explanation.first, explanation.remedied][: 2 if explanation.causes else 1]:
         last = _comparisons(name, run, tolerance, variant_of(run, explanation))
@@ -98,7 +99,9 @@ def _check_engine(
     if runs.description.robot.has_losses and not runs.adapter.STEPS_NATIVELY:
         report.left_out.append(f"joint damping and friction, in {name}")
     if runs.description.robot.actuators and not runs.adapter.HAS_SERVO:
-        report.notes.append(f"{name} has no actuators, so its set-up code computes their torques")
+        report.notes.append(
+            f"{name} has no position servo, so its set-up code computes their torques"
+        )
     return last
 
 

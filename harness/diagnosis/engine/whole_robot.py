@@ -8,12 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.cases.measure import Error, Gap, joint_scales, renumbered, scaled_error
+from harness.cases.measure import Error, Gap, floored, joint_scales, renumbered, scaled_error
 from harness.cases.short_motion import STEP
 from harness.cases.whole_states import WholeStates, whole_states
 from harness.dynamics.whole import WholeRobot
 from harness.engines.engine import Engine, State
-from harness.engines.forces import plain_servos
 from harness.engines.suspect import Stiffest
 from harness.model.floating import base_accelerations, base_motion
 from harness.model.frames import Array
@@ -21,7 +20,7 @@ from harness.model.robot import Robot
 
 _STATES, _FEW = 16, 4
 # An engine that answers a push on a coupling with less than this share of it has no coupling.
-_NO_ANSWER = 1e-6
+_NO_ANSWER, _NO_SINGLE_ANSWER = 1e-6, 0.1
 # A mode that one step multiplies by nearly 1 is slow, like a pendulum's toppling, and no fault of
 # the step. A step's own instability turns a mode's sign, or grows it by more than this.
 _FAST_GROWTH = 1.1
@@ -69,7 +68,8 @@ class WholeProbes:
         """(samples, n, n), as its joints feel it with any base free, found by pushing each."""
         joints, applied = self.whole.joints, self._applied(engine, states)
         usual = self.accelerations(engine, states, applied)
-        pushes = _PUSH * self.scales[joints, None] * np.eye(len(self.scales))[joints]
+        share = 1.0 if engine.SINGLE_PRECISION else _PUSH
+        pushes = share * self.scales[joints, None] * np.eye(len(self.scales))[joints]
         mobility = np.stack(
             [
                 (self.accelerations(engine, states, applied + push) - usual) / push.sum()
@@ -88,7 +88,8 @@ class WholeProbes:
         q, qd, qdd, controls = (values[:_FEW] for values in self.states)
         states = WholeStates(q, qd, qdd, self.whole.controls_for(q, qd, 0 * controls))
         missed = qdd - self.accelerations(engine, states)
-        return self._size(np.einsum("sij,sj->si", self.mass_matrix_of(engine, states), missed))
+        lacking = np.einsum("sij,sj->si", self.mass_matrix_of(engine, states), missed)
+        return self._size(lacking, engine.SINGLE_PRECISION)
 
     def _applied(self, engine: Engine, states: WholeStates, push: Array | float = 0.0) -> Array:
         applied = self._spare(engine, states) + push
@@ -97,15 +98,19 @@ class WholeProbes:
 
     def _spare(self, engine: Engine, states: WholeStates) -> Array:
         needed = self.whole.needed(*states[:3], engine.STEPS_NATIVELY)
+        if engine.IMPLICIT_DAMPING:
+            needed += self.whole.tree.joint_values("damping") * STEP * states.qdd
         return needed - self._actuator_torque(engine, states)
 
     def _accelerations(
         self, engine: Engine, q: Array, qd: Array, tau: Array, controls: Array
     ) -> Array:
-        joints, qdd = self.whole.joints, np.empty(len(q))
+        joints, qdd = self.whole.joints, np.zeros(len(q))
         stepped = engine.step(self.engine_state(q, qd), tau[joints], controls, STEP)
         qdd[joints] = (stepped.qd - qd[joints]) / STEP
-        for six, measured in zip(self.whole.bases, stepped.base_accelerations, strict=True):
+        if not stepped.base_accelerations and np.isfinite(qdd).all():
+            return np.asarray(self.whole.with_free_base(q[None], qd[None], qdd[None])[0])
+        for six, measured in zip(self.whole.bases, stepped.base_accelerations, strict=False):
             qdd[six] = base_accelerations(q[six], qd[six], *measured)
         return qdd
 
@@ -114,23 +119,25 @@ class WholeProbes:
         forces = self.whole.actuator_forces(q, qd, controls)
         if engine.IMPLICIT_SERVO:
             own, after = (
-                [servo.control for servo in plain_servos(self.whole.robot)],
+                [servo.control for servo in engine.own_servos(self.whole.robot)],
                 qd + STEP * qdd,
             )
             forces[:, own] = self.whole.actuator_forces(q + STEP * after, after, controls)[:, own]
         return self.whole.joint_torques(q, forces)
 
-    def _size(self, torques: Array) -> Error:
-        return scaled_error(torques, np.zeros(torques.shape), self.scales)
+    def _size(self, torques: Array, single_precision: bool = False) -> Error:
+        judged_by = floored(self.scales, single_precision)
+        return scaled_error(torques, np.zeros(torques.shape), self.scales, judged_by)
 
     def whole_robot(self, engine: Engine) -> Error:
         """With the actuators idle, as far as their ranges let them be."""
         q, qd, qdd, controls = (values[:_FEW] for values in self.states)
         idle = self.whole.controls_for(q, qd, 0 * controls)
-        return self._size(self.unaccounted(engine, WholeStates(q, qd, qdd, idle)))
+        unaccounted = self.unaccounted(engine, WholeStates(q, qd, qdd, idle))
+        return self._size(unaccounted, engine.SINGLE_PRECISION)
 
     def actuator_torque(self, engine: Engine) -> Error:
-        return self._size(self.unaccounted(engine, self.states))
+        return self._size(self.unaccounted(engine, self.states), engine.SINGLE_PRECISION)
 
     def coupling(self, engine: Engine) -> Error:
         """Push each coupling open. However soft, its force must do no work on the free joints.
@@ -147,13 +154,15 @@ class WholeProbes:
         if not np.isfinite(answer).all():
             return self._size(answer)
         forces = np.linalg.lstsq(coupling.gaps.T, answer.T)[0].T
-        ignored = np.abs(forces).max(axis=0) < _NO_ANSWER * np.abs(pushes).max(axis=0)
+        least = _NO_SINGLE_ANSWER if engine.SINGLE_PRECISION else _NO_ANSWER
+        ignored = np.abs(forces).max(axis=0) < least * np.abs(pushes).max(axis=0)
         if ignored.any():
             loose = (joint for joint, free in zip(coupling.followers, ignored, strict=True) if free)
             joint = max(loose, key=self.scales.__getitem__)
             return Error(1.0, joint, gap=Gap(float(self.scales[joint]), joint, 1.0))
         work = answer @ coupling.basis
-        error = scaled_error(work, 0 * work, self.scales @ np.abs(coupling.basis))
+        scales = (self.scales, floored(self.scales, engine.SINGLE_PRECISION))
+        error = scaled_error(work, 0 * work, *(one @ np.abs(coupling.basis) for one in scales))
         return renumbered(error, coupling.free)
 
     @cached_property

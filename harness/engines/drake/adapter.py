@@ -36,13 +36,20 @@ class Drake(Engine):
 
     @classmethod
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        robot, suspects = evidence.robot, forces.suspects_in(evidence)
-        if evidence.description.format is not Format.MJCF:
+        format_ = evidence.description.format
+        if format_ is Format.SDF:  # it reads the springs, and only its own form of a coupling
+            couplings = settings.unread_couplings(evidence.robot, evidence.description.document)
+            return forces.coupling_suspects(evidence, couplings=couplings) if couplings else []
+        suspects = forces.suspects_in(evidence)
+        if format_ is not Format.MJCF:
             return suspects
         suspects += forces.lost_armature_suspects(evidence)
-        return suspects + forces.coupling_suspects(
-            evidence, couplings=forces.couplings_by_index(robot)
-        )
+        couplings = forces.couplings_by_index(evidence.robot)
+        return suspects + forces.coupling_suspects(evidence, couplings=couplings)
+
+    @classmethod
+    def isolates_the_tree(cls, robot: Robot, format_: Format) -> bool:
+        return not (format_ is Format.SDF and robot.has_springs)
 
     @classmethod
     def require(cls, submodule: str = "multibody.parsing") -> Any:

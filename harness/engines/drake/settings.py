@@ -3,7 +3,8 @@
 from harness.engines import forces
 from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
 from harness.formats.description import Format
-from harness.model.robot import STANDARD_GRAVITY
+from harness.formats.xml_document import Document
+from harness.model.robot import STANDARD_GRAVITY, Robot
 
 # Only a discrete plant enforces a file's limits and couplings, and has servos.
 _PLANT = step(
@@ -43,6 +44,7 @@ _JOINTS = step(
         return own[-1] if own else model.AddJointActuator(f"motor of {joint.name()}", joint)
     """
 )
+_JOINTS_BY_NAME = step("joints = [model.GetJointByName(name) for name in $names]")
 _SET_ARMATURE = """
     for index in model.GetJointActuatorIndices():
         model.get_joint_actuator(index).set_default_rotor_inertia(0)
@@ -153,6 +155,14 @@ ALL = (
 )
 
 
+def unread_couplings(robot: Robot, sdf: Document | None) -> list[tuple[int, int, float, float]]:
+    """Those of an SDFormat file that lack Drake's own element."""
+    joints = sdf.root.children(".//joint") if sdf else []
+    read = {one.get("name") for one in joints if any(part.tag == "drake:mimic" for part in one)}
+    couplings = forces.couplings_by_index(robot)
+    return [row for row in couplings if robot.joint_names[row[0]] not in read]
+
+
 def settings_for(file: ModelFile) -> list[Setting]:
     robot, is_urdf, is_mjcf = file.robot, file.format is Format.URDF, file.format is Format.MJCF
     settings = [_PLANT.bound(step=file.time_step)]
@@ -166,7 +176,10 @@ def settings_for(file: ModelFile) -> list[Setting]:
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
     unset = is_urdf and robot.has_armature and file.document is None
-    if unset or robot.actuators or (is_mjcf and (robot.has_armature or robot.has_couplings)):
+    uncoupled = file.format is Format.SDF and unread_couplings(robot, file.document)
+    if uncoupled and file.document:
+        settings += [_JOINTS_BY_NAME.bound(names=robot.joint_names), COUPLERS]
+    elif unset or robot.actuators or (is_mjcf and (robot.has_armature or robot.has_couplings)):
         settings.append(_JOINTS)
     settings += [ARMATURE.bound(armatures=robot.joint_values("armature").tolist())] if unset else []
     if is_mjcf:

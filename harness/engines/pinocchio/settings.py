@@ -53,12 +53,7 @@ _FILE_ORDER = step(
         return [index for joint in joints for index in range(joint.idx_v, joint.idx_v + joint.nv)]
     """
 )
-ROTORS = replace(
-    ARMATURE,
-    id="rotor-inertia",
-    sentence="The engine does not read the armature that drake:rotor_inertia gives.",
-    use=Use.REMEDY,
-)
+ROTORS = replace(ARMATURE, id="rotor-inertia", sentence=forces.ROTORS_UNREAD, use=Use.REMEDY)
 # Its own mimic joints come only from URDF, must follow an earlier joint, and have no `aba`.
 COUPLINGS = Setting(
     "mimic",
@@ -100,8 +95,7 @@ def settings_for(file: ModelFile) -> list[Setting]:
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
     if is_urdf and robot.has_armature and file.document is None:
-        geared = (joint for joint in robot.moving_joints if joint.armature)
-        settings.append(ARMATURE.bound(armatures={one.name: float(one.armature) for one in geared}))
+        settings.append(ARMATURE.bound(armatures=forces.armatures_by_name(robot)))
     settings += [ROTORS, JOINT_ORDER] if is_urdf else [_FILE_ORDER, LOST_ARMATURE]
     if robot.floating_links:
         settings.append(BASE_VELOCITY)

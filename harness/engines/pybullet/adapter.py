@@ -7,16 +7,17 @@ import itertools
 import math
 import re
 import weakref
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from harness.engines import forces
 from harness.engines.engine import Engine, State, Stepped, chunks, in_order
 from harness.engines.pybullet import settings, suspects
 from harness.engines.setting import ModelFile, Script, Setting, Stage, When, execute
 from harness.engines.suspect import Evidence, Suspect
-from harness.errors import EngineError, UnsupportedError
+from harness.errors import EngineError
 from harness.formats.description import Format
 from harness.formats.fix import Fix
 from harness.formats.urdf.fixes import FLOATING_WELDED
@@ -81,11 +82,8 @@ class PyBullet(Engine):
 
     @classmethod
     def cannot_represent(cls, robot: Robot) -> str:
-        if robot.has_armature:
-            return (
-                f"{robot.name} has armature, which PyBullet cannot represent; use "
-                "robot.without_armature(), or --no-armature, on every backend that you compare"
-            )
+        if reason := forces.armature_refusal(cls.TITLE, robot):
+            return reason
         if suspects.joints_that_fit(robot) < len(robot.joints):
             return (
                 f"{robot.name}: PyBullet holds {suspects.MAX_MOVING_JOINTS} moving joints, and "
@@ -177,20 +175,9 @@ class PyBullet(Engine):
         mass *= self._scale
         return in_order(mass, self._theirs)
 
-    @cached_property
-    def _idle_joint(self) -> str:
-        """A joint without inertia, for which PyBullet would make up an acceleration."""
-        diagonal = np.diag(self._mass_matrix(np.linspace([0.3], [1.0], self.robot.dof).T)[0])
-        idle = diagonal.min() <= 1e-15 * diagonal.max()
-        return self.robot.joint_names[diagonal.argmin()] if idle else ""
-
     def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
         """It has no such call; one semi-implicit step of one second adds exactly qdd to qd."""
-        if self._idle_joint:
-            raise UnsupportedError(
-                f"{self.robot.name} has no forward dynamics: joint {self._idle_joint!r} can move "
-                "without moving any mass. Give the links that it carries an inertia"
-            )
+        self._require_inertia()
         self._start_stepping(1.0)
         qdd = np.empty(q.shape)
         for row, position, velocity, torque in zip(qdd, q, qd, tau, strict=True):

@@ -8,7 +8,7 @@ from harness.engines import forces
 from harness.engines.pybullet.settings import DEFAULT_STEP, FRICTION, SCALED_INERTIAS, SMALLER_STEP
 from harness.engines.suspect import Evidence, Suspect
 from harness.formats.description import Format
-from harness.formats.fix import Cause, Place
+from harness.formats.fix import Cause
 from harness.formats.urdf.geometry import read_origin
 from harness.formats.urdf.writer import set_inertial
 from harness.formats.xml_document import Node
@@ -21,14 +21,7 @@ MAX_JOINTS, MAX_MOVING_JOINTS = 127, 121
 
 CAUSES = {
     **forces.CAUSES,
-    "no-free-bodies": Cause(
-        "One PyBullet body floats as a whole, or not at all.",
-        "Load each floating body from a file of its own; the error after is with them held",
-    ),
-    "no-armature": Cause(
-        "PyBullet cannot represent armature (reflected motor inertia).",
-        "Compare on the variant without armature, robot.without_armature()",
-    ),
+    "no-armature": forces.NO_ARMATURE,
     "too-many-joints": Cause(
         "PyBullet's state arrays hold 121 moving joints, and 127 with the fixed ones.",
         "Simulate a part of the robot; the error after is that of the first joints that fit",
@@ -46,16 +39,10 @@ def suspects_in(evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
     robot, suspects = evidence.robot, []
     if rubbing := evidence.joints(FRICTION.id, lambda joint: joint.friction, "dynamics"):
         suspects.append(Suspect(rubbing))
-    geared = evidence.joints("no-armature", lambda joint: joint.armature)
-    if geared := geared + forces.geared_tendons(robot, "no-armature"):
-        suspects.append(Suspect(geared, revise=Robot.without_armature))
+    suspects += forces.no_armature_suspects(evidence)
     suspects += forces.coupling_suspects(evidence, couplings=forces.couplings_by_index(robot))
     suspects += forces.suspects_in(evidence, has_armature=False)
-    if robot.floating_links and not robot.floats_whole:
-        loose = (
-            Place.of_part("no-free-bodies", robot.links[index]) for index in robot.floating_links
-        )
-        suspects.append(Suspect(tuple(loose), revise=Robot.held_fixed))
+    suspects += forces.free_body_suspects(robot)
     if evidence.description.format is Format.URDF:
         heaviest = max(robot.links[1:], key=lambda link: link.inertia.tensor.trace())
         place = evidence.place(SCALED_INERTIAS.id, "link", heaviest.name, "inertial/inertia")

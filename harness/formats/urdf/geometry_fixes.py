@@ -12,11 +12,13 @@ from harness.formats.fix import (
     MESH_FORMAT,
     MISSING_MESH,
     PACKAGE_MESH,
+    VISUALS,
     Draft,
     Fix,
     Place,
     defect,
     element_removals,
+    removal,
 )
 from harness.formats.packages import Search
 from harness.formats.urdf.geometry import ShapeReader
@@ -51,8 +53,14 @@ def geometry_fixes(document: Document, search: Search) -> list[Fix]:
         *_conflicting_materials(root),
         *_mesh_paths(root, uses),
         *_mesh_formats(uses),
+        *_visuals(root),
         *element_removals(GEOMETRY_REFUSED, [*shapes, *materials]),
     ]
+
+
+def _visuals(root: Node) -> Iterator[Fix]:
+    if seen := root.children("link/visual") + root.children(".//sensor[camera]"):
+        yield removal(Place(VISUALS), seen, exported=False, concerns_geometry=True)
 
 
 def _links(cause: str, uses: Iterable[MeshUse]) -> tuple[Place, ...]:

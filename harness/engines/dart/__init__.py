@@ -1,0 +1,5 @@
+"""All that we know of DART."""
+
+from harness.engines.dart.adapter import Dart
+
+BACKENDS = {"dart": Dart}

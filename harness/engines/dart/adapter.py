@@ -1,0 +1,157 @@
+"""DART: computeInverseDynamics, getMassMatrix, computeForwardDynamics and World.step."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from harness.engines import forces
+from harness.engines.dart import settings
+from harness.engines.engine import Engine, State, Stepped, in_order
+from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.suspect import Evidence, Suspect
+from harness.formats.description import Format
+from harness.formats.fix import Cause
+from harness.formats.urdf.writer import write_urdf
+from harness.interface import Controller
+from harness.model.frames import Array
+from harness.model.regroup import MASSLESS, SINGULAR
+from harness.model.robot import Robot
+from harness.optional import captured_output
+
+_DECORATION = re.compile(r"\x1b\[[\d;]*m|\[[^\]]*\]")  # colours, times and source lines
+
+
+class Dart(Engine):
+    TITLE, MODULE, DISTRIBUTION, EXTRA = "DART", "dartpy", "dartpy", "dart"
+    READS = (Format.URDF,)  # it refuses SDFormat after 1.6, and misreads MJCF
+    MESH_SUFFIXES = (".stl", "ASCII .stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
+    ACCEPTS = (MASSLESS, SINGULAR)
+    SETTINGS = settings.ALL
+    CAUSES = forces.CAUSES | {
+        "no-armature": forces.NO_ARMATURE,
+        "mimic": Cause(
+            "DART drives a follower by a motor of its own, so the leader never feels its load.",
+            "Add the follower's torque to its leader's; the error after is without the coupling",
+        ),
+    }
+    STEPS_NATIVELY = IMPLICIT_DAMPING = ABORTS = True
+
+    @classmethod
+    def settings_for(cls, file: ModelFile) -> list[Setting]:
+        return settings.settings_for(file)
+
+    @classmethod
+    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        uncoupled = partial(Robot.with_joints, mimic=None)
+        suspects = [replace(one, revise=uncoupled) for one in forces.coupling_suspects(evidence)]
+        suspects += forces.no_armature_suspects(evidence)
+        return suspects + forces.suspects_in(evidence, has_armature=False)
+
+    @classmethod
+    def cannot_represent(cls, robot: Robot) -> str:
+        return forces.armature_refusal(cls.TITLE, robot)
+
+    def _export(self, robot: Robot) -> tuple[Format, str]:
+        return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is
+
+    def _load(self, script: Script) -> None:
+        self._dart = self.require()
+        scope: dict[str, Any] = {"path": script.path, "numpy": np}
+        try:
+            with captured_output() as printed:
+                execute(script.at(*When), scope)
+        except (ValueError, RuntimeError, AttributeError) as error:
+            raise self._refusal(_DECORATION.sub("", " ".join(printed)).strip() or error) from None
+        self._scope, self._world = scope, scope["world"]
+        model = self._model = scope["model"]
+        every = [model.getJoint(index) for index in range(model.getNumJoints())]
+        self._free = [joint for joint in every if joint.getNumDofs() > 1]
+        self._require_floating(len(self._free))
+        self._match([joint.getName() for joint in every if joint.getNumDofs() == 1], script)
+        self._joints = scope["joints"]
+        self._theirs = np.array([joint.getIndexInSkeleton(0) for joint in self._joints])
+
+    def _spread(self, values: Array) -> Array:
+        """From our joints to all of its coordinates."""
+        spread = np.zeros(self._model.getNumDofs())
+        spread[self._theirs] = values
+        return spread
+
+    def _set_state(self, q: Array, qd: Array) -> None:
+        self._model.setPositions(self._spread(q))
+        self._model.setVelocities(self._spread(qd))
+
+    def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
+        model, tau = self._model, np.empty(q.shape)
+        for row, position, velocity, acceleration in zip(tau, q, qd, qdd, strict=True):
+            self._set_state(position, velocity)
+            model.setAccelerations(self._spread(acceleration))
+            model.computeInverseDynamics()
+            row[:] = model.getForces()[self._theirs]
+        return tau
+
+    def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
+        self._require_inertia()
+        model, qdd = self._model, np.empty(q.shape)
+        for row, position, velocity, torque in zip(qdd, q, qd, tau, strict=True):
+            self._set_state(position, velocity)
+            model.setForces(self._spread(torque))
+            model.computeForwardDynamics()
+            row[:] = model.getAccelerations()[self._theirs]
+        return qdd
+
+    def _mass_matrix(self, q: Array) -> Array:
+        mass = np.empty((len(q), self.robot.dof, self.robot.dof))
+        for matrix, position in zip(mass, q, strict=True):
+            self._model.setPositions(self._spread(position))
+            matrix[:] = self._model.getMassMatrix()
+        return in_order(mass, self._theirs)
+
+    def rollout(
+        self, q: Array, qd: Array, controller: Controller, dt: float, steps: int
+    ) -> tuple[Array, Array]:
+        self._set_state(q, qd)
+        states = [(q, qd)]
+        for step in range(steps):
+            states.append(self._step(controller(step, *states[-1]), dt))
+        positions, velocities = np.stack(states, axis=1)
+        return positions, velocities
+
+    def _step(self, tau: Array, dt: float | None) -> tuple[Array, Array]:
+        model = self._model
+        if dt:
+            self._world.setTimeStep(dt)
+        model.setForces(self._spread(tau))
+        self._world.step()
+        return model.getPositions()[self._theirs], model.getVelocities()[self._theirs]
+
+    def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
+        self._set_state(state.q, state.qd)
+        anchors = [joint.getChildBodyNode().getWorldTransform().rotation() for joint in self._free]
+        for joint, anchor, base in zip(self._free, anchors, state.bases, strict=True):
+            pose = self._dart.math.Isometry3()
+            pose.set_rotation(base.rotation)
+            joint.setTransform(pose)
+            joint.setVelocities((self._base_velocity(base).reshape(2, 3) @ anchor).ravel())
+        q, qd = self._step(tau, dt)
+        bases = []
+        for joint, anchor in zip(self._free, anchors, strict=True):
+            angular, linear = joint.getAccelerations().reshape(2, 3) @ anchor.T
+            bases.append((linear, angular))
+        return Stepped(q, qd, tuple(bases))
+
+    def motor_torque(self, joint: int, wanted: float) -> float | None:
+        self._joints[joint].setCommand(0, wanted)
+        return float(self._joints[joint].getCommand(0))
+
+    def link_poses(self, q: Array) -> Array:
+        bodies = [self._model.getBodyNode(link.name) for link in self.robot.links]
+        poses = []
+        for position in q:
+            self._model.setPositions(self._spread(position))
+            # A link named world is no body.
+            poses.append([one.getWorldTransform().matrix() if one else np.eye(4) for one in bodies])
+        return np.array(poses)

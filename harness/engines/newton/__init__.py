@@ -1,0 +1,5 @@
+"""All that we know of Newton."""
+
+from harness.engines.newton.adapter import Newton
+
+BACKENDS = {"newton": Newton}

@@ -1,0 +1,241 @@
+"""Newton: eval_inverse_dynamics_passive, and steps of its Featherstone solver, on the CPU."""
+
+import contextlib
+import importlib.metadata
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harness.engines.engine import Engine, State, Stepped, with_digits_restored
+from harness.engines.newton import settings, suspects
+from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.suspect import Evidence, Suspect
+from harness.errors import EngineError, MissingPackageError
+from harness.formats.description import Format
+from harness.formats.urdf.writer import write_urdf
+from harness.interface import Controller
+from harness.model.frames import (
+    Array,
+    Transform,
+    quaternion_from_rotation,
+    rotation_from_quaternion,
+)
+from harness.model.inertia import Inertia
+from harness.model.parts import Joint, Link
+from harness.model.regroup import MASSLESS, SINGULAR
+from harness.model.robot import Robot
+from harness.optional import captured_output, offline, require
+
+
+def _pose(transform: Array) -> Transform:
+    x, y, z, w = transform[3:].tolist()
+    return Transform(rotation_from_quaternion([w, x, y, z]), transform[:3].astype(float))
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """Warp announces itself, and every module that it loads."""
+    with captured_output(), contextlib.redirect_stdout(None), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+class Newton(Engine):
+    TITLE, MODULE, DISTRIBUTION, EXTRA = "Newton", "newton", "newton", "newton"
+    READS = (Format.URDF, Format.MJCF, Format.USD)
+    VERIFIES = (Format.USD,)
+    MESH_SUFFIXES = (".stl", "ASCII .stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
+    ACCEPTS = (MASSLESS, SINGULAR)
+    SETTINGS, CAUSES = settings.ALL, suspects.CAUSES
+    SINGLE_PRECISION = STEPS_NATIVELY = HAS_SERVO = True
+    SERVO_SATURATES = False
+
+    @classmethod
+    def require(cls, submodule: str = "") -> Any:
+        warp = require("warp", cls.EXTRA)
+        with contextlib.suppress(ImportError), _quietly():
+            execute([settings.IMPORTS], {})
+            warp.config.log_level = max(warp.config.log_level, warp.LOG_WARNING)
+        return super().require(submodule)
+
+    @classmethod
+    def first_run(cls) -> Sequence[Callable[[], object]]:
+        cls.require()
+        warp = require("warp")
+        with _quietly():
+            warp.init()
+        version = importlib.metadata.version(cls.DISTRIBUTION)
+        mark = Path(warp.config.kernel_cache_dir, f"arm-harness-compiled-newton-{version}")
+        if mark.exists():
+            return ()
+        bob = Link("bob", Inertia(1.0, tensor=np.eye(3)))
+        robot, one = Robot("pendulum", (Link("base"), bob), (Joint("pin", "revolute", 0),)), [1.0]
+
+        def leave_mark() -> None:
+            with contextlib.suppress(OSError):
+                mark.touch()
+
+        return (
+            lambda: cls(robot).link_poses(np.array([one])),
+            lambda: cls(robot).inverse_dynamics(one, one, one),
+            lambda: cls(robot).forward_dynamics(one, one, one),
+            leave_mark,
+        )
+
+    @classmethod
+    def settings_for(cls, file: ModelFile) -> list[Setting]:
+        return settings.settings_for(file)
+
+    @classmethod
+    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        return suspects.suspects_in(evidence)
+
+    def _export(self, robot: Robot) -> tuple[Format, str]:
+        return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is
+
+    def _load(self, script: Script) -> None:
+        self._newton = self.require()
+        warp = self._warp = require("warp")
+        self._graphs: dict[object, Any] = {}
+        if script.format is Format.USD:
+            require("newton_usd_schemas", "usd")
+        scope: dict[str, Any] = {"path": script.path, "numpy": np}
+        try:
+            with _quietly(), offline(), warp.ScopedDevice("cpu"):
+                execute(script.at(*When), scope)
+        except MissingPackageError:
+            raise
+        except Exception as error:  # its loaders raise every kind, the bare one too
+            raise self._refusal(f"{type(error).__name__}: {error}") from None
+        self._scope, self._solver = scope, scope["solver"]
+        model = self._model = scope["model"]
+        self._find_joints(scope["dofs"])
+        self._before, self._after, self._control = model.state(), model.state(), model.control()
+        self._rest = model.joint_q.numpy().copy()
+        count, most = model.joint_dof_count, model.max_dofs_per_articulation
+        self._terms = {
+            "mass_matrix": warp.zeros((model.articulation_count, most, most), float, device="cpu"),
+            "gravity_force": warp.zeros(count, float, device="cpu"),
+            "coriolis_force": warp.zeros(count, float, device="cpu"),
+        }
+
+    def _find_joints(self, dofs: list[int | None]) -> None:
+        model = self._model
+        self._free = np.flatnonzero(model.joint_type.numpy() == self._newton.JointType.FREE)
+        self._require_floating(len(self._free))
+        moving = model.joint_dof_count - 6 * len(self._free)
+        if None in dofs or not moving == len(dofs) == self.robot.dof:
+            raise EngineError(
+                f"Newton: it has {moving} moving joints, and the file {self.robot.dof}"
+            )
+        self._starts, self._q_starts = model.joint_qd_start.numpy(), model.joint_q_start.numpy()
+        self._speeds = np.array(dofs)
+        joints = np.searchsorted(self._starts, self._speeds, "right") - 1
+        self._positions = self._q_starts[joints] + self._speeds - self._starts[joints]
+
+    def _set_state(self, q: Array, qd: Array) -> None:
+        positions, speeds = self._before.joint_q.numpy(), self._before.joint_qd.numpy()
+        positions[:], speeds[:] = self._rest, 0.0
+        positions[self._positions], speeds[self._speeds] = q, qd
+
+    def _launch(self, key: object, kernels: Callable[[], object]) -> None:
+        """Warp records the launches once. To replay them is forty times as fast."""
+        if key not in self._graphs:
+            with self._warp.ScopedCapture(device="cpu", force_module_load=False) as capture:
+                kernels()
+            self._graphs[key] = capture.graph
+        self._warp.capture_launch(self._graphs[key])
+
+    def _place_bodies(self) -> None:
+        state = self._before
+        kinematics = partial(self._newton.eval_fk, self._model, state.joint_q, state.joint_qd, state)
+        self._launch("poses", kinematics)
+
+    def _evaluate(self, q: Array, qd: Array) -> tuple[Array, Array]:
+        """The mass matrix, and the torque for no acceleration."""
+        self._set_state(q, qd)
+        self._place_bodies()
+        evaluate = self._newton.eval_inverse_dynamics_passive
+        self._launch("terms", partial(evaluate, self._model, self._before, **self._terms))
+        blocks, gravity, coriolis = (term.numpy().astype(float) for term in self._terms.values())
+        mass = np.zeros((len(gravity), len(gravity)))
+        starts = self._starts[self._model.articulation_start.numpy()]
+        for block, start, end in zip(blocks, starts[:-1], starts[1:], strict=True):
+            mass[start:end, start:end] = block[: end - start, : end - start]
+        return mass[np.ix_(self._speeds, self._speeds)], (gravity + coriolis)[self._speeds]
+
+    def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
+        tau = np.empty(q.shape)
+        for row, position, velocity, acceleration in zip(tau, q, qd, qdd, strict=True):
+            mass, bias = self._evaluate(position, velocity)
+            row[:] = mass @ acceleration + bias
+        return tau
+
+    def _mass_matrix(self, q: Array) -> Array:
+        mass = np.empty((len(q), self.robot.dof, self.robot.dof))
+        for matrix, position in zip(mass, q, strict=True):
+            matrix[:], _ = self._evaluate(position, 0 * position)
+        return mass
+
+    def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
+        self._require_inertia()
+        qdd = np.empty(q.shape)
+        for row, position, velocity, torque in zip(qdd, q, qd, tau, strict=True):
+            self._set_state(position, velocity)
+            row[:] = self._accelerate(torque, 1e-3)[self._speeds]
+        return qdd
+
+    def _accelerate(self, tau: Array, dt: float) -> Array:
+        """One step from the state that was set. Returns all of the solver's accelerations."""
+        self._control.joint_f.numpy()[self._speeds] = tau
+        contacts = None
+        arguments = (self._before, self._after, self._control, contacts, dt)
+        self._launch(dt, partial(self._solver.step, *arguments))
+        return np.asarray(self._solver.joint_qdd.numpy(), dtype=float)
+
+    def _after_step(self, q: Array, qd: Array, rates: Array, dt: float) -> tuple[Array, Array]:
+        speeds = self._after.joint_qd.numpy()[self._speeds]
+        qd = with_digits_restored(speeds, qd, dt * rates[self._speeds])
+        return with_digits_restored(self._after.joint_q.numpy()[self._positions], q, dt * qd), qd
+
+    def rollout(
+        self, q: Array, qd: Array, controller: Controller, dt: float, steps: int
+    ) -> tuple[Array, Array]:
+        states = [(q, qd)]
+        for step in range(steps):
+            self._set_state(*states[-1])
+            rates = self._accelerate(controller(step, *states[-1]), dt)
+            states.append(self._after_step(*states[-1], rates, dt))
+        positions, velocities = np.stack(states, axis=1)
+        return positions, velocities
+
+    def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
+        """A base is judged by the joints' response, as its own rates are in an internal frame."""
+        assert dt is not None  # it has no step of its own
+        model = self._model
+        self._set_state(state.q, state.qd)
+        if "set_servos" in self._scope:
+            self._scope["set_servos"](self._control, controls)
+        for joint, base in zip(self._free, state.bases, strict=True):
+            to_anchor = _pose(model.joint_X_p.numpy()[joint]).rotation.T
+            w, *vector = quaternion_from_rotation(to_anchor @ base.rotation)
+            position, speed = self._q_starts[joint], self._starts[joint]
+            self._before.joint_q.numpy()[position : position + 7] = (0, 0, 0, *vector, w)
+            velocity = np.concatenate([to_anchor @ base.linear, to_anchor @ base.angular])
+            self._before.joint_qd.numpy()[speed : speed + 6] = velocity
+        self._place_bodies()
+        return Stepped(*self._after_step(state.q, state.qd, self._accelerate(tau, dt), dt))
+
+    def link_poses(self, q: Array) -> Array:
+        labels = list(self._model.body_label)
+        bodies = [labels.index(f"{self.robot.name}/{link.name}") for link in self.robot.links]
+        poses = []
+        for position in q:
+            self._set_state(position, 0 * position)
+            self._place_bodies()
+            poses.append([_pose(row).matrix for row in self._before.body_q.numpy()[bodies]])
+        return np.array(poses)

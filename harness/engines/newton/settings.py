@@ -1,0 +1,161 @@
+"""The code that loads a file into Newton. It leaves `model`, and a Featherstone `solver`."""
+
+from dataclasses import replace
+
+from harness.engines import forces
+from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
+from harness.formats.description import Format
+from harness.model.robot import STANDARD_GRAVITY
+
+IMPORTS = step(
+    """
+    import warp
+    # Its first compile takes a tenth as long with these. They must come before its import.
+    warp.config.optimization_level, warp.config.cpu_compiler_flags = 2, ""
+    warp.config.enable_backward = False
+    import newton
+    """
+)
+_LOADERS = {
+    Format.URDF: "builder.add_urdf(str($variable), floating=$floating)",
+    Format.MJCF: "builder.add_mjcf(str($variable))",
+    Format.USD: "builder.add_usd(str($variable), apply_up_axis_from_stage=True)",
+}
+# `dofs` has each joint's place among the speeds, in the file's order.
+_BY_LABEL = step(
+    """
+    starts = dict(zip(builder.joint_label, builder.joint_qd_start))
+    dofs = [starts[label] for label in $labels]
+    """
+)
+_BY_NAME = step(
+    """
+    prefix = (builder.articulation_label[0] or "") + "/"
+    starts = dict(zip(builder.joint_label, builder.joint_qd_start))
+    dofs = [starts.get(prefix + name, starts.get(name)) for name in $names]
+    """
+)
+_IN_ORDER = step(
+    """
+    dofs = []
+    for kind, start, axes in zip(builder.joint_type, builder.joint_qd_start, builder.joint_dof_dim):
+        dofs += [] if kind == newton.JointType.FREE else range(start, start + sum(axes))
+    """
+)
+ARMATURE = Setting(
+    "armature-unset",
+    "URDF cannot hold armature, so it has to be set on the model.",
+    """
+    for dof, armature in zip(dofs, $armatures):
+        builder.joint_armature[dof] = armature
+    """,
+)
+ROTORS = replace(ARMATURE, id="rotor-inertia", sentence=forces.ROTORS_UNREAD, use=Use.REMEDY)
+LOST_ARMATURE = replace(
+    ARMATURE,
+    id="armature-ignored",
+    sentence="The engine's loader drops some of the armature (reflected motor inertia).",
+    use=Use.REMEDY,
+)
+LOST_DAMPING = Setting(
+    "damping-ignored",
+    "The engine's loader drops some of the joint damping.",
+    """
+    for dof, damping in zip(dofs, $dampings):
+        builder.joint_damping[dof] = damping
+    """,
+    use=Use.REMEDY,
+)
+COUPLINGS = Setting(
+    "mimic",
+    "The engine ignores the coupling between joints.",
+    """
+    joints = [numpy.searchsorted(builder.joint_qd_start, dof, "right").item() - 1 for dof in dofs]
+    for joint in joints:
+        builder.set_joint_mimic(joint, None)
+    for follower, leader, multiplier, offset in $couplings:
+        builder.set_joint_mimic(joints[follower], joints[leader], coeffs=(offset, multiplier))
+    """,
+    use=Use.REMEDY,
+)
+_OWN_SPRINGS_OFF = "builder.joint_stiffness = [0.0] * builder.joint_dof_count"
+SPRINGS = replace(forces.SPRINGS, code="\n".join([_OWN_SPRINGS_OFF, *forces.SPRINGS.lines]))
+_GAINS = step(
+    """
+    for dof in dofs:  # its loader takes no account of gears
+        builder.joint_target_ke[dof] = builder.joint_target_kd[dof] = 0.0
+    for j, kp, kv in $gains:
+        builder.joint_target_ke[dofs[j]], builder.joint_target_kd[dofs[j]] = kp, kv
+    """
+)
+_TARGETS = step(
+    """
+    def set_servos(control, controls):
+        positions, speeds = control.joint_target_q.numpy(), control.joint_target_qd.numpy()
+        starts, target_starts = model.joint_qd_start.numpy(), model.joint_target_q_start.numpy()
+        for j, position, speed in servo_targets(controls):
+            joint = numpy.searchsorted(starts, dofs[j], "right") - 1
+            positions[target_starts[joint] + dofs[j] - starts[joint]] = position
+            speeds[dofs[j]] = speed
+    """
+)
+STATED_INERTIA = Setting(
+    "inertia-altered",
+    "A small or impossible inertia is silently made larger.",
+    'options["skip_validation_inertia"] = True',
+)
+_FINALIZE = step("model = builder.finalize(**options)")
+GRAVITY = Setting(
+    "gravity-default",
+    "It assumes 9.81 m/s^2 downwards, unless the file gives a vector that it reads.",
+    "model.set_gravity($gravity)",
+)
+_SOLVER = step("solver = newton.solvers.SolverFeatherstone(model)")
+LIMITS = Setting(
+    "limit-forces",
+    "Stepping includes joint-limit forces.",
+    """
+    model.joint_limit_lower.fill_(-1e30)
+    model.joint_limit_upper.fill_(1e30)
+    """,
+    Kind.ISOLATION,
+    stages=all_but(Stage.LIMITS),
+)
+_INDEPENDENT = isolating(f"model.joint_mimic_joint.fill_(-1)\n{_SOLVER.code}", Stage.RIGID)
+_NO_FORCES = isolating(
+    """
+    for gains in (model.joint_target_ke, model.joint_target_kd, model.joint_stiffness):
+        gains.zero_()
+    """,
+    Stage.RIGID,
+)
+
+ALL = (
+    *(ARMATURE, ROTORS, LOST_ARMATURE, LOST_DAMPING, COUPLINGS, SPRINGS, STATED_INERTIA, GRAVITY),
+    *(LIMITS, forces.ACTUATORS),
+)
+
+
+def _places(file: ModelFile) -> Setting:
+    if file.format is Format.USD:
+        return _BY_LABEL.bound(labels=[joint.prim for joint in file.robot.moving_joints])
+    return _BY_NAME.bound(names=file.robot.joint_names) if file.format is Format.URDF else _IN_ORDER
+
+
+def settings_for(file: ModelFile) -> list[Setting]:
+    robot, servos = file.robot, forces.plain_servos(file.robot)
+    load = step(f"builder = newton.ModelBuilder()\n{_LOADERS[file.format]}")
+    settings = [IMPORTS, load.spliced(variable=file.variable, floating=str(robot.free_root))]
+    settings += [_places(file), ROTORS, LOST_ARMATURE, LOST_DAMPING, COUPLINGS, SPRINGS]
+    if file.format is Format.URDF and robot.has_armature and file.document is None:
+        settings.append(ARMATURE.bound(armatures=robot.joint_values("armature").tolist()))
+    # A USD drive is loaded as it is written, and only needs its targets.
+    gains = _GAINS.bound(gains=[(servo.joint, servo.kp, servo.kv) for servo in servos])
+    for actuators in forces.actuator_setting(robot, servos, _TARGETS.lines):
+        own = [] if file.format is Format.USD else gains.lines
+        settings.append(replace(actuators, code="\n".join([*own, *actuators.lines])))
+    settings += [step('options = {"device": "cpu"}'), STATED_INERTIA, _FINALIZE]
+    if robot.gravity != STANDARD_GRAVITY:
+        settings.append(GRAVITY.bound(gravity=robot.gravity))
+    settings += [_SOLVER, LIMITS, *([_INDEPENDENT] if robot.has_couplings else [])]
+    return settings + ([_NO_FORCES] if robot.actuators or robot.has_springs else [])

@@ -1,0 +1,194 @@
+"""PhysX, through SAPIEN: compute_passive_force, and steps of an articulation.
+
+SAPIEN's own "Pinocchio model" is not PhysX, and is never used.
+"""
+
+import math
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from harness.engines import forces
+from harness.engines.engine import Engine, State, Stepped, with_digits_restored
+from harness.engines.physx import settings
+from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.suspect import Evidence, Suspect
+from harness.errors import EngineError
+from harness.formats.description import Format
+from harness.formats.fix import Cause, Fix
+from harness.formats.urdf.fixes import FLOATING_WELDED
+from harness.formats.urdf.writer import write_urdf
+from harness.interface import Controller
+from harness.model.frames import Array, quaternion_from_rotation
+from harness.model.regroup import regrouped
+from harness.model.robot import Robot
+from harness.optional import captured_output
+
+_BRIEF = 2.0**-30  # s: a step in which nothing moves
+_SHOVE = 2.0**30  # N m: a torque beside which gravity is lost in round-off
+
+
+class _Articulation:
+    """One loaded copy of the robot, with vectors in our joints' order."""
+
+    def __init__(self, scope: dict[str, Any], theirs: Any) -> None:
+        self.scene, self.model, self._theirs = scope["scene"], scope["model"], theirs
+        self._ours = np.argsort(theirs)
+
+    def set_state(self, q: Array, qd: Array) -> None:
+        self.model.qpos, self.model.qvel = q[self._ours], qd[self._ours]
+
+    def step(self, tau: Array, dt: float) -> Array:
+        """Returns the accelerations."""
+        self.scene.timestep, self.model.qf = dt, tau[self._ours]
+        self.scene.step()
+        return self.read("qacc")
+
+    def read(self, name: str) -> Array:
+        return np.asarray(getattr(self.model, name)[self._theirs], dtype=float)
+
+    def passive_force(self) -> Array:
+        return np.asarray(self.model.compute_passive_force()[self._theirs], dtype=float)
+
+
+class PhysX(Engine):
+    TITLE, MODULE, DISTRIBUTION, EXTRA = "PhysX", "sapien", "sapien", "physx"
+    READS = (Format.URDF,)
+    MESH_SUFFIXES = (".stl", "ASCII .stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
+    SETTINGS = settings.ALL
+    CAUSES = forces.CAUSES | {
+        "friction-ignored": forces.NO_FRICTION,
+        "mimic": Cause(
+            "SAPIEN makes a coupling a stiff tendon that does work on the joints, or drops it.",
+            "Servo each follower to its leader; the error after is without the coupling",
+        ),
+    }
+    SINGLE_PRECISION = STEPS_NATIVELY = IMPLICIT_DAMPING = NEEDS_A_DISPLAY_FOR_VISUALS = True
+    HAS_SERVO = IMPLICIT_SERVO = True
+
+    @classmethod
+    def require(cls, submodule: str = "") -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about Vulkan, which only its renderer needs
+            return super().require(submodule)
+
+    @classmethod
+    def settings_for(cls, file: ModelFile) -> list[Setting]:
+        return settings.settings_for(file)
+
+    @classmethod
+    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
+        robot, uncoupled = evidence.robot, partial(Robot.with_joints, mimic=None)
+        suspects = [replace(one, revise=uncoupled) for one in forces.coupling_suspects(evidence)]
+        if evidence.description.format is Format.URDF:
+            cause, names = settings.STATED_MASS.id, settings.links_filled_in(robot)
+            places = tuple(evidence.place(cause, "link", name, "inertial") for name in names)
+            suspects += [Suspect(places)] if places else []
+        suspects += [*forces.no_friction_suspects(evidence), *forces.rotor_suspects(evidence)]
+        return [*suspects, *forces.suspects_in(evidence), *forces.free_body_suspects(robot)]
+
+    @classmethod
+    def tries(cls, fix: Fix, format_: Format) -> bool:
+        return fix.cause == FLOATING_WELDED or super().tries(fix, format_)
+
+    @classmethod
+    def isolates_the_tree(cls, robot: Robot, format_: Format) -> bool:
+        return not robot.has_couplings  # a tendon cannot be taken out again
+
+    @classmethod
+    def own_servos(cls, robot: Robot) -> list[forces.Servo]:
+        return settings.own_servos(robot)
+
+    def _export(self, robot: Robot) -> tuple[Format, str]:
+        return Format.URDF, write_urdf(regrouped(robot)).text
+
+    def _load(self, script: Script) -> None:
+        self._sapien, self._script = self.require(), script
+        self._scope, self._stepped = self._run(When.ONCE)
+        self._require_floating(int(self._stepped.model.root.joint.type != "fixed"))
+        self._wraps = np.array([joint.type == "revolute" for joint in self._scope["joints"]])
+        if any(setting.when is When.INVERSE_DYNAMICS for setting in script.settings):
+            _, self._inert = self._run(*When)
+
+    def _run(self, *times: When) -> tuple[dict[str, Any], _Articulation]:
+        scope: dict[str, Any] = {"path": self._script.path, "numpy": np}
+        usual = self._sapien.physx.get_scene_config()
+        try:
+            with captured_output(), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                execute(self._script.at(*times), scope)
+        except Exception as error:  # its loader raises every kind, the bare one too
+            raise self._refusal(f"{type(error).__name__}: {error}") from None
+        finally:
+            self._sapien.physx.set_scene_config(usual)
+        names = [joint.name for joint in scope["model"].active_joints]
+        return scope, _Articulation(scope, self._match(names, self._script))
+
+    def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
+        tau = np.empty(q.shape)
+        for row, position, velocity, acceleration in zip(tau, q, qd, qdd, strict=True):
+            self._inert.set_state(position, velocity)
+            row[:] = self._inert.passive_force()
+            if acceleration.any():
+                row += self._mass_at(position) @ acceleration
+        return tau
+
+    def _mass_at(self, q: Array) -> Array:
+        """The inverse of the accelerations that a torque on each joint in turn gives."""
+        rest, mobility = np.zeros(len(q)), []
+        for torque in _SHOVE * np.eye(len(q)):
+            self._inert.set_state(q, rest)
+            mobility.append(self._inert.step(torque, _BRIEF) / _SHOVE)
+        try:
+            return np.linalg.inv(np.transpose(mobility))
+        except np.linalg.LinAlgError:
+            raise EngineError("PhysX: a joint does not answer a torque") from None
+
+    def _mass_matrix(self, q: Array) -> Array:
+        return np.array([self._mass_at(position) for position in q]).reshape(*q.shape, q.shape[1])
+
+    def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
+        self._require_inertia()
+        qdd = np.empty(q.shape)
+        for row, position, velocity, torque in zip(qdd, q, qd, tau, strict=True):
+            self._stepped.set_state(position, velocity)
+            row[:] = self._stepped.step(torque, 1e-3)
+        return qdd
+
+    def rollout(
+        self, q: Array, qd: Array, controller: Controller, dt: float, steps: int
+    ) -> tuple[Array, Array]:
+        states = [(q, qd)]
+        for step in range(steps):
+            states.append(self._step(*states[-1], controller(step, *states[-1]), dt))
+        positions, velocities = np.stack(states, axis=1)
+        return positions, velocities
+
+    def _step(self, q: Array, qd: Array, tau: Array, dt: float) -> tuple[Array, Array]:
+        self._stepped.set_state(q, qd)
+        qdd = self._stepped.step(tau, dt)
+        qd = with_digits_restored(self._stepped.read("qvel"), qd, dt * qdd)
+        stored = self._stepped.read("qpos")
+        stored += self._wraps * math.tau * np.round((q + dt * qd - stored) / math.tau)
+        return with_digits_restored(stored, q, dt * qd), qd
+
+    def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
+        """It adjusts a floating base's velocity after each step, which hides its acceleration."""
+        model = self._stepped.model
+        if "set_servos" in self._scope:
+            self._scope["set_servos"](controls)
+        for base in state.bases:
+            model.root_pose = self._sapien.Pose(q=quaternion_from_rotation(base.rotation))
+            model.root_linear_velocity, model.root_angular_velocity = base.linear, base.angular
+        return Stepped(*self._step(state.q, state.qd, tau, dt or self._stepped.scene.timestep))
+
+    def link_poses(self, q: Array) -> Array:
+        links = [self._stepped.model.find_link_by_name(link.name) for link in self.robot.links]
+        poses = []
+        for position in q:
+            self._stepped.set_state(position, 0 * position)
+            poses.append([link.pose.to_transformation_matrix() for link in links])
+        return np.array(poses, dtype=float)
