@@ -84,16 +84,20 @@ def installed_engines() -> list[str]:
     return list(dict.fromkeys([*engines.DEFAULT_NAMES, *present]))
 
 
-def _meant_by(name: str) -> list[str]:
-    if name != EVERY:
-        return [name]
-    own = (one for engine in installed_engines() for one in engines.backends_of(engine))
-    return [*FORMULATIONS, *own]
+def _expanded(names: Iterable[str]) -> tuple[str, ...]:
+    meant: list[str] = []
+    for name in names:
+        if name == EVERY:
+            meant += FORMULATIONS
+            meant += [one for engine in installed_engines() for one in engines.backends_of(engine)]
+        else:
+            meant.append(name)
+    return tuple(dict.fromkeys(meant))
 
 
 def require_backends(names: Iterable[str]) -> tuple[str, ...]:
     """The names without repeats; an error for one that is unknown or not installed."""
-    unique = tuple(dict.fromkeys(one for name in names for one in _meant_by(name)))
+    unique = _expanded(names)
     if not unique:
         raise InputError("no backend was named")
     for name in unique:
@@ -105,7 +109,7 @@ def require_backends(names: Iterable[str]) -> tuple[str, ...]:
 
 def first_runs(names: Iterable[str]) -> Iterator[tuple[str, Sequence[Callable[[], object]]]]:
     """Each engine among these that has slow steps to take before its first run, with them."""
-    for name in dict.fromkeys(one for name in names for one in _meant_by(name)):
+    for name in _expanded(names):
         if name in _ENGINES and (steps := _ENGINES[name].first_run()):
             yield _ENGINES[name].TITLE, steps
 

@@ -101,8 +101,9 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
         except UnsupportedError as error:
             undefined = error  # the other terms still have their answers
         for quantity, (theirs, ours) in pairs.items():
-            arm = 0.0 if quantity in ("mass matrix", "forward dynamics") else study.torque_scale
-            scales = floored(joint_scales(ours, arm), single, arm)
+            scales = floored(joint_scales(ours), single)
+            if quantity not in ("mass matrix", "forward dynamics"):
+                scales = study.torque_scales(name, ours)
             peaks[quantity] = np.maximum(peaks.get(quantity, 0), scales)
             errors[quantity] = np.maximum(errors.get(quantity, 0), residuals(theirs, ours).max(0))
     for quantity, largest in errors.items():

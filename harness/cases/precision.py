@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from harness.backends import backend_class
 from harness.cases.measure import SINGLE_FLOOR
-from harness.cases.states import torque_scale
+from harness.cases.states import single_scale, torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.dynamics.rne import NewtonEuler
 from harness.model.floating import unfolded
@@ -18,7 +18,8 @@ def precision_notes(robot: Robot, backends: Iterable[str], tolerances: Tolerance
 
 
 def in_single_precision(subject: str, robot: Robot, tolerance: float) -> str:
-    unseen = tolerance * SINGLE_FLOOR * torque_scale(NewtonEuler(unfolded(robot)))
+    scale = single_scale(robot, torque_scale(NewtonEuler(unfolded(robot))))
+    unseen = tolerance * SINGLE_FLOOR * scale
     return (
         f"single precision ({subject}): differences under {number(tolerance)} of a joint's peak, "
         f"or about {number(unseen)} N m, pass"

@@ -56,7 +56,10 @@ def _error_as_torque(
     rates = np.diff(speeds, axis=0) / STEP
     needed = study.reference(name).inverse_dynamics(path[:-1], speeds[:-1], rates)
     moved = relative_error(np.diff(path, axis=0) / STEP, speeds[1:], 1.0, single_precision=True)
-    torques, carried = np.array(applied), study.reference(name).inverse_dynamics(path, speeds, 0 * q)
+    torques, carried = (
+        np.array(applied),
+        study.reference(name).inverse_dynamics(path, speeds, 0 * q),
+    )
     scales = study.torque_scales(name, np.vstack([torques, carried]))
     return max(worst(residuals(needed, torques, scales)), moved)
 

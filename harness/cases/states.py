@@ -57,6 +57,12 @@ def torque_scale(reference: Backend) -> float:
     return float(np.abs(reference.inverse_dynamics(*states)).max())
 
 
+def single_scale(robot: Robot, largest_torque: float) -> float:
+    """What single precision rounds: that torque, or the weight that a balanced robot bears."""
+    weight = robot.moving_mass * math.hypot(*robot.gravity)
+    return max(largest_torque, 0.1 * weight * robot.reach)
+
+
 def thesis_motion(n: int, t: Array | float) -> States:
     """Nie's cycloid (1988, chapter II): joint 2 goes from 90 to 60 degrees, others from 0 to 60."""
     start, rate = _thesis_ends(n)

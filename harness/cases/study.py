@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from harness.backends import backend, backend_class
 from harness.cases.measure import Error, floored, joint_scales
-from harness.cases.states import torque_scale
+from harness.cases.states import single_scale, torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.formats.logs.motion import Motion
 from harness.interface import Backend
@@ -61,7 +61,7 @@ class Study:
     def torque_scales(self, name: str, torques: Array) -> Array:
         """What this backend's errors in these torques (samples, n) are divided by."""
         scales = joint_scales(torques, self.torque_scale)
-        return floored(scales, self.is_single(name), self.torque_scale)
+        return floored(scales, self.is_single(name), single_scale(self.robot, self.torque_scale))
 
     def reference(self, name: str) -> Backend:
         return self.backend(reference_for(name))

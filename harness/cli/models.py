@@ -10,7 +10,10 @@ from harness.cli import options as shared
 
 def export(
     robot: shared.RobotName,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A .urdf, .xml (MJCF) or .sdf file.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="A .urdf, .xml (MJCF), .sdf, .usda, .usdc or .usd file."),
+    ],
     smallest_change: Annotated[
         bool,
         typer.Option(
@@ -22,12 +25,14 @@ def export(
     arg: shared.XacroArguments = None,
 ) -> None:
     """Write a model that every engine runs alike."""
-    from harness.cli.output import tell
+    from harness.cli.output import ready_engines, tell
     from harness.formats.packages import Search
     from harness.report.terminal import make_console, say
     from harness.tasks.export import export as run
+    from harness.tasks.export import verifiers_of
 
     search = Search.of(shared.pairs("--package", package), shared.pairs("--arg", arg), floating)
+    ready_engines(verifiers_of(out))
     result, console = run(robot, out, search, smallest_change), make_console()
     for warning in result.buried:
         tell(f"warning: {warning}")

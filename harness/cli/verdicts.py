@@ -60,7 +60,9 @@ def validate(
 def check(
     paths: Annotated[
         list[str],
-        typer.Argument(metavar="PATH...", help="URDF, xacro, MJCF or arm TOML files, or folders."),
+        typer.Argument(
+            metavar="PATH...", help="URDF, xacro, MJCF, SDFormat, USD or arm TOML; or folders."
+        ),
     ],
     out: shared.ReportFolder = None,
     allow: shared.Allow = None,

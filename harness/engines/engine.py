@@ -15,7 +15,6 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.engines.forces import Servo, plain_servos
 from harness.engines.setting import ModelFile, Script, Setting, Stage, Use
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, LoadError, UnsupportedError, listed
@@ -28,6 +27,7 @@ from harness.model.drives import Actuator
 from harness.model.floating import BaseMotion
 from harness.model.frames import Array
 from harness.model.robot import Robot
+from harness.model.servos import Servo, plain_servos
 from harness.optional import captured_output, require
 
 _STATES_AT_ONCE = 1024
@@ -68,7 +68,6 @@ class Engine(Backend):
     EXPLICIT_DAMPING_STEP: ClassVar[float | None] = None  # its default step, if damping is explicit
     ABORTS: ClassVar[bool] = False  # whether its loader is known to end the process on some files
 
-    IMPLICIT_DAMPING: ClassVar[bool] = False  # whether it damps the speed at a step's end
     NEEDS_A_DISPLAY_FOR_VISUALS: ClassVar[bool] = False  # then it gets a copy without them
 
     HAS_SERVO: ClassVar[bool] = False
@@ -190,6 +189,13 @@ class Engine(Backend):
     def _step_whole(
         self, state: State, tau: Array, controls: Array, dt: float | None
     ) -> Stepped: ...
+
+    def damped_acceleration(self, qdd: Array, from_friction: Callable[[], Array]) -> Array:
+        """The part of a step's acceleration that its joint damping acts on within that step.
+
+        That is none of it, where damping is explicit. `from_friction` gives friction's part.
+        """
+        return np.zeros(qdd.shape)
 
     def motor_torque(self, joint: int, wanted: float) -> float | None:
         """What the engine's own motor on this joint gives when asked; None if it has none."""

@@ -5,11 +5,9 @@ torques the user adds to each step, and so does the adapter.
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 from harness.engines.setting import Setting, Use
 from harness.engines.suspect import Evidence, Suspect
@@ -17,6 +15,7 @@ from harness.formats.description import Format
 from harness.formats.fix import Cause, Place
 from harness.model.drives import Actuator, Levers
 from harness.model.robot import Robot
+from harness.model.servos import Servo
 
 ACTUATORS = Setting(
     "actuators-unset", "It does not get the file's actuators, so the set-up adds them.", ""
@@ -50,6 +49,10 @@ CAUSES = {
     ),
 }
 
+LOADER_DIFFERS = Cause(
+    "The engine's loader takes something in this file otherwise than its format defines.",
+    "Give it the file as URDF, which it loads right",
+)
 ROTORS_UNREAD = "The engine does not read the armature that drake:rotor_inertia gives."
 NO_ARMATURE = Cause(
     "The engine cannot represent armature (reflected motor inertia).",
@@ -88,39 +91,6 @@ _LAWS = Setting(
         return torques
     """,
 )
-
-
-class Servo(NamedTuple):
-    """torque = clip(gain * clip(control) + bias - kp q - kv qd), on one joint."""
-
-    control: int
-    joint: int
-    kp: float
-    kv: float
-    most_torque: float
-    control_range: tuple[float, float]
-    gain: float
-    bias: float
-
-
-def plain_servos(robot: Robot) -> list[Servo]:
-    """The actuators that a joint's own PD controller, with one torque limit, can stand for."""
-    users = Counter(joint for actuator in robot.actuators for joint, _ in actuator.levers)
-    servos = []
-    for control, actuator in enumerate(robot.actuators):
-        (name, lever), arm = actuator.levers[0], actuator.gear * actuator.levers[0][1]
-        index = robot.joint_names.index(name)
-        joint = robot.moving_joints[index]
-        kp, kv = (-term * arm**2 + 0.0 for term in actuator.bias[1:])
-        alone = len(actuator.levers) == users[name] == 1 and lever and not joint.lifted_by_motor
-        if not alone or any(actuator.gain[1:]) or min(kp, kv) < 0 or not (kp or kv):
-            continue
-        low, high = sorted(arm * end for end in actuator.force_range)
-        low, high = max(low, joint.drive_range[0]), min(high, joint.drive_range[1])
-        if low == -high < 0:
-            gain, bias = arm * actuator.gain[0], arm * actuator.bias[0]
-            servos.append(Servo(control, index, kp, kv, high, actuator.control_range, gain, bias))
-    return servos
 
 
 def _by_index(robot: Robot, levers: Levers, gear: float = 1.0) -> dict[int, float]:

@@ -42,6 +42,7 @@ class Suspect:
     remedy: str = ""  # if not the cause's usual one
     # Whether it strikes depends on the last digits of the inertias, which a fix may rewrite.
     hangs_on_digits: bool = False
+    hangs_on_shapes: bool = False  # as a fix's `concerns_geometry`
 
     @classmethod
     def of(cls, fix: Fix) -> "Suspect":
@@ -57,7 +58,7 @@ class Suspect:
 
     @property
     def concerns_geometry(self) -> bool:
-        return self.fix is not None and self.fix.concerns_geometry
+        return self.hangs_on_shapes or (self.fix is not None and self.fix.concerns_geometry)
 
     @property
     def exported(self) -> bool:

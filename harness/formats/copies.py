@@ -19,6 +19,7 @@ from harness.formats.mjcf.assembly import save_parts
 from harness.formats.mjcf.fixes import mjcf_fixes
 from harness.formats.packages import Search, is_file
 from harness.formats.reading import read_whole
+from harness.formats.sdf.fixes import sdf_fixes
 from harness.formats.urdf.fixes import keep_first_joints, urdf_fixes
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.xml_document import Document, parse
@@ -40,15 +41,16 @@ def working_copy(
 ) -> str:
     """The path of a copy that lasts until Python exits. The set-up code of `check` calls this.
 
-    Xacro is expanded, and arm TOML becomes URDF, as MJCF does with `as_urdf`. `fixes` are named as
-    that code names them, or by their cause. `first_joints` cuts a URDF off after so many joints.
+    Xacro is expanded, and arm TOML and USD become URDF, as the rest do with `as_urdf`. `fixes` are
+    named as that code names them, or by their cause. `first_joints` cuts a URDF off after so many
+    joints.
     """
     search, copier = Search.of(packages, xacro_arguments, floating), _in_use.get()
     if copier is None or not copier.serves(Path(path), search):
         folder = Path(tempfile.mkdtemp(prefix="arm-harness-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         copier = Copier(read_whole(Path(path), search), search, folder)
-    if as_urdf or copier.description.format is Format.TOML:
+    if as_urdf or copier.description.document is None:
         copier = copier.of_urdf_export
     return str(
         copier.write(copier.named([fixes] if isinstance(fixes, str) else fixes), first_joints)
@@ -100,10 +102,14 @@ class Copier:
     @cached_property
     def fixes(self) -> list[Fix]:
         """In the order in which they apply."""
-        document, robot = self.document, self.description.robot
+        document, robot = self.description.document, self.description.robot
+        if document is None:
+            return []
         form = [] if document.generated else [file_form(document)]
         if self.description.format is Format.MJCF:
             return [*form, *mjcf_fixes(document, robot.name)]
+        if self.description.format is Format.SDF:
+            return [*form, *sdf_fixes(document, self.search)]
         return [*form, *urdf_fixes(document, robot, self.search)]
 
     def named(self, names: Collection[str]) -> list[Fix]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 
 from harness.formats.xml_document import Document
 from harness.model.robot import Robot
@@ -26,3 +27,4 @@ class Description:
     document: Document | None  # if XML: xacro after expansion, MJCF with the files that it names
     not_kept: tuple[str, ...] = ()  # what the file holds beyond the robot and its `left_out`
     units: tuple[float, float] = (1.0, 1.0)  # the file's, in metres and in kilograms
+    layers: tuple[Path, ...] = ()  # the files that a USD stage is composed of

@@ -147,13 +147,17 @@ FILE_FORM, MISSING_MESH, MISSING_ASSET = "file-form", "missing-mesh", "missing-a
 GEOMETRY_REFUSED, EXTENSION_REFUSED = "geometry-refused", "extension-refused"
 MESH_FORMAT, PACKAGE_MESH, UNNAMED = "mesh-format", "package-mesh", "unnamed-robot"
 VISUALS = "visuals"  # never a cause: an engine that would need a display is spared them
+UNSTATED_MASS = "unstated-mass"
 ANY_MESH = "meshes"  # only `export` tries this, to tell whether they are what stops an engine
 
-# Causes that any XML format can have.
+# Causes that several formats can have.
 CAUSES = {
     FILE_FORM: defect(
         "The engine misreads the file as it is saved: its encoding, header, white space or suffix.",
         "Save it as UTF-8, declaration first, spaces between numbers, with the usual suffix",
+    ),
+    UNSTATED_MASS: defect(
+        "The file leaves a mass, centre or inertia to the simulator.", "Write each of the three"
     ),
     UNNAMED: defect("The robot has no name, and the engine requires one.", "Give it one"),
     PACKAGE_MESH: Cause(

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harness.errors import InputError
 from harness.formats.packages import is_file
 from harness.model.frames import Array, Transform
 from harness.model.inertia import Inertia
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, Surface
 
 _SUFFIXES = (".stl", ".obj", ".dae", ".ply", ".glb", ".off")
 _MAX_BYTES = 2**27
@@ -39,11 +40,9 @@ def solid_of(shape: Shape) -> Solid | None:
     if not shape.mesh:
         triangles = shape.triangles()
         return Solid(np.unique(triangles.reshape(-1, 3), axis=0), shape.solid(1.0), triangles)
-    path = Path(shape.mesh)
-    if not (path.is_absolute() and path.suffix.lower() in _SUFFIXES and is_file(path)):
-        return None
-    stamp = path.stat()
-    if stamp.st_size > _MAX_BYTES or not (unscaled := _read(path, stamp.st_mtime_ns)):
+    file = _file_of(shape)
+    unscaled = _hull(shape.surface) if shape.surface else file and _hull_of_file(*file)
+    if not unscaled:
         return None
     matrix = shape.pose.matrix @ np.diag([*shape.size, 1.0])
     pseudo = abs(np.linalg.det(matrix)) * matrix @ unscaled.uniform.pseudo @ matrix.T
@@ -54,29 +53,65 @@ def solid_of(shape: Shape) -> Solid | None:
     return Solid(corners, Inertia.from_pseudo(pseudo), triangles)
 
 
+def weighed(shape: Shape, density: float, file: Path) -> Inertia:
+    """For a shape that the file's masses come from, and which therefore has to be there."""
+    if (solid := solid_of(shape)) is None:
+        cause = f"takes a mass from the mesh {shape.mesh}, which is missing, flat or damaged"
+        raise InputError.at(file, None, cause)
+    return solid.uniform.scaled(density)
+
+
+def surface_of(shape: Shape) -> Surface | None:
+    """A mesh's own triangles, before the shape's scale and pose."""
+    return shape.surface or ((file := _file_of(shape)) and _read(file[0]))
+
+
+def _file_of(shape: Shape) -> tuple[Path, int] | None:
+    """With the time of its last change."""
+    path = Path(shape.mesh)
+    if not (path.is_absolute() and path.suffix.lower() in _SUFFIXES and is_file(path)):
+        return None
+    stamp = path.stat()
+    return (path, stamp.st_mtime_ns) if stamp.st_size <= _MAX_BYTES else None
+
+
 @lru_cache(maxsize=256)
-def _read(path: Path, _changed_at: int) -> Solid | None:
+def _hull_of_file(path: Path, _changed_at: int) -> Solid | None:
+    return (surface := _read(path)) and _hull(surface)
+
+
+def _read(path: Path) -> Surface | None:
     import trimesh
-    from scipy.spatial import ConvexHull
 
     logging.getLogger("trimesh").setLevel(logging.CRITICAL)
+    points: list[Array] = []
+    faces = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             scene = trimesh.load_scene(path, process=False, skip_materials=True)
-            parts = []
             for node in scene.graph.nodes_geometry:
                 pose, name = scene.graph[node]
                 if isinstance(mesh := scene.geometry[name], trimesh.Trimesh):
-                    points = trimesh.transform_points(mesh.vertices, pose) * _metres(mesh.units)
-                    parts.append((points, mesh.faces))
-            hull = ConvexHull(np.vstack([points for points, _ in parts]))
+                    faces.append(mesh.faces + sum(map(len, points)))
+                    points.append(
+                        trimesh.transform_points(mesh.vertices, pose) * _metres(mesh.units)
+                    )
+            return Surface(np.vstack(points), np.vstack(faces))
     except Exception:  # its readers raise errors of every kind, and a shape has no dynamics
+        return None
+
+
+def _hull(surface: Surface) -> Solid | None:
+    from scipy.spatial import ConvexHull, QhullError
+
+    try:
+        hull = ConvexHull(surface.points)
+    except (QhullError, ValueError):
         return None
     corners = hull.points[hull.vertices]
     cell = np.ptp(corners, axis=0).max() / _DRAWN_CELLS
-    triangles = np.concatenate([_coarse(points, faces, cell) for points, faces in parts])
-    return Solid(corners, _filled(hull.points[hull.simplices]), triangles)
+    return Solid(corners, _filled(hull.points[hull.simplices]), _coarse(surface, cell))
 
 
 def _metres(unit: str | None) -> float:
@@ -93,8 +128,9 @@ def _filled(faces: Array) -> Inertia:
     return Inertia.from_pseudo(np.tensordot(volumes / 20, corners.mT @ corners + sums.mT @ sums, 1))
 
 
-def _coarse(points: Array, faces: Array, cell: float) -> Array:
+def _coarse(surface: Surface, cell: float) -> Array:
     """Points within one cell of a grid become their mean; triangles that collapse are dropped."""
+    points, faces = surface
     places = np.floor((points - points.min(axis=0)) / cell).astype(int)
     keys = np.ravel_multi_index(tuple(places.T), (_DRAWN_CELLS + 2,) * 3)
     _, cells, counts = np.unique(keys, return_inverse=True, return_counts=True)

@@ -1,4 +1,4 @@
-"""Open any robot description: arm TOML, URDF, xacro or MJCF."""
+"""Open any robot description: arm TOML, URDF, xacro, MJCF, SDFormat or USD."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,17 +7,25 @@ from harness.errors import InputError
 from harness.formats.description import Description
 from harness.formats.mjcf.reader import read_mjcf
 from harness.formats.packages import Search
+from harness.formats.sdf.reader import read_sdf
 from harness.formats.toml.reader import read_toml
 from harness.formats.urdf.reader import read_urdf
 from harness.formats.urdf.xacro import expand, is_xacro
+from harness.formats.usd.reader import read_usd
+from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
 from harness.formats.xml_document import read_document
 
-SUFFIXES = (".urdf", ".xacro", ".xml", ".mjcf", ".toml")
+SUFFIXES = (".urdf", ".xacro", ".xml", ".mjcf", ".toml", ".sdf", *USD_SUFFIXES)
 
 
 def read_description(path: Path, search: Search) -> Description:
     search = search.afresh()
-    description = read_toml(path) if path.suffix.lower() == ".toml" else _read_xml(path, search)
+    if path.suffix.lower() in USD_SUFFIXES:
+        description = read_usd(path)
+    elif path.suffix.lower() == ".toml":
+        description = read_toml(path)
+    else:
+        description = _read_xml(path, search)
     robot = description.robot
     if not robot.dof:
         raise InputError.at(path, None, "has no moving joint, so it has no dynamics")
@@ -45,6 +53,8 @@ def _read_xml(path: Path, search: Search) -> Description:
         return read_urdf(document, search)
     if document.root.tag == "mujoco":
         return read_mjcf(document)
+    if document.root.tag == "sdf":
+        return read_sdf(document, search)
     raise document.root.error(
-        f"the root element is <{document.root.tag}>, not URDF's <robot> or MJCF's <mujoco>"
+        f"the root element is <{document.root.tag}>, not URDF's <robot>, MJCF's <mujoco> or <sdf>"
     )

@@ -5,11 +5,15 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from harness.errors import HarnessError
+from harness.errors import HarnessError, MissingPackageError
 from harness.files import read_text
 from harness.formats.packages import Search
 from harness.formats.reading import SUFFIXES
+from harness.formats.sdf.reader import why_not_one_model
 from harness.formats.urdf.xacro import is_xacro
+from harness.formats.usd.joints import is_joint
+from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
+from harness.formats.usd.stage import Prim, Stage
 from harness.formats.xml_document import Document, read_document
 
 _ROBOT_TAG = re.compile(r"<\s*(robot|mujoco)[\s>]")
@@ -31,9 +35,16 @@ def sift(paths: Iterable[Path], folder: Path, expand_xacro: bool) -> tuple[list[
                 )
                 reasons[path] = "" if is_arm else "not an arm TOML file"
                 continue
+            if path.suffix.lower() in USD_SUFFIXES:
+                stage = Stage(path)
+                reasons[path] = "" if any(map(_moves, stage.prims.values())) else "no moving joint"
+                included.update({layer.resolve() for layer in stage.layers} - {path.resolve()})
+                continue
             document = read_document(path)
             reasons[path] = _reason_to_pass(document, expand_xacro)
             included.update(_includes(document, folder))
+        except MissingPackageError:
+            reasons[path] = "USD needs the usd extra"
         except HarnessError:
             reasons[path] = "not a robot file" if _is_other_xml(path) else ""
     for path, reason in reasons.items():
@@ -41,6 +52,10 @@ def sift(paths: Iterable[Path], folder: Path, expand_xacro: bool) -> tuple[list[
             reasons[path] = "included by another file; name it to check it alone"
     notes = [f"{path}: {reason}" for path, reason in reasons.items() if reason]
     return [path for path, reason in reasons.items() if not reason], notes
+
+
+def _moves(prim: Prim) -> bool:
+    return is_joint(prim) and prim.type != "PhysicsFixedJoint"
 
 
 def _candidates(folder: Path) -> Iterator[Path]:
@@ -59,6 +74,11 @@ def _is_other_xml(path: Path) -> bool:
 
 def _reason_to_pass(document: Document, expand_xacro: bool) -> str:
     root = document.root
+    if root.tag == "sdf":
+        if refusal := why_not_one_model(root):
+            return refusal[1]
+        moving = any(node.get("type") != "fixed" for node in root.children(".//model/joint"))
+        return "" if moving else "no moving joint"
     if root.tag not in ("robot", "mujoco"):
         return "" if document.path.suffix.lower() == ".urdf" else f"not a robot file (<{root.tag}>)"
     tags = {str(node.tag) for node in root.children("*")}

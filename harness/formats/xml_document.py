@@ -97,8 +97,14 @@ class Node(ET.Element):
         if default is not None and attribute not in self.attrib:
             return list(default)
         text = self.required(attribute)
+        return self._parsed(text, f"<{self.tag} {attribute}={text[:60]!r}>", count, bounded)
+
+    def text_numbers(self, count: int, bounded: bool = True) -> list[float]:
+        text = (self.text or "").strip()
+        return self._parsed(text, f"<{self.tag}> {text[:60]!r}", count, bounded)
+
+    def _parsed(self, text: str, where: str, count: int, bounded: bool) -> list[float]:
         words = text.split()
-        where = f"<{self.tag} {attribute}={text[:60]!r}>"
         if "${" in text or "$(" in text:
             raise self.error(
                 f"{where} holds an unexpanded xacro expression; only .xacro files are expanded"

@@ -67,6 +67,7 @@ class Robot:
     free_root: bool = False  # `links[0]` floats, although the file does not say so
     time_step: float | None = None  # s, if the file gives one
     doubts: tuple[Doubt, ...] = ()  # those that only the file's text can raise
+    single_precision: bool = False  # whether its file stores only seven digits
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}, {self.dof} joints>"

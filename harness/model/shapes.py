@@ -4,13 +4,20 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harness.model.frames import IDENTITY, Array, Transform
 from harness.model.inertia import Inertia
 
 _SIDES = 12
+
+
+class Surface(NamedTuple):
+    points: Array  # (points, 3)
+    faces: NDArray[np.intp]  # (triangles, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +32,7 @@ class Shape:
     rgba: tuple[float, ...] | None = None
     mesh: str = ""  # an absolute path if the file was found, else the reference as written
     name: str = ""
+    surface: Surface | None = None  # of a mesh that lies in the robot's file, not in its own
 
     def moved(self, frame_to_parent: Transform) -> "Shape":
         return replace(self, pose=frame_to_parent @ self.pose)

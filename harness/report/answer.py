@@ -143,7 +143,7 @@ def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> I
         if finding.slip:
             yield Line(whose + finding.slip, indent=4, most_rows=3)
         else:
-            yield Line(finding.explanation, indent=4, rank=2)
+            yield Line(finding.explanation, indent=4, rank=2 if finding.sides else 0)
         yield Line(whose + (finding.failure or sizes.in_words(finding)), indent=4)
         sides = finding.sides or []
         for side, name in zip(sides, summary.short_names([one.file for one in sides]), strict=True):

@@ -7,6 +7,7 @@ from typing import Any
 
 from harness.backends import RobotSource, load, versions
 from harness.cases.portrait import portrait
+from harness.cases.precision import in_single_precision
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.two_files.alignment import plain_tree
 from harness.diagnosis.two_files.differences import Difference, Said
@@ -14,6 +15,7 @@ from harness.diagnosis.two_files.explain import explain, finding_of
 from harness.diagnosis.two_files.matching import DifferentRobots, Match, matched
 from harness.diagnosis.two_files.motion import compared_motion
 from harness.diagnosis.two_files.yardstick import RIGID, Yardstick
+from harness.diagnosis.unstated import unstated_masses
 from harness.errors import InputError, listed
 from harness.model.robot import Robot
 from harness.report.sizes import is_trifle, percent
@@ -53,8 +55,13 @@ def compare(
         raise InputError("--floating frees a URDF's root link, and neither file has one to free")
     if not all(robot.actuators for robot in robots):
         robots = [_without_actuators(*pair, report) for pair in zip(robots, labels, strict=True)]
+    tolerance = limits.check
+    if any(robot.single_precision for robot in robots):
+        tolerance = limits.single_value
+        report.notes.append(in_single_precision("USD", robots[0], tolerance))
+    unstated = [finding for robot in robots for finding in unstated_masses(robot, seed)]
     try:
-        _compare_into(report, robots, labels, seed, limits.check, plots)
+        _compare_into(report, robots, labels, seed, tolerance, plots, unstated)
     except DifferentRobots as mismatch:
         report.verdict, report.reason = "unexplained", f"These are different robots: {mismatch}"
     return Report("compare", versions([]), seed, asdict(limits), [report])
@@ -80,6 +87,7 @@ def _compare_into(
     seed: int,
     tolerance: float,
     plots: bool,
+    unstated: list[Finding],
 ) -> None:
     bases = [len(robot.floating_links) for robot in robots]
     float_alike = bases[0] == bases[1]
@@ -116,11 +124,15 @@ def _compare_into(
         last = record(mended, "with the first file's values")
     after = max((row.error or 0.0) for row in last.values())
     report.findings += [replace(finding, error_after=after) for finding in structural]
+    differ = bool(report.findings)
+    report.findings += unstated
     if any(row.status == "fail" for row in last.values()):
         report.verdict = "unexplained"
     elif report.findings:
         report.verdict = "explained"
     report.advice = _in_brief(report, first[RIGID], held)
+    if report.verdict == "explained" and not differ:
+        report.advice = "The two files have the same dynamics only with the masses that we assumed."
     if plots:
         names = short_names(labels)
         suspects = [finding for finding in report.findings if not is_trifle([finding])]

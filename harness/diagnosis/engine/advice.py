@@ -13,7 +13,7 @@ from harness.engines import DEFAULT_NAMES
 from harness.engines.suspect import Suspect
 from harness.errors import listed
 from harness.formats.description import Description, Format
-from harness.formats.fix import FILE_FORM
+from harness.formats.fix import FILE_FORM, UNSTATED_MASS
 from harness.formats.packages import Search
 from harness.model.regroup import IMPOSSIBLE, find_mends
 from harness.results import RobotReport
@@ -27,6 +27,7 @@ def advice_for(
     beyond_export = {
         place.cause for suspect in confirmed if not suspect.exported for place in suspect.places
     }
+    beyond_export.add(UNSTATED_MASS)  # an export would only write down our guess
     refused = {part for one in findings if one.cause == IMPOSSIBLE for part in one.parts or ()}
     for warning in report.warnings or ():
         if not warning.allowed and warning.cause in TYPOS and warning.subject in refused:

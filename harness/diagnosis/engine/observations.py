@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from harness.cases.measure import floored
 from harness.cases.whole_states import WholeStates
 from harness.diagnosis.engine.whole_robot import STEP, WholeProbes
 from harness.engines.engine import Engine
@@ -17,7 +16,7 @@ _SETTLING_STEPS = 100
 def limits_enforced(probes: WholeProbes, engine: Engine) -> dict[str, bool]:
     """For each kind of limit that some uncoupled joint has, whether one step pushes back on it."""
     whole, coupling = probes.whole, probes.whole.coupling
-    least = _ENFORCED * floored(probes.scales, engine.SINGLE_PRECISION)
+    least = _ENFORCED * probes.judged_by(engine.SINGLE_PRECISION)
     least *= 10 if engine.SINGLE_PRECISION else 1  # clear of its round-off
     coupled = np.flatnonzero(coupling.gaps.any(axis=0))
     joints = {int(j): whole.tree.moving_joints[j] for j in whole.joints if j not in coupled}

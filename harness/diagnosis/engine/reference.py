@@ -6,7 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from harness.cases.measure import Error, floored, joint_scales, relative_error, scaled_error
-from harness.cases.states import States, generator, position_ranges, random_states, torque_scale
+from harness.cases.states import (
+    States,
+    generator,
+    position_ranges,
+    random_states,
+    single_scale,
+    torque_scale,
+)
 from harness.diagnosis.engine.whole_robot import WholeProbes
 from harness.dynamics.rne import NewtonEuler
 from harness.engines.engine import Engine
@@ -71,7 +78,11 @@ class Reference:
         return self._error(engine, theirs, ours)
 
     def _error(self, engine: Backend, theirs: Array, ours: Array) -> Error:
-        return relative_error(theirs, ours, self._scale, engine.SINGLE_PRECISION)
+        return self._scaled(engine, theirs, ours, joint_scales(ours, self._scale))
+
+    def _scaled(self, engine: Backend, theirs: Array, ours: Array, scales: Array) -> Error:
+        judged_by = floored(scales, engine.SINGLE_PRECISION, single_scale(self.robot, self._scale))
+        return scaled_error(theirs, ours, scales, judged_by)
 
     def stepping(self, engine: Engine) -> Error:
         starts = States(*(values[:_ROLLOUTS] for values in self.states))
@@ -92,8 +103,7 @@ class Reference:
 
         def needed(q: Array, qd: Array, qdd: Array) -> Array:
             tau = self._dynamics.inverse_dynamics(q, qd, qdd)
-            if engine.IMPLICIT_DAMPING:
-                tau = tau + self.robot.joint_values("damping") * dt * qdd
+            tau += self.probes.implicit_damping(engine, q, qd, qdd, dt)
             return tau + self.robot.joint_losses(qd) if engine.STEPS_NATIVELY else tau
 
         def drive(_: int, q: Array, qd: Array) -> Array:
@@ -110,8 +120,7 @@ class Reference:
         tau = needed(flat(q[:, :-1]), flat(qd[:, :-1]), flat(np.diff(qd, axis=1)) / dt)
         scales = joint_scales(np.vstack([self.torques, *applied]), self._scale)
         moved = relative_error(flat(np.diff(q, axis=1)) / dt, flat(qd[:, 1:]), 1.0)
-        judged_by = floored(scales, engine.SINGLE_PRECISION, self._scale)
-        error = scaled_error(tau, np.array(applied), scales, judged_by)
+        error = self._scaled(engine, tau, np.array(applied), scales)
         return max(error, moved)._replace(gap=error.gap)
 
     def stages(self, adapter: type[Engine]) -> list[Stage]:

@@ -81,8 +81,8 @@ class EngineRuns:
             self.description, lambda remedies: self._references.after(remedies).probes.stiffest
         )
         own = self.adapter.suspects_in(evidence, fixes)
-        narrow = [suspect for suspect in fixes if not suspect.broad]
-        return [*narrow, *own, *(fix for fix in fixes if fix.broad), *self._conversion()]
+        every = [*fixes, *own, *self._conversion()]
+        return sorted(every, key=lambda suspect: (suspect.as_urdf, suspect.broad))
 
     def _conversion(self) -> list[Suspect]:
         """Bodies that an MJCF file generates cannot be restated one by one, only all together."""

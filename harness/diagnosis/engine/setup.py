@@ -33,7 +33,8 @@ def variant_of(run: Run, explanation: Explanation) -> str:
 
 
 def _lost(first: Run, run: Run) -> Iterator[str]:
-    for attribute, name in (("armature",) * 2, ("friction",) * 2, ("mimic", "couplings")):
+    names = {"armature": "armature", "friction": "friction", "mimic": "couplings"}
+    for attribute, name in names.items():
         before, after = (
             any(getattr(joint, attribute) for joint in one.robot.moving_joints)
             for one in (first, run)
@@ -95,7 +96,8 @@ def _observed(
 def _stand_in(runs: EngineRuns, explanation: Explanation, shown: Run) -> str:
     description, reasons = runs.description, []
     if not runs.reads_the_format:
-        source = "arm TOML" if description.format is Format.TOML else description.format.name
+        names = {Format.TOML: "arm TOML", Format.SDF: "SDFormat"}
+        source = names.get(description.format, description.format.name)
         reasons.append(f"URDF without visuals, as it has no usable loader for {source}")
     elif description.document and description.document.generated:
         reasons.append("the xacro is expanded")

@@ -18,6 +18,7 @@ from harness.diagnosis.engine.reference import Reference, References
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.diagnosis.engine.setup import setup_of, variant_of
 from harness.diagnosis.plausibility.warnings import warnings_of
+from harness.diagnosis.unstated import unstated_masses
 from harness.dynamics.explicit.backend import Explicit
 from harness.dynamics.kane import Kane
 from harness.dynamics.whole import WholeRobot
@@ -42,6 +43,7 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report.notes += [*robot.notes, *precision_notes(robot, options.engines, options.tolerances)]
     report.warnings = warnings_of(robot, description.document, options.seed)
     report.assumed = [f"{mark.subject}: {mark.source}" for mark in robot.provenance if mark.assumed]
+    report.findings += unstated_masses(robot, options.seed)
     last = list(report.comparisons)  # of each backend, with whatever remedies were found
     confirmed: list[Suspect] = []
     not_run, motions = [], EngineMotions() if options.plots else None

@@ -10,6 +10,7 @@ import numpy as np
 
 from harness.cases.measure import Error, Gap, floored, joint_scales, renumbered, scaled_error
 from harness.cases.short_motion import STEP
+from harness.cases.states import single_scale
 from harness.cases.whole_states import WholeStates, whole_states
 from harness.dynamics.whole import WholeRobot
 from harness.engines.engine import Engine, State
@@ -44,6 +45,9 @@ class WholeProbes:
         held[:, self.whole.bases.ravel()] = 1.0
         needed = self.whole.needed(q, qd, held)
         return joint_scales(np.vstack([needed, self.whole.actuator_torque(q, qd, controls)]))
+
+    def judged_by(self, single_precision: bool) -> Array:
+        return floored(self.scales, single_precision, single_scale(self.whole.robot, 0.0))
 
     def engine_state(self, q: Array, qd: Array) -> State:
         bases = tuple(base_motion(q[six], qd[six]) for six in self.whole.bases)
@@ -98,9 +102,19 @@ class WholeProbes:
 
     def _spare(self, engine: Engine, states: WholeStates) -> Array:
         needed = self.whole.needed(*states[:3], engine.STEPS_NATIVELY)
-        if engine.IMPLICIT_DAMPING:
-            needed += self.whole.tree.joint_values("damping") * STEP * states.qdd
+        needed += self.implicit_damping(engine, *states[:3], STEP)
         return needed - self._actuator_torque(engine, states)
+
+    def implicit_damping(self, engine: Engine, q: Array, qd: Array, qdd: Array, dt: float) -> Array:
+        """What joint damping takes on top, in an engine that damps the speed at a step's end."""
+        tree = self.whole.tree
+
+        def from_friction() -> Array:
+            friction = tree.joint_values("friction") * np.sign(qd)
+            mobility = np.linalg.pinv(self.whole.mass_matrix(q), rcond=1e-15, hermitian=True)
+            return np.asarray(-np.einsum("...ij,...j->...i", mobility, friction))
+
+        return tree.joint_values("damping") * dt * engine.damped_acceleration(qdd, from_friction)
 
     def _accelerations(
         self, engine: Engine, q: Array, qd: Array, tau: Array, controls: Array
@@ -126,7 +140,7 @@ class WholeProbes:
         return self.whole.joint_torques(q, forces)
 
     def _size(self, torques: Array, single_precision: bool = False) -> Error:
-        judged_by = floored(self.scales, single_precision)
+        judged_by = self.judged_by(single_precision)
         return scaled_error(torques, np.zeros(torques.shape), self.scales, judged_by)
 
     def whole_robot(self, engine: Engine) -> Error:
@@ -161,7 +175,7 @@ class WholeProbes:
             joint = max(loose, key=self.scales.__getitem__)
             return Error(1.0, joint, gap=Gap(float(self.scales[joint]), joint, 1.0))
         work = answer @ coupling.basis
-        scales = (self.scales, floored(self.scales, engine.SINGLE_PRECISION))
+        scales = (self.scales, self.judged_by(engine.SINGLE_PRECISION))
         error = scaled_error(work, 0 * work, *(one @ np.abs(coupling.basis) for one in scales))
         return renumbered(error, coupling.free)
 

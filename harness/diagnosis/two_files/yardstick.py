@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.cases.measure import Error, Gap, relative_error, renumbered, residuals, worst
-from harness.cases.states import generator, random_states, torque_scale
+from harness.cases.states import generator, random_states, single_scale, torque_scale
 from harness.cases.whole_states import sweeping_controls
 from harness.dynamics.rne import NewtonEuler
 from harness.dynamics.whole import WholeRobot
@@ -31,6 +31,9 @@ class Yardstick:
         q, qd, qdd = (values[:, coupling.free] @ coupling.basis.T for values in self._anywhere)
         self._states = (q + coupling.offset, qd, qdd)
         self._scale = torque_scale(self._first.rigid)
+        self._single = first.single_precision or second.single_precision
+        if self._single:
+            self._scale = single_scale(first, self._scale)
         self._coupled = first.has_couplings or second.has_couplings
         # Each robot chooses half of the controls, so that each one's limits are reached.
         self._controls: dict[str, Array] = {}
@@ -64,7 +67,9 @@ class Yardstick:
             yield "coupling", self._coupling_error(whole)
         for quantity, values in self._quantities(whole):
             is_torque = quantity != "mass matrix"
-            error = relative_error(values, self._torques[quantity], self._scale if is_torque else 0)
+            # A rounded axis tips some of the whole arm's weight onto a joint that bears none.
+            scale = (self._scale, self._single) if is_torque else (0.0, False)
+            error = relative_error(values, self._torques[quantity], *scale)
             yield quantity, renumbered(error if is_torque else error._replace(gap=Gap()), free)
 
     def _coupling_error(self, other: WholeRobot) -> Error:

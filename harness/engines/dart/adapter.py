@@ -1,6 +1,7 @@
 """DART: computeInverseDynamics, getMassMatrix, computeForwardDynamics and World.step."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -37,7 +38,7 @@ class Dart(Engine):
             "Add the follower's torque to its leader's; the error after is without the coupling",
         ),
     }
-    STEPS_NATIVELY = IMPLICIT_DAMPING = ABORTS = True
+    STEPS_NATIVELY = ABORTS = True
 
     @classmethod
     def settings_for(cls, file: ModelFile) -> list[Setting]:
@@ -130,18 +131,17 @@ class Dart(Engine):
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
         self._set_state(state.q, state.qd)
-        anchors = [joint.getChildBodyNode().getWorldTransform().rotation() for joint in self._free]
-        for joint, anchor, base in zip(self._free, anchors, state.bases, strict=True):
+        for joint, base in zip(self._free, state.bases, strict=True):
             pose = self._dart.math.Isometry3()
             pose.set_rotation(base.rotation)
             joint.setTransform(pose)
-            joint.setVelocities((self._base_velocity(base).reshape(2, 3) @ anchor).ravel())
+            joint.setVelocities(self._base_velocity(base))
         q, qd = self._step(tau, dt)
-        bases = []
-        for joint, anchor in zip(self._free, anchors, strict=True):
-            angular, linear = joint.getAccelerations().reshape(2, 3) @ anchor.T
-            bases.append((linear, angular))
-        return Stepped(q, qd, tuple(bases))
+        rates = (joint.getAccelerations() for joint in self._free)
+        return Stepped(q, qd, tuple((six[3:], six[:3]) for six in rates))
+
+    def damped_acceleration(self, qdd: Array, from_friction: Callable[[], Array]) -> Array:
+        return qdd - from_friction()  # friction comes afterwards, as an impulse
 
     def motor_torque(self, joint: int, wanted: float) -> float | None:
         self._joints[joint].setCommand(0, wanted)

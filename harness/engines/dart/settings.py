@@ -50,7 +50,7 @@ _INDEPENDENT = """
 UNCOUPLED = Setting("mimic", "", _INDEPENDENT, use=Use.REMEDY)
 BASE_VELOCITY = Setting(
     "base-velocity",
-    "A free joint's speeds are angular first, then linear, both in its parent's axes.",
+    "A free joint's speeds are angular first, then linear, both in the world's axes.",
     """
     def base_velocity(rotation, linear, angular):
         return numpy.concatenate([angular, linear])

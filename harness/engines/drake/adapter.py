@@ -14,6 +14,7 @@ from harness.engines.setting import ModelFile, Script, Setting, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError
 from harness.formats.description import Format
+from harness.formats.fix import Place
 from harness.formats.sdf.writer import sdf_names, write_sdf
 from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.regroup import MASSLESS, SINGULAR, regrouped
@@ -26,7 +27,7 @@ class Drake(Engine):
     VERIFIES = (Format.SDF,)
     MESH_SUFFIXES = (".obj", ".gltf", ".vtk")
     ACCEPTS = (MASSLESS, SINGULAR)
-    SETTINGS, CAUSES = settings.ALL, forces.CAUSES
+    SETTINGS, CAUSES = settings.ALL, forces.CAUSES | {"loader-differs": forces.LOADER_DIFFERS}
     HAS_SERVO = IMPLICIT_SERVO = True
     ABORTS = True  # on a transmission with an empty <type>, for one
 
@@ -39,7 +40,8 @@ class Drake(Engine):
         format_ = evidence.description.format
         if format_ is Format.SDF:  # it reads the springs, and only its own form of a coupling
             couplings = settings.unread_couplings(evidence.robot, evidence.description.document)
-            return forces.coupling_suspects(evidence, couplings=couplings) if couplings else []
+            unread = forces.coupling_suspects(evidence, couplings=couplings) if couplings else []
+            return [*unread, Suspect((Place("loader-differs"),), as_urdf=True)]
         suspects = forces.suspects_in(evidence)
         if format_ is not Format.MJCF:
             return suspects

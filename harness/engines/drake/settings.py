@@ -5,6 +5,7 @@ from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_bu
 from harness.formats.description import Format
 from harness.formats.xml_document import Document
 from harness.model.robot import STANDARD_GRAVITY, Robot
+from harness.model.servos import plain_servos
 
 # Only a discrete plant enforces a file's limits and couplings, and has servos.
 _PLANT = step(
@@ -186,7 +187,7 @@ def settings_for(file: ModelFile) -> list[Setting]:
         loops = [step("loops = model.GetConstraintIds()")] if robot.has_couplings else []
         settings += [LOST_ARMATURE, *loops, COUPLERS]
     settings += [
-        *forces.actuator_setting(robot, forces.plain_servos(robot), _SERVOS.lines),
+        *forces.actuator_setting(robot, plain_servos(robot), _SERVOS.lines),
         forces.SPRINGS,
     ]
     settings += [step("model.Finalize()"), *([BASE_VELOCITY] if robot.floating_links else [])]

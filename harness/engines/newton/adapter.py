@@ -152,7 +152,9 @@ class Newton(Engine):
 
     def _place_bodies(self) -> None:
         state = self._before
-        kinematics = partial(self._newton.eval_fk, self._model, state.joint_q, state.joint_qd, state)
+        kinematics = partial(
+            self._newton.eval_fk, self._model, state.joint_q, state.joint_qd, state
+        )
         self._launch("poses", kinematics)
 
     def _evaluate(self, q: Array, qd: Array) -> tuple[Array, Array]:

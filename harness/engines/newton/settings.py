@@ -6,6 +6,7 @@ from harness.engines import forces
 from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
 from harness.formats.description import Format
 from harness.model.robot import STANDARD_GRAVITY
+from harness.model.servos import plain_servos
 
 IMPORTS = step(
     """
@@ -143,7 +144,7 @@ def _places(file: ModelFile) -> Setting:
 
 
 def settings_for(file: ModelFile) -> list[Setting]:
-    robot, servos = file.robot, forces.plain_servos(file.robot)
+    robot, servos = file.robot, plain_servos(file.robot)
     load = step(f"builder = newton.ModelBuilder()\n{_LOADERS[file.format]}")
     settings = [IMPORTS, load.spliced(variable=file.variable, floating=str(robot.free_root))]
     settings += [_places(file), ROTORS, LOST_ARMATURE, LOST_DAMPING, COUPLINGS, SPRINGS]

@@ -12,6 +12,7 @@ from harness.formats.fix import Cause, Place
 from harness.model.coupling import coupling_of
 from harness.model.drives import UNBOUNDED
 from harness.model.robot import Robot
+from harness.model.servos import plain_servos
 
 CAUSES = forces.CAUSES | {
     "friction-ignored": forces.NO_FRICTION,
@@ -23,10 +24,7 @@ CAUSES = forces.CAUSES | {
         "The engine takes a stage's numbers as metres and kilograms, whatever its units.",
         "Save the stage in metres and kilograms, or export it",
     ),
-    "loader-differs": Cause(
-        "The engine's loader takes something in this file otherwise than its format defines.",
-        "Give it the file as URDF, which it loads right",
-    ),
+    "loader-differs": forces.LOADER_DIFFERS,
 }
 
 
@@ -59,7 +57,7 @@ def _to_free_joints(robot: Robot) -> list[tuple[int, int, float, float]]:
 
 
 def _unlimited_servos(robot: Robot) -> list[Suspect]:
-    limited = [servo for servo in forces.plain_servos(robot) if servo.most_torque < math.inf]
+    limited = [servo for servo in plain_servos(robot) if servo.most_torque < math.inf]
 
     def lifted(robot: Robot) -> Robot:
         actuators = list(robot.actuators)

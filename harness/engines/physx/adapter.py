@@ -5,6 +5,7 @@ SAPIEN's own "Pinocchio model" is not PhysX, and is never used.
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -25,6 +26,7 @@ from harness.interface import Controller
 from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.regroup import regrouped
 from harness.model.robot import Robot
+from harness.model.servos import Servo
 from harness.optional import captured_output
 
 _BRIEF = 2.0**-30  # s: a step in which nothing moves
@@ -54,6 +56,11 @@ class _Articulation:
         return np.asarray(self.model.compute_passive_force()[self._theirs], dtype=float)
 
 
+def _with_undamped_slides(robot: Robot) -> Robot:
+    joints = (replace(one, damping=0.0) if one.prismatic else one for one in robot.joints)
+    return replace(robot, joints=tuple(joints))
+
+
 class PhysX(Engine):
     TITLE, MODULE, DISTRIBUTION, EXTRA = "PhysX", "sapien", "sapien", "physx"
     READS = (Format.URDF,)
@@ -61,12 +68,16 @@ class PhysX(Engine):
     SETTINGS = settings.ALL
     CAUSES = forces.CAUSES | {
         "friction-ignored": forces.NO_FRICTION,
+        settings.UNDAMPED_SLIDES.id: Cause(
+            "Damping becomes a drive, and on a slide that turns, a drive misreads the speed.",
+            "Shorten the step, which the error grows with; the error after is without that damping",
+        ),
         "mimic": Cause(
             "SAPIEN makes a coupling a stiff tendon that does work on the joints, or drops it.",
             "Servo each follower to its leader; the error after is without the coupling",
         ),
     }
-    SINGLE_PRECISION = STEPS_NATIVELY = IMPLICIT_DAMPING = NEEDS_A_DISPLAY_FOR_VISUALS = True
+    SINGLE_PRECISION = STEPS_NATIVELY = NEEDS_A_DISPLAY_FOR_VISUALS = True
     HAS_SERVO = IMPLICIT_SERVO = True
 
     @classmethod
@@ -86,7 +97,10 @@ class PhysX(Engine):
         if evidence.description.format is Format.URDF:
             cause, names = settings.STATED_MASS.id, settings.links_filled_in(robot)
             places = tuple(evidence.place(cause, "link", name, "inertial") for name in names)
-            suspects += [Suspect(places)] if places else []
+            suspects += [Suspect(places, hangs_on_shapes=True)] if places else []
+        cause = settings.UNDAMPED_SLIDES.id
+        if slides := evidence.joints(cause, lambda one: one.prismatic and one.damping, "dynamics"):
+            suspects.append(Suspect(slides, revise=_with_undamped_slides))
         suspects += [*forces.no_friction_suspects(evidence), *forces.rotor_suspects(evidence)]
         return [*suspects, *forces.suspects_in(evidence), *forces.free_body_suspects(robot)]
 
@@ -99,7 +113,7 @@ class PhysX(Engine):
         return not robot.has_couplings  # a tendon cannot be taken out again
 
     @classmethod
-    def own_servos(cls, robot: Robot) -> list[forces.Servo]:
+    def own_servos(cls, robot: Robot) -> list[Servo]:
         return settings.own_servos(robot)
 
     def _export(self, robot: Robot) -> tuple[Format, str]:
@@ -184,6 +198,9 @@ class PhysX(Engine):
             model.root_pose = self._sapien.Pose(q=quaternion_from_rotation(base.rotation))
             model.root_linear_velocity, model.root_angular_velocity = base.linear, base.angular
         return Stepped(*self._step(state.q, state.qd, tau, dt or self._stepped.scene.timestep))
+
+    def damped_acceleration(self, qdd: Array, from_friction: Callable[[], Array]) -> Array:
+        return qdd
 
     def link_poses(self, q: Array) -> Array:
         links = [self._stepped.model.find_link_by_name(link.name) for link in self.robot.links]

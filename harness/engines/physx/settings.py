@@ -15,6 +15,7 @@ from harness.engines.setting import (
     step,
 )
 from harness.model.robot import STANDARD_GRAVITY, Robot
+from harness.model.servos import Servo, plain_servos
 
 _CONFIG = step(
     """
@@ -31,7 +32,6 @@ WHOLE_STEPS = Setting(
     "solver-substeps",
     "Its default solver, TGS, splits a step, so that one step is no longer one acceleration.",
     "config.enable_tgs = False",
-    Kind.SETUP,
 )
 _PARSE = step(
     """
@@ -89,6 +89,21 @@ NO_SPEED_CLAMP = Setting(
         link.max_linear_velocity = link.max_angular_velocity = 1e15
     """,
     shows_in=Quantity.FAST_STEPPING,
+)
+UNDAMPED_SLIDES = Setting(
+    "slide-damping",
+    "",
+    """
+    for joint in joints:
+        if joint.type == "prismatic":
+            joint.set_drive_properties(0, 0)
+    """,
+    use=Use.REMEDY,
+)
+ITERATIONS = Setting(
+    "solver-iterations",
+    "Its default of 10 solver iterations leaves stiff drives short of their torque.",
+    "model.solver_position_iterations = 255",
 )
 ARMATURE = Setting(
     "armature-unset",
@@ -151,14 +166,23 @@ _ONLY_INERTIA = Setting(
 
 ALL = (
     *(GRAVITY, WHOLE_STEPS, STATED_MASS, UNCOUPLED, NO_FRICTION, NO_LINK_DAMPING, NO_SPEED_CLAMP),
-    *(ARMATURE, ROTORS, CONTACTS, LIMITS, forces.ACTUATORS, forces.SPRINGS),
+    *(
+        UNDAMPED_SLIDES,
+        ITERATIONS,
+        ARMATURE,
+        ROTORS,
+        CONTACTS,
+        LIMITS,
+        forces.ACTUATORS,
+        forces.SPRINGS,
+    ),
 )
 
 
-def own_servos(robot: Robot) -> list[forces.Servo]:
-    """A joint has one drive, and SAPIEN spends it on the joint's damping if there is any."""
-    joints = robot.moving_joints
-    return [servo for servo in forces.plain_servos(robot) if not joints[servo.joint].damping]
+def own_servos(robot: Robot) -> list[Servo]:
+    """A joint has one drive, which SAPIEN spends on any damping. A slide's is inexact."""
+    apt = [not (joint.damping or joint.prismatic) for joint in robot.moving_joints]
+    return [servo for servo in plain_servos(robot) if apt[servo.joint]]
 
 
 def links_filled_in(robot: Robot) -> list[str]:
@@ -174,9 +198,11 @@ def settings_for(file: ModelFile) -> list[Setting]:
     settings.append(_PARSE.spliced(variable=file.variable, fixed=str(not robot.floats_whole)))
     if links_filled_in(robot):
         # In a file of ours the zeros are ours, and no finding about the user's robot.
-        settings.append(STATED_MASS if file.document else replace(STATED_MASS, id="", use=Use.USUAL))
+        settings.append(
+            STATED_MASS if file.document else replace(STATED_MASS, id="", use=Use.USUAL)
+        )
     settings += [UNCOUPLED, _BUILD.bound(names=robot.joint_names)]
-    settings += [NO_FRICTION, NO_LINK_DAMPING, NO_SPEED_CLAMP, ROTORS]
+    settings += [NO_FRICTION, NO_LINK_DAMPING, NO_SPEED_CLAMP, UNDAMPED_SLIDES, ITERATIONS, ROTORS]
     if robot.has_armature and file.document is None:
         settings.append(ARMATURE.bound(armatures=forces.armatures_by_name(robot)))
     settings += [*forces.actuator_setting(robot, own_servos(robot), _SERVOS.lines), forces.SPRINGS]

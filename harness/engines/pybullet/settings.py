@@ -15,6 +15,7 @@ from harness.engines.setting import (
     step,
 )
 from harness.model.robot import Robot
+from harness.model.servos import Servo, plain_servos
 
 DEFAULT_STEP = 1 / 240  # s
 
@@ -179,7 +180,7 @@ ALL = (
 )
 
 
-def _reaches_every_target(robot: Robot, servo: forces.Servo) -> bool:
+def _reaches_every_target(robot: Robot, servo: Servo) -> bool:
     limits = robot.moving_joints[servo.joint].limits
     if servo.kv or limits is None:
         return True
@@ -198,7 +199,7 @@ def settings_for(file: ModelFile) -> list[Setting]:
     if robot.has_feedback and (longest := file.stable_step()) < DEFAULT_STEP:
         settings.append(SERVO_STEP.bound(step=longest))
     settings += [FRICTION, *([BASE_VELOCITY] if robot.floats_whole else [])]
-    servos = [servo for servo in forces.plain_servos(robot) if _reaches_every_target(robot, servo)]
+    servos = [servo for servo in plain_servos(robot) if _reaches_every_target(robot, servo)]
     if robot.has_couplings or servos:
         settings.append(_JOINTS.bound(names=robot.joint_names))
     settings += [*forces.actuator_setting(robot, servos, _SERVOS.lines), forces.SPRINGS]

@@ -1,6 +1,7 @@
 """Fixes to a URDF's links, joints and form."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -218,7 +219,10 @@ def _inertial_fixes(node: Node, link: Link) -> Iterator[Fix]:
         _place(cause, node, "inertial/inertia"),
         partial(set_inertial, inertia=link.inertia),
     )
-    yield _on(place, node, change, new_digits=bool(link.inertia.tensor.any()))
+    fix = _on(place, node, change, new_digits=bool(link.inertia.tensor.any()))
+    # Without the data, some engines weigh the collision shapes.
+    weighable = cause == "missing-inertial" and bool(node.children("collision"))
+    yield replace(fix, concerns_geometry=weighable)
 
 
 def _regrouping(links: list[Node], mend: regroup.Mend) -> Fix:

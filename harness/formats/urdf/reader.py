@@ -8,11 +8,11 @@ import numpy as np
 from harness.errors import UnsupportedError, listed, unknown_name
 from harness.formats.description import Description, Format
 from harness.formats.packages import Search
+from harness.formats.tree import with_sound_mimics
 from harness.formats.unread import Unread, described, unread_parts
 from harness.formats.urdf.doubts import angle_doubts
 from harness.formats.urdf.geometry import ShapeReader, read_origin
 from harness.formats.xml_document import Document, Node
-from harness.model.coupling import closes_a_circle
 from harness.model.frames import IDENTITY, frozen
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Joint, Link, Mimic
@@ -63,7 +63,7 @@ def read_urdf(document: Document, search: Search) -> Description:
     shapes = ShapeReader(document, search)
     links = [_link(link_nodes[name], shapes) for name, _ in order]
     joints = [_joint(node, index_of, joint_nodes) for _, node in order if node is not None]
-    joints = _with_rotors(root, _with_sound_mimics(joints, left_out), joint_nodes)
+    joints = _with_rotors(root, with_sound_mimics(joints, left_out), joint_nodes)
     robot = Robot(root.optional("name") or document.path.stem, tuple(links), tuple(joints))
     for joint in (joint for joint in joints if joint.floats):
         if robot.welds[joint.parent][0] or _rides_on_a_floating_link(robot, joint):
@@ -89,22 +89,6 @@ def _rides_on_a_floating_link(robot: Robot, joint: Joint) -> bool:
         if (joint := robot.joints[joint.parent - 1]).floats:
             return True
     return False
-
-
-def _with_sound_mimics(joints: list[Joint], left_out: list[str]) -> list[Joint]:
-    moving = {joint.name for joint in joints if joint.moves}
-    leaders: dict[str, str] = {}
-    for index, joint in enumerate(joints):
-        if joint.mimic is None:
-            continue
-        leader = joint.mimic.joint
-        if leader in moving and not closes_a_circle(leaders, joint.name, leader):
-            leaders[joint.name] = leader
-            continue
-        fault = "closes a circle" if leader in moving else "names a fixed joint"
-        left_out.append(f"the <mimic> of {joint.name} (line {joint.mimic.line}), which {fault}")
-        joints[index] = replace(joint, mimic=None)
-    return joints
 
 
 def _with_rotors(root: Node, joints: list[Joint], nodes: dict[str, Node]) -> list[Joint]:

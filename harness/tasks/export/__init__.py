@@ -4,16 +4,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.arms import locate
+from harness.backends import installed_engines
+from harness.engines import adapter
 from harness.errors import InexactError, InputError, unknown_name
 from harness.files import protect_inputs, write_files
 from harness.formats.description import Description, Format
 from harness.formats.packages import Search
 from harness.formats.reading import read_whole
+from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
 from harness.tasks.export.editing import candidates
 from harness.tasks.export.regrouping import buried_typos
 from harness.tasks.export.verifying import Verification, verify
 
 _TARGETS = {target.suffix: target for target in (Format.URDF, Format.MJCF, Format.SDF)}
+_TARGETS |= dict.fromkeys(USD_SUFFIXES, Format.USD)
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,12 @@ class Export:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     buried: list[str] = field(default_factory=list)  # likely typos that a mend has built on
+
+
+def verifiers_of(out: Path) -> list[str]:
+    """The installed engines that such a file will be loaded in."""
+    target = _TARGETS.get(out.suffix.lower())
+    return [name for name in installed_engines() if target in adapter(name).VERIFIES]
 
 
 def export(
@@ -38,7 +48,7 @@ def export(
     protect_inputs(out, _files_read(description))
     buried = buried_typos(description)
     try:
-        *preferred, fallback = candidates(description, search, target, out.parent, smallest_change)
+        *preferred, fallback = candidates(description, search, target, out, smallest_change)
     except InexactError as error:
         raise InexactError("\n".join([str(error), *buried])) from None
     for candidate in preferred:
@@ -56,4 +66,4 @@ def export(
 
 def _files_read(description: Description) -> set[Path | None]:
     nodes = description.document.root.descendants() if description.document else []
-    return {description.robot.path, *(node.file for node in nodes)}
+    return {description.robot.path, *description.layers, *(node.file for node in nodes)}

@@ -19,6 +19,7 @@ from harness.formats.urdf.fixes import urdf_fixes
 from harness.formats.urdf.geometry_fixes import name_meshes
 from harness.formats.urdf.meshes import MeshUse, file_finder, mesh_uses
 from harness.formats.urdf.writer import write_urdf
+from harness.formats.usd.writer import as_usd_holds_it, write_usd
 from harness.formats.written import mesh_reference
 from harness.formats.xml_document import Document, Node
 from harness.model.regroup import find_mends, inexact_error
@@ -32,7 +33,7 @@ _WRITERS = {Format.URDF: write_urdf, Format.MJCF: write_mjcf, Format.SDF: write_
 class Candidate:
     format: Format
     wanted: Robot  # the dynamics that the text must have
-    text: str = ""
+    text: str | bytes = ""
     changes: list[str] = field(default_factory=list)
     cannot_hold: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -43,6 +44,8 @@ class Candidate:
         """As much of the wanted robot as the format holds."""
         if self.format is Format.MJCF:
             return self.wanted if self.is_the_source else with_motors(self.wanted)
+        if self.format is Format.USD:
+            return as_usd_holds_it(self.wanted)
         bare = self.wanted.without_forces()
         if self.format is Format.URDF:
             return bare.without_armature()
@@ -53,11 +56,11 @@ class Candidate:
 
 
 def candidates(
-    description: Description, search: Search, target: Format, folder: Path, smallest_change: bool
+    description: Description, search: Search, target: Format, out: Path, smallest_change: bool
 ) -> list[Candidate]:
     """Ways to write the robot. All but the last are taken only if every engine loads them."""
-    robot = description.robot
-    shapes = (shape for link in robot.links for shape in link.shapes)
+    robot, folder = description.robot, out.parent
+    shapes = (shape for link in robot.links for shape in link.shapes if not shape.surface)
     missing = sorted(
         {shape.mesh for shape in shapes if shape.mesh and not Path(shape.mesh).is_absolute()}
     )
@@ -69,13 +72,13 @@ def candidates(
     mended, wanted, changes = _mended(robot, tolerated, smallest_change)
 
     def start() -> Candidate:
-        return Candidate(target, wanted, "", list(changes), [], warnings)
+        return Candidate(target, wanted, "", list(changes), [], list(warnings))
 
     uses = []
     if description.format is Format.URDF and description.document:
         uses = [use for use in mesh_uses(description.document, search) if use.file]
     if not (target is description.format is Format.URDF):
-        return [_converted(start(), description, mended, folder, uses)]
+        return [_converted(start(), description, mended, out, uses)]
     plain = [use for use in uses if not package_of(use.reference)]
     choices = [plain, uses] if len(plain) < len(uses) else [uses]
     return [_edited_urdf(start(), description, search, folder, renamed) for renamed in choices]
@@ -105,17 +108,36 @@ def _mended(
 
 
 def _converted(
-    result: Candidate, description: Description, mended: Robot, folder: Path, uses: list[MeshUse]
+    result: Candidate, description: Description, mended: Robot, out: Path, uses: list[MeshUse]
 ) -> Candidate:
-    written = _WRITERS[result.format](mended, folder)
-    result.changes += [*written.changes, *_package_names_lost(uses, folder)]
-    if result.format is Format.URDF:
-        result.changes += _adapted(written.root, mended)
-    result.cannot_hold += [*mended.left_out, *written.cannot_hold, *description.not_kept]
+    if result.format is Format.USD:
+        result.text, lost = write_usd(mended, binary=out.suffix.lower() != ".usda")
+    else:
+        mended, lost = _without_inner_meshes(mended)
+        written = _WRITERS[result.format](mended, out.parent)
+        result.changes += [*written.changes, *_package_names_lost(uses, out.parent)]
+        if result.format is Format.URDF:
+            result.changes += _adapted(written.root, mended)
+        result.text, lost = written.text, [*written.cannot_hold, *lost]
+    if assumed := [link.name for link in mended.links if link.unstated]:
+        result.warnings.append(
+            f"the source leaves inertial data open; it is our guess in {listed(assumed)}"
+        )
+    result.cannot_hold += [*mended.left_out, *lost, *description.not_kept]
     if description.document and _has_comments(description.document):
         result.cannot_hold.append("the comments, and any licence among them")
-    result.text = written.text
     return result
+
+
+def _without_inner_meshes(robot: Robot) -> tuple[Robot, list[str]]:
+    """The XML formats can only name a mesh's file."""
+    owners = [link.name for link in robot.links if any(shape.surface for shape in link.shapes)]
+    links = tuple(
+        replace(link, shapes=tuple(shape for shape in link.shapes if not shape.surface))
+        for link in robot.links
+    )
+    lost = [f"the meshes of {listed(owners)}, which lie inside the stage"] if owners else []
+    return replace(robot, links=links), lost
 
 
 def _has_comments(document: Document) -> bool:

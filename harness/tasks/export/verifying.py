@@ -29,6 +29,7 @@ from harness.formats.mjcf.assembly import assembled
 from harness.formats.mjcf.fixes import without_meshes
 from harness.formats.packages import Search
 from harness.formats.urdf.fixes import FLOATING_WELDED, urdf_fixes
+from harness.formats.usd.writer import forces_without_a_drive
 from harness.formats.written import forces_lost
 from harness.formats.xml_document import read_document, written
 from harness.model.frames import Array
@@ -58,8 +59,9 @@ def verify(
         if candidate.format in adapter.VERIFIES
     ]
     with on_trial(out.absolute(), candidate.text) as trial:
-        document = read_document(trial)
-        document = assembled(document) if candidate.format is Format.MJCF else document
+        document = None if candidate.format is Format.USD else read_document(trial)
+        if document and candidate.format is Format.MJCF:
+            document = assembled(document)
         description = Description(replace(robot, path=trial), candidate.format, document)
         references, verifications = References(robot, seed=0), []
         for adapter in adapters:
@@ -69,6 +71,8 @@ def verify(
                 copier.fixes = _obstacles(description, candidate)
                 skipped = [setting.id for setting in adapter.SETTINGS if not setting.export_needs]
                 runs = EngineRuns(adapter, copier, references, skipped)
+                # No other format may stand in for what was written.
+                runs.suspects = [one for one in runs.suspects if not one.as_urdf]
                 verification = _verify_in(runs, candidate, expected)
             line = verification.line.replace(trial.name, out.name)
             if (
@@ -85,8 +89,8 @@ def verify(
 
 def _obstacles(description: Description, candidate: Candidate) -> list[Fix]:
     """All in an export that is the user's choice or the source's, and so may excuse it."""
-    document = description.document
-    assert document is not None
+    if (document := description.document) is None:
+        return []
     fixes = [] if document.path.suffix == description.format.suffix else [file_form(document)]
     if description.format is Format.MJCF:
         return [*fixes, without_meshes(document, only_missing=candidate.is_the_source)]
@@ -118,7 +122,10 @@ def _replay(runs: EngineRuns, run: Run) -> Array | None:
 
 
 def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -> Verification:
-    title, tolerance = runs.adapter.TITLE, Tolerances().check
+    title, tolerance = (
+        runs.adapter.TITLE,
+        Tolerances().for_engine(runs.adapter.SINGLE_PRECISION).check,
+    )
     try:
         explanation = explain(runs, tolerance)
     except MissingPackageError as error:
@@ -155,9 +162,9 @@ def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -
     )
     said = first.failure.removeprefix(f"{title}: ") or f"error {first.size:.2g}"
     trouble = "cannot load it" if first.refused else "does not compute its dynamics"
-    line = (
-        f"{title} {trouble}, for {blamed}: {said.rstrip('.')}. A copy without that has {measured}"
-    )
+    copied = any(suspect.fix for suspect in obstacles)
+    rest = "A copy without that has" if copied else "Against the robot without that, it has"
+    line = f"{title} {trouble}, for {blamed}: {said.rstrip('.')}. {rest} {measured}"
     return Verification(title, line, refused=first.refused)
 
 
@@ -166,13 +173,16 @@ def _conditions(candidate: Candidate, explanation: Explanation) -> str:
     robot, conditions = candidate.wanted, []
     if candidate.format is Format.URDF and robot.has_armature:
         conditions.append("without armature")
-    if candidate.format is not Format.MJCF and forces_lost(robot, candidate.format is Format.SDF):
+    lost = forces_lost(robot, candidate.format is Format.SDF)
+    if candidate.format is Format.USD:
+        lost = forces_without_a_drive(robot)
+    if candidate.format is not Format.MJCF and lost:
         conditions.append("without the forces that it cannot hold")
     if robot.free_root and candidate.format is Format.URDF:
         conditions.append("with its root set free")
-    if candidate.format is not Format.MJCF and robot.gravity != STANDARD_GRAVITY:
+    if candidate.format in (Format.URDF, Format.SDF) and robot.gravity != STANDARD_GRAVITY:
         conditions.append(f"with gravity set to {written(robot.gravity)}")
-    suspects = (suspect for found in explanation.causes for suspect in found.suspects)
+    suspects = [suspect for found in explanation.causes for suspect in found.suspects]
     if causes := [suspect.cause for suspect in suspects if not suspect.fix and not suspect.revise]:
         conditions.append(f"with the remedy that `check` gives for {listed(causes, 8)}")
     return "".join(f", {condition}" for condition in conditions)

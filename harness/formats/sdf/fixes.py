@@ -1,0 +1,69 @@
+"""Fixes to an SDFormat model's meshes and extensions."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from harness.formats.fix import (
+    EXTENSION_REFUSED,
+    GEOMETRY_REFUSED,
+    MESH_FORMAT,
+    MISSING_MESH,
+    PACKAGE_MESH,
+    Draft,
+    Fix,
+    Place,
+    element_removals,
+)
+from harness.formats.packages import Search
+from harness.formats.xml_document import Document, Node
+
+
+def sdf_fixes(document: Document, search: Search) -> list[Fix]:
+    """In the order in which they apply, which is the narrowest first."""
+    links = document.root.children(".//model/link")
+    shapes = {
+        shape: link for link in links for shape in link if shape.tag in ("visual", "collision")
+    }
+    extensions = [
+        (node, owner)
+        for owner in document.root.children(".//model") + links
+        for node in owner.children("*")
+        if node.tag in ("plugin", "sensor", "light") or ":" in node.tag
+    ]
+    return [
+        *_mesh_fixes(shapes, document.path, search),  # type: ignore[arg-type]
+        *element_removals(GEOMETRY_REFUSED, shapes.items()),  # type: ignore[arg-type]
+        *element_removals(EXTENSION_REFUSED, extensions),
+    ]
+
+
+def _mesh_fixes(shapes: dict[Node, Node], path: Path, search: Search) -> Iterator[Fix]:
+    uris = {shape: uri for shape in shapes for uri in shape.children("geometry/mesh/uri")}
+    files = {shape: search.mesh((uri.text or "").strip(), path) for shape, uri in uris.items()}
+
+    def places(cause: str, own: list[Node]) -> tuple[Place, ...]:
+        return tuple(Place.at(cause, uris[one], "link", shapes[one].get("name", "")) for one in own)
+
+    def name_in_full(draft: Draft) -> None:
+        for shape in found:
+            draft[uris[shape]].text = str(files[shape])
+
+    if missing := [shape for shape, file in files.items() if not file]:
+        drop = partial(Draft.remove, originals=missing)
+        yield Fix(places(MISSING_MESH, missing), drop, exported=False, concerns_geometry=True)
+    if found := [shape for shape, file in files.items() if file]:
+        yield Fix(places(PACKAGE_MESH, found), name_in_full, concerns_geometry=True)
+    kinds: dict[tuple[str, str], list[Node]] = {}
+    for shape in found:
+        kinds.setdefault((shape.tag, Path(str(files[shape])).suffix.lower()), []).append(shape)
+    for (role, suffix), members in kinds.items():
+        yield Fix(
+            places(MESH_FORMAT, members),
+            partial(Draft.remove, originals=members),
+            f"{role} {suffix}",
+            exported=False,
+            concerns_geometry=True,
+            remedy=f"Convert the {suffix} {role} meshes to OBJ",
+            mesh_suffix=suffix,
+        )

@@ -1,0 +1,190 @@
+"""A USD joint, with its drive and coupling, and the extensions of Newton, PhysX and MuJoCo."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from harness.errors import UnsupportedError
+from harness.formats.tree import WORLD, Connection
+from harness.formats.urdf.reader import UNLIMITED
+from harness.formats.usd.stage import Prim
+from harness.model.drives import Actuator
+from harness.model.frames import Transform, frozen
+from harness.model.parts import Joint, Mimic
+
+DEGREE = math.pi / 180
+_FREEDOMS = ("transX", "transY", "transZ", "rotX", "rotY", "rotZ")
+
+
+def is_joint(prim: Prim) -> bool:
+    return prim.type.startswith("Physics") and prim.type.endswith("Joint")
+
+
+def free_axes(prim: Prim) -> list[str]:
+    """As USD names them, such as rotX."""
+    if prim.type == "PhysicsJoint":  # it moves in every way that no empty limit locks
+        spans = (
+            [prim.number(f"limit:{axis}:physics:{end}", 0.0, False) for end in ("low", "high")]
+            for axis in _FREEDOMS
+        )
+        return [axis for axis, (low, high) in zip(_FREEDOMS, spans, strict=True) if low <= high]
+    motion = {"PhysicsRevoluteJoint": "rot", "PhysicsPrismaticJoint": "trans"}.get(prim.type)
+    if motion is None:
+        return [] if prim.type == "PhysicsFixedJoint" else list(_FREEDOMS[3:])
+    if (axis := motion + str(prim.value("physics:axis", "X"))) not in _FREEDOMS:
+        raise prim.error("has a physics:axis that is not X, Y or Z")
+    return [axis]
+
+
+class JointReader:
+    """`names` has ours for each joint's path, and `body_of` finds a prim's rigid body."""
+
+    def __init__(
+        self, prim: Prim, names: Mapping[str, str], body_of: Callable[[Prim], Prim | None]
+    ) -> None:
+        self._prim, self._names, self._body_of = prim, names, body_of
+        self.left_out: list[str] = []
+        self._axes = free_axes(prim)
+        if len(self._axes) > 1:
+            raise prim.error(
+                "moves in more than one way; only revolute, prismatic and fixed joints can be "
+                "represented",
+                UnsupportedError,
+            )
+        self._slides, stage = _slides(prim), prim.stage
+        usual = "linear" if self._slides else "angular"
+        self._instance = self._axes[0] if self._axes and prim.type == "PhysicsJoint" else usual
+        # One of the stage's units of position and of effort, in SI.
+        self._position = _position_unit(prim)
+        self._effort = stage.kilograms * stage.metres ** (1 if self._slides else 2)
+
+    def connection(self) -> Connection:
+        prim = self._prim
+        file, line = prim.place
+        joint = Joint(self._names[prim.path], "fixed", 0, prim=prim.path, line=line, file=file)
+        (parent, in_parent), (child, in_child) = self._end(0), self._end(1)
+        if parent == child:
+            raise prim.error("does not join two bodies, or a body and the world")
+        joint = self._moving(joint) if self._axes else joint
+        return Connection(joint, parent, child, in_parent, in_child)
+
+    def _end(self, side: int) -> tuple[str, Transform]:
+        prim = self._prim
+        position = prim.numbers(f"physics:localPos{side}", (0, 0, 0))
+        rotation = prim.rotation(f"physics:localRot{side}")
+        if (anchor := prim.target(f"physics:body{side}")) is None:
+            return WORLD, Transform(rotation, position * prim.stage.metres)
+        in_world = Transform(anchor.pose.rotation @ rotation, anchor.point_in_world(position))
+        body = self._body_of(anchor)
+        return (body.path, body.pose.inverse() @ in_world) if body else (WORLD, in_world)
+
+    def _agreed(self, units: Mapping[str, float], bounded: bool = True) -> float:
+        """One value, which each simulator reads under a name of its own. The first one counts."""
+        values = {key: self._prim.non_negative(key, 0.0, bounded) * x for key, x in units.items()}
+        given = {key: value for key, value in values.items() if 0 < value < UNLIMITED}
+        first = next(iter(given), "")
+        for key, value in given.items():
+            if not math.isclose(value, given[first], rel_tol=1e-5):
+                name = self._names[self._prim.path]
+                self.left_out.append(f"the {key} of {name}, which differs from its {first}")
+        return given.get(first, 0.0)
+
+    def _moving(self, joint: Joint) -> Joint:
+        prim, effort, position = self._prim, self._effort, self._position
+        physx = f"physxJointAxis:{self._instance}"
+        in_radians = effort / (position if self._slides else 1.0)
+        armatures = ["newton:armature", f"{physx}:armature", "physxJoint:armature", "mjc:armature"]
+        dampings = ["newton:damping", f"{physx}:viscousFrictionCoefficient"]
+        frictions = ["newton:friction", f"{physx}:dynamicFrictionEffort", "mjc:frictionloss"]
+        frictions.append(f"{physx}:staticFrictionEffort")
+        speeds = [
+            "newton:velocityLimit",
+            f"{physx}:maxJointVelocity",
+            "physxJoint:maxJointVelocity",
+        ]
+        most = self._most_effort() or prim.number("urdf:limit:effort", 0.0, False)
+        most = most if 0 < most < UNLIMITED else math.inf
+        return replace(
+            joint,
+            kind="prismatic" if self._slides else "revolute",
+            axis=frozen(np.eye(3)["XYZ".index(self._axes[0][-1])]),
+            armature=self._agreed(dict.fromkeys(armatures, in_radians)),
+            damping=self._agreed(
+                dict.fromkeys(dampings, effort / position) | {"mjc:damping": in_radians}
+            ),
+            friction=self._agreed(dict.fromkeys(frictions, effort)),
+            max_speed=self._agreed(dict.fromkeys(speeds, position), bounded=False) or None,
+            limits=self._limits(),
+            torque_range=(-most, most),
+            mimic=self._mimic(joint),
+        )
+
+    def _limits(self) -> tuple[float, float] | None:
+        names = ["physics:lowerLimit", "physics:upperLimit"]
+        if self._prim.type == "PhysicsJoint":
+            names = [f"limit:{self._instance}:physics:{end}" for end in ("low", "high")]
+        lower = max(self._prim.number(names[0], -math.inf, False) * self._position, -UNLIMITED)
+        upper = min(self._prim.number(names[1], math.inf, False) * self._position, UNLIMITED)
+        if lower >= upper:
+            name = self._names[self._prim.path]
+            self.left_out.append(f"the empty range that may lock joint {name}: it moves freely")
+        return (lower, upper) if lower < upper and min(-lower, upper) < UNLIMITED else None
+
+    def _of_drive(self, name: str, bounded: bool = True) -> float:
+        if f"PhysicsDriveAPI:{self._instance}" not in self._prim.schemas:
+            return 0.0
+        return self._prim.number(f"drive:{self._instance}:physics:{name}", 0.0, bounded)
+
+    def _most_effort(self) -> float:
+        return self._of_drive("maxForce", bounded=False) * self._effort
+
+    def servo(self, joint: Joint) -> Actuator | None:
+        """Its control is the target position; without stiffness, the target speed."""
+        per_unit = self._effort / self._position
+        kp, kv = (self._of_drive(name, False) * per_unit for name in ("stiffness", "damping"))
+        kind = self._prim.value(f"drive:{self._instance}:physics:type", "force")
+        push = kv * self._of_drive("targetVelocity") * self._position
+        if not (joint.moves and (kp or kv)):
+            return None
+        if kind != "force" or not 0 <= min(kp, kv) <= max(kp, kv) < math.inf:
+            self.left_out.append(f"the {kind} drive of {joint.name}")
+            return None
+        most = self._most_effort() if 0 < self._most_effort() < UNLIMITED else math.inf
+        servo = Actuator.position_servo(joint.name, kp, kv, most)
+        law = {"bias": (push, -kp, -kv)} if kp else {"gain": (kv, 0.0, 0.0)}
+        return replace(servo, line=joint.line, file=joint.file, **law)  # type: ignore[arg-type]
+
+    def _mimic(self, joint: Joint) -> Mimic | None:
+        prim, found = self._prim, []
+        leader = prim.target("newton:mimicJoint")
+        factors = prim.number("newton:mimicCoef1", 1.0), prim.number("newton:mimicCoef0")
+        if prim.value("newton:mimicEnabled", True) and leader:
+            found.append((leader, factors[0], factors[1] * self._position))
+        for schema in prim.schemas:
+            kind, _, axis = schema.partition(":")
+            name = f"physxMimicJoint:{axis}"
+            if kind == "PhysxMimicJointAPI" and (leader := prim.target(f"{name}:referenceJoint")):
+                # Its law is q + gearing * leader + offset = 0, in the stage's units.
+                prim.value(f"{name}:referenceJointAxis")
+                ratio = -prim.number(f"{name}:gearing", 1.0) * self._position
+                offset = -prim.number(f"{name}:offset") * self._position
+                found.append((leader, ratio / _position_unit(leader), offset))
+        if not found:
+            return None
+        (leader, *factors_in_si), *others = found
+        if leader.path not in self._names:
+            raise prim.error(f"mimics {leader.path}, which is no joint of the robot")
+        if any(one[0] is not leader or not np.allclose(one[1:], factors_in_si) for one in others):
+            self.left_out.append(f"a second coupling of {joint.name}, which differs from its first")
+        multiplier, offset = factors_in_si
+        return Mimic(self._names[leader.path], multiplier, offset, line=joint.line, file=joint.file)
+
+
+def _slides(joint: Prim) -> bool:
+    return any(axis.startswith("trans") for axis in free_axes(joint))
+
+
+def _position_unit(joint: Prim) -> float:
+    return joint.stage.metres if _slides(joint) else DEGREE

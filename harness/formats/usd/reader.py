@@ -1,0 +1,116 @@
+"""Read the rigid bodies and joints of a USD stage."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from harness.errors import InputError, listed
+from harness.formats.description import Description, Format
+from harness.formats.tree import WORLD, Body, Connection, assembled_robot
+from harness.formats.usd.bodies import SHAPE_TYPES, link_of
+from harness.formats.usd.joints import JointReader, free_axes, is_joint
+from harness.formats.usd.stage import Prim, Stage
+from harness.model.frames import IDENTITY
+from harness.model.names import unused_name
+from harness.model.parts import Joint
+from harness.model.robot import STANDARD_GRAVITY
+
+_EXTENSIONS = ("Physx", "Newton", "Mjc")  # of types of prim, such as an actuator or a tendon
+
+
+def read_usd(path: Path) -> Description:
+    stage = Stage(path)
+    prims = list(stage.prims.values())
+    rigid = [prim for prim in prims if _is_rigid(prim)]
+    if not rigid:
+        cause = ". ".join(["has no rigid body (PhysicsRigidBodyAPI)", *stage.faults[:2]])
+        raise InputError.at(path, None, cause)
+    left_out = [f"what could not be loaded: {fault}" for fault in stage.faults]
+    joints = list(_joints_of_the_tree(prims, left_out))
+    names = _names(joints)
+    bodies = _bodies(prims, rigid, left_out)
+    readers = [JointReader(prim, names, _body_of) for prim in joints]
+    connections = [reader.connection() for reader in readers]
+    servos = [reader.servo(one.joint) for reader, one in zip(readers, connections, strict=True)]
+    held, taken = {one.child for one in connections}, set(names.values())
+    for prim in rigid:
+        if prim.value("physics:kinematicEnabled") and prim.path not in held:
+            weld = Joint(unused_name(f"{prim.label}_held", taken), "fixed", 0)
+            connections.append(Connection(weld, WORLD, prim.path, prim.pose, IDENTITY))
+    robot = assembled_robot(stage.name, path, bodies, connections)
+    left_out += [*robot.left_out, *(line for reader in readers for line in reader.left_out)]
+    left_out += _unread(prims, [*rigid, *joints])
+    robot = replace(
+        robot,
+        gravity=_gravity(stage),
+        actuators=tuple(one for one in servos if one and one.name in robot.joint_names),
+        left_out=tuple(left_out),
+        single_precision=True,
+    )
+    not_kept = ("the stage's materials, lights and all else but its bodies, shapes and joints",)
+    units = (stage.metres, stage.kilograms)
+    return Description(robot, Format.USD, None, not_kept, units, tuple(sorted(stage.layers)))
+
+
+def _is_rigid(prim: Prim) -> bool:
+    enabled = prim.value("physics:rigidBodyEnabled", True)
+    return "PhysicsRigidBodyAPI" in prim.schemas and bool(enabled)
+
+
+def _body_of(prim: Prim) -> Prim | None:
+    return next(filter(_is_rigid, prim.ancestors()), None)
+
+
+def _names(prims: list[Prim]) -> dict[str, str]:
+    """By path. Where several have one name, as in two copies of an arm, the path is the name."""
+    counts = Counter(prim.label for prim in prims)
+    return {one.path: one.label if counts[one.label] == 1 else one.path[1:] for one in prims}
+
+
+def _joints_of_the_tree(prims: list[Prim], left_out: list[str]) -> Iterator[Prim]:
+    for prim in filter(is_joint, prims):
+        if not prim.value("physics:jointEnabled", True):
+            continue
+        if prim.value("physics:excludeFromArticulation"):
+            left_out.append(f"joint {prim.label}, which is excluded from the articulation")
+        elif len(free_axes(prim)) < 6:  # one that holds nothing lets its body float
+            yield prim
+
+
+def _bodies(prims: list[Prim], rigid: list[Prim], left_out: list[str]) -> dict[str, Body]:
+    parts: dict[Prim | None, list[Prim]] = {}
+    for prim in prims:
+        if prim.type in SHAPE_TYPES:
+            parts.setdefault(_body_of(prim), []).append(prim)
+    names = _names(rigid)
+    return {
+        prim.path: Body(link_of(prim, names[prim.path], parts.get(prim, []), left_out), prim.pose)
+        for prim in rigid
+    }
+
+
+def _gravity(stage: Stage) -> tuple[float, ...]:
+    direction, size = -stage.up, math.hypot(*STANDARD_GRAVITY)
+    scenes = (prim for prim in stage.prims.values() if prim.type == "PhysicsScene")
+    if scene := next(scenes, None):
+        given = scene.numbers("physics:gravityDirection", (0, 0, 0))
+        direction = given / np.linalg.norm(given) if given.any() else direction
+        if 0 <= (magnitude := scene.number("physics:gravityMagnitude", -1.0, False)) < math.inf:
+            size = float(f"{magnitude * stage.metres:.7g}")  # its digits, without those of binary
+        size *= all(scene.value(key, True) for key in ("newton:gravityEnabled", "mjc:flag:gravity"))
+    return tuple((size * direction + 0.0).tolist())
+
+
+def _unread(prims: list[Prim], parts: list[Prim]) -> Iterator[str]:
+    owners: dict[str, list[str]] = {}
+    for prim in parts:
+        for name in sorted(prim.unread()):
+            owners.setdefault(f"the {name} of", []).append(prim.label)
+    for prim in prims:
+        if prim.type.startswith(_EXTENSIONS) and prim.type != "MjcKeyframe":
+            owners.setdefault(f"the {prim.type}", []).append(prim.label)
+    return (f"{what} {listed(labels, 2)}" for what, labels in owners.items())

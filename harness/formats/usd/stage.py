@@ -1,0 +1,217 @@
+"""Open a USD stage, and read its prims in SI units, keeping count of what was read."""
+
+import math
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.files import read_bytes
+from harness.formats.xml_document import MAX_MAGNITUDE
+from harness.model.frames import Array, Transform, rotation_from_quaternion
+from harness.optional import captured_output, require
+
+SUFFIXES = (".usd", ".usda", ".usdc")
+_MAX_BYTES = 2**30
+_MAX_INDEXED_BYTES = 2**25
+_TOKENS = re.compile(
+    r'^\s*(?:def|over|class)\s+(?:\w+\s+)?"([^"]+)"'
+    r'|"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|@[^@\n]*@|#.*|([{}])',
+    re.M,
+)
+_PHYSICAL = re.compile(r"physics:|physx|newton:|mjc:|drive:|limit:")
+# Of all in those namespaces that is not read, only these are known to leave the torques alone.
+_WITHOUT_DYNAMICS = re.compile(
+    r"(?i)collision|filteredPairs|:break|sleep|iterationCount|threshold|contact|depenetration|CCD"
+    r"|physics:(angular)?velocity|max(Linear|Angular)Velocity|retainAcc|physxLimit:|:sol(ref|imp)"
+    r"|limit(Stiffness|Damping)|jointsAddMobility|mjc:(group|margin)|:targetPosition|^state:"
+    r"|articulationEnabled|enableGyroscopicForces|:approximation|simulationOwner"
+)
+
+
+def pxr(module: str) -> Any:
+    return require(f"pxr.{module}", "usd")
+
+
+class Stage:
+    """References are followed through the file system only: this build of USD has no other way."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, usd = path, pxr("Usd")
+        if not read_bytes(path, _MAX_BYTES):
+            raise InputError.at(path, None, "is empty")
+        try:
+            with captured_output():
+                self._stage = usd.Stage.Open(str(path.absolute()))
+        except (pxr("Tf").ErrorException, UnicodeError, TypeError) as error:
+            raise _unreadable(path, str(error)) from None
+        self.metres = float(pxr("UsdGeom").GetStageMetersPerUnit(self._stage))
+        self.kilograms = float(pxr("UsdPhysics").GetStageKilogramsPerUnit(self._stage))
+        if not all(0 < unit < math.inf for unit in (self.metres, self.kilograms)):
+            raise InputError.at(path, None, "metersPerUnit and kilogramsPerUnit must be positive")
+        self.up = np.eye(3)["XYZ".index(pxr("UsdGeom").GetStageUpAxis(self._stage))]
+        every = usd.PrimRange.Stage(self._stage, usd.TraverseInstanceProxies())
+        self.prims = {str(prim.GetPath()): Prim(prim, self) for prim in every}
+        self.transforms = pxr("UsdGeom").XformCache()
+        self._lines: dict[Path, dict[str, int]] = {}
+
+    @property
+    def name(self) -> str:
+        default = self.prims.get(str(self._stage.GetDefaultPrim().GetPath()))
+        return default.label if default else self.path.stem
+
+    @property
+    def layers(self) -> set[Path]:
+        return {Path(layer.realPath) for layer in self._stage.GetUsedLayers() if layer.realPath}
+
+    @property
+    def faults(self) -> list[str]:
+        """Such as a reference to a file that is not there."""
+        errors = (str(error) for error in self._stage.GetCompositionErrors())
+        shortened = (re.sub(r" (for \w+ )?introduced by.*", "", one, flags=re.S) for one in errors)
+        return list(dict.fromkeys(shortened))
+
+    def line_of(self, file: Path, prim_path: str) -> int | None:
+        if file not in self._lines:
+            self._lines[file] = _prim_lines(file)
+        return self._lines[file].get(prim_path)
+
+
+def _unreadable(path: Path, message: str) -> InputError:
+    said = re.findall(r" : '(.*)'$", message.strip(), re.M)
+    cause = " ".join(said[0].split()) if said else "it is damaged, or its name cannot be opened"
+    line = re.search(r":(\d+):\d+:|on line (\d+)", cause)
+    cause = re.sub(r"^\S+:\d+:\d+: ", "", cause.replace(str(path.absolute()), path.name))
+    return InputError.at(path, int(line[1] or line[2]) if line else None, f"is not USD: {cause}")
+
+
+def _prim_lines(file: Path) -> dict[str, int]:
+    """USD keeps no line numbers, so those of a text layer are counted here."""
+    try:
+        text = read_bytes(file, _MAX_INDEXED_BYTES).decode()
+    except (InputError, UnicodeError):
+        return {}
+    lines: dict[str, int] = {}
+    nesting: list[str] = []
+    opening, line, counted = "", 1, 0
+    for token in _TOKENS.finditer(text):
+        if token[1]:
+            line, counted = line + text.count("\n", counted, token.end()), token.end()
+            lines.setdefault("/".join(["", *filter(None, nesting), token[1]]), line)
+            opening = token[1]
+        elif token[2] == "{":
+            # A brace after "=" opens a dictionary among the prim's metadata, and not its body.
+            is_body = not text[: token.start()][-20:].rstrip().endswith("=")
+            nesting.append(opening if is_body else "")
+            opening = "" if is_body else opening
+        elif token[2] and nesting:
+            nesting.pop()
+    return lines
+
+
+class Prim:
+    def __init__(self, prim: Any, stage: Stage) -> None:
+        self.raw, self.stage, self._read = prim, stage, set[str]()
+        self.path, self.type = str(prim.GetPath()), str(prim.GetTypeName())
+
+    @property
+    def label(self) -> str:
+        """Converters keep a name that USD does not allow as the display name."""
+        shown = self.raw.GetMetadata("displayName")
+        return str(shown or self.raw.GetName())
+
+    @cached_property
+    def schemas(self) -> list[str]:
+        """Also those that this build of USD does not know."""
+        return list(self.raw.GetPrimTypeInfo().GetAppliedAPISchemas())
+
+    @cached_property
+    def place(self) -> tuple[Path | None, int | None]:
+        """The layer that has the last word on it, unless that is the stage's own; and its line."""
+        spec = self.raw.GetPrimStack()[0]
+        file = Path(spec.layer.realPath)
+        line = self.stage.line_of(file, str(spec.path.StripAllVariantSelections()))
+        return None if file.resolve() == self.stage.path.resolve() else file, line
+
+    def error(self, cause: str, kind: type[Any] = InputError) -> Any:
+        file, line = self.place
+        return kind.at(file or self.stage.path, line, f"{self.path} {cause}")
+
+    def ancestors(self) -> Iterator["Prim"]:
+        """Itself first."""
+        path = self.path
+        while path:
+            yield self.stage.prims[path]
+            path = path.rpartition("/")[0]
+
+    def value(self, name: str, default: Any = None) -> Any:
+        """`default` unless the file gives one."""
+        self._read.add(name)
+        attribute = self.raw.GetAttribute(name)
+        found = attribute.Get() if attribute and attribute.HasAuthoredValue() else None
+        return default if found is None else found
+
+    def numbers(self, name: str, default: Any, bounded: bool = True) -> Array:
+        """As many as `default` has."""
+        value = self.value(name, default)
+        if hasattr(value, "GetImaginary"):
+            value = [value.GetReal(), *value.GetImaginary()]
+        try:
+            values = np.array(value, dtype=float).reshape(np.shape(default))
+        except (TypeError, ValueError):
+            raise self.error(f"has a {name} that is not {np.size(default)} number(s)") from None
+        if np.isnan(values).any() or (bounded and np.abs(values).max() > MAX_MAGNITUDE):
+            raise self.error(f"has a {name} that is not finite, or beyond {MAX_MAGNITUDE:g}")
+        return values
+
+    def number(self, name: str, default: float = 0.0, bounded: bool = True) -> float:
+        return float(self.numbers(name, default, bounded))
+
+    def non_negative(self, name: str, default: float = 0.0, bounded: bool = True) -> float:
+        if (value := self.number(name, default, bounded)) < 0:
+            raise self.error(f"has a negative {name}, {value:g}")
+        return value
+
+    def rotation(self, name: str) -> Array:
+        quaternion = self.numbers(name, (1, 0, 0, 0))
+        return rotation_from_quaternion(quaternion) if quaternion.any() else np.eye(3)
+
+    def target(self, name: str) -> "Prim | None":
+        self._read.add(name)
+        relationship = self.raw.GetRelationship(name)
+        for path in map(str, relationship.GetTargets() if relationship else ()):
+            if path not in self.stage.prims:
+                raise self.error(f"has a {name} of {path}, which is not on the stage")
+            return self.stage.prims[path]
+        return None
+
+    @cached_property
+    def matrix(self) -> Array:
+        """From its own coordinates, in the stage's units and with any scale, to world metres."""
+        matrix = np.array(self.stage.transforms.GetLocalToWorldTransform(self.raw)).T
+        if not np.isfinite(matrix).all():
+            raise self.error("has a transform that is not finite")
+        matrix[:3] *= self.stage.metres
+        return matrix
+
+    @cached_property
+    def pose(self) -> Transform:
+        """In the world, without its scale."""
+        left, _, right = np.linalg.svd(self.matrix[:3, :3])
+        rotation = left @ right
+        return Transform(rotation * np.sign(np.linalg.det(rotation)), self.matrix[:3, 3])
+
+    def point_in_world(self, point: Array) -> Array:
+        return np.asarray(self.matrix[:3, :3] @ point + self.matrix[:3, 3])
+
+    def unread(self) -> Iterator[str]:
+        """The properties that may bear on the dynamics, are set, and were not read."""
+        for name in set(self.raw.GetAuthoredPropertyNames()) - self._read:
+            if _PHYSICAL.match(name) and not _WITHOUT_DYNAMICS.search(name):
+                attribute = self.raw.GetAttribute(name)
+                if not attribute or attribute.Get() not in (0, None, "auto"):
+                    yield name

@@ -1,0 +1,272 @@
+"""A robot as a UsdPhysics articulation.
+
+UsdPhysics has no armature, damping, friction or coupling, so each is written twice: as Newton
+reads it, and as Omniverse's PhysX does.
+"""
+
+import math
+import re
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harness.errors import listed
+from harness.formats.meshes import surface_of
+from harness.formats.urdf.reader import UNLIMITED
+from harness.formats.usd.joints import DEGREE
+from harness.formats.usd.stage import pxr
+from harness.formats.written import forces_lost, one_sided_torques
+from harness.model.drives import Actuator
+from harness.model.frames import IDENTITY, Array, Transform, quaternion_from_rotation, rotation_onto
+from harness.model.names import unused_name
+from harness.model.parts import Joint, Link
+from harness.model.robot import Robot
+from harness.model.servos import plain_servos
+from harness.model.shapes import Shape
+
+# A zero would ask the simulator for a value of its own, such as 1 kg.
+_LEAST_MASS, _LEAST_MOMENT = 1e-9, 1e-12
+_JOINT_TYPES = {"revolute": "Revolute", "prismatic": "Prismatic", "fixed": "Fixed"}
+
+
+def _identifier(name: str, taken: set[str]) -> str:
+    return unused_name(re.sub(r"^(?=\d)|^$|\W", "_", name, flags=re.ASCII), taken)
+
+
+def as_usd_holds_it(robot: Robot) -> Robot:
+    """With a drive for each plain servo and no other force, and with each joint's prim."""
+    servos = []
+    for servo in plain_servos(robot):
+        name = robot.joint_names[servo.joint]
+        drive = Actuator.position_servo(name, servo.kp, servo.kv, servo.most_torque)
+        servos.append(drive if servo.kp else replace(drive, gain=(servo.kv, 0.0, 0.0)))
+    root, taken = _identifier(robot.name, {"PhysicsScene"}), set[str]()
+    joints = tuple(
+        replace(joint, prim=f"/{root}/joints/{_identifier(joint.name, taken)}")
+        for joint in robot.without_forces().joints
+    )
+    return replace(robot.without_forces(), joints=joints, actuators=tuple(servos))
+
+
+def write_usd(robot: Robot, binary: bool) -> tuple[bytes, list[str]]:
+    """The file, and what the robot has that it does not."""
+    writer = _StageWriter(as_usd_holds_it(robot))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "robot.usdc" if binary else "robot.usda")
+        writer.stage.GetRootLayer().Export(str(path))
+        content = path.read_bytes()
+    return content, list(_not_held(robot, writer.unread_meshes))
+
+
+def forces_without_a_drive(robot: Robot) -> list[str]:
+    driven = {servo.control for servo in plain_servos(robot)}
+    others = (one for control, one in enumerate(robot.actuators) if control not in driven)
+    return forces_lost(replace(robot, actuators=tuple(others)))
+
+
+def _not_held(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
+    drives = {servo.control: servo for servo in plain_servos(robot)}
+    yield from forces_without_a_drive(robot)
+    if shaped := [
+        robot.actuators[control].name
+        for control, servo in drives.items()
+        if servo.bias or servo.gain != (servo.kp or servo.kv) or servo.control_range[1] < math.inf
+    ]:
+        yield f"the range and scale of the controls of {listed(shaped)}: a drive takes its target"
+    yield from one_sided_torques(robot)
+    if unread_meshes:
+        yield f"meshes that could not be read: {listed(dict.fromkeys(unread_meshes), 2)}"
+
+
+def _quaternion(rotation: Array, precision: str = "f") -> Any:
+    return getattr(pxr("Gf"), f"Quat{precision}")(*quaternion_from_rotation(rotation).tolist())
+
+
+def _set(prim: Any, name: str, value: Any, kind: str = "Float") -> None:
+    value = tuple(value.tolist()) if isinstance(value, np.ndarray) else value
+    value = float(value) if kind in ("Float", "Double") else value
+    prim.CreateAttribute(name, getattr(pxr("Sdf").ValueTypeNames, kind), custom=False).Set(value)
+
+
+def _place(prim: Any, pose: Transform, scale: tuple[float, ...] | None = None) -> None:
+    geometry = pxr("UsdGeom")
+    placed, double = geometry.Xformable(prim), geometry.XformOp.PrecisionDouble
+    placed.AddTranslateOp(double).Set(tuple(pose.translation.tolist()))
+    placed.AddOrientOp(double).Set(_quaternion(pose.rotation, "d"))
+    if scale:
+        placed.AddScaleOp(double).Set(tuple(map(float, scale)))
+
+
+class _StageWriter:
+    def __init__(self, robot: Robot) -> None:
+        self.robot, self.stage = robot, pxr("Usd").Stage.CreateInMemory()
+        self.unread_meshes: list[str] = []
+        self._root = robot.joints[0].prim.rpartition("/joints/")[0]
+        self._add_header()
+        taken = {"joints"}
+        self._bodies = [f"{self._root}/{_identifier(link.name, taken)}" for link in robot.links]
+        # The world itself is no body, unless something is fixed to it.
+        on_base = [joint for joint in robot.joints if not joint.parent and not joint.floats]
+        poses = robot.link_poses(np.zeros((1, robot.dof)))[0]
+        for index, (link, pose) in enumerate(zip(robot.links, poses, strict=True)):
+            if index or on_base:
+                self._add_body(index, link, Transform(pose[:3, :3], pose[:3, 3]))
+        self._define(f"{self._root}/joints", "Scope")
+        if on_base and not robot.free_root:
+            self._fix_the_base()
+        for child, joint in enumerate(robot.joints, start=1):
+            if not joint.floats:
+                self._add_joint(joint, child)
+
+    def _define(self, path: str, kind: str, name: str = "", *schemas: str) -> Any:
+        prim = self.stage.DefinePrim(path, kind)
+        if name and name != prim.GetName():
+            prim.SetMetadata("displayName", name)
+        for schema in schemas:
+            prim.AddAppliedSchema(schema)
+        return prim
+
+    def _add_header(self) -> None:
+        stage, robot = self.stage, self.robot
+        stage.GetRootLayer().documentation = f"Written by arm-harness. {robot.description}".strip()
+        for key, value in {"metersPerUnit": 1.0, "kilogramsPerUnit": 1.0, "upAxis": "Z"}.items():
+            stage.SetMetadata(key, value)
+        stage.SetDefaultPrim(self._define(self._root, "Xform", robot.name))
+        scene, size = self._define("/PhysicsScene", "PhysicsScene"), math.hypot(*robot.gravity)
+        direction = np.array(robot.gravity) / size if size else np.array([0.0, 0.0, -1.0])
+        _set(scene, "physics:gravityDirection", direction, "Vector3f")
+        _set(scene, "physics:gravityMagnitude", size)
+
+    def _add_body(self, index: int, link: Link, pose: Transform) -> None:
+        schemas = ["PhysicsRigidBodyAPI", "PhysicsMassAPI", "PhysxRigidBodyAPI"]
+        schemas += ["PhysicsArticulationRootAPI"] if index in self.robot.floating_links else []
+        prim = self._define(self._bodies[index], "Xform", link.name, *schemas)
+        _place(prim, pose)
+        moments, axes = link.inertia.principal()
+        _set(prim, "physics:mass", max(link.inertia.mass, _LEAST_MASS))
+        _set(prim, "physics:centerOfMass", link.inertia.com, "Point3f")
+        _set(prim, "physics:diagonalInertia", np.maximum(moments, _LEAST_MOMENT), "Float3")
+        _set(prim, "physics:principalAxes", _quaternion(axes), "Quatf")
+        for motion in ("linear", "angular"):  # PhysX would damp every link
+            _set(prim, f"physxRigidBody:{motion}Damping", 0)
+        taken: set[str] = set()
+        for shape in link.shapes:
+            name = _identifier(shape.name or ("collision" if shape.collides else "visual"), taken)
+            self._add_shape(f"{self._bodies[index]}/{name}", shape)
+
+    def _add_shape(self, path: str, shape: Shape) -> None:
+        if (surface := surface_of(shape) if shape.mesh else None) is None and shape.mesh:
+            self.unread_meshes.append(shape.mesh)
+            return
+        prim = self._define(path, "Cube" if shape.kind == "box" else shape.kind.title())
+        _place(prim, shape.pose, shape.size if shape.kind == "box" else None)
+        if surface is not None:
+            arrays = pxr("Vt")
+            points = (surface.points * shape.size).astype(np.float32)
+            faces = surface.faces[:, :: 1 if math.prod(shape.size) > 0 else -1].astype(np.int32)
+            _set(prim, "points", arrays.Vec3fArray.FromNumpy(points), "Point3fArray")
+            _set(prim, "faceVertexIndices", arrays.IntArray.FromNumpy(faces.ravel()), "IntArray")
+            _set(prim, "faceVertexCounts", [3] * len(faces), "IntArray")
+            prim.GetAttribute("subdivisionScheme").Set("none")
+        elif shape.kind == "box":
+            _set(prim, "size", 1, "Double")
+        else:
+            for name, value in zip(("radius", "height"), shape.size, strict=False):
+                _set(prim, name, value, "Double")
+        extent = pxr("UsdGeom").Boundable.ComputeExtentFromPlugins
+        prim.GetAttribute("extent").Set(extent(pxr("UsdGeom").Boundable(prim), 0))
+        if shape.collides:
+            prim.AddAppliedSchema("PhysicsCollisionAPI")
+            prim.GetAttribute("purpose").Set("guide")
+            if surface is not None:
+                prim.AddAppliedSchema("PhysicsMeshCollisionAPI")
+                prim.GetAttribute("physics:approximation").Set("convexHull")
+        elif shape.rgba:
+            prim.GetAttribute("primvars:displayColor").Set([tuple(map(float, shape.rgba[:3]))])
+            prim.GetAttribute("primvars:displayOpacity").Set([float(shape.rgba[3])])
+
+    def _fix_the_base(self) -> None:
+        """PhysX fixes the base only if the articulation's root is this joint, and not the link."""
+        taken = {joint.prim.rpartition("/")[2] for joint in self.robot.joints}
+        path = f"{self._root}/joints/{_identifier('root_joint', taken)}"
+        prim = self._define(path, "PhysicsFixedJoint", "", "PhysicsArticulationRootAPI")
+        prim.GetRelationship("physics:body0").SetTargets([self._root])  # so that it can be moved
+        prim.GetRelationship("physics:body1").SetTargets([self._bodies[0]])
+
+    def _add_joint(self, joint: Joint, child: int) -> None:
+        prim = self._define(joint.prim, f"Physics{_JOINT_TYPES[joint.kind]}Joint", joint.name)
+        along = next((i for i, unit in enumerate(np.eye(3)) if (joint.axis == unit).all()), None)
+        turned = joint.moves and along is None
+        frame = Transform(rotation_onto(joint.axis)) if turned else IDENTITY
+        for side, (body, pose) in enumerate([(joint.parent, joint.origin @ frame), (child, frame)]):
+            prim.GetRelationship(f"physics:body{side}").SetTargets([self._bodies[body]])
+            _set(prim, f"physics:localPos{side}", pose.translation, "Point3f")
+            _set(prim, f"physics:localRot{side}", _quaternion(pose.rotation), "Quatf")
+        if joint.moves:
+            axis = "XYZ"[2 if along is None else along]
+            prim.GetAttribute("physics:axis").Set(axis)
+            self._add_losses_and_limits(prim, joint)
+            self._add_drive(prim, joint)
+            self._add_coupling(prim, joint, axis)
+
+    def _add_losses_and_limits(self, prim: Any, joint: Joint) -> None:
+        unit, instance = _unit(joint), _instance(joint)
+        for name, end in zip(("lower", "upper"), joint.limits or (), strict=False):
+            if abs(end) < UNLIMITED:
+                _set(prim, f"physics:{name}Limit", end / unit)
+        prim.AddAppliedSchema("NewtonJointAPI")
+        prim.AddAppliedSchema(f"PhysxJointAxisAPI:{instance}")
+        names = [
+            (joint.armature, "armature", ["armature"]),
+            (joint.damping * unit, "damping", ["viscousFrictionCoefficient"]),
+            (joint.friction, "friction", ["staticFrictionEffort", "dynamicFrictionEffort"]),
+            ((joint.max_speed or 0.0) / unit, "velocityLimit", ["maxJointVelocity"]),
+        ]
+        for value, in_newton, in_physx in names:
+            if value:
+                _set(prim, f"newton:{in_newton}", value)
+                for name in in_physx:
+                    _set(prim, f"physxJointAxis:{instance}:{name}", value)
+        if joint.armature:  # where PhysX read it before it had PhysxJointAxisAPI
+            prim.AddAppliedSchema("PhysxJointAPI")
+            _set(prim, "physxJoint:armature", joint.armature)
+
+    def _add_drive(self, prim: Any, joint: Joint) -> None:
+        servo = next((one for one in self.robot.actuators if one.name == joint.name), None)
+        most = servo.force_range[1] if servo else joint.max_torque
+        if most is None:
+            return
+        prim.AddAppliedSchema(f"PhysicsDriveAPI:{_instance(joint)}")
+        name = f"drive:{_instance(joint)}:physics"
+        _set(prim, f"{name}:maxForce", most)
+        for gain, term in zip(
+            ("stiffness", "damping"), servo.bias[1:] if servo else (), strict=False
+        ):
+            _set(prim, f"{name}:{gain}", abs(term) * _unit(joint))
+
+    def _add_coupling(self, prim: Any, joint: Joint, axis: str) -> None:
+        if not (mimic := joint.mimic):
+            return
+        (leader,) = (one for one in self.robot.joints if one.name == mimic.joint)
+        prim.AddAppliedSchema("NewtonMimicAPI")
+        prim.CreateRelationship("newton:mimicJoint", custom=False).SetTargets([leader.prim])
+        _set(prim, "newton:mimicCoef0", mimic.offset / _unit(joint))
+        _set(prim, "newton:mimicCoef1", mimic.multiplier)
+        prim.AddAppliedSchema(f"PhysxMimicJointAPI:rot{axis}")
+        name = f"physxMimicJoint:rot{axis}"
+        prim.CreateRelationship(f"{name}:referenceJoint", custom=False).SetTargets([leader.prim])
+        _set(prim, f"{name}:gearing", -mimic.multiplier * _unit(leader) / _unit(joint))
+        _set(prim, f"{name}:offset", -mimic.offset / _unit(joint) + 0.0)
+
+
+def _unit(joint: Joint) -> float:
+    """USD's unit of this joint's position, in rad or m."""
+    return 1.0 if joint.prismatic else DEGREE
+
+
+def _instance(joint: Joint) -> str:
+    return "linear" if joint.prismatic else "angular"
