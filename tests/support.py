@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from harness.backends import backend_class
+from harness.backends import backend_class, installed_engines
 from harness.cases.measure import relative_error
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.verdict import check_file
@@ -41,12 +41,13 @@ def needs(present, what):
 
 needs_pinocchio = needs(importlib.util.find_spec("pinocchio"), "the pinocchio extra")
 needs_drake = needs(importlib.util.find_spec("pydrake"), "the drake extra")
-INSTALLED_ENGINES = (
-    "mujoco",
-    "pybullet",
-    *(["pinocchio"] if importlib.util.find_spec("pinocchio") else []),
-    *(["drake"] if importlib.util.find_spec("pydrake") else []),
-)
+needs_physx = needs(importlib.util.find_spec("sapien"), "the physx extra")
+needs_newton = needs(importlib.util.find_spec("newton"), "the newton extra")
+needs_dart = needs(importlib.util.find_spec("dartpy"), "the dart extra")
+needs_usd = needs(importlib.util.find_spec("newton_usd_schemas"), "the usd extra")
+FURTHER = {"physx": needs_physx, "newton": needs_newton, "dart": needs_dart}
+EVERY_ENGINE = tuple(installed_engines())
+INSTALLED_ENGINES = tuple(name for name in EVERY_ENGINE if name not in FURTHER)
 needs_cc = needs(shutil.which("cc"), "a C compiler")
 
 

@@ -58,6 +58,8 @@ def explain(runs: EngineRuns, tolerance: float) -> Explanation:
         groups = [missing] if missing and untouched.refused else []
     else:
         groups = _needed(runs, by_luck, tolerance)
+    if missing and missing not in groups and any(group[0].as_urdf for group in groups):
+        groups.append(missing)  # our export needs no meshes, and must not be credited with that
     remedies = [*(suspect for group in groups for suspect in group), *by_luck]
     needed = [
         Confirmed(group, runs.run([suspect for suspect in remedies if suspect not in group]))

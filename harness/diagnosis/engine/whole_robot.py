@@ -58,6 +58,9 @@ class WholeProbes:
 
         Each step is given the torque for the planned acceleration, and `push` on top of it.
         """
+        if engine.SINGLE_PRECISION:  # a stiff servo would multiply the rounding of these
+            q, controls = (one.astype(np.float32).astype(float) for one in states[::3])
+            states = states._replace(q=q, controls=controls)
         applied = self._applied(engine, states, push)
         taken = states._replace(qdd=self.accelerations(engine, states, applied))
         return self._spare(engine, taken) - applied

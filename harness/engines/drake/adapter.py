@@ -41,7 +41,8 @@ class Drake(Engine):
         if format_ is Format.SDF:  # it reads the springs, and only its own form of a coupling
             couplings = settings.unread_couplings(evidence.robot, evidence.description.document)
             unread = forces.coupling_suspects(evidence, couplings=couplings) if couplings else []
-            return [*unread, Suspect((Place("loader-differs"),), as_urdf=True)]
+            converted = Suspect((Place("loader-differs"),), as_urdf=True)
+            return unread if evidence.robot.has_springs else [*unread, converted]
         suspects = forces.suspects_in(evidence)
         if format_ is not Format.MJCF:
             return suspects

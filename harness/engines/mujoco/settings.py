@@ -89,6 +89,7 @@ BASE_VELOCITY = Setting(
 ACTUATORS = replace(
     forces.ACTUATORS,
     code="""
+    inf = numpy.inf
     for joint, gear, gain, bias, force_range in $actuators:
         actuator = spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_JOINT, target=joint)
         actuator.gaintype = mujoco.mjtGain.mjGAIN_AFFINE
@@ -230,7 +231,7 @@ NO_FRICTION = Setting(
 ALL = (
     *(MASS_FROM_GEOMETRY, FUSED_LINKS, ALTERED_INERTIA, GRAVITY, ARMATURE, EXPLICIT_DAMPING),
     *(BASE_VELOCITY, ACTUATORS, OWN_GRAVITY, ROTORS, IMPLICIT_SERVOS, SHORTER_STEP),
-    *(WITHOUT_FLEXES, LIMITS, CONTACTS, EQUALITIES, EXTRA_FORCES),
+    *(forces.SPRINGS, WITHOUT_FLEXES, LIMITS, CONTACTS, EQUALITIES, EXTRA_FORCES),
     *(EXPLICIT_EULER, STIFF_FRICTION, NO_DAMPING, NO_FRICTION),
 )
 
@@ -269,13 +270,13 @@ def _for_urdf(file: ModelFile) -> list[Setting]:
     if robot.has_armature and file.document is None:
         geared = (joint for joint in robot.moving_joints if joint.armature)
         settings.append(ARMATURE.bound(armatures={one.name: float(one.armature) for one in geared}))
-    if robot.actuators:  # only the servos of our validation come this way
+    if robot.actuators:  # only servos come this way: our validation's, and a USD stage's
         rows = [
             (one.levers[0][0], one.gear, one.gain, one.bias, one.force_range)
             for one in robot.actuators
         ]
         settings.append(ACTUATORS.bound(actuators=rows))
-    return [*settings, OWN_GRAVITY, ROTORS]
+    return [*settings, OWN_GRAVITY, ROTORS, forces.SPRINGS]
 
 
 def _for_what_is_left_out(file: ModelFile) -> list[Setting]:

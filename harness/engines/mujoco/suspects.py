@@ -5,6 +5,7 @@ from dataclasses import replace
 from harness.engines import forces
 from harness.engines.mujoco.settings import IMPLICIT_SERVOS, OWN_GRAVITY, SHORTER_STEP
 from harness.engines.suspect import Evidence, Suspect
+from harness.formats.description import Format
 from harness.formats.fix import Cause, Place
 from harness.formats.xml_document import Node
 from harness.model.robot import Robot
@@ -20,6 +21,8 @@ _INERTIA_OPTIONS = ("balanceinertia", "boundmass", "boundinertia", "settotalmass
 
 def suspects_in(evidence: Evidence) -> list[Suspect]:
     suspects = [*forces.rotor_suspects(evidence), *_unstable_servos(evidence)]
+    if evidence.description.format is Format.SDF:  # it gets our URDF, which has no springs
+        suspects += forces.suspects_in(evidence)
     if places := forces.geared_tendons(evidence.robot, "tendon-across-branches"):
         suspects.append(Suspect(places, revise=_within_branches))
     if document := evidence.description.document:

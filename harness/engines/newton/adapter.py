@@ -16,7 +16,9 @@ from harness.engines.setting import ModelFile, Script, Setting, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, MissingPackageError
 from harness.formats.description import Format
+from harness.formats.fix import Fix
 from harness.formats.urdf.writer import write_urdf
+from harness.formats.usd.stage import pxr
 from harness.interface import Controller
 from harness.model.frames import (
     Array,
@@ -42,6 +44,11 @@ def _quietly() -> Iterator[None]:
     with captured_output(), contextlib.redirect_stdout(None), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
+
+
+def _schemas_are_known() -> bool:
+    """Without them its loader would drop a coupling, and be blamed for it."""
+    return bool(pxr("Usd").SchemaRegistry().FindAppliedAPIPrimDefinition("NewtonMimicAPI"))
 
 
 class Newton(Engine):
@@ -94,6 +101,11 @@ class Newton(Engine):
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
         return suspects.suspects_in(evidence)
 
+    @classmethod
+    def tries(cls, fix: Fix, format_: Format) -> bool:
+        # It keeps a root's pose, and would refuse a free joint under the body that this fix adds.
+        return fix.cause != "root-pose-dropped" and super().tries(fix, format_)
+
     def _export(self, robot: Robot) -> tuple[Format, str]:
         return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is
 
@@ -101,8 +113,10 @@ class Newton(Engine):
         self._newton = self.require()
         warp = self._warp = require("warp")
         self._graphs: dict[object, Any] = {}
-        if script.format is Format.USD:
-            require("newton_usd_schemas", "usd")
+        if script.format is Format.USD and not _schemas_are_known():
+            raise MissingPackageError(
+                "USD was used before newton_usd_schemas was imported; import that first"
+            )
         scope: dict[str, Any] = {"path": script.path, "numpy": np}
         try:
             with _quietly(), offline(), warp.ScopedDevice("cpu"):
@@ -127,7 +141,8 @@ class Newton(Engine):
         model = self._model
         self._free = np.flatnonzero(model.joint_type.numpy() == self._newton.JointType.FREE)
         self._require_floating(len(self._free))
-        moving = model.joint_dof_count - 6 * len(self._free)
+        in_tree = model.joint_articulation.numpy() >= 0
+        moving = model.joint_dof_dim.numpy()[in_tree].sum() - 6 * len(self._free)
         if None in dofs or not moving == len(dofs) == self.robot.dof:
             raise EngineError(
                 f"Newton: it has {moving} moving joints, and the file {self.robot.dof}"
@@ -165,8 +180,8 @@ class Newton(Engine):
         self._launch("terms", partial(evaluate, self._model, self._before, **self._terms))
         blocks, gravity, coriolis = (term.numpy().astype(float) for term in self._terms.values())
         mass = np.zeros((len(gravity), len(gravity)))
-        starts = self._starts[self._model.articulation_start.numpy()]
-        for block, start, end in zip(blocks, starts[:-1], starts[1:], strict=True):
+        ends = (self._model.articulation_start.numpy(), self._model.articulation_end.numpy())
+        for block, start, end in zip(blocks, *(self._starts[one] for one in ends), strict=False):
             mass[start:end, start:end] = block[: end - start, : end - start]
         return mass[np.ix_(self._speeds, self._speeds)], (gravity + coriolis)[self._speeds]
 

@@ -39,8 +39,10 @@ _BY_NAME = step(
 _IN_ORDER = step(
     """
     dofs = []
-    for kind, start, axes in zip(builder.joint_type, builder.joint_qd_start, builder.joint_dof_dim):
-        dofs += [] if kind == newton.JointType.FREE else range(start, start + sum(axes))
+    for joint, start in enumerate(builder.joint_qd_start):
+        in_tree = builder.joint_articulation[joint] >= 0  # it closes loops with joints of its own
+        if in_tree and builder.joint_type[joint] != newton.JointType.FREE:
+            dofs += range(start, start + sum(builder.joint_dof_dim[joint]))
     """
 )
 ARMATURE = Setting(

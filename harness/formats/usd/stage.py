@@ -34,6 +34,9 @@ _WITHOUT_DYNAMICS = re.compile(
 
 
 def pxr(module: str) -> Any:
+    """USD lists its schemas once, on first use. Newton's loader needs its own to be among them."""
+    require("pxr.Plug", "usd")
+    require("newton_usd_schemas", "usd")
     return require(f"pxr.{module}", "usd")
 
 
@@ -47,6 +50,10 @@ class Stage:
         try:
             with captured_output():
                 self._stage = usd.Stage.Open(str(path.absolute()))
+                # USD shares a layer for as long as anything holds it, even after its file changes.
+                for layer in self._stage.GetUsedLayers():
+                    if layer and layer.realPath and not layer.dirty:
+                        layer.Reload()
         except (pxr("Tf").ErrorException, UnicodeError, TypeError) as error:
             raise _unreadable(path, str(error)) from None
         self.metres = float(pxr("UsdGeom").GetStageMetersPerUnit(self._stage))
