@@ -1,6 +1,7 @@
 # Every target creates .venv first. PyBullet has wheels up to Python 3.11, so that is preferred.
 PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python3)
 EXTRAS ?= test
+EVERY := test,pinocchio,drake,physx,newton,dart,usd
 BIN := .venv/bin
 READY = .venv/.has-$(EXTRAS)
 ARMS := puma560 irb140 intelledex605
@@ -19,12 +20,13 @@ lint: .venv/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-assets: $(READY)
-	for arm in $(ARMS); do for suffix in urdf xml sdf; do \
+assets: .venv/.has-$(EVERY)
+	for arm in $(ARMS); do for suffix in urdf xml sdf usda; do \
 		$(BIN)/arm-harness export $$arm --out assets/$$arm.$$suffix || exit; done; done
 
-results: $(READY)
-	$(BIN)/arm-harness validate --markdown results
+results: .venv/.has-$(EVERY)
+	$(BIN)/arm-harness validate --backends all --markdown results
+	$(BIN)/python -m benchmarks.engines
 	$(BIN)/python -c "import harness as h; \
 		h.write_report(h.check('docs/examples/faulty.urdf'), None, markdown='results/faulty')"
 

@@ -73,6 +73,35 @@ def drake_torques(scope, names, states):
         yield plant.CalcInverseDynamics(context, rates[1], forces)[order]
 
 
+def physx_accelerations(scope, names, q, qd, tau, dt):
+    model = scope["model"]
+    order = _in_their_order([joint.name for joint in model.active_joints], names)
+    model.qpos, model.qvel, model.qf = (x[numpy.argsort(order)] for x in (q, qd, tau))
+    scope["scene"].timestep = dt
+    scope["scene"].step()
+    return (model.qvel[order] - qd) / dt
+
+
+def newton_accelerations(scope, names, q, qd, tau, dt):
+    model = scope["model"]
+    before, after, control = model.state(), model.state(), model.control()
+    for array, values in ((before.joint_q, q), (before.joint_qd, qd), (control.joint_f, tau)):
+        array.numpy()[scope["dofs"]] = values
+    scope["solver"].step(before, after, control, None, dt)
+    return (after.joint_qd.numpy()[scope["dofs"]] - qd) / dt
+
+
+def dart_accelerations(scope, names, q, qd, tau, dt):
+    dofs = [scope["model"].getJoint(name) for name in names]
+    for joint, position, speed, torque in zip(dofs, q, qd, tau, strict=True):
+        joint.setPosition(0, position)
+        joint.setVelocity(0, speed)
+        joint.setForce(0, torque)
+    scope["world"].setTimeStep(dt)
+    scope["world"].step()
+    return (numpy.array([joint.getVelocity(0) for joint in dofs]) - qd) / dt
+
+
 def torques(engine, scope, names, states):
     """`states` is (q, qd, qdd), each (samples, n). None if the engine raises."""
     try:
@@ -89,9 +118,12 @@ def _paste(job):
 
         pybullet.connect(pybullet.DIRECT)
         scope["p"] = pybullet
-    elif job["engine"] != "drake":
+    elif job["engine"] in ("mujoco", "pinocchio"):
         scope[job["engine"]] = __import__(job["engine"])
     exec("\n".join(job["code"]), scope)
+    if "step" in job:
+        step = globals()[f"{job['engine']}_accelerations"]
+        return step(scope, job["names"], *numpy.array(job["step"]), job["dt"]).tolist()
     arguments = (job["engine"], scope, job["names"], job["states"])
     result = {"left": [name for name in ("model", "body") if name in scope], "path": scope["path"]}
     if job["alone"]:

@@ -8,7 +8,7 @@ import sys
 from dataclasses import asdict
 
 import pytest
-from support import ROOT, run
+from support import EVERY_ENGINE, ROOT, needs, run
 
 import harness
 from harness import engines
@@ -119,6 +119,15 @@ def test_the_documented_defects_are_those_that_blame_the_file():
     defects = {cause for own in words for cause in own if own[cause].blame == "file"}
     marked = re.findall(r"^\| `([\w-]+)` \* ", (ROOT / "docs/causes.md").read_text(), re.M)
     assert set(marked) == defects - {"missing-mesh", "missing-asset"}  # these are only notes
+
+
+@needs(EVERY_ENGINE == engines.NAMES, "every engine")
+def test_the_table_of_engines_is_what_they_do():
+    measure = "from benchmarks.engines import page; print(page(), end='')"
+    done = subprocess.run([sys.executable, "-c", measure], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout == (ROOT / "docs/engines.md").read_text(), (
+        done.stderr or "run `make results`"
+    )
 
 
 def test_the_results_stay_small():

@@ -47,8 +47,8 @@ def assembled_robot(
     children: dict[str, list[Connection]] = {key: [] for key in (WORLD, *bodies)}
     for connection in carriers.values():
         children[connection.parent].append(connection)
-    world = Link(unused_name("world", {body.link.name for body in bodies.values()}))
-    links, joints, index_of, shifts = [world], [], {WORLD: 0}, {WORLD: IDENTITY}
+    taken = {"world"}  # which engines take for the root, wherever it lies
+    links, joints, index_of, shifts = [Link("world")], [], {WORLD: 0}, {WORLD: IDENTITY}
     pending = children[WORLD][::-1]
     while pending:
         joint, parent, child, in_parent, in_child = pending.pop()
@@ -57,7 +57,8 @@ def assembled_robot(
         axis = frozen(in_child.rotation @ joint.axis)
         joints.append(replace(joint, parent=index_of[parent], origin=origin, axis=axis))
         index_of[child] = len(links)
-        links.append(_moved(bodies[child].link, shifts[child].inverse()))
+        link = _moved(bodies[child].link, shifts[child].inverse())
+        links.append(replace(link, name=unused_name(link.name, taken)))
         pending += children[child][::-1]
     kept = {joint.name for joint in joints}
     left_out = [

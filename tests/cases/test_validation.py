@@ -3,14 +3,15 @@
 from functools import cache
 
 import pytest
-from support import ARMS, needs_drake, needs_pinocchio
+from support import ARMS, FURTHER, needs_drake, needs_pinocchio
 
 import harness
 from harness.backends import DEFAULT_BACKENDS
 from harness.cases.study import Options
 from harness.cases.suite import CASES, applies, run_case, studies_of
 
-OPTIONAL = {"pinocchio": needs_pinocchio, "drake": needs_drake}
+OPTIONAL = {"pinocchio": needs_pinocchio, "drake": needs_drake, **FURTHER}
+SINGLE = ("physx", "newton")
 
 
 @cache
@@ -26,13 +27,14 @@ def studies(arm):
         for case in CASES
         for backend in (*DEFAULT_BACKENDS, *OPTIONAL)
         if applies(case, studies(arm)[0], backend)
-        if not (case == "native-stepping" and backend in OPTIONAL)
+        if not (case == "native-stepping" and backend in ("pinocchio", "drake"))
+        if not (case == "round-trip" and backend in SINGLE)
     ],
 )
 def test_agrees(arm, case, backend):
     for study in (study for study in studies(arm) if applies(case, study, backend)):
         comparisons = [comparison for comparison, _ in run_case(case, study, backend)]
-        unrepresentable = backend == "pybullet" and study.robot.joint_values("armature").any()
+        unrepresentable = backend in ("pybullet", "dart") and study.robot.has_armature
         expected = "skipped" if unrepresentable else "pass"
         if (case, backend) == ("servo", "drake") and "stopped early" in comparisons[-1].reason:
             assert int(comparisons.pop().reason.split()[0]) <= 5

@@ -17,7 +17,7 @@ import numpy as np
 import pybullet
 import pytest
 from pybullet_utils.bullet_client import BulletClient
-from support import INSTALLED_ENGINES, MODELS, diagnose, run
+from support import FURTHER, INSTALLED_ENGINES, MODELS, diagnose, run
 
 import harness
 from harness.cases.measure import relative_error
@@ -151,6 +151,13 @@ def test_each_backend_computes_its_rigid_tree(path):
     for name in INSTALLED_ENGINES:
         with harness.backend(name, robot) as backend:
             assert error_of(backend.inverse_dynamics(*states), robot, states) < 1e-8, name
+
+
+@every_model
+@pytest.mark.parametrize("engine", [pytest.param(name, marks=x) for name, x in FURTHER.items()])
+def test_the_further_engines_leave_nothing_unexplained(engine, path):
+    report = diagnose(path, engines=(engine,), search=SEARCH)
+    assert report.verdict in ("agree", "explained"), report.reason
 
 
 def in_mujoco(path, gravity):

@@ -3,7 +3,7 @@ import re
 import mujoco
 import numpy as np
 import pytest
-from support import ARMS, QD, QDD, ROOT, Q, gap, needs_drake, on_file, states
+from support import ARMS, QD, QDD, ROOT, Q, gap, needs_drake, needs_usd, on_file, states
 
 import harness
 from harness.tasks.export import export
@@ -11,7 +11,9 @@ from harness.tasks.export import export
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[+-]?\d+)?")
 
 
-@pytest.mark.parametrize("suffix", [".urdf", ".xml", ".sdf"])
+@pytest.mark.parametrize(
+    "suffix", [".urdf", ".xml", ".sdf", pytest.param(".usda", marks=needs_usd)]
+)
 @pytest.mark.parametrize("arm", ARMS)
 def test_assets_are_not_stale(arm, suffix, tmp_path):
     """A regrouping's last digits vary with the BLAS; the next test holds the dynamics exactly."""
@@ -21,7 +23,9 @@ def test_assets_are_not_stale(arm, suffix, tmp_path):
     )
     assert NUMBER.sub("#", fresh) == NUMBER.sub("#", stored), "run `make assets`"
     numbers = [np.array(NUMBER.findall(text), dtype=float) for text in (fresh, stored)]
-    assert np.allclose(*numbers, rtol=1e-7, atol=1e-9), "run `make assets`"
+    assert np.allclose(*numbers, rtol=1e-7, atol=1e-9 if suffix != ".usda" else 2e-7), (
+        "run `make assets`"
+    )
 
 
 @pytest.mark.parametrize(

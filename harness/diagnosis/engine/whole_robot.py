@@ -26,6 +26,8 @@ _NO_ANSWER, _NO_SINGLE_ANSWER = 1e-6, 0.1
 # the step. A step's own instability turns a mode's sign, or grows it by more than this.
 _FAST_GROWTH = 1.1
 _PUSH = 1e-3  # of a joint's peak torque
+# In free fall a mass shows only through inertia, which at this pace stands clear of round-off.
+_BRISKER = 20
 _NUDGE, _CREEP = 1e-7, 1e-3  # rad or m, and per second
 
 
@@ -47,7 +49,12 @@ class WholeProbes:
         return joint_scales(np.vstack([needed, self.whole.actuator_torque(q, qd, controls)]))
 
     def judged_by(self, single_precision: bool) -> Array:
-        return floored(self.scales, single_precision, single_scale(self.whole.robot, 0.0))
+        if not single_precision:
+            return self.scales
+        # A servo's torque is what is left of its two terms, and is rounded with them.
+        damping_terms = 0.02 * np.abs(self.whole.feedback[1]).sum(axis=1)
+        arm = single_scale(self.whole.robot, 0.0)
+        return np.maximum(floored(self.scales, True, arm), damping_terms)
 
     def engine_state(self, q: Array, qd: Array) -> State:
         bases = tuple(base_motion(q[six], qd[six]) for six in self.whole.bases)
@@ -150,6 +157,8 @@ class WholeProbes:
         """With the actuators idle, as far as their ranges let them be."""
         q, qd, qdd, controls = (values[:_FEW] for values in self.states)
         idle = self.whole.controls_for(q, qd, 0 * controls)
+        if engine.SINGLE_PRECISION and len(self.whole.bases):
+            qdd = self.whole.with_free_base(q, qd, _BRISKER * qdd)
         unaccounted = self.unaccounted(engine, WholeStates(q, qd, qdd, idle))
         return self._size(unaccounted, engine.SINGLE_PRECISION)
 

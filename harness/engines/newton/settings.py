@@ -26,7 +26,7 @@ _LOADERS = {
 _BY_LABEL = step(
     """
     starts = dict(zip(builder.joint_label, builder.joint_qd_start))
-    dofs = [starts[label] for label in $labels]
+    dofs = [starts.get(label) for label in $labels]
     """
 )
 _BY_NAME = step(

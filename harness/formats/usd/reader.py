@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.errors import InputError, listed
+from harness.errors import InputError, UnsupportedError, listed
 from harness.formats.description import Description, Format
 from harness.formats.tree import WORLD, Body, Connection, assembled_robot
 from harness.formats.usd.bodies import SHAPE_TYPES, link_of
@@ -35,6 +35,7 @@ def read_usd(path: Path) -> Description:
     bodies = _bodies(prims, rigid, left_out)
     readers = [JointReader(prim, names, _body_of) for prim in joints]
     connections = [reader.connection() for reader in readers]
+    _refuse_compound_joints(joints, connections)
     servos = [reader.servo(one.joint) for reader, one in zip(readers, connections, strict=True)]
     held, taken = {one.child for one in connections}, set(names.values())
     for prim in rigid:
@@ -79,6 +80,15 @@ def _joints_of_the_tree(prims: list[Prim], left_out: list[str]) -> Iterator[Prim
             left_out.append(f"joint {prim.label}, which is excluded from the articulation")
         elif len(free_axes(prim)) < 6:  # one that holds nothing lets its body float
             yield prim
+
+
+def _refuse_compound_joints(joints: list[Prim], connections: list[Connection]) -> None:
+    """Some simulators merge the joints between two bodies into one, and others lock them."""
+    first: dict[frozenset[str], Prim] = {}
+    for prim, one in zip(joints, connections, strict=True):
+        if (other := first.setdefault(frozenset((one.parent, one.child)), prim)) is not prim:
+            cause = f"joins the same two bodies as {other.path}; only one joint may"
+            raise prim.error(cause, UnsupportedError)
 
 
 def _bodies(prims: list[Prim], rigid: list[Prim], left_out: list[str]) -> dict[str, Body]:

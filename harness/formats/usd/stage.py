@@ -55,7 +55,7 @@ class Stage:
                     if layer and layer.realPath and not layer.dirty:
                         layer.Reload()
         except (pxr("Tf").ErrorException, UnicodeError, TypeError) as error:
-            raise _unreadable(path, str(error)) from None
+            raise _unreadable(path, error) from None
         self.metres = float(pxr("UsdGeom").GetStageMetersPerUnit(self._stage))
         self.kilograms = float(pxr("UsdPhysics").GetStageKilogramsPerUnit(self._stage))
         if not all(0 < unit < math.inf for unit in (self.metres, self.kilograms)):
@@ -88,12 +88,16 @@ class Stage:
         return self._lines[file].get(prim_path)
 
 
-def _unreadable(path: Path, message: str) -> InputError:
-    said = re.findall(r" : '(.*)'$", message.strip(), re.M)
-    cause = " ".join(said[0].split()) if said else "it is damaged, or its name cannot be opened"
-    line = re.search(r":(\d+):\d+:|on line (\d+)", cause)
-    cause = re.sub(r"^\S+:\d+:\d+: ", "", cause.replace(str(path.absolute()), path.name))
-    return InputError.at(path, int(line[1] or line[2]) if line else None, f"is not USD: {cause}")
+def _unreadable(path: Path, error: Exception) -> InputError:
+    said = [" ".join(one.commentary.split()) for one in error.args if hasattr(one, "commentary")]
+    for message in said:
+        if located := re.match(r"(.*?):(\d+):\d+: (.*)", message):
+            file = path if located[1] == str(path.absolute()) else located[1]
+            return InputError.at(file, int(located[2]), f"is not USD: {located[3][:200]}")
+    cause = next(iter(said), "it is damaged, or its name cannot be opened")
+    return InputError.at(
+        path, None, f"is not USD: {cause.replace(str(path.absolute()), path.name)}"
+    )
 
 
 def _prim_lines(file: Path) -> dict[str, int]:
