@@ -1,7 +1,7 @@
 # Every target creates .venv first. PyBullet has wheels up to Python 3.11, so that is preferred.
 PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python3)
 EXTRAS ?= test
-EVERY := test,pinocchio,drake,physx,newton,dart,usd
+EVERY := test,pinocchio,drake,physx,newton,dart,usd,bags
 BIN := .venv/bin
 READY = .venv/.has-$(EXTRAS)
 ARMS := puma560 irb140 intelledex605

@@ -6,10 +6,12 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TextIO
 
 from harness.errors import InputError
 
 MAX_MODEL_BYTES = 32 * 2**20
+_SNIFFED_BYTES = 2**16
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -24,6 +26,11 @@ Content = str | bytes | Iterable[bytes]
 
 
 def read_bytes(path: Path, limit: int = MAX_MODEL_BYTES) -> bytes:
+    return first_bytes(path, -1, limit)
+
+
+def first_bytes(path: Path, count: int, limit: int) -> bytes:
+    """Of a regular file that is no larger than the limit."""
     try:
         size = path.stat().st_size
         if not path.is_file():
@@ -31,7 +38,8 @@ def read_bytes(path: Path, limit: int = MAX_MODEL_BYTES) -> bytes:
         if size > limit:
             cause = f"is {size / 2**20:.0f} MiB; the limit is {limit // 2**20} MiB"
             raise InputError.at(path, None, cause)
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            return stream.read(count)
     except OSError as error:
         raise InputError.at(path, None, f"cannot be read: {error.strerror}") from None
 
@@ -58,6 +66,22 @@ def read_text(path: Path, limit: int = MAX_MODEL_BYTES) -> str:
     """The text without byte-order mark or trailing padding, with every line ending as LF."""
     text, _ = decode(read_bytes(path, limit), path)
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextlib.contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """As `read_text`, for a file too large to hold. Its start decides the encoding."""
+    start = first_bytes(path, _SNIFFED_BYTES, limit=2**62)
+    if len(start) == _SNIFFED_BYTES:  # not through the middle of a character
+        start = (
+            start[: start.rfind(b"\n") // 4 * 4 or None]
+            if b"\0" in start
+            else start.rpartition(b"\n")[0]
+        )
+    text, encoding = decode(start, path)
+    with path.open(encoding=encoding, errors="replace") as stream:
+        stream.read(len(text) - len(text.lstrip("\ufeff")))
+        yield stream
 
 
 def protect_inputs(out: Path, inputs: Iterable[Path | None]) -> None:

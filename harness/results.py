@@ -81,6 +81,7 @@ class Finding:
     slip: str | None = None  # a known slip that turns one side's value into the other's
     known: bool | None = None  # whether the baseline has it
     fails: bool | None = None  # whether it sets the exit status
+    uncertainty: float | None = None  # of a `value` from a log: three standard deviations
 
     @property
     def is_failure(self) -> bool:
@@ -107,6 +108,20 @@ class Drift:
     millimetres: float
     seconds: float
     lost: bool  # whether it ended early, with a joint far off
+
+
+@dataclass(frozen=True)
+class LogFit:
+    """RMS errors in N m or N, below `band` Hz, on the part of a log that no value was fitted to."""
+
+    rms_before: float
+    rms_after: float
+    band: float
+    held_out_from: float  # s after the first row
+    joints: list[str]
+    before: list[float]
+    after: list[float]
+    noise: list[float]
 
 
 @dataclass(frozen=True)
@@ -155,6 +170,8 @@ class RobotReport:
     command: str | None = None  # the one that checks this file alone
     fault: Side | None = None  # where and why it is unreadable
     drifts: list[Drift] | None = None  # None if no plots were asked for
+    log: LogFit | None = None
+    written: list[str] | None = None  # what became of a corrected model
 
     @property
     def exit_status(self) -> int:
@@ -226,7 +243,7 @@ class Report:
 # An earlier release did not record these. They are None in its reports, and are then not written.
 _ADDED_KEYS = {"loaded", "stand_in", "variant", "isolation", "default_loaded"}
 _ADDED_KEYS |= {"further_isolation", "limits", "opening", "warnings", "fail_on", "baseline"}
-_ADDED_KEYS |= {"command", "sides", "slip", "fault", "drifts"}
+_ADDED_KEYS |= {"command", "sides", "slip", "fault", "drifts", "uncertainty", "log", "written"}
 
 
 def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -259,6 +276,8 @@ def _rebuild(kind: Any, data: dict[str, Any]) -> Any:
         values[name] = [_rebuild(nested[name], item) for item in values[name]]
     if data.get("opening"):
         values["opening"] = Opening(**data["opening"])
+    if data.get("log"):
+        values["log"] = LogFit(**data["log"])
     if data.get("fault"):
         values["fault"] = Side(**data["fault"])
     if kind is RobotReport:

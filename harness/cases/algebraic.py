@@ -69,7 +69,7 @@ def trajectory(study: Study, name: str) -> Iterator[Outcome]:
 
 def user_motion(study: Study, name: str) -> Iterator[Outcome]:
     if motion := study.options.motion:
-        states = States(motion.q, motion.qd, motion.qdd)
+        states = States(*motion.states())
         yield _along(study, name, "torque, your motion", motion.t, states)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.backends import FORMULATIONS, backend_class, is_engine
 from harness.cases import algebraic, servo, simulated
-from harness.cases.measure import relative_error
+from harness.cases.logged import logged_errors
 from harness.cases.pictures import study_figures
 from harness.cases.precision import precision_notes
 from harness.cases.study import Curve, Options, Outcome, Study, reference_for
@@ -153,12 +153,10 @@ def _logged_torques(study: Study) -> list[Comparison]:
     motion = study.options.motion
     if motion is None or motion.tau is None or study.variant != AS_GIVEN:
         return []
-    model = study.backend("rne").inverse_dynamics(motion.q, motion.qd, motion.qdd)
-    error = relative_error(
-        motion.tau, model + study.robot.joint_losses(motion.qd), study.torque_scale
-    )
-    judged = judge(error.size, study.tolerances.logged)
-    joint = study.robot.joint_names[error.joint or 0]
+    tau = study.backend("rne").inverse_dynamics(*motion.states())
+    shares = logged_errors(study.robot, motion, tau).shares
+    judged = judge(float(shares.max()), study.tolerances.logged)
+    joint = study.robot.joint_names[motion.sensed[int(shares.argmax())]]
     return [Comparison("motion", "logged torque", "log", "rne", *judged, study.variant, joint)]
 
 

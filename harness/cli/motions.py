@@ -1,4 +1,4 @@
-"""The commands that work on a CSV file: torques and simulate."""
+"""The commands that work on a log: torques and simulate."""
 
 import sys
 from pathlib import Path
@@ -43,7 +43,6 @@ def _deliver(
     plot: Path | None,
     inputs: list[Path | None],
 ) -> None:
-    import numpy as np
 
     from harness.cli.output import tell
     from harness.errors import InputError
@@ -61,7 +60,7 @@ def _deliver(
             for j in range(values.shape[1])
         ),
     ]
-    lines = csv_lines(header, np.column_stack(list(columns.values())))
+    lines = csv_lines(header, list(columns.values()))
     if out and not plot:
         plot = out.with_name(f"{out.stem}.png")
         protect_strangers([plot])
@@ -81,7 +80,10 @@ def _deliver(
 def torques(
     robot: shared.RobotName,
     motion: Annotated[
-        Path, typer.Argument(metavar="MOTION.csv", help="t,q1..qn[,qd1..][,qdd1..][,tau1..]")
+        Path,
+        typer.Argument(
+            metavar="LOG", help="CSV such as t,q1..qn[,qd1..][,tau1..]; .npz; a ROS bag."
+        ),
     ],
     backend: shared.Backend = "rne",
     out: Out = None,
@@ -91,19 +93,29 @@ def torques(
     tolerance: shared.Tolerance = None,
     package: shared.Packages = None,
     arg: shared.XacroArguments = None,
+    columns: shared.Columns = None,
+    topic: shared.Topic = None,
+    lock: shared.Lock = None,
+    smooth: shared.Smooth = None,
 ) -> None:
     """Compute the torques that a motion needs."""
     from harness.cases.tolerances import Tolerances
     from harness.formats.logs.motion import read_motion
+    from harness.formats.logs.options import LogOptions
     from harness.report.terminal import make_console, say, show_table
     from harness.tasks.torques import study_torques
 
     limit = Tolerances().overridden(shared.tolerances(tolerance, "logged")).logged
     dynamics = _dynamics(backend, shared.load(robot, package, arg), payload, no_armature)
-    path = read_motion(motion, dynamics.robot)
+    options = LogOptions.of(shared.joined(columns), topic, shared.positions(lock), smooth)
+    path = read_motion(motion, dynamics.robot, options)
     study, console = study_torques(dynamics, path, limit), make_console(stderr=not out)
     _deliver(
-        {"t": path.t, "tau": study.tau}, study.figure, out, plot, [motion, dynamics.robot.path]
+        {"t": path.start + path.t, "tau": study.tau},
+        study.figure,
+        out,
+        plot,
+        [motion, dynamics.robot.path],
     )
     show_table(console, study.table)
     for note in [*study.notes, *_remarks(backend, dynamics.robot)]:

@@ -65,6 +65,21 @@ Payload = Annotated[float, typer.Option(metavar="KG", help="A point mass at the 
 NoArmature = Annotated[
     bool, typer.Option("--no-armature", help="Leave out reflected motor inertia, as PyBullet must.")
 ]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="MAP", help="Where a log's columns are, as in t=time:ms,q=pos*:deg,tau=9-11."
+    ),
+]
+Topic = Annotated[str | None, typer.Option(metavar="NAME", help="A bag's JointState topic.")]
+Lock = Annotated[
+    list[str] | None,
+    typer.Option(metavar="JOINT=VALUE", help="Where to hold a joint that the log lacks."),
+]
+Smooth = Annotated[
+    float | None,
+    typer.Option(metavar="HZ", help="The cut-off for a noisy log; by default from its data."),
+]
 Plot = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Write a PNG plot here; by default beside --out."),
@@ -100,6 +115,15 @@ def numbers(option: str, text: str, count: int) -> list[float]:
             f"{option} needs {count} finite number(s) with commas between, not {text!r}"
         )
     return values
+
+
+def joined(values: list[str] | None) -> str | None:
+    return None if values is None else ",".join(values)
+
+
+def positions(values: list[str] | None) -> dict[str, float]:
+    given = pairs("--lock", names(values))
+    return {joint: numbers("--lock", text, 1)[0] for joint, text in given.items()}
 
 
 def tolerances(values: list[str] | None, main: str) -> dict[str, float]:

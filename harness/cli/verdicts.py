@@ -130,7 +130,9 @@ def check(
 
 def compare(
     first: Annotated[str, typer.Argument(help="A robot's name or file.")],
-    second: Annotated[str, typer.Argument(help="Another description of it.")],
+    second: Annotated[
+        str, typer.Argument(help="Another description of it, or a log of the real arm.")
+    ],
     out: shared.ReportFolder = None,
     floating: shared.Floating = False,
     seed: shared.Seed = 0,
@@ -140,18 +142,39 @@ def compare(
     arg: shared.XacroArguments = None,
     sarif: shared.Sarif = None,
     verbose: shared.Verbose = False,
+    columns: shared.Columns = None,
+    topic: shared.Topic = None,
+    lock: shared.Lock = None,
+    smooth: shared.Smooth = None,
+    write: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the model that fits a log.")
+    ] = None,
 ) -> None:
-    """Say whether two descriptions have the same dynamics."""
+    """Say whether two descriptions, or one and a log, have the same dynamics."""
     from harness.arms import NAMES
     from harness.cli.output import Outputs
     from harness.tasks.compare import compare as run
+    from harness.tasks.compare import names_a_log
 
     outputs = Outputs(out, junit, sarif=sarif, verbose=verbose)
-    outputs.guard([first, second])
-    ours, theirs = (x if x in NAMES else shared.load(x, package, arg) for x in (first, second))
-    limits = shared.tolerances(tolerance, "check")
+    outputs.guard([first, second, write])
+    ours, theirs = (
+        name if name in NAMES or names_a_log(name) else shared.load(name, package, arg)
+        for name in (first, second)
+    )
+    limits = shared.tolerances(tolerance, "logged" if names_a_log(second) else "check")
     report = run(
-        ours, theirs, seed=seed, tolerances=limits, floating=floating, plots=out is not None
+        ours,
+        theirs,
+        seed=seed,
+        tolerances=limits,
+        floating=floating,
+        plots=out is not None,
+        columns=shared.joined(columns),
+        topic=topic,
+        lock=shared.positions(lock),
+        smooth=smooth,
+        write=write,
     )
     report.robots[0].command = shlex.join(["arm-harness", *sys.argv[1:]])
     outputs.finish(report)

@@ -5,7 +5,7 @@ actuators, springs and a floating base are recorded too, for `dynamics/whole.py`
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -308,6 +308,24 @@ class Robot:
         """A copy cut off after this many joints; in depth-first order they are a tree."""
         cut = replace(self, links=self.links[: count + 1], joints=self.joints[:count])
         return cut._without_loose_ends()
+
+    def carried_by(self, link: int) -> set[int]:
+        """That link, and every one beyond it."""
+        carried = {link}
+        for index, joint in enumerate(self.joints, start=1):
+            if joint.parent in carried:
+                carried.add(index)
+        return carried
+
+    def without_links(self, links: Collection[int]) -> "Robot":
+        """A copy without these and their joints. They must include all that they carry."""
+        kept = [index for index in range(len(self.links)) if index not in links]
+        joints = (self.joints[index - 1] for index in kept[1:])
+        return replace(
+            self,
+            links=tuple(self.links[index] for index in kept),
+            joints=tuple(replace(joint, parent=kept.index(joint.parent)) for joint in joints),
+        )._without_loose_ends()
 
     def with_joints_held(self, positions: Mapping[str, float]) -> "Robot":
         """A copy in which these joints are welded at these positions."""

@@ -171,6 +171,8 @@ def _remarks(robot: RobotReport) -> Iterator[Line]:
             yield Line(f"{label}: {'; '.join(items)}", most_rows=rows)
     for note in robot.notes:  # whole, since many give a path
         yield Line(f"Note: {note}", rank=1, verbatim="/" in note)
+    for order, line in enumerate(robot.written or ()):
+        yield Line(line, "" if order else "bold", rank=0 if order < 2 else 1)
     for line in summary.observations(robot):
         yield Line(line, rank=3)
 

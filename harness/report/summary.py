@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness.errors import listed
 from harness.report import sizes
-from harness.results import Comparison, Drift, Finding, Report, RobotReport, Setup
+from harness.results import Comparison, Drift, Finding, LogFit, Report, RobotReport, Setup
 
 STAND_INS = {"edited copy": "an edited copy", "our export": "our export"}
 
@@ -62,6 +62,11 @@ def matrix(robot: RobotReport) -> Matrix:
         if comparison.status == "skipped":
             skipped.setdefault(comparison.reason, {})[comparison.backend] = None
     return Matrix(backends, rows, [f"{', '.join(who)}: {why}" for why, who in skipped.items()])
+
+
+def log_rows(fit: LogFit) -> list[list[str]]:
+    rows = zip(fit.joints, fit.before, fit.after, fit.noise, strict=True)
+    return [[joint, *map(sizes.number, errors)] for joint, *errors in rows]
 
 
 def tally(robots: Iterable[RobotReport]) -> str:

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
+from harness.arms import NAMES
 from harness.backends import RobotSource, load, versions
 from harness.cases.portrait import portrait
 from harness.cases.precision import in_single_precision
@@ -17,6 +19,8 @@ from harness.diagnosis.two_files.motion import compared_motion
 from harness.diagnosis.two_files.yardstick import RIGID, Yardstick
 from harness.diagnosis.unstated import unstated_masses
 from harness.errors import InputError, listed
+from harness.formats.logs.opening import is_log
+from harness.formats.logs.options import LogOptions
 from harness.model.robot import Robot
 from harness.report.sizes import is_trifle, percent
 from harness.report.summary import short_names
@@ -33,17 +37,38 @@ def compare(
     tolerances: Mapping[str, float] | None = None,
     floating: bool = False,
     plots: bool = True,
+    columns: str | Mapping[str, str] | None = None,
+    topic: str | None = None,
+    lock: Mapping[str, float] | None = None,
+    smooth: float | None = None,
+    write: str | Path | None = None,
 ) -> Report:
     """Compare two robots by their torques, so that frames and exact regrouping do not count.
 
     With `floating`, the root of each that is a URDF is free. `plots` runs the short motion that
-    the report's page shows.
+    the report's page shows. The second may be a log of the real arm, which the keywords from
+    `columns` on are for.
     """
-    limits, robots = Tolerances().overridden(tolerances), [load(first), load(second)]
+    limits, options = (
+        Tolerances().overridden(tolerances),
+        LogOptions.of(columns, topic, lock, smooth),
+    )
+    if names_a_log(first):
+        raise InputError(f"{first}: a log comes second: compare ROBOT LOG")
     labels = [
         str(source) if not isinstance(source, Robot) else str(source.path or source.name)
         for source in (first, second)
     ]
+    if names_a_log(second):
+        from harness.tasks.compare_log import compare_log
+
+        if floating:
+            raise InputError("--floating: a log says nothing of a base's motion")
+        out = None if write is None else Path(write)
+        return compare_log(load(first), labels[0], Path(str(second)), options, limits, out)
+    if write or options != LogOptions():
+        raise InputError("--columns, --topic, --lock, --smooth and --write are only for a log")
+    robots = [load(first), load(second)]
     report = RobotReport(
         " and ".join(robot.name for robot in robots), "agree", " and ".join(labels)
     )
@@ -65,6 +90,10 @@ def compare(
     except DifferentRobots as mismatch:
         report.verdict, report.reason = "unexplained", f"These are different robots: {mismatch}"
     return Report("compare", versions([]), seed, asdict(limits), [report])
+
+
+def names_a_log(source: RobotSource) -> bool:
+    return not isinstance(source, Robot) and source not in NAMES and is_log(Path(source))
 
 
 def _freed(robot: Robot) -> Robot:

@@ -7,11 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from harness.cases.states import generator
-from harness.errors import EngineError, InputError
+from harness.errors import EngineError, InputError, listed
 from harness.figures import Figure, Panel
-from harness.formats.logs.motion import read_series
+from harness.formats.logs.options import LogOptions
+from harness.formats.logs.series import Series as Columns
+from harness.formats.logs.series import read_series
 from harness.interface import Backend
 from harness.model.frames import Array
+from harness.model.robot import Robot
 from harness.tasks.torques import thinned
 
 # The twin replay differs by six-digit rounding; drifting a milliradian means a gain of a thousand.
@@ -41,10 +44,9 @@ def simulate(
     robot = dynamics.robot
     if dynamics.SINGLE_PRECISION:
         raise InputError("a replay needs double precision; choose another backend")
-    data, notes = read_series(path, robot, "tau")
-    if len(data["t"]) < 2:
-        raise InputError.at(path, None, "needs two rows or more")
-    t, tau, start = data["t"] - data["t"][0], data["tau"], []
+    series = _torque_history(path, robot)
+    data = {name: values for name, values in series.values.items() if values.shape[1] == robot.dof}
+    t, tau, notes, start = series.t - series.t[0], data["tau"], series.notes, []
     for name, given in (("q", q0), ("qd", qd0)):
         if given is None:
             origin = (
@@ -60,7 +62,7 @@ def simulate(
     # A different spline too: where the two differ, the rows are too coarse to define the torque.
     nudged = tau * (1 + NUDGE * signs[: robot.dof])
     twin = _integrate(dynamics, t, nudged, state + NUDGE * signs, 0 if hold else 5)
-    (q, qd), t = np.split(states, 2, axis=1), data["t"]
+    (q, qd), t = np.split(states, 2, axis=1), series.start + series.t
     gap = np.abs(twin[:, : robot.dof] - q).max(axis=1)
     warning = ""
     for row in np.flatnonzero(gap > TRUSTED)[:1]:
@@ -77,6 +79,22 @@ def simulate(
     return Replay(
         t, q, qd, Figure("replay", f"{robot.name}: open-loop replay", panels), notes, warning
     )
+
+
+def _torque_history(path: Path, robot: Robot) -> Columns:
+    series = read_series(path, robot, "tau", LogOptions())
+    names = enumerate(robot.joint_names)
+    if absent := [f"tau{j + 1} ({name})" for j, name in names if j not in series.joints["tau"]]:
+        raise InputError.at(
+            path, series.sheet.header_line, f"there is no column for {listed(absent)}"
+        )
+    if len(series.t) < 2:
+        raise series.error(None, "needs two rows or more")
+    if not (steps := np.diff(series.t)).all():
+        raise series.error(
+            int(steps.argmin()) + 1, "time repeats, so the torque there is not defined"
+        )
+    return series
 
 
 def _integrate(dynamics: Backend, t: Array, tau: Array, state: Array, degree: int) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.cases.measure import joint_scales
+from harness.cases.logged import logged_errors
 from harness.cases.pictures import MOST_JOINTS_SHOWN
 from harness.figures import Figure, Panel, Series
 from harness.formats.logs.motion import Motion
@@ -28,19 +28,21 @@ class TorqueStudy:
 
 def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> TorqueStudy:
     robot = dynamics.robot
-    tau = dynamics.inverse_dynamics(motion.q, motion.qd, motion.qdd)
+    tau = np.empty((len(motion.t), robot.dof))
+    for part in motion.parts():
+        tau[part] = dynamics.inverse_dynamics(*motion.states(part))
     notes = list(motion.notes)
     columns, rows = ["joint", "peak", "at (s)", "RMS", "limit", "margin"], []
     for j, joint in enumerate(robot.moving_joints):
         row = int(np.abs(tau[:, j]).argmax())
-        peak, rms = abs(tau[row, j]), np.sqrt(np.mean(tau[:, j] ** 2))
+        peak, mean = abs(tau[row, j]), np.sqrt(np.mean(tau[:, j] ** 2))
         limit = [torque_range_in_words(*joint.torque_range), _margin(tau[:, j], joint)]
         rows.append(
             [
                 joint.name,
                 f"{peak:.5g} {joint.torque_unit}",
-                f"{motion.t[row]:.6g}",
-                f"{rms:.5g}",
+                f"{motion.t[row] + _shown_start(motion):.6g}",
+                f"{mean:.5g}",
                 *limit,
             ]
         )
@@ -48,21 +50,30 @@ def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> To
         notes.append("the torques are rigid-body ones, without the joints' damping and friction")
     agrees = True
     if motion.tau is not None:
-        difference = np.abs(motion.tau - tau - robot.joint_losses(motion.qd))
-        shares = difference.max(axis=0) / joint_scales(tau)
+        rms, most, shares = logged_errors(robot, motion, tau)
         columns += ["log: RMS off", "most off", "of peak"]
-        for cells, column, share in zip(rows, difference.T, shares, strict=True):
-            cells += [f"{np.sqrt(np.mean(column**2)):.3g}", f"{column.max():.3g}", f"{share:.2%}"]
+        for joint_index, cells in enumerate(rows):
+            if joint_index in motion.sensed:
+                own = motion.sensed.index(joint_index)
+                cells += [f"{rms[own]:.3g}", f"{most[own]:.3g}", f"{shares[own]:.2%}"]
+            else:
+                cells += ["-"] * 3
         agrees = bool(shares.max() <= log_tolerance)
         losses = ", damping and friction included" if robot.has_losses else ""
         notes.append(
             f"the logged torques {'agree with' if agrees else 'DIFFER from'} the model's"
             f"{losses}: {shares.max():.2%} of peak "
-            f"at {robot.joint_names[int(shares.argmax())]}, "
+            f"at {robot.joint_names[motion.sensed[int(shares.argmax())]]}, "
             f"against a tolerance of {log_tolerance:.2%}"
+            + ("" if agrees else ". `arm-harness compare ROBOT LOG` looks for the causes")
         )
     table = Table(f"{robot.name}: {len(tau):,} rows", columns, rows)
     return TorqueStudy(tau, table, _figure(dynamics, motion, tau), notes, agrees)
+
+
+def _shown_start(motion: Motion) -> float:
+    """A date's seconds would leave no digits for the motion's."""
+    return motion.start if motion.start < 1e6 else -motion.t[0]
 
 
 def _margin(tau: Array, joint: Joint) -> str:
@@ -89,10 +100,11 @@ def thinned(label: str, t: Array, values: Array) -> Series:
 
 
 def _figure(dynamics: Backend, motion: Motion, tau: Array) -> Figure:
-    panels = []
+    panels, t = [], motion.t + _shown_start(motion)
     for j, joint in enumerate(dynamics.robot.moving_joints[: 2 * MOST_JOINTS_SHOWN]):
-        series = [thinned("model", motion.t, tau[:, j])]
-        series += [] if motion.tau is None else [thinned("logged", motion.t, motion.tau[:, j])]
+        series = [thinned("model", t, tau[:, j])]
+        if motion.tau is not None and j in motion.sensed:
+            series.insert(0, thinned("logged", t, motion.tau[:, motion.sensed.index(j)]))
         # A far-off limit would flatten the curve.
         levels = tuple(
             end for end in joint.torque_range if np.abs(tau[:, j]).max() > 0.2 * abs(end)

@@ -2,20 +2,22 @@
 
 import csv
 import io
+import itertools
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import orjson
 
 from harness.errors import InputError
-from harness.files import read_text
+from harness.files import open_text
+from harness.formats.logs.clock import Clock
+from harness.formats.logs.sheet import MAX_ROWS, Rows, Sheet
+from harness.formats.logs.units import is_unit_or_dash
 from harness.model.frames import Array
-
-MAX_BYTES = 2 * 2**30
-MAX_ROWS = 20_000_000
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 200  # lines
@@ -25,29 +27,70 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#+|#[^\W\d][\w/]*[!?]?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # 1,234: a decimal comma, or thousands?
 
-
-@dataclass(frozen=True)
-class Columns:
-    values: Array  # (rows, chosen columns)
-    lines: Array  # (rows,): the line of each row in the file
+CellTest = Callable[[list[str]], bool]
 
 
-class CsvFile:
-    def __init__(self, path: Path, is_header: Callable[[list[str]], bool]) -> None:
-        """The header is the first line, split in any usual way, that `is_header` accepts."""
-        self.path, self._text = path, read_text(path, MAX_BYTES)
-        if self._text.count("\n") > MAX_ROWS:
-            raise InputError.at(path, None, f"has more rows than the limit of {MAX_ROWS:,}")
-        self.header: list[str] = []
-        self.header_line = self._start = 0
-        for number in range(1, _HEADER_WITHIN + 1):
-            end = self._text.find("\n", self._start) + 1 or len(self._text)
-            line, self._start = self._text[self._start : end].rstrip("\n"), end
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.replace(",", ".").replace("\u2212", "-")))
+
+
+def _is_numbers(cells: list[str]) -> bool:
+    """But for one in four, such as a date or a comment."""
+    count = sum(map(is_number, cells))
+    return count > 1 and count >= 0.75 * sum(map(bool, cells))
+
+
+class CsvFile(Sheet):
+    """It is read in blocks, so that the text is never in memory whole."""
+
+    def __init__(self, path: Path, is_header: CellTest, is_record: CellTest) -> None:
+        """The header is the first line, split in any usual way, that `is_header` accepts.
+
+        Failing that, it is the line above the first row, and without one the columns are numbered.
+        """
+        super().__init__(path)
+        with open_text(path) as stream:
+            lines = [_unpadded(stream.readline(2**22)) for _ in range(_HEADER_WITHIN + 2)]
+        self._skipped, self._delimiter = 0, ","
+        if not self._find_header(lines, is_header):
+            self._find_rows(lines, lambda cells: _is_numbers(cells) or is_record(cells))
+        self._find_units(lines[self._skipped])
+        self.first_row: list[str] = next((cells for _, cells in self.records()), [])
+        self._blanks: dict[int, tuple[int, str]] = {}
+        self._marks: dict[str, int] = {}  # the first line on which each decimal mark was seen
+        self._comma_is_decimal, self._sparse = False, 0
+
+    def _find_header(self, lines: list[str], is_header: CellTest) -> bool:
+        for number, line in enumerate(lines[:_HEADER_WITHIN], start=1):
             for self._delimiter in _DELIMITERS:
-                cells = self._cells(line.lstrip("#%"), number)
-                if is_header(cells):
-                    self.header, self.header_line = cells, number
-                    return
+                if is_header(cells := self._cells(line.lstrip("#%"), number)):
+                    self.header, self.header_line, self._skipped = cells, number, number
+                    if "field.header.stamp" in cells and cells[0] == "time":
+                        cells[0] = "%time"  # rostopic's mark is no comment
+                    return True
+        return False
+
+    def _find_rows(self, lines: list[str], is_row: CellTest) -> None:
+        for number, line in enumerate(lines[:_HEADER_WITHIN], start=1):
+            for self._delimiter in _DELIMITERS:
+                cells = self._cells(line, number)
+                if line.lstrip().startswith(_COMMENT_MARKS) or not is_row(cells):
+                    continue
+                self._skipped = number - 1
+                self.header = [
+                    f"column {place + 1}" if cell else "" for place, cell in enumerate(cells)
+                ]
+                for above in (one for one in range(number - 1, 0, -1) if lines[one - 1].strip()):
+                    names = self._cells(lines[above - 1].lstrip("#%"), above)
+                    if len(names) == len(cells):
+                        self.header, self.header_line = names, above
+                    break
+                return
+
+    def _find_units(self, line: str) -> None:
+        cells = self._cells(line.lstrip("#%"), self._skipped + 1)
+        if any(map(is_unit_or_dash, cells)) and not any(map(is_number, cells)):
+            self.units, self._skipped = cells, self._skipped + 1
 
     def _cells(self, line: str, number: int) -> list[str]:
         if self._delimiter == " ":
@@ -60,88 +103,111 @@ class CsvFile:
             raise InputError.at(self.path, number, f"is not CSV: {error}") from None
         return [cell.strip() for cell in row]
 
-    def take_units_row(self, is_unit: Callable[[str], bool], columns: Sequence[int]) -> list[str]:
-        """The row under the header if it holds units rather than numbers, else an empty list."""
-        end = self._text.find("\n", self._start) + 1 or len(self._text)
-        line = self._text[self._start : end].rstrip("\n").lstrip("#%")
-        cells = self._cells(line, self.header_line + 1)
-        if (
-            len(cells) <= max(columns)
-            or not any(is_unit(cells[i]) for i in columns)
-            or any(_NUMBER.fullmatch(cells[i].replace(",", ".")) for i in columns)
-        ):
-            return []
-        self._start, self.header_line = end, self.header_line + 1
-        return cells
-
-    def read(self, columns: Sequence[int]) -> Columns:
-        parts = []
-        self._marks: dict[str, int] = {}  # the first line on which each decimal mark was seen
-        self._comma_is_decimal = False
+    def records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row's line and cells."""
         for first_line, block in self._blocks():
-            parts.append(
-                self._plain(block, first_line, columns) or self._any(block, first_line, columns)
-            )
+            yield from self._rows_in(block, first_line)
+
+    def read(self, time: int, places: Sequence[int]) -> Rows:
+        columns, parts = [time, *places], []
+        first = self.first_row[time] if time < len(self.first_row) else ""
+        self._clock = Clock(first.replace(",", "."))
+        for first_line, block in self._blocks():
+            part = self._plain(block, first_line, columns)
+            parts.append(part or self._any(block, first_line, columns))
+        self._refuse_doubtful_commas()
+        if not (count := sum(len(lines) for _, lines in parts)):
+            raise InputError.at(self.path, self.header_line, "has no rows under its header")
+        if self._sparse:
+            self.notes.append(f"passed over {self._sparse:,} rows that hold nothing of the joints")
+        values, lines, end = np.empty((count, len(columns))), np.empty(count, np.int32), count
+        while parts:  # each part is freed once it is copied
+            own_values, own_lines = parts.pop()
+            start = end - len(own_lines)
+            values[start:end], lines[start:end], end = own_values, own_lines, start
+        origin, dated = self._clock.origin, self._clock.reads_dates
+        return Rows(values[:, 0], values[:, 1:], origin, dated, lines, self._blanks)
+
+    def _refuse_doubtful_commas(self) -> None:
         if len(self._marks) > 1:
             cause = f"has decimal commas (line {self._marks[',']}) and decimal points; use one kind"
             raise InputError.at(self.path, self._marks["."], cause)
         if "," in self._marks and not self._comma_is_decimal:
             cause = "a comma could be a decimal mark or separate thousands; write decimal points"
             raise InputError.at(self.path, self._marks[","], cause)
-        self._text = ""
-        if not any(len(part.lines) for part in parts):
-            raise InputError.at(self.path, self.header_line, "has no rows under its header")
-        values, lines = zip(*((part.values, part.lines) for part in parts), strict=True)
-        return Columns(np.concatenate(values), np.concatenate(lines))
 
     def _blocks(self) -> Iterator[tuple[int, str]]:
-        start, line, text = self._start, self.header_line + 1, self._text
-        while start < len(text):
-            end = text.find("\n", start + _CHARACTERS_AT_ONCE) + 1 or len(text)
-            while text.count('"', start, end) % 2 and end < min(len(text), start + 2**24):
-                end = text.find("\n", end) + 1 or len(text)  # do not cut inside a quoted cell
-            yield line, text[start:end]
-            start, line = end, line + text.count("\n", start, end)
+        line = self._skipped + 1
+        with open_text(self.path) as stream:
+            for _ in itertools.islice(stream, self._skipped):
+                pass
+            while block := stream.read(_CHARACTERS_AT_ONCE) + stream.readline():
+                in_quotes = block.count('"') % 2
+                while in_quotes and len(block) < 2**24 and (more := stream.readline()):
+                    block, in_quotes = block + more, (in_quotes + more.count('"')) % 2
+                yield line, block.rstrip("\0\x1a")
+                if (line := line + block.count("\n")) > MAX_ROWS + _HEADER_WITHIN:
+                    cause = f"has more rows than the limit of {MAX_ROWS:,}"
+                    raise InputError.at(self.path, None, cause)
 
-    def _plain(self, block: str, first_line: int, columns: Sequence[int]) -> Columns | None:
+    def _plain(self, block: str, first_line: int, columns: list[int]) -> tuple[Array, Array] | None:
         """The fast way, for a block of nothing but full rows; None if it is anything else."""
-        delimiter, rows = self._delimiter, block.count("\n") + (not block.endswith("\n"))
-        if delimiter == " " or any(mark in block for mark in ('"', *_COMMENT_MARKS)):
+        if not block.strip() or any(mark in block for mark in ('"', *_COMMENT_MARKS)):
             return None
-        lines = block.removesuffix("\n").split("\n")
-        if {line.count(delimiter) for line in lines} != {len(self.header) - 1}:
-            return None
+        delimiter = self._delimiter.strip(" ") or None
         commas = delimiter != "," and "," in block
         if commas and ("." in block or not self._comma_is_decimal):
             return None
+        lines = (block.replace(",", ".") if commas else block).removesuffix("\n").split("\n")
+        if delimiter:
+            widths = {line.count(delimiter) + 1 for line in lines}
+        else:
+            widths = {len(line.split()) for line in lines}
+        if widths != {len(self.header)}:
+            return None
+        exact: Any = {columns[0]: self._clock.since_origin} if self._clock.origin else None
         try:
-            cells = [line.replace(",", ".") for line in lines] if commas else lines
-            values = np.loadtxt(cells, delimiter=delimiter, usecols=columns, comments=None, ndmin=2)
+            values = np.loadtxt(
+                lines,
+                delimiter=delimiter,
+                usecols=columns,
+                comments=None,
+                ndmin=2,
+                converters=exact,
+            )
         except ValueError:
             return None
-        if len(values) != rows or not np.isfinite(values).all():
+        absent = np.isnan(values).all(axis=0) & (np.arange(len(columns)) > 0)
+        if len(values) != len(lines) or not (np.isfinite(values).all(axis=0) | absent).all():
             return None
-        if not commas and len(fractional := np.flatnonzero((values % 1).any(axis=1))):
-            self._marks.setdefault(".", first_line + int(fractional[0]))
-        return Columns(values, np.arange(first_line, first_line + rows))
+        for column in np.flatnonzero(absent):
+            self._blanks.setdefault(columns[column], (first_line, "nan"))
+        if not commas and "." not in self._marks and (values[:, 1:] % 1 > 0).any():
+            self._marks["."] = first_line + int((values[:, 1:] % 1 > 0).any(axis=1).argmax())
+        return values, np.arange(first_line, first_line + len(lines))
 
-    def _any(self, block: str, first_line: int, columns: Sequence[int]) -> Columns:
-        rows, lines = [], []
-        for line, cells in self._records(block, first_line):
-            if not any(cells) or cells == self.header:
-                continue
-            if len(cells) <= max(columns) or any(cells[len(self.header) :]):
-                hint = (
-                    "; are decimal commas splitting them?" if len(cells) > len(self.header) else ""
-                )
+    def _any(self, block: str, first_line: int, columns: list[int]) -> tuple[Array, Array]:
+        rows, lines, (time, *places) = [], [], columns
+        for line, cells in self._rows_in(block, first_line):
+            short = len(cells) <= max(columns) or (
+                len(cells) < len(self.header) and self.header[-1]
+            )
+            if short or any(cells[len(self.header) :]):
+                hint = "" if short else "; are decimal commas splitting them?"
                 cause = f"has {len(cells)} cells, but the header has {len(self.header)}{hint}"
                 raise InputError.at(self.path, line, cause)
-            if len(cells) < len(self.header) and self.header[-1]:
-                cause = f"has {len(cells)} cells, but the header has {len(self.header)}"
-                raise InputError.at(self.path, line, cause)
-            rows.append([self._number(cells[column], line, column) for column in columns])
+            others = (cell for place, cell in enumerate(cells) if place not in columns)
+            if not any(cells[place] for place in places) and any(others):
+                self._sparse += 1  # another topic's row, in a table of several
+                continue
+            values = (self._number(cells[place], line, place) for place in places)
+            rows.append([self._stamp(cells[time], line, time), *values])
             lines.append(line)
-        return Columns(np.array(rows).reshape(-1, len(columns)), np.array(lines, dtype=int))
+        return np.array(rows).reshape(-1, len(columns)), np.array(lines, dtype=int)
+
+    def _rows_in(self, block: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
+        records = self._records(block, first_line)
+        return ((line, cells) for line, cells in records if any(cells) and cells != self.header)
 
     def _records(self, block: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
         stream = io.StringIO(block)
@@ -166,7 +232,19 @@ class CsvFile:
         is_row = numbers and len(rest) + 1 == len(self.header)
         return not (is_row and _SPREADSHEET_ERROR.fullmatch(first.strip()))
 
-    def _number(self, cell: str, line: int, column: int) -> float:
+    def _stamp(self, cell: str, line: int, place: int) -> float:
+        if not self._clock.reads_dates and math.isnan(self._number(cell, line, place)):
+            raise self._not_a_number(cell, line, place)
+        try:
+            return self._clock.since_origin(cell.replace(",", ".").replace("\u2212", "-"))
+        except ValueError:
+            raise self._not_a_number(cell, line, place, "a time like the first") from None
+
+    def _number(self, cell: str, line: int, place: int) -> float:
+        """NaN for one that is empty or NaN, which a whole column may be."""
+        if cell.lower() in ("", "nan", "-nan"):
+            self._blanks.setdefault(place, (line, cell))
+            return math.nan
         text = cell.replace("\u2212", "-")
         if "," in text:
             self._marks.setdefault(",", line)
@@ -176,18 +254,33 @@ class CsvFile:
         text = text.replace(",", ".")
         if _NUMBER.fullmatch(text) and abs(value := float(text)) < np.inf:
             return value
-        fault = f"holds {cell[:30]!r}, which is not a finite number" if cell else "is empty"
-        raise InputError.at(self.path, line, f"column {self.header[column]!r} {fault}")
+        raise self._not_a_number(cell, line, place)
+
+    def _not_a_number(
+        self, cell: str, line: int, place: int, wanted: str = "a finite number"
+    ) -> InputError:
+        return InputError.at(self.path, line, cell_fault(self.header[place], cell, wanted))
 
 
-def csv_lines(header: Sequence[str], values: Array) -> Iterator[bytes]:
+def cell_fault(heading: str, cell: str, wanted: str = "a finite number") -> str:
+    fault = f"holds {cell[:30]!r}, which is not {wanted}" if cell else "is empty"
+    return f"column {heading!r} {fault}"
+
+
+def _unpadded(line: str) -> str:
+    return line.rstrip("\n\0\x1a")
+
+
+def csv_lines(header: Sequence[str], columns: Sequence[Array]) -> Iterator[bytes]:
     """Numbers at full precision, under names that a spreadsheet will not run as formulas."""
     names = io.StringIO()
     safe = (f"'{name}" if name.startswith(("=", "+", "-", "@", "\t")) else name for name in header)
     csv.writer(names, lineterminator="\n").writerow(safe)
     yield names.getvalue().encode()
-    for start in range(0, len(values), 10_000):
+    for start in range(0, len(columns[0]), 10_000):
         # orjson prints the shortest exact decimals, as repr does, but far faster.
-        block = np.ascontiguousarray(values[start : start + 10_000])
+        block = np.ascontiguousarray(
+            np.column_stack([one[start : start + 10_000] for one in columns])
+        )
         nested = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)
         yield nested[2:-2].replace(b"],[", b"\n").replace(b"null", b"nan") + b"\n"

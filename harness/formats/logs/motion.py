@@ -1,150 +1,189 @@
-"""Motions and torque histories from CSV, in SI units and the robot's joint order."""
+"""A log as a motion of every joint, with the speeds and accelerations that it lacks."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from harness.errors import InputError, listed
-from harness.formats.logs.columns import Headings, Meaning, is_unit_or_dash, to_si
-from harness.formats.logs.csv_table import CsvFile
+from harness.errors import InputError, listed, unknown_name
+from harness.formats.logs import smoothing
+from harness.formats.logs.layout import NAMES, option
+from harness.formats.logs.options import LogOptions
+from harness.formats.logs.sanity import busiest_rows, settle_units
+from harness.formats.logs.series import Series, read_series
+from harness.model.coupling import coupling_of
 from harness.model.frames import Array
 from harness.model.robot import Robot
+
+_SAMPLED_ROWS = 20_000  # from which the noise and the cut-off are found
+_ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
 class Motion:
-    t: Array  # (rows,) s, increasing
-    q: Array  # (rows, n), like the others
-    qd: Array
-    qdd: Array
-    tau: Array | None  # as logged
-    notes: tuple[str, ...]  # what was derived, assumed or ignored
+    """It holds only the joints that were logged; `states` gives all."""
+
+    t: Array  # (rows,) s, never decreasing
+    logged: tuple[Array, Array, Array]  # positions, speeds and accelerations (rows, logged joints)
+    spread: Array  # (logged joints, n): from those to all
+    rest: Array  # (n,): each joint's position when those are zero
+    tau: Array | None = None  # (rows, sensed joints), as logged
+    sensed: tuple[int, ...] = ()  # the joints that have a torque
+    notes: tuple[str, ...] = ()  # what was inferred, derived, assumed or ignored
+    start: float = 0.0  # s: what an output adds to `t`
+    derived: int = 0  # how many of speeds and accelerations were
+    cutoff: float | None = None  # Hz, if they were smoothed
+    noise: float = 0.0  # the standard deviation of what they were derived from
+
+    def states(self, rows: slice | Array = slice(None)) -> tuple[Array, Array, Array]:
+        q, qd, qdd = (values[rows] @ self.spread for values in self.logged)
+        return q + self.rest, qd, qdd
+
+    def parts(self) -> Iterator[slice]:
+        """Slices that keep a long log's temporary arrays small."""
+        return (slice(one, one + _ROWS_AT_ONCE) for one in range(0, len(self.t), _ROWS_AT_ONCE))
+
+    def sensing(self, robot: Robot) -> Array:
+        """(n, sensed joints): a coupled joint without a sensor loads the one that has it."""
+        basis = coupling_of(robot).basis
+        matrix = np.eye(robot.dof)[:, self.sensed]
+        for column in basis.T:
+            coupled = np.flatnonzero(column)
+            if len(own := [self.sensed.index(j) for j in coupled if j in self.sensed]) == 1:
+                matrix[:, own[0]] = column / column[self.sensed[own[0]]]
+        return matrix
+
+    def derived_otherwise(self, rows: slice) -> "Motion":
+        """These rows, differentiated in another fair way, which shows what that is worth."""
+        t, logged = self.t[rows], [values[rows] for values in self.logged]
+        if self.derived and len(np.unique(t)) > 8:
+            source, orders = logged[2 - self.derived], range(1, self.derived + 1)
+            if self.cutoff:
+                logged[-self.derived :] = smoothing.smoothed(t, source, 1.3 * self.cutoff, orders)
+            else:
+                logged[-self.derived :] = smoothing.interpolated(t, source, orders, degree=7)
+        return replace(self, t=t, logged=(logged[0], logged[1], logged[2]))
 
 
-def read_motion(path: Path, robot: Robot) -> Motion:
-    data, notes = read_series(path, robot, "q")
-    t, q = data["t"], data["q"]
-    missing = [name for name in ("qd", "qdd") if name not in data]
-    if missing:
-        from scipy.interpolate import make_interp_spline
+def read_motion(path: Path, robot: Robot, options: LogOptions | None = None) -> Motion:
+    options = options or LogOptions()
+    series = read_series(path, robot, "q", options)
+    settle_units(series, robot)
+    spread, rest = _completion(series, robot, options)
+    known = [series.values["q"]]
+    while (
+        len(known) < 3
+        and (values := _for_logged_joints(series, ("qd", "qdd")[len(known) - 1], robot)) is not None
+    ):
+        known.append(values)
+    motion = Motion(series.t, (known[0],) * 3, spread, rest, start=series.start)
+    if len(known) < 3:
+        motion = _differentiated(motion, known, series, robot, options.smooth)
+    else:
+        motion = replace(motion, logged=(known[0], known[1], known[2]), cutoff=options.smooth)
+    sensed = series.joints.get("tau", [])
+    if sensed and (
+        lacking := [robot.joint_names[j] for j in series.joints["q"] if j not in sensed]
+    ):
+        series.notes.append(f"it has no torque for {listed(lacking)}")
+    tau = series.values.get("tau")
+    return replace(motion, tau=tau, sensed=tuple(sensed), notes=tuple(series.notes))
 
-        if len(t) < 4:
-            raise InputError.at(
-                path, None, f"needs 4 rows or more to derive {' and '.join(missing)}"
+
+def _for_logged_joints(series: Series, quantity: str, robot: Robot) -> Array | None:
+    own, wanted = series.joints.get(quantity, []), series.joints["q"]
+    if lacking := [robot.joint_names[joint] for joint in wanted if joint not in own]:
+        if own:
+            series.notes.append(
+                f"it has no {NAMES[quantity]} for {listed(lacking)}, so none is used"
             )
-        _refuse_wrapped_angles(path, robot, data)
-        known = "q" if "qd" in missing else "qd"
-        spline = make_interp_spline(t - t[0], data[known], k=5 if len(t) > 5 else 3)
-        for name in missing:
-            data[name] = spline(t - t[0], len(name) - len(known))
-        notes.append(
-            f"{' and '.join(missing)} not in the file: differentiated from {known} by splines, "
-            "which amplifies any noise"
+        return None
+    values = series.values[quantity]
+    return values if own == wanted else values[:, [own.index(joint) for joint in wanted]]
+
+
+def _completion(series: Series, robot: Robot, options: LogOptions) -> tuple[Array, Array]:
+    """A joint that is not logged follows one that it is coupled to, or is held."""
+    logged, names, coupling = series.joints["q"], robot.joint_names, coupling_of(robot)
+    for name in options.lock:
+        if name not in names:
+            raise InputError(f"--lock: {unknown_name('joint', name, names)}")
+        if names.index(name) in logged:
+            raise series.error(None, f"--lock: {name} is in the log, so it cannot be held")
+    spread, rest = np.eye(robot.dof)[logged], np.zeros(robot.dof)
+    following, held = [], []
+    for free, column in zip(coupling.free, coupling.basis.T, strict=True):
+        group = np.flatnonzero(column).tolist()
+        absent = [joint for joint in group if joint not in logged]
+        guides = [joint for joint in group if joint in logged]
+        guides += [joint for joint in group if names[joint] in options.lock]
+        guide = free if free in guides or not guides else guides[0]
+        ratios = column[absent] / column[guide]
+        position = 0.0
+        if guide in logged:
+            spread[logged.index(guide), absent] = ratios
+            following += absent
+        else:
+            limits = robot.moving_joints[guide].limits or (-math.inf, math.inf)
+            position = options.lock.get(names[guide], float(np.clip(0.0, *limits)))
+            held += absent
+        rest[absent] = coupling.offset[absent] + ratios * (position - coupling.offset[guide])
+    for name, position in options.lock.items():
+        spread[:, names.index(name)], rest[names.index(name)] = 0.0, position
+    if following := [joint for joint in following if names[joint] not in options.lock]:
+        series.notes.append(
+            f"not in the log, and following their coupling: {listed(names[j] for j in following)}"
         )
-    return Motion(t, q, data["qd"], data["qdd"], data.get("tau"), tuple(notes))
+    if held := sorted({*held, *map(names.index, options.lock)}):
+        places = listed((f"{names[joint]} at {rest[joint]:g}" for joint in held), 6)
+        series.notes.append(f"not in the log, and held: {places}; --lock JOINT=VALUE sets where")
+    return spread, rest
 
 
-def _refuse_wrapped_angles(path: Path, robot: Robot, data: dict[str, Array]) -> None:
-    if "qd" in data:
-        return
-    turning = [not joint.prismatic for joint in robot.moving_joints]
-    for row, joint in np.argwhere((np.abs(np.diff(data["q"], axis=0)) > np.pi) & turning)[:1]:
-        raise InputError.at(
-            path,
-            int(data["lines"][row + 1]),
-            f"{robot.joint_names[joint]} jumps by over half a turn, so it cannot be "
-            "differentiated. "
-            "Unwrap it, or if it is in degrees say so in the header, as in 'q1 (deg)'",
-        )
-
-
-def read_series(path: Path, robot: Robot, main: str) -> tuple[dict[str, Array], list[str]]:
-    """Time, `main`, whichever other quantities are there for every joint, and each row's line."""
-    headings = Headings(robot, bare=main)
-
-    def is_header(cells: list[str]) -> bool:
-        kinds = {found.quantity for cell in cells[:5000] if (found := headings.meaning(cell[:200]))}
-        return "t" in kinds and len(kinds) > 1
-
-    file = CsvFile(path, is_header)
-    if not file.header:
-        raise InputError.at(
-            path,
-            None,
-            f"no header found. It needs a column t or time, and {main}1 to {main}{robot.dof} or "
-            f"the joints' names ({listed(robot.joint_names)})",
-        )
-    line, notes = file.header_line, []
-    meanings = {i: found for i, x in enumerate(file.header) if (found := headings.meaning(x[:200]))}
-    if units := file.take_units_row(is_unit_or_dash, list(meanings)):
-        meanings = {
-            i: x._replace(unit=x.unit or units[i].strip("[(-)]")) for i, x in meanings.items()
-        }
-    try:
-        layout = _layout(meanings, file.header, robot, main)
-        factors = {i: _factor(meanings, i, file.header, robot) for x in layout.values() for i in x}
-    except ValueError as error:
-        raise InputError.at(path, line, str(error)) from None
-    if ignored := [x for i, x in enumerate(file.header) if x and i not in meanings]:
-        notes.append(f"ignored columns: {listed(ignored, 8)}")
-    table = file.read(list(factors))
-    values = table.values
-    values *= list(factors.values())
-    edges = np.cumsum([len(columns) for columns in layout.values()])[:-1]
-    data = dict(zip(layout, np.split(values, edges, axis=1), strict=True))
-    t = data["t"] = data["t"][:, 0]
-    for row in np.flatnonzero(np.diff(t) <= 0)[:1]:
-        fault = "repeats" if t[row + 1] == t[row] else "runs backwards"
-        cause = f"time {fault}: {t[row + 1]:g} s follows {t[row]:g} s"
-        raise InputError.at(path, int(table.lines[row + 1]), cause)
-    if "q" in data:
-        unmarked = [not meanings[i].unit for i in layout["q"]]
-        turning = np.array([not joint.prismatic for joint in robot.moving_joints]) & unmarked
-        if (largest := np.abs(data["q"]).max(axis=0)[turning].max(initial=0)) > 4 * np.pi:
-            notes.append(
-                f"angles reach {largest:.4g}, read as radians; for degrees write 'q1 (deg)'"
+def _differentiated(
+    motion: Motion, known: list[Array], series: Series, robot: Robot, cutoff: float | None
+) -> Motion:
+    t, source = motion.t, known[-1]
+    missing = ("qd", "qdd")[len(known) - 1 :]
+    orders, names = range(1, len(missing) + 1), " and ".join(missing)
+    if (count := np.count_nonzero(np.diff(t)) + 1) < 4:
+        raise series.error(None, f"needs 4 rows or more, at different times, to derive {names}")
+    if len(known) == 1:
+        _refuse_wrapped_angles(series, robot)
+    if repeats := len(t) - count:
+        series.notes.append(f"{repeats:,} row(s) repeat a time; those of one time are averaged")
+    sample = busiest_rows(known[0], _SAMPLED_ROWS)
+    said = f"{names} not in the file: differentiated from {('q', 'qd')[len(known) - 1]}"
+    if cutoff is None and not smoothing.is_noisy(t[sample], source[sample], orders[-1]):
+        series.notes.append(f"{said} by splines, as it shows no noise")
+        derivatives, noise = smoothing.interpolated(t, source, orders), 0.0
+    else:
+        if cutoff and cutoff > (highest := 0.5 / smoothing.usual_step(t)):
+            raise series.error(
+                None, f"--smooth {cutoff:g} is above half its rate, {highest:.3g} Hz"
             )
-    return data | {"lines": table.lines}, notes
+        chosen = "" if cutoff else " (chosen from the data; set it with --smooth)"
+        cutoff = cutoff or smoothing.best_cutoff(t[sample], source[sample], orders[-1])
+        (fit,) = smoothing.smoothed(t[sample], source[sample], cutoff, [0])
+        noise = float(np.sqrt(np.mean((fit - source[sample]) ** 2)))
+        series.notes.append(f"{said}, smoothed at {cutoff:g} Hz{chosen}; its noise is {noise:.1g}")
+        if len(breaks := smoothing.gaps(t, cutoff)):
+            series.notes.append(f"it has {len(breaks):,} gap(s); each stretch is smoothed alone")
+        derivatives = smoothing.smoothed(t, source, cutoff, orders)
+    q, qd, qdd = *known, *derivatives
+    if len(known) == 1 and (given := _for_logged_joints(series, "qdd", robot)) is not None:
+        return replace(motion, logged=(q, qd, given), cutoff=cutoff)
+    return replace(motion, logged=(q, qd, qdd), derived=len(missing), cutoff=cutoff, noise=noise)
 
 
-def _layout(
-    meanings: dict[int, Meaning], header: list[str], robot: Robot, main: str
-) -> dict[str, list[int]]:
-    """For each quantity that is present, its columns in joint order."""
-    found: dict[str, dict[int, int]] = {}
-    for column, (quantity, joint, _) in meanings.items():
-        if not 0 <= joint < robot.dof:
-            raise ValueError(f"column {header[column]!r}: the joints are numbered 1 to {robot.dof}")
-        other = found.setdefault(quantity, {}).setdefault(joint, column)
-        if other != column:
-            raise ValueError(f"columns {header[other]!r} and {header[column]!r} mean the same")
-    found.setdefault(main, {})
-    for quantity, columns in found.items():
-        absent = [
-            f"{quantity}{j + 1} ({x})" for j, x in enumerate(robot.joint_names) if j not in columns
-        ]
-        if absent and quantity != "t":
-            raise ValueError(f"there is no column for {listed(absent)}")
-    return {name: [columns[j] for j in sorted(columns)] for name, columns in found.items()}
-
-
-def _factor(meanings: dict[int, Meaning], column: int, header: list[str], robot: Robot) -> float:
-    meaning = meanings[column]
-    try:
-        factor = to_si(meaning, robot)
-    except ValueError as error:
-        raise ValueError(f"column {header[column]!r}: {error}") from None
-    if meaning.unit and factor != 1 and meaning.quantity != "t":
-        for other, beside in meanings.items():
-            kinds = {beside.quantity, meaning.quantity}
-            alike = kinds <= {"q", "qd", "qdd"} or len(kinds) == 1
-            same_joint_type = (
-                len({robot.moving_joints[x.joint].kind for x in (beside, meaning)}) == 1
+def _refuse_wrapped_angles(series: Series, robot: Robot) -> None:
+    for column, index in zip(series.values["q"].T, series.joints["q"], strict=True):
+        jumps = np.abs(np.diff(column)) > np.pi
+        if jumps.any() and not robot.moving_joints[index].prismatic:
+            raise series.error(
+                int(jumps.argmax()) + 1,
+                f"{robot.joint_names[index]} jumps by over half a turn, so it cannot be "
+                f"differentiated. Unwrap it, or if it is in degrees give {option('q=:deg')}",
             )
-            if alike and same_joint_type and not beside.unit:
-                raise ValueError(
-                    f"column {header[column]!r} is in {meaning.unit} but {header[other]!r} has no "
-                    "unit; give it one"
-                )
-    return factor

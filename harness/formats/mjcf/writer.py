@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import UnsupportedError
-from harness.formats.written import Written, joints_with, mesh_reference
+from harness.formats.written import Written, forces_lost, joints_with, mesh_reference
 from harness.formats.xml_document import MAX_MAGNITUDE, MAX_NESTING, Node
 from harness.model.drives import UNBOUNDED, Actuator
 from harness.model.frames import IDENTITY, Transform, quaternion_from_rotation
@@ -66,10 +66,12 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
     _exclude_base_contacts(root.add("contact"), robot, connecting)
     _add_mimics(root.add("equality"), robot)
     cannot_hold = joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
+    spanning = tuple(one for one in robot.actuators if len(one.levers) > 1)
+    cannot_hold += forces_lost(replace(robot, actuators=spanning), holds_joint_springs=True)
     if base.name == "world" and not base.inertia.is_zero:
         cannot_hold.append("the inertia of the link named world")
     actuators = root.add("actuator")
-    for actuator in with_motors(robot).actuators:
+    for actuator in as_written_anew(robot).actuators:
         _add_actuator(actuators, actuator)
     for section in root.children("*"):
         if section.tag in ("asset", "contact", "equality", "actuator") and not len(section):
@@ -77,9 +79,18 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
     return Written(root, tuple(cannot_hold))
 
 
-def with_motors(robot: Robot) -> Robot:
-    """A robot that describes no actuators gets a motor on each joint, as MJCF needs to drive it."""
-    motors = []
+def as_written_anew(robot: Robot) -> Robot:
+    """Without tendons and gravity compensation, which only an edited MJCF file keeps.
+
+    A robot that describes no actuators gets a motor on each joint, as MJCF needs to drive it.
+    """
+    on_one_joint = (
+        replace(one, levers=((one.levers[0][0], 1.0),), gear=one.gear * one.levers[0][1])
+        for one in robot.actuators
+        if len(one.levers) == 1
+    )
+    robot = robot.without_gravity_compensation().with_joints(lifted_by_motor=False)
+    robot, motors = replace(robot, tendons=(), actuators=tuple(on_one_joint)), []
     for joint in robot.moving_joints:
         lower, upper = (min(max(end, -MAX_MAGNITUDE), MAX_MAGNITUDE) for end in joint.torque_range)
         if lower < upper:
@@ -89,7 +100,6 @@ def with_motors(robot: Robot) -> Robot:
 
 
 def _add_actuator(section: Node, actuator: Actuator) -> None:
-    """One on a single joint. Any other comes from MJCF, which is edited and not written anew."""
     ((joint, _),) = actuator.levers
     ranges = {"ctrlrange": actuator.control_range, "forcerange": actuator.force_range}
     attributes: dict[str, object] = {key: span for key, span in ranges.items() if span != UNBOUNDED}
@@ -120,6 +130,9 @@ def _add_joint(body: Node, joint: Joint, frame: Transform) -> None:
         armature=joint.armature or None,
         damping=joint.damping or None,
         frictionloss=joint.friction or None,
+        stiffness=joint.stiffness or None,
+        springref=joint.rest or None,
+        actuatorfrcrange=None if joint.drive_range == UNBOUNDED else joint.drive_range,
     )
 
 

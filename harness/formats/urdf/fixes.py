@@ -247,9 +247,7 @@ def _floating_root(document: Document, robot: Robot) -> Iterator[Fix]:
     if robot.free_root or not robot.floats_whole:
         return
     (base,) = robot.floating_links
-    inside = {base}
-    for index, joint in enumerate(robot.joints, start=1):
-        inside |= {index} if joint.parent in inside else set()
+    inside = robot.carried_by(base)
     names = {("link", link.name) for index, link in enumerate(robot.links) if index not in inside}
     names |= {("joint", joint.name) for joint in robot.joints if joint.parent not in inside}
     outside = [

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from harness.errors import InputError
-from harness.files import read_bytes
+from harness.files import first_bytes, read_bytes
 from harness.formats.xml_document import MAX_MAGNITUDE
 from harness.model.frames import Array, Transform, rotation_from_quaternion
 from harness.optional import captured_output, require
@@ -45,7 +45,7 @@ class Stage:
 
     def __init__(self, path: Path) -> None:
         self.path, usd = path, pxr("Usd")
-        if not read_bytes(path, _MAX_BYTES):
+        if not first_bytes(path, 1, _MAX_BYTES):
             raise InputError.at(path, None, "is empty")
         try:
             with captured_output():

@@ -12,6 +12,7 @@ from harness.formats.description import Description, Format
 from harness.formats.packages import Search
 from harness.formats.reading import read_whole
 from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
+from harness.model.robot import Robot
 from harness.tasks.export.editing import candidates
 from harness.tasks.export.regrouping import buried_typos
 from harness.tasks.export.verifying import Verification, verify
@@ -40,13 +41,29 @@ def export(
     source: str | Path, out: Path, search: Search | None = None, smallest_change: bool = False
 ) -> Export:
     """Nothing is written if an engine computes other dynamics for no fault of the source's."""
-    target = Format.MJCF if out.suffix.lower() == ".mjcf" else _TARGETS.get(out.suffix.lower())
-    if target is None:
-        raise InputError.at(out, None, unknown_name("suffix", out.suffix, _TARGETS))
+    target_of(out)
     search = search or Search()
     description = read_whole(locate(source), search)
     protect_inputs(out, _files_read(description))
-    buried = buried_typos(description)
+    return _exported(description, out, search, smallest_change)
+
+
+def export_robot(robot: Robot, out: Path) -> Export:
+    """Write it afresh, since no file holds it as it is."""
+    not_kept = ["all else in its file, such as comments, sensors and transmissions"]
+    description = Description(robot, Format.TOML, None, tuple(not_kept if robot.dh is None else ()))
+    return _exported(description, out, Search(), smallest_change=True)
+
+
+def target_of(out: Path) -> Format:
+    target = Format.MJCF if out.suffix.lower() == ".mjcf" else _TARGETS.get(out.suffix.lower())
+    if target is None:
+        raise InputError.at(out, None, unknown_name("suffix", out.suffix, _TARGETS))
+    return target
+
+
+def _exported(description: Description, out: Path, search: Search, smallest_change: bool) -> Export:
+    target, buried = target_of(out), buried_typos(description)
     try:
         *preferred, fallback = candidates(description, search, target, out, smallest_change)
     except InexactError as error:

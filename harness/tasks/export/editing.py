@@ -11,7 +11,7 @@ from harness.errors import listed
 from harness.formats.description import Description, Format
 from harness.formats.fix import GEOMETRY_REFUSED, PACKAGE_MESH, Draft, Fix, Place, subject_of
 from harness.formats.mjcf.relocation import relocated
-from harness.formats.mjcf.writer import connecting_links, with_motors, write_mjcf
+from harness.formats.mjcf.writer import as_written_anew, connecting_links, write_mjcf
 from harness.formats.packages import Search, package_of
 from harness.formats.sdf.writer import write_sdf
 from harness.formats.unread import described, unread_parts
@@ -43,7 +43,7 @@ class Candidate:
     def held(self) -> Robot:
         """As much of the wanted robot as the format holds."""
         if self.format is Format.MJCF:
-            return self.wanted if self.is_the_source else with_motors(self.wanted)
+            return self.wanted if self.is_the_source else as_written_anew(self.wanted)
         if self.format is Format.USD:
             return as_usd_holds_it(self.wanted)
         bare = self.wanted.without_forces()

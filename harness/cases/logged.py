@@ -1,0 +1,45 @@
+"""A log's torques against a model's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.cases.measure import joint_scales
+from harness.cases.states import generator, random_states
+from harness.dynamics.rne import NewtonEuler
+from harness.formats.logs.motion import Motion
+from harness.formats.logs.smoothing import smoothed
+from harness.model.frames import Array
+from harness.model.robot import Robot
+
+_LEAST_PEAK = 0.1  # of what the joint usually bears
+
+
+class LoggedErrors(NamedTuple):
+    """For each joint that has a logged torque."""
+
+    rms: Array
+    most: Array
+    shares: Array  # `most`, of the joint's peak
+
+
+def least_peaks(robot: Robot, motion: Motion) -> Array:
+    """For each sensed joint. An upright arm needs no torque, but its sensors still err."""
+    usual = NewtonEuler(robot).inverse_dynamics(*random_states(robot, 64, generator(0)))
+    return _LEAST_PEAK * joint_scales(usual @ motion.sensing(robot))
+
+
+def logged_errors(robot: Robot, motion: Motion, tau: Array) -> LoggedErrors:
+    """`tau` is the rigid-body torque. Where the motion was smoothed, the difference is too."""
+    assert motion.tau is not None
+    sensing, peaks = motion.sensing(robot), least_peaks(robot, motion)
+    difference = np.empty(motion.tau.shape)
+    for rows in motion.parts():
+        losses = robot.joint_losses(motion.logged[1][rows] @ motion.spread)
+        difference[rows] = motion.tau[rows] - (tau[rows] + losses) @ sensing
+        peaks = np.maximum(peaks, np.abs(tau[rows] @ sensing).max(axis=0))
+    if motion.cutoff and len(np.unique(motion.t[:100])) > 3:
+        (difference,) = smoothed(motion.t, difference, motion.cutoff, [0])
+    most = np.maximum(difference.max(axis=0), -difference.min(axis=0))
+    rms = np.sqrt(np.einsum("ij,ij->j", difference, difference) / len(difference))
+    return LoggedErrors(rms, most, most / peaks)

@@ -1,0 +1,1 @@
+"""A robot against a log of the real one."""

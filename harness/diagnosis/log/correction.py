@@ -1,0 +1,58 @@
+"""The robot with a fit's causes put into it."""
+
+from dataclasses import replace
+
+from harness.diagnosis.log.causes import DELAY, GAIN, OFFSET
+from harness.diagnosis.log.fitting import Fit
+from harness.model.drives import Levers
+from harness.model.robot import Robot
+
+OF_THE_SENSORS = (OFFSET, GAIN, DELAY)  # no robot's file can hold these
+
+
+def corrected_robot(robot: Robot, fit: Fit) -> Robot:
+    """`robot` has the links and joints of the one that was fitted."""
+    for kind in ("friction", "damping", "armature"):
+        changes = fit.values[fit.candidates.of_kind(kind)].tolist()
+        for index, change in zip(fit.terms.motion.sensed, changes, strict=True):
+            joint = robot.moving_joints[index]
+            robot = robot.with_joints(joint.name, **{kind: max(0.0, getattr(joint, kind) + change)})
+    signs = dict(zip(robot.joint_names, fit.terms.signs(fit.reversed).tolist(), strict=True))
+    robot, absent = _with_signs(robot, signs), set[int]()
+    for payload in fit.payloads.values():
+        robot = robot.with_inertias(
+            payload.tool.inertias(fit.values[payload.places], payload.absent)
+        )
+        absent |= set() if payload.absent is None else robot.carried_by(payload.absent)
+    return robot.without_links(absent)
+
+
+def _with_signs(robot: Robot, signs: dict[str, float]) -> Robot:
+    """The same mechanism, with the joints whose sign is -1 counted the other way round."""
+
+    def levers(own: Levers) -> Levers:
+        return tuple((joint, arm * signs[joint]) for joint, arm in own)
+
+    def mirrored(ends: tuple[float, float]) -> tuple[float, float]:
+        return -ends[1], -ends[0]
+
+    for joint in robot.moving_joints:
+        sign = signs[joint.name]
+        if mimic := joint.mimic:
+            ratio = mimic.multiplier * sign * signs[mimic.joint]
+            mimic = replace(mimic, multiplier=ratio, offset=mimic.offset * sign)
+            robot = robot.with_joints(joint.name, mimic=mimic)
+        if sign < 0:
+            robot = robot.with_joints(
+                joint.name,
+                axis=0.0 - joint.axis,
+                rest=-joint.rest,
+                limits=joint.limits and mirrored(joint.limits),
+                torque_range=mirrored(joint.torque_range),
+                drive_range=mirrored(joint.drive_range),
+            )
+    return replace(
+        robot,
+        tendons=tuple(replace(one, levers=levers(one.levers)) for one in robot.tendons),
+        actuators=tuple(replace(one, levers=levers(one.levers)) for one in robot.actuators),
+    )

@@ -1,0 +1,175 @@
+"""A model's torque along a log, and that of each cause per unit, as means over short blocks.
+
+A block's mean keeps all of a slow motion, and leaves white noise white. So blocks can be counted
+as independent measurements, which the rows of a smoothed signal could not.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.diagnosis.log.regressor import PARAMETERS, regressor
+from harness.dynamics.whole import WholeRobot
+from harness.formats.logs.motion import Motion
+from harness.formats.logs.smoothing import gaps, usual_step
+from harness.model.frames import Array
+from harness.model.robot import Robot
+
+MODEL, FRICTION, DAMPING, ARMATURE, OFFSET, PAYLOAD = range(6)  # payloads take ten places each
+_LEAST_BAND = 5.0  # Hz
+_FEWEST_BLOCKS = 60
+_MOST_NUMBERS = 2_000_000  # in an array of blocks
+_ROWS_AT_ONCE = 10_000
+_MOST_ROWS_IN_A_BLOCK = 1000
+
+
+class Means(NamedTuple):
+    values: Array  # (blocks, sensed joints, terms)
+    slopes: Array  # the same, per second
+    doubts: Array  # how they change with the way of differentiating
+
+
+class Terms:
+    def __init__(self, robot: Robot, motion: Motion) -> None:
+        self.robot, self.motion, self._sensing = robot, motion, motion.sensing(robot)
+        self._whole = WholeRobot(robot.with_joints(friction=0.0))
+        self.tools = _tools(robot, motion.sensed)
+        self.count = PAYLOAD + PARAMETERS * len(self.tools)
+        self.band = _band(motion)
+        step = self.step = usual_step(motion.t)
+        self._cycle = round(1 / (motion.cutoff * step)) if motion.cutoff else 0  # rows
+        rows = min(round(0.5 / (self.band * step)), len(motion.t) // _FEWEST_BLOCKS)
+        self.rows = np.array(list(self._blocks(int(np.clip(rows, 1, _MOST_ROWS_IN_A_BLOCK)))))
+        self.stride = math.ceil(len(self.rows) * len(motion.sensed) * self.count / _MOST_NUMBERS)
+        self.rows = self.rows[:: self.stride or 1]  # (blocks, rows in each)
+        # Below this, the sign of a differentiated speed is that of its noise.
+        spread = motion.noise * math.sqrt(2 * (motion.cutoff or 0) * step)
+        self._at_rest = 1e-9 + 3 * spread * (4 * (motion.cutoff or 0) if motion.derived == 2 else 0)
+        self._at_rest += 3 * motion.noise * (motion.derived == 1)
+
+    def _blocks(self, length: int) -> Iterator[Array]:
+        """None lies across a gap, or at an end, where a derivative is least sure."""
+        t, motion = self.motion.t, self.motion
+        starts = [0, *gaps(t, motion.cutoff or self.band)]
+        for start, end in zip(starts, [*starts[1:], len(t)], strict=True):
+            rim = max(2, min(round(0.7 * self._cycle), (end - start) // 6)) if motion.derived else 0
+            for first in range(start + rim, end - rim - length + 1, length):
+                yield np.arange(first, first + length, dtype=np.int32)
+
+    @cached_property
+    def split(self) -> int:
+        """The first block that is held out. Each part has half of the motion."""
+        travel = np.abs(self.motion.logged[1][self.rows[:, self.rows.shape[1] // 2]]).sum(axis=1)
+        shares = np.cumsum(travel + 0.02 * travel.max() + 1e-300)
+        half = int(np.searchsorted(shares, shares[-1] / 2))
+        return int(np.clip(half, len(shares) // 10, len(shares) - len(shares) // 10))
+
+    def signs(self, reversed_: frozenset[int]) -> Array:
+        """(n,): -1 for a joint that the log counts the other way round, and for its followers."""
+        own = np.ones(self.robot.dof)
+        for joint in (self.motion.sensed[index] for index in reversed_):
+            for row in self.motion.spread[self.motion.spread[:, joint] != 0]:
+                own[row != 0] = -1
+        return own
+
+    def _states(
+        self, motion: Motion, rows: slice | Array, signs: Array
+    ) -> tuple[Array, Array, Array]:
+        q, qd, qdd = motion.states(rows)
+        return (q - motion.rest) * signs + motion.rest, qd * signs, qdd * signs
+
+    def _sliding(self, qd: Array) -> Array:
+        return np.asarray(np.sign(qd) * (np.abs(qd) > self._at_rest))
+
+    def _model(self, q: Array, qd: Array, qdd: Array) -> Array:
+        return self._whole.needed(q, qd, qdd) + self.robot.joint_values("friction") * self._sliding(
+            qd
+        )
+
+    def at(
+        self, rows: slice | Array, reversed_: frozenset[int], motion: Motion | None = None
+    ) -> Array:
+        """(rows, sensed joints, terms), with the log's own signs."""
+        signs, sensed = self.signs(reversed_), list(self.motion.sensed)
+        q, qd, qdd = states = self._states(motion or self.motion, rows, signs)
+        sensing = self._sensing * signs[sensed]
+        terms = np.ones((len(q), len(sensed), self.count))
+        terms[..., MODEL] = self._model(*states) @ sensing
+        for term, values in ((FRICTION, self._sliding(qd)), (DAMPING, qd), (ARMATURE, qdd)):
+            terms[..., term] = (values * signs)[:, sensed]
+        for number, link in enumerate(self.tools):
+            own = np.swapaxes(regressor(self.robot, link, *states), 1, 2) @ sensing
+            terms[..., self.places_of_payload(number)] = np.swapaxes(own, 1, 2)
+        return terms
+
+    def places_of_payload(self, number: int) -> slice:
+        start = PAYLOAD + PARAMETERS * number
+        return slice(start, start + PARAMETERS)
+
+    def _groups(self) -> Iterator[Array]:
+        count = max(1, _ROWS_AT_ONCE // self.rows.shape[1])
+        return (self.rows[start : start + count] for start in range(0, len(self.rows), count))
+
+    def means(self, reversed_: frozenset[int]) -> Means:
+        values, slopes, doubts, t = [], [], [], self.motion.t
+        for rows in self._groups():
+            terms = self.at(rows.ravel(), reversed_).reshape(*rows.shape, -1, self.count)
+            values.append(terms.mean(axis=1))
+            before, after = np.maximum(rows[:, 0] - 1, 0), np.minimum(rows[:, -1] + 1, len(t) - 1)
+            change = self.at(after, reversed_) - self.at(before, reversed_)
+            slopes.append(change / np.maximum(t[after] - t[before], 1e-12)[:, None, None])
+            other = self._derived_otherwise(rows, reversed_) if self.motion.derived else values[-1]
+            doubts.append(other - values[-1])
+        return Means(*map(np.concatenate, (values, slopes, doubts)))
+
+    def _derived_otherwise(self, rows: Array, reversed_: frozenset[int]) -> Array:
+        margin = max(3 * self._cycle, 40)
+        start = max(0, int(rows[0, 0]) - margin)
+        motion = self.motion.derived_otherwise(slice(start, int(rows[-1, -1]) + margin + 1))
+        terms = self.at(rows.ravel() - start, reversed_, motion)
+        return np.asarray(terms.reshape(*rows.shape, -1, self.count).mean(axis=1))
+
+    def measured_at(self, rows: slice | Array, delay: float) -> Array:
+        """The logged torques that belong to these rows' states, if the torques come so late."""
+        t, tau = self.motion.t, self.motion.tau
+        assert tau is not None
+        if not delay:
+            return tau[rows]
+        when = t[rows] + delay
+        later = np.clip(np.searchsorted(t, when), 1, len(t) - 1)
+        share = (when - t[later - 1]) / np.maximum(t[later] - t[later - 1], 1e-12)
+        return np.asarray(
+            tau[later - 1] + np.clip(share, 0, 1)[:, None] * (tau[later] - tau[later - 1])
+        )
+
+    def measured(self, delay: float) -> Array:
+        """(blocks, sensed joints)."""
+        means = (
+            self.measured_at(rows.ravel(), delay).reshape(*rows.shape, -1).mean(axis=1)
+            for rows in self._groups()
+        )
+        return np.concatenate(list(means))
+
+    def reaches(self, delay: float) -> Array:
+        """Whether each block's torques lie within the log, once they are shifted."""
+        first, last = (self.motion.t[self.rows[:, end]] + delay for end in (0, -1))
+        return np.asarray((first >= self.motion.t[0]) & (last <= self.motion.t[-1]))
+
+
+def _tools(robot: Robot, sensed: tuple[int, ...]) -> list[int]:
+    """Where a payload could be: at the end of each branch of the joints that have a torque."""
+    carried = [index for index, joint in enumerate(robot.joints, start=1) if joint.moves]
+    later = np.triu(robot.in_one_branch, 1)[:, list(sensed)].sum(axis=1)
+    tool, ends = robot.link_index(), [carried[joint] for joint in sensed if not later[joint]]
+    return [tool if robot.welds[tool][0] == end else end for end in ends]
+
+
+def _band(motion: Motion) -> float:
+    """The frequency, in Hz, below which torques are compared. It holds all of the motion."""
+    _, qd, qdd = (values[:: 1 + len(values) // 10_000] for values in motion.logged)
+    own = 0.0 if motion.cutoff or not qd.any() else np.linalg.norm(qdd) / np.linalg.norm(qd) / 1.5
+    band = max(_LEAST_BAND, motion.cutoff or float(own))
+    return float(f"{min(band, 0.4 / usual_step(motion.t)):.2g}")

@@ -1,0 +1,161 @@
+"""CSV whose rows are records: ROS's dumps of JointState, a row per joint, and lists in cells."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from harness.errors import InputError
+from harness.formats.logs.clock import Clock
+from harness.formats.logs.csv_table import CsvFile, is_number
+from harness.formats.logs.headings import Headings, whole_quantity
+from harness.formats.logs.messages import Messages
+from harness.formats.logs.sheet import Sheet
+
+_FIELDS = ("position", "velocity", "effort")
+_NAME_HEADING = re.compile(r"(?i)(joint[ _]?)?names?|joints?([ _]?(id|index))?|axis")
+
+Record = tuple[str, Sequence[str], dict[str, list[float]]]  # stamp, joints, values by heading
+
+
+@dataclass(frozen=True)
+class Form:
+    note: str
+    time_heading: str
+    parse: Callable[[list[str]], Record]
+
+
+def is_ros2_row(cells: list[str]) -> bool:
+    """As `ros2 topic echo --csv` prints it: seconds, nanoseconds, frame, names, numbers."""
+    stamped = len(cells) > 4 and cells[0].isdecimal() and cells[1].isdecimal()
+    return stamped and bool(cells[3]) and not is_number(cells[3]) and any(map(is_number, cells[4:]))
+
+
+def _names_and_rest(cells: list[str]) -> tuple[list[str], list[str]]:
+    count = next((i for i, cell in enumerate(cells) if not cell or _is_value(cell)), len(cells))
+    return cells[:count], cells[count:]
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower().lstrip("-") == "nan"
+
+
+def _numbers(cells: Sequence[str]) -> list[float]:
+    for cell in cells:
+        if not _is_value(cell):
+            raise ValueError(f"holds {cell[:30]!r}, which is not a finite number")
+    return [float(cell.replace(",", ".")) for cell in cells]
+
+
+def _ros2(cells: list[str]) -> Record:
+    if not is_ros2_row(cells):
+        raise ValueError("is not a JointState, as the first row is")
+    (names, rest), values = _names_and_rest(cells[3:]), {}
+    for word in _FIELDS:  # an empty array is one empty cell
+        count = len(names) if rest and rest[0] else 0
+        values[word], rest = _numbers(rest[:count]), rest[count or 1 :]
+    return f"{cells[0]}{cells[1]:0>9}", names, values
+
+
+def _rostopic(header: list[str], first: list[str]) -> Form:
+    """An empty array is no cell at all, and another publisher's rows have another length."""
+    start = header.index("field.name0")
+    words = [word for word in _FIELDS if f"field.{word}0" in header]
+    time = header.index("field.header.stamp") if "field.header.stamp" in header else 0
+    stamped = time and (first[time].strip("0") or len(first[0]) < 12)
+
+    def parse(cells: list[str]) -> Record:
+        names, rest = _names_and_rest(cells[start:])
+        if not names:
+            raise ValueError("names no joint")
+        rest, count = list(filter(None, rest)), len(names)
+        own = _FIELDS if len(rest) == 3 * count else words
+        values = {word: _numbers(rest[i * count : (i + 1) * count]) for i, word in enumerate(own)}
+        return cells[time if stamped else 0], names, values
+
+    clock = "header stamps" if stamped else "the times of recording, as it has no stamps"
+    return Form(
+        f"read as rostopic's JointState, by the joints' names, with {clock}", "t [ns]", parse
+    )
+
+
+def _listed(cell: str) -> list[str]:
+    inside = re.sub(r"^\w*\(?\s*(?:'d',)?\s*[\[(]|[\])]+$", "", cell.strip())  # or array('d', [..])
+    return [one.strip("'\"") for one in re.split(r"[,;\s]+", inside) if one]
+
+
+def _time_place(header: list[str], headings: Headings) -> int | None:
+    meanings = {i: one for i, text in enumerate(header) if (one := headings.meaning(text))}
+    times = [place for place, meaning in meanings.items() if meaning.quantity == "t"]
+    return min(times, key=lambda place: meanings[place].rank, default=None)
+
+
+def is_header(cells: list[str], headings: Headings) -> bool:
+    return any(map(whole_quantity, cells[:200])) and _time_place(cells[:200], headings) is not None
+
+
+def _by_whole_quantities(header: list[str], first: list[str], headings: Headings) -> Form | None:
+    time = _time_place(header, headings)
+    places = {
+        place: f"{found[0]} ({found[1]})" if found[1] else found[0]
+        for place, heading in enumerate(header)
+        if (found := whole_quantity(heading))
+    }
+    name = next((place for place, text in enumerate(header) if _NAME_HEADING.fullmatch(text)), None)
+    if time is None or not places or len(first) <= max(places):
+        return None
+    has_lists = any(len(_listed(first[place])) > 1 or "[" in first[place] for place in places)
+    if name is None and not has_lists:
+        return None
+
+    def parse(cells: list[str]) -> Record:
+        if len(cells) < len(header):
+            raise ValueError(f"has {len(cells)} cells, but the header has {len(header)}")
+        split = _listed if has_lists else lambda cell: [cell] if cell else []
+        values = {word: _numbers(split(cells[place])) for place, word in places.items()}
+        count = max(map(len, values.values()))
+        names = [str(j + 1) for j in range(count)] if name is None else split(cells[name])
+        return cells[time], [f"axis{one}" if one.isdecimal() else one for one in names], values
+
+    order = "in the robot's order" if name is None else f"named by {header[name]!r}"
+    shape = "a list of joints in each cell" if has_lists else "one row for each joint and time"
+    return Form(f"read as {shape}, {order}", header[time], parse)
+
+
+def form_of(file: CsvFile, headings: Headings) -> Form | None:
+    """None for a plain table."""
+    first = file.first_row
+    if file.header_line is None:
+        note = "read as a JointState from ros2 topic echo, by the joints' names, with header stamps"
+        return Form(note, "t [ns]", _ros2) if is_ros2_row(first) else None
+    if "field.name0" in file.header and len(first) > file.header.index("field.name0"):
+        return _rostopic(file.header, first)
+    return _by_whole_quantities(file.header, first, headings)
+
+
+def read_records(file: CsvFile, form: Form, headings: Headings) -> Sheet:
+    messages, clock = Messages(file.path), None
+    for line, cells in _rows(file):
+        try:
+            stamp, names, values = form.parse(cells)
+            stamp = stamp.replace(",", ".")
+            clock = clock or Clock(stamp)
+            try:
+                time = clock.since_origin(stamp)
+            except ValueError:
+                raise ValueError(
+                    f"has the time {stamp[:40]!r}, which is no number or date"
+                ) from None
+            messages.add(time, names, values)
+        except ValueError as error:
+            raise InputError.at(file.path, line, str(error)) from None
+    dated = clock and clock.reads_dates
+    sheet = messages.sheet(
+        "t [s]" if dated else form.time_heading, clock.origin if clock else 0, headings
+    )
+    sheet.notes.insert(0, form.note)
+    return sheet
+
+
+def _rows(file: CsvFile) -> Iterator[tuple[int, list[str]]]:
+    # ros2 topic echo may print --- between messages.
+    return ((line, cells) for line, cells in file.records() if cells[0] != "---")

@@ -1,0 +1,173 @@
+"""What a column's heading means: which quantity, of which joint, in which unit."""
+
+import re
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from harness.formats.logs.units import is_unit
+
+WORDS = {
+    "q": ("q", "pos", "position", "positions", "angle", "angles", "theta"),
+    "qd": ("qd", "dq", "qdot", "vel", "velocity", "velocities", "speed"),
+    "qdd": ("qdd", "ddq", "qddot", "acc", "accel", "acceleration", "accelerations"),
+    "tau": ("tau", "torque", "torques", "effort", "efforts", "force", "moment", "trq"),
+}
+NANOSECONDS = "nanoseconds"  # the second half of a stamp that takes two columns
+_QUANTITY_OF = {word: quantity for quantity, words in WORDS.items() for word in words}
+_MEASURED = {"actual", "act", "measured", "meas", "msr", "feedback", "fb", "state"}
+_DESIRED = {"target", "desired", "des", "d", "cmd", "command", "commanded", "ref", "reference"}
+_DESIRED |= {"setpoint", "goal"}
+_JOINT_WORDS = {"j", "a", "joint", "joints", "axis"}
+_FILLERS = {"states", "field", "robot", "arm", "data", "msg", "link"}
+_OTHER_THINGS = {"error", "err", "ext", "external", "min", "max", "limit", "tcp", "ee", "gravity"}
+_WITH_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_SUNRISE = re.compile(r"axis([QT])(Msr|Cmd)[^\[]*\[(\d+)\]")  # KUKA's DataRecorder
+
+
+class Rank(IntEnum):
+    """Of several sets of columns for one quantity, the first of these is read."""
+
+    PLAIN = 0
+    MEASURED = 1
+    PREFIXED = 2
+    GUESSED = 3
+    DESIRED = 4
+
+
+class Meaning(NamedTuple):
+    quantity: str  # t, NANOSECONDS, or a key of WORDS
+    joint: int | None = None  # if the heading holds a joint's name
+    number: int | None = None  # if it holds a number that may count the joints
+    unit: str = ""
+    rank: Rank = Rank.PLAIN
+    family: str = ""  # what the headings of one set of columns share
+
+
+def _tokens(text: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W\d_]+|\d+", text.casefold()))
+
+
+def readings(heading: str) -> Iterator[tuple[str, str]]:
+    """The ways to split it into a name and a unit."""
+    if bracketed := _WITH_UNIT.fullmatch(heading):
+        name, inside = bracketed.groups()
+        yield from () if inside.isdecimal() else [(name, inside)]
+    for cut in re.finditer(r"[_\s/]", heading):  # q1_deg, qd1_deg_s, q1/deg
+        unit = re.sub(r"_(per_)?", "/", heading[cut.end() :])
+        yield from [(heading[: cut.start()], unit)] if is_unit(unit) else []
+
+
+def whole_quantity(heading: str) -> tuple[str, str] | None:
+    """The quantity and unit of a heading that names no joint, such as "position (deg)"."""
+    for name, unit in ((heading, ""), *readings(heading)):
+        words = [word for word in _tokens(name) if word not in _JOINT_WORDS | _FILLERS | _MEASURED]
+        if len(words) == 1 and words[0] in _QUANTITY_OF:
+            return _QUANTITY_OF[words[0]], unit
+    return None
+
+
+def _time(name: str) -> Meaning | None:
+    words = " ".join(_tokens(name))
+    if words in ("t", "time", "timestamp"):
+        recorded = name.startswith(("%", "__"))  # when ROS received it, not when it was measured
+        return Meaning("t", rank=Rank.PREFIXED if recorded else Rank.PLAIN)
+    if re.fullmatch(r"(.* )?header stamp( secs?)?", words):
+        return Meaning("t", rank=Rank.MEASURED, family=words.rpartition(" header")[0])
+    if re.fullmatch(r"(.* )?header stamp (nanosec|nsecs?)", words):
+        return Meaning(NANOSECONDS, rank=Rank.MEASURED, family=words.rpartition(" header")[0])
+    if re.fullmatch(r"(time |stamp )?(nanosec|nsecs?)|zeitinnanosec", words):
+        return Meaning(NANOSECONDS, rank=Rank.GUESSED)
+    if re.fullmatch(r"(time )?stamp|date ?time|elapsed( time)?|secs?|zeitinsec|times", words):
+        return Meaning("t", rank=Rank.GUESSED)
+    return None
+
+
+class Headings:
+    def __init__(self, joint_names: Sequence[str], bare: str) -> None:
+        """A heading that is only a joint's name, or number, means the quantity `bare`."""
+        self._bare = bare
+        self._exact = {name: index for index, name in enumerate(joint_names)}
+        names = list(map(_tokens, joint_names))
+        self._joints = {name: i for i, name in enumerate(names) if name and names.count(name) == 1}
+        # A file's joints often have a prefix that the log's lack, as panda_joint1 for joint1.
+        ends = [name[cut:] for name in names for cut in range(1, len(name) - 1)]
+        self._ends = {
+            name[cut:]: index
+            for index, name in enumerate(names)
+            for cut in range(1, len(name) - 1)
+            if len(ends) < 2000 and ends.count(name[cut:]) == 1
+        }
+
+    def meaning(self, heading: str) -> Meaning | None:
+        heading = heading[:200]
+        if sunrise := _SUNRISE.fullmatch(heading):
+            rank = Rank.MEASURED if sunrise[2] == "Msr" else Rank.DESIRED
+            quantity, family = "q" if sunrise[1] == "Q" else "tau", heading.partition("[")[0]
+            return Meaning(quantity, None, int(sunrise[3]), "", rank, family)
+        found = []
+        for name, unit in ((heading, ""), *readings(heading)):
+            if meaning := self._named(name):
+                found.append(meaning._replace(unit=unit))
+        return min(found, key=lambda meaning: meaning.rank, default=None)
+
+    def _named(self, name: str) -> Meaning | None:
+        if time := _time(name):
+            return time
+        # Franka's tau_J is not joint J's, and q_dot is one word.
+        words = _tokens(re.sub(r"(?i)(?<=tau)_J(?=\[|_d)|(?<=\bq)_(?=d?dot)", "", name))
+        by_number = self._by_number(words, name)
+        if name in self._exact or words in self._joints:
+            joint = self._exact.get(name, self._joints.get(words))
+            own = by_number.quantity if by_number else ""  # one named q1 has its position there
+            number = by_number.number if by_number else None
+            return Meaning("q" if own == "q" and words[0] == "q" else self._bare, joint, number)
+        by_name = self._by_name(words, self._joints) or self._by_name(words, self._ends, 1)
+        if by_name and by_number:
+            return by_name._replace(number=by_number.number)
+        return by_name or by_number
+
+    def _by_name(
+        self, words: tuple[str, ...], joints: dict[tuple[str, ...], int], doubt: int = 0
+    ) -> Meaning | None:
+        for length in range(min(len(words), 12), 0, -1):
+            for start in range(len(words) - length, -1, -1):
+                if (joint := joints.get(words[start : start + length])) is None:
+                    continue
+                before, after = list(words[:start]), list(words[start + length :])
+                side = after if any(word in _QUANTITY_OF for word in after) else before
+                named = [word for word in side if word in _QUANTITY_OF][-1:]
+                for word in named:
+                    side.remove(word)
+                if set(after) - _MEASURED - _DESIRED or _OTHER_THINGS.intersection(before):
+                    continue
+                rank = _rank([*before, *after], Rank.GUESSED if doubt or not named else Rank.PLAIN)
+                quantity = _QUANTITY_OF[named[0]] if named else self._bare
+                return Meaning(quantity, joint, None, "", rank, " ".join([*before, *after]))
+        return None
+
+    def _by_number(self, words: tuple[str, ...], name: str) -> Meaning | None:
+        topic = _tokens(name.rpartition("/")[0]) if name.startswith("/") else ()
+        own = words[len(topic) :]
+        numbers = [word for word in own if word.isdecimal() and len(word) < 5]
+        named = [word for word in own if word in _QUANTITY_OF]
+        rest = [word for word in own if word not in (*numbers, *named)]
+        known = _MEASURED | _DESIRED | _JOINT_WORDS | _FILLERS
+        if len(numbers) != 1 or len(named) > 1 or not known.issuperset(rest):
+            return None
+        if _OTHER_THINGS.intersection(topic) or not (named or _JOINT_WORDS.intersection(rest)):
+            return None
+        # Beside a q, Franka's theta is the motor's side of the joint.
+        plain = named and (named != ["theta"] or not rest)
+        family = [*topic, *(word for word in rest if word not in _JOINT_WORDS)]
+        rank = _rank(family, Rank.PLAIN if plain else Rank.GUESSED)
+        quantity = _QUANTITY_OF[named[0]] if named else self._bare
+        return Meaning(quantity, None, int(numbers[0]), "", rank, " ".join(family))
+
+
+def _rank(extra_words: list[str], at_best: Rank) -> Rank:
+    if _DESIRED.intersection(extra_words):
+        return Rank.DESIRED
+    if _MEASURED.intersection(extra_words):
+        return max(at_best, Rank.MEASURED)
+    return max(at_best, Rank.PREFIXED if extra_words else Rank.PLAIN)

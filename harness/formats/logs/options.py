@@ -1,0 +1,78 @@
+"""What a user can say about a log."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from harness.errors import InputError, listed, unknown_name
+from harness.formats.logs.headings import WORDS
+from harness.formats.logs.units import is_unit
+
+_KEYS = ("t", *WORDS)
+
+
+class Source(NamedTuple):
+    """Where one quantity is. Without `columns` they are found as usual."""
+
+    columns: str  # headings with * for any text, or numbers from 1 such as 2-4, joined by +
+    unit: str
+
+    def among(self, header: Sequence[str]) -> list[int]:
+        """Raises ValueError, with the cause, if one of them is not there."""
+        found: list[int] = []
+        for part in [self.columns] if self.columns in header else self.columns.split("+"):
+            pattern = re.compile(".*".join(map(re.escape, part.split("*"))), re.I)
+            own = [index for index, heading in enumerate(header) if pattern.fullmatch(heading)]
+            if not own and (span := re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part)):
+                own = list(range(int(span[1]) - 1, int(span[2] or span[1])))
+            if not own or not 0 <= own[0] <= own[-1] < len(header):
+                raise ValueError(
+                    f"--columns: no column is {part!r}; there are {listed(header, 30)}"
+                )
+            found += own
+        return found
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    columns: Mapping[str, Source] = field(default_factory=dict)  # by quantity
+    topic: str | None = None
+    lock: Mapping[str, float] = field(default_factory=dict)
+    smooth: float | None = None  # Hz
+
+    @classmethod
+    def of(
+        cls,
+        columns: str | Mapping[str, str] | None = None,
+        topic: str | None = None,
+        lock: Mapping[str, float] | None = None,
+        smooth: float | None = None,
+    ) -> "LogOptions":
+        if smooth is not None and not 0 < smooth < math.inf:
+            raise InputError(f"--smooth needs a positive number of Hz, not {smooth}")
+        for joint, position in (lock or {}).items():
+            if not math.isfinite(position):
+                raise InputError(f"--lock needs a finite position for {joint}, not {position}")
+        given = _entries(columns) if isinstance(columns, str) else columns or {}
+        return cls(
+            {key: _source(key, text) for key, text in given.items()}, topic, lock or {}, smooth
+        )
+
+
+def _entries(text: str) -> dict[str, str]:
+    entries = {}
+    for entry in filter(None, map(str.strip, text.split(","))):
+        key, equals, source = entry.partition("=")
+        if not equals:
+            raise InputError(f"--columns needs entries such as q=actual_q_*:deg, not {entry!r}")
+        entries[key.strip()] = source.strip()
+    return entries
+
+
+def _source(key: str, text: str) -> Source:
+    if key not in _KEYS:
+        raise InputError(f"--columns: {unknown_name('quantity', key, _KEYS)}")
+    columns, colon, unit = text.rpartition(":")
+    return Source(columns, unit) if colon and (is_unit(unit) or not columns) else Source(text, "")

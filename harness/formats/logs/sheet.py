@@ -1,0 +1,65 @@
+"""Any log, seen as columns of numbers under headings."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.model.frames import Array
+
+MAX_BYTES = 2 * 2**30
+MAX_ROWS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Rows:
+    stamps: Array  # (rows,) since `origin`, in the unit of the time column
+    values: Array  # (rows, chosen columns); NaN where a cell is empty or NaN
+    origin: int = 0
+    is_dated: bool = False  # whether the stamps were dates, and so are seconds
+    lines: Array | None = None  # (rows,): the line of each row, in a text file
+    blanks: dict[int, tuple[int, str]] = field(default_factory=dict)  # by place: line and cell
+
+
+class Sheet(ABC):
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.header: list[str] = []
+        self.header_line: int | None = None
+        self.units: list[str] = []  # from a row under the header
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def read(self, time: int, places: Sequence[int]) -> Rows:
+        """It can be called once."""
+
+    def error(self, rows: Rows, row: int, cause: str) -> InputError:
+        if rows.lines is None:
+            return InputError.at(self.path, None, f"row {row + 1}: {cause}")
+        return InputError.at(self.path, int(rows.lines[row]), cause)
+
+
+class ArraySheet(Sheet):
+    """Columns that are in memory. `origin` is what has already been taken from the stamps."""
+
+    def __init__(self, path: Path, columns: dict[str, Array], origin: int = 0) -> None:
+        super().__init__(path)
+        self.header, self._columns, self._origin = list(columns), list(columns.values()), origin
+
+    def read(self, time: int, places: Sequence[int]) -> Rows:
+        stamps, origin = self._columns[time], self._origin
+        if is_dated := stamps.dtype.kind == "M":
+            nanoseconds = stamps.astype("datetime64[ns]").astype(np.int64)
+            origin = int(nanoseconds[0]) // 10**9
+            stamps = (nanoseconds - origin * 10**9) / 1e9
+        elif not origin and np.isfinite(stamps[0]) and abs(stamps[0]) >= 100:
+            origin = int(stamps[0])
+            stamps = (stamps.astype(np.int64) if stamps.dtype.kind == "u" else stamps) - origin
+        values = np.empty((len(stamps), len(places)))
+        for column, place in zip(values.T, places, strict=True):
+            column[:] = self._columns[place]
+        self._columns = []
+        return Rows(stamps.astype(float), values, origin, is_dated)
