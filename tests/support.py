@@ -45,6 +45,7 @@ needs_physx = needs(importlib.util.find_spec("sapien"), "the physx extra")
 needs_newton = needs(importlib.util.find_spec("newton"), "the newton extra")
 needs_dart = needs(importlib.util.find_spec("dartpy"), "the dart extra")
 needs_usd = needs(importlib.util.find_spec("newton_usd_schemas"), "the usd extra")
+needs_bags = needs(importlib.util.find_spec("rosbags"), "the bags extra")
 FURTHER = {"physx": needs_physx, "newton": needs_newton, "dart": needs_dart}
 EVERY_ENGINE = tuple(installed_engines())
 INSTALLED_ENGINES = tuple(name for name in EVERY_ENGINE if name not in FURTHER)

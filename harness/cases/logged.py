@@ -33,13 +33,14 @@ def logged_errors(robot: Robot, motion: Motion, tau: Array) -> LoggedErrors:
     """`tau` is the rigid-body torque. Where the motion was smoothed, the difference is too."""
     assert motion.tau is not None
     sensing, peaks = motion.sensing(robot), least_peaks(robot, motion)
-    difference = np.empty(motion.tau.shape)
-    for rows in motion.parts():
+    most, squares = np.zeros((2, len(motion.sensed)))
+    cutoff = motion.cutoff if len(np.unique(motion.t[:100])) > 3 else None
+    for rows, inner in motion.overlapping_parts(cutoff):
         losses = robot.joint_losses(motion.logged[1][rows] @ motion.spread)
-        difference[rows] = motion.tau[rows] - (tau[rows] + losses) @ sensing
+        difference = motion.tau[rows] - (tau[rows] + losses) @ sensing
+        if cutoff:
+            difference = smoothed(motion.t[rows], difference, cutoff)[:]
         peaks = np.maximum(peaks, np.abs(tau[rows] @ sensing).max(axis=0))
-    if motion.cutoff and len(np.unique(motion.t[:100])) > 3:
-        (difference,) = smoothed(motion.t, difference, motion.cutoff, [0])
-    most = np.maximum(difference.max(axis=0), -difference.min(axis=0))
-    rms = np.sqrt(np.einsum("ij,ij->j", difference, difference) / len(difference))
-    return LoggedErrors(rms, most, most / peaks)
+        most = np.maximum(most, np.abs(difference[inner]).max(axis=0))
+        squares += np.square(difference[inner]).sum(axis=0)
+    return LoggedErrors(np.sqrt(squares / len(tau)), most, most / peaks)

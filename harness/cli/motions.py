@@ -110,8 +110,10 @@ def torques(
     options = LogOptions.of(shared.joined(columns), topic, shared.positions(lock), smooth)
     path = read_motion(motion, dynamics.robot, options)
     study, console = study_torques(dynamics, path, limit), make_console(stderr=not out)
+    table = {"t": path.start + path.t, "tau": study.tau}
+    del path  # a long log is most of the memory, and plotting needs some
     _deliver(
-        {"t": path.start + path.t, "tau": study.tau},
+        table,
         study.figure,
         out,
         plot,

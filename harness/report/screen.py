@@ -8,6 +8,7 @@ from rich.cells import cell_len
 
 WIDTH = 80
 ROWS = 22  # of 24: one is for the report's path, and one for the prompt
+_BRIEF_BESIDE_THE_FIRST = 3
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,13 @@ def fitted(parts: list[Line | Section]) -> list[Line]:
     """Entries shrink to a line, and then to a name, until all have room. The last go first."""
     sections = [part for part in parts if isinstance(part, Section)]
     while (spare := ROWS - sum(line.rows for line in whole(parts) if not line.rank)) < 0:
-        if (fullest := max(reversed(sections), key=lambda section: section.in_full)).in_full:
+        fullest = max(reversed(sections), key=lambda section: section.in_full)
+        longest = max(reversed(sections), key=lambda section: section.shown)
+        # The largest entry is worth more in full than the smallest are in brief.
+        is_last = sum(section.in_full for section in sections) == 1
+        if fullest.in_full and not (is_last and longest.shown > _BRIEF_BESIDE_THE_FIRST):
             fullest.in_full -= 1
-        elif (longest := max(reversed(sections), key=lambda section: section.shown)).shown:
+        elif longest.shown:
             longest.shown -= 1
         else:
             break

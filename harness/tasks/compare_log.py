@@ -141,10 +141,10 @@ def _figure(report: RobotReport, terms: Terms, errors: Errors) -> Figure:
             errors.curves[..., index],
         )
         own = [Series(label, t, curve) for label, curve in zip(labels, curves.T, strict=False)]
-        misses = [Series(one.label, t, curves[:, 0] - one.y) for one in own[1:]]
+        misses = [Series(one.label, t, one.y - curves[:, 0]) for one in own]
         panels += [
             Panel("time (s)", f"{joint.name} ({joint.torque_unit})", own),
-            Panel("time (s)", "measured less that", misses),
+            Panel("time (s)", "less the measured", misses),
         ]
     caption = (
         f"All below {report.log.band:g} Hz. Causes were fitted before "

@@ -61,9 +61,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_csv_as_people_save_it(tmp_path, form):
     motion = read_motion(write(tmp_path, FORMS[form]), ARM)
-    assert np.column_stack([motion.t, motion.q, motion.qd, motion.qdd]) == pytest.approx(
-        DATA, rel=1e-14
-    )
+    assert np.column_stack([motion.t, *motion.states()]) == pytest.approx(DATA, rel=1e-14)
 
 
 def with_cell(row, column, text):
@@ -82,11 +80,8 @@ def with_cell(row, column, text):
         (with_cell(9, 0, "#N/A"), ":9: column 't' holds '#N/A'"),
         (with_cell(2, 0, "-"), ":2: column 't' holds '-'"),
         (with_cell(7, 0, "0.01"), ":7: time runs backwards"),
-        (with_cell(3, 0, "0"), ":3: time repeats"),
         (with_cell(4, 1, "0,5"), ":4: has 11 cells.*decimal commas"),
         (with_cell(1, 2, "q1"), ":1: columns 'q1' and 'q1' mean the same"),
-        (with_cell(1, 5, "other"), ":1: there is no column for qd2"),
-        (with_cell(1, 3, "q0"), ":1: column 'q0': the joints are numbered 1 to 3"),
         (with_cell(1, 1, "q1 (furlong)"), ":1: .*'furlong' is not one of"),
         (with_cell(1, 1, "q1 (deg)"), ":1: .*'q2' has no unit"),
         (CLEAN[:-45], ":22: has . cells"),
@@ -109,7 +104,7 @@ def test_what_is_wrong_or_ambiguous_is_named(tmp_path, content, message):
 
 def test_rows_keep_their_numbers_across_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr("harness.formats.logs.csv_table._CHARACTERS_AT_ONCE", 300)
-    assert read_motion(write(tmp_path, FORMS["decimal commas"]), ARM).qdd == pytest.approx(
+    assert read_motion(write(tmp_path, FORMS["decimal commas"]), ARM).states()[2] == pytest.approx(
         DATA[:, 7:]
     )
     with pytest.raises(harness.HarnessError, match=":19: time runs backwards"):

@@ -11,7 +11,6 @@ from harness.formats.logs.smoothing import smoothed
 from harness.model.frames import Array
 
 _POINTS_SHOWN = 3000
-_MARGIN = 3.0  # cycles of the band, on each side of the rows that are smoothed at once
 
 
 @dataclass(frozen=True)
@@ -32,21 +31,16 @@ def errors_of(fit: Fit) -> Errors:
     squares, count = np.zeros((2, fit.candidates.joints)), 0
     roughness, curves, times = [], [], []
     every, short = 1 + len(motion.t) // _POINTS_SHOWN, max(1, blocks.shape[1] // 4)
-    for part in motion.parts():
-        own = np.arange(max(part.start, first), min(part.stop, last + 1))
-        if not len(own):
-            continue
-        ends = motion.t[own[[0, -1]]] + np.array([-_MARGIN, _MARGIN]) / terms.band
-        start, stop = np.clip(np.searchsorted(motion.t, ends), first, last + 1)
-        raw = _torques(fit, slice(start, stop))
+    for rows, inner in motion.overlapping_parts(terms.band):
+        raw, own = _torques(fit, rows), np.arange(rows.start, rows.stop)[inner]
+        trusted = (own >= first) & (own <= last)
         # Without the shift, whose interpolation would smooth the noise.
-        roughness.append(_second_differences((raw[:, 0] - raw[:, 2])[own - start], short))
-        (low,) = smoothed(motion.t[start:stop], raw.reshape(len(raw), -1), terms.band, [0])
-        measured, modelled, mended, shifted = np.moveaxis(low.reshape(raw.shape)[own - start], 1, 0)
-        judged = own >= held_out
+        roughness.append(_second_differences((raw[:, 0] - raw[:, 2])[inner][trusted], short))
+        low = smoothed(motion.t[rows], raw.reshape(len(raw), -1), terms.band)[:]
+        measured, modelled, mended, shifted = np.moveaxis(low.reshape(raw.shape)[inner], 1, 0)
+        judged, shown = trusted & (own >= held_out), trusted & (own % every == 0)
         squares += np.square([measured - modelled, shifted - mended])[:, judged].sum(axis=1)
         count += int(judged.sum())
-        shown = own % every == 0
         times.append(motion.t[own[shown]])
         curves.append(np.stack([measured, modelled, mended + measured - shifted], axis=1)[shown])
     # White noise is as strong above the band as in it, where the residual may be no noise at all.

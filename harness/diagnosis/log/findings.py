@@ -113,13 +113,17 @@ class Findings:
         else:
             finding = self._of_joint(cause.kind, self._joints[cause.where], value, uncertainty)
         if rivals := equally_good(fit.first_part, fit.causes, cause):
-            doubt = f"This motion cannot tell it from {listed(map(self._name, rivals), 3)}."
+            doubt = (
+                f"On this motion, {self._name(cause)} could instead be "
+                + listed(map(self._name, rivals), 3)
+                + "."
+            )
             finding = replace(finding, slip=f"{finding.slip or finding.explanation} {doubt}")
         finding = replace(finding, explanation=finding.slip or finding.explanation)
         if uncertainty < abs(value):
             finding = replace(finding, value=value, uncertainty=uncertainty)
         elif cause.kind != kinds.PAYLOAD:
-            doubt = f"{finding.explanation} It is confirmed, but its value is not determined."
+            doubt = f"{finding.explanation} At {finding.subject} its value is not determined."
             finding = replace(finding, slip=doubt, explanation=doubt, unit=None)
         return self._sized(finding, effect)
 
@@ -228,13 +232,19 @@ class Findings:
                 for one in fit.candidates.all[:-1]
                 if one.where == index and len(one.places) == 1
             ]
-            for first, second in itertools.combinations(own, 2):
-                if fit.first_part.likeness(first, second) > _ALIKE:
-                    confused.setdefault(f"{first.kind} from {second.kind}", []).append(joint.name)
+            pairs = itertools.combinations(own, 2)
+            alike = {
+                one for pair in pairs if fit.first_part.likeness(*pair) > _ALIKE for one in pair
+            }
+            if alike:
+                confused.setdefault(", ".join(one.kind for one in own if one in alike), []).append(
+                    joint.name
+                )
         if still:
             yield f"friction, damping and armature cannot show where nothing moves: {listed(still)}"
-        for pair, names in confused.items():
-            yield f"this motion cannot tell {pair} at {listed(names)}"
+        if confused:
+            groups = (f"{alike} at {listed(names)}" for alike, names in confused.items())
+            yield f"this motion cannot tell apart: {'; '.join(groups)}"
         if fit.unconfirmed:
             names = list(map(self._name, fit.unconfirmed))
             yield f"fitted, but not borne out by the held-out part: {listed(names)}"

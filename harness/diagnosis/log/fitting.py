@@ -68,7 +68,7 @@ class Fit:
         if delay:  # shifting the torques interpolates them, which flattens their peaks
             middles = terms.motion.t[terms.rows[:, 0]] + 1e-12 * np.arange(len(terms.rows))
             curvature = np.gradient(columns[..., -3], middles, axis=0)
-            columns[..., -1] += curvature * terms.step**2 / 8
+            columns[..., -1] += curvature * terms.step**2 / 4
         self.least_noise = np.hypot(self._resolution, rms(columns[..., -1]))
         held = np.array([self._held[candidates.places_for(j)] for j in range(candidates.joints)])
         columns[..., -2] -= np.einsum("bjc,jc->bj", columns[..., :-2], held)

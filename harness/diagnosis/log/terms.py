@@ -21,7 +21,7 @@ from harness.model.robot import Robot
 MODEL, FRICTION, DAMPING, ARMATURE, OFFSET, PAYLOAD = range(6)  # payloads take ten places each
 _LEAST_BAND = 5.0  # Hz
 _FEWEST_BLOCKS = 60
-_MOST_NUMBERS = 2_000_000  # in an array of blocks
+_MOST_NUMBERS = 1_000_000  # in an array of blocks
 _ROWS_AT_ONCE = 10_000
 _MOST_ROWS_IN_A_BLOCK = 1000
 

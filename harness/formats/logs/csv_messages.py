@@ -84,7 +84,7 @@ def _listed(cell: str) -> list[str]:
 
 
 def _time_place(header: list[str], headings: Headings) -> int | None:
-    meanings = {i: one for i, text in enumerate(header) if (one := headings.meaning(text))}
+    meanings = headings.meanings(header)
     times = [place for place, meaning in meanings.items() if meaning.quantity == "t"]
     return min(times, key=lambda place: meanings[place].rank, default=None)
 

@@ -21,7 +21,7 @@ from harness.model.frames import Array
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 200  # lines
-_CHARACTERS_AT_ONCE = 2**22
+_CHARACTERS_AT_ONCE = 2**20
 _COMMENT_MARKS = ("#", "%", "//")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#+|#[^\W\d][\w/]*[!?]?")
@@ -109,22 +109,22 @@ class CsvFile(Sheet):
             yield from self._rows_in(block, first_line)
 
     def read(self, time: int, places: Sequence[int]) -> Rows:
-        columns, parts = [time, *places], []
+        columns = [time, *places]
         first = self.first_row[time] if time < len(self.first_row) else ""
         self._clock = Clock(first.replace(",", "."))
+        values: Array = np.empty((0, len(columns)))
+        lines: Array = np.empty(0, np.int32)
         for first_line, block in self._blocks():
-            part = self._plain(block, first_line, columns)
-            parts.append(part or self._any(block, first_line, columns))
+            part = self._plain(block, first_line, columns) or self._any(block, first_line, columns)
+            for whole, own in zip((values, lines), part, strict=True):
+                count = len(whole)  # it grows in place, so there are never two copies
+                whole.resize((count + len(own), *whole.shape[1:]), refcheck=False)
+                whole[count:] = own
         self._refuse_doubtful_commas()
-        if not (count := sum(len(lines) for _, lines in parts)):
+        if not len(lines):
             raise InputError.at(self.path, self.header_line, "has no rows under its header")
         if self._sparse:
             self.notes.append(f"passed over {self._sparse:,} rows that hold nothing of the joints")
-        values, lines, end = np.empty((count, len(columns))), np.empty(count, np.int32), count
-        while parts:  # each part is freed once it is copied
-            own_values, own_lines = parts.pop()
-            start = end - len(own_lines)
-            values[start:end], lines[start:end], end = own_values, own_lines, start
         origin, dated = self._clock.origin, self._clock.reads_dates
         return Rows(values[:, 0], values[:, 1:], origin, dated, lines, self._blanks)
 

@@ -99,6 +99,16 @@ class Headings:
             if len(ends) < 2000 and ends.count(name[cut:]) == 1
         }
 
+    def meanings(self, header: Sequence[str]) -> dict[int, Meaning]:
+        """By place. A joint0 that the robot lacks shows that joint1 is not its joint1 either."""
+        found = {place: one for place, text in enumerate(header) if (one := self.meaning(text))}
+        shapes = {place: re.sub(r"\d+", "#", header[place]) for place in found}
+        zeros = {shapes[place]: one for place, one in found.items() if one[1:3] == (None, 0)}
+        for place, meaning in found.items():
+            if shapes[place] in zeros and meaning.number is not None:
+                found[place] = zeros[shapes[place]]._replace(number=meaning.number)
+        return found
+
     def meaning(self, heading: str) -> Meaning | None:
         heading = heading[:200]
         if sunrise := _SUNRISE.fullmatch(heading):
@@ -106,7 +116,7 @@ class Headings:
             quantity, family = "q" if sunrise[1] == "Q" else "tau", heading.partition("[")[0]
             return Meaning(quantity, None, int(sunrise[3]), "", rank, family)
         found = []
-        for name, unit in ((heading, ""), *readings(heading)):
+        for name, unit in (*(() if heading in self._exact else readings(heading)), (heading, "")):
             if meaning := self._named(name):
                 found.append(meaning._replace(unit=unit))
         return min(found, key=lambda meaning: meaning.rank, default=None)

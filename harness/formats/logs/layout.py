@@ -62,10 +62,7 @@ class _Chooser:
     ) -> None:
         self._header, self._robot, self._main, self._given = header, robot, main, given
         self._units = [unit.strip("[(-)]") for unit in units] + [""] * len(header)
-        headings = Headings(robot.joint_names, bare=main)
-        self._meanings = {
-            i: one for i, text in enumerate(header) if (one := headings.meaning(text))
-        }
+        self._meanings = Headings(robot.joint_names, bare=main).meanings(header)
         self._claimed = {
             key: [] if source.columns == "none" else source.among(header)
             for key, source in given.items()
@@ -185,15 +182,13 @@ class _Chooser:
         told = quantity in self._claimed
         if told and any(meaning.joint is None for meaning in meanings):
             return dict(zip(range(self._robot.dof), places, strict=False))
-        # A joint0 that the robot lacks shows that joint1 is not the robot's joint1 either.
-        from_zero = any(one.number == 0 and one.joint is None for one in meanings)
-        numbered = [from_zero or one.joint is None for one in meanings]
-        if any(numbered):
+        numbers = [meaning.number for meaning in meanings if meaning.joint is None]
+        from_zero, found = 0 in numbers, dict[int, int]()
+        if numbers:
             self._refuse_unread_names(quantity)
-        found: dict[int, int] = {}
-        for place, meaning, by_number in zip(places, meanings, numbered, strict=True):
+        for place, meaning in zip(places, meanings, strict=True):
             joint = meaning.joint
-            if by_number and meaning.number is not None:
+            if joint is None and meaning.number is not None:
                 joint = meaning.number - (not from_zero)
             if joint is None or joint >= self._robot.dof:
                 continue

@@ -1,7 +1,7 @@
 """A log as a motion of every joint, with the speeds and accelerations that it lacks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,6 +19,9 @@ from harness.model.robot import Robot
 
 _SAMPLED_ROWS = 20_000  # from which the noise and the cut-off are found
 _ROWS_AT_ONCE = 20_000
+_MARGIN = 3.0  # cycles of a cut-off
+
+Signal = Array | smoothing.Curve
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,9 @@ class Motion:
     """It holds only the joints that were logged; `states` gives all."""
 
     t: Array  # (rows,) s, never decreasing
-    logged: tuple[Array, Array, Array]  # positions, speeds and accelerations (rows, logged joints)
+    logged: tuple[
+        Signal, Signal, Signal
+    ]  # positions, speeds and accelerations (rows, logged joints)
     spread: Array  # (logged joints, n): from those to all
     rest: Array  # (n,): each joint's position when those are zero
     tau: Array | None = None  # (rows, sensed joints), as logged
@@ -45,6 +50,14 @@ class Motion:
         """Slices that keep a long log's temporary arrays small."""
         return (slice(one, one + _ROWS_AT_ONCE) for one in range(0, len(self.t), _ROWS_AT_ONCE))
 
+    def overlapping_parts(self, cutoff: float | None) -> Iterator[tuple[slice, slice]]:
+        """Each part with the rows around it that smoothing needs, and the part's place in those."""
+        margin = _MARGIN / cutoff if cutoff else 0.0
+        for part in self.parts():
+            start = int(np.searchsorted(self.t, self.t[part][0] - margin))
+            stop = int(np.searchsorted(self.t, self.t[part][-1] + margin, "right"))
+            yield slice(start, stop), slice(part.start - start, part.stop - start)
+
     def sensing(self, robot: Robot) -> Array:
         """(n, sensed joints): a coupled joint without a sensor loads the one that has it."""
         basis = coupling_of(robot).basis
@@ -57,14 +70,18 @@ class Motion:
 
     def derived_otherwise(self, rows: slice) -> "Motion":
         """These rows, differentiated in another fair way, which shows what that is worth."""
-        t, logged = self.t[rows], [values[rows] for values in self.logged]
-        if self.derived and len(np.unique(t)) > 8:
-            source, orders = logged[2 - self.derived], range(1, self.derived + 1)
-            if self.cutoff:
-                logged[-self.derived :] = smoothing.smoothed(t, source, 1.3 * self.cutoff, orders)
-            else:
-                logged[-self.derived :] = smoothing.interpolated(t, source, orders, degree=7)
-        return replace(self, t=t, logged=(logged[0], logged[1], logged[2]))
+        t, known = self.t[rows], [values[rows] for values in self.logged[: 3 - self.derived]]
+        if self.cutoff:
+            curve = smoothing.smoothed(t, known[-1], 1.3 * self.cutoff)
+        else:
+            curve = smoothing.interpolated(t, known[-1], degree=7)
+        return replace(self, t=t, logged=_completed(known, curve))
+
+
+def _completed(known: Sequence[Signal], curve: smoothing.Curve) -> tuple[Signal, Signal, Signal]:
+    """`curve` is fitted to the last that is known."""
+    q, qd, qdd = [*known, *map(curve.derivative, range(1, 4 - len(known)))]
+    return q, qd, qdd
 
 
 def read_motion(path: Path, robot: Robot, options: LogOptions | None = None) -> Motion:
@@ -147,7 +164,7 @@ def _differentiated(
 ) -> Motion:
     t, source = motion.t, known[-1]
     missing = ("qd", "qdd")[len(known) - 1 :]
-    orders, names = range(1, len(missing) + 1), " and ".join(missing)
+    order, names = len(missing), " and ".join(missing)
     if (count := np.count_nonzero(np.diff(t)) + 1) < 4:
         raise series.error(None, f"needs 4 rows or more, at different times, to derive {names}")
     if len(known) == 1:
@@ -156,23 +173,22 @@ def _differentiated(
         series.notes.append(f"{repeats:,} row(s) repeat a time; those of one time are averaged")
     sample = busiest_rows(known[0], _SAMPLED_ROWS)
     said = f"{names} not in the file: differentiated from {('q', 'qd')[len(known) - 1]}"
-    if cutoff is None and not smoothing.is_noisy(t[sample], source[sample], orders[-1]):
+    if cutoff is None and not smoothing.is_noisy(t[sample], source[sample], order):
         series.notes.append(f"{said} by splines, as it shows no noise")
-        derivatives, noise = smoothing.interpolated(t, source, orders), 0.0
+        curve, noise = smoothing.interpolated(t, source), 0.0
     else:
         if cutoff and cutoff > (highest := 0.5 / smoothing.usual_step(t)):
             raise series.error(
                 None, f"--smooth {cutoff:g} is above half its rate, {highest:.3g} Hz"
             )
         chosen = "" if cutoff else " (chosen from the data; set it with --smooth)"
-        cutoff = cutoff or smoothing.best_cutoff(t[sample], source[sample], orders[-1])
-        (fit,) = smoothing.smoothed(t[sample], source[sample], cutoff, [0])
-        noise = float(np.sqrt(np.mean((fit - source[sample]) ** 2)))
+        cutoff = cutoff or smoothing.best_cutoff(t[sample], source[sample], order)
+        curve = smoothing.smoothed(t, source, cutoff)
+        noise = float(np.sqrt(np.mean((curve[sample] - source[sample]) ** 2)))
         series.notes.append(f"{said}, smoothed at {cutoff:g} Hz{chosen}; its noise is {noise:.1g}")
         if len(breaks := smoothing.gaps(t, cutoff)):
             series.notes.append(f"it has {len(breaks):,} gap(s); each stretch is smoothed alone")
-        derivatives = smoothing.smoothed(t, source, cutoff, orders)
-    q, qd, qdd = *known, *derivatives
+    q, qd, qdd = _completed(known, curve)
     if len(known) == 1 and (given := _for_logged_joints(series, "qdd", robot)) is not None:
         return replace(motion, logged=(q, qd, given), cutoff=cutoff)
     return replace(motion, logged=(q, qd, qdd), derived=len(missing), cutoff=cutoff, noise=noise)

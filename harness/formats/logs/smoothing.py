@@ -7,7 +7,8 @@ Butterworth filter run both ways. Unlike that, it takes stamps as they come, and
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ def merged(t: Array, values: Array) -> tuple[Array, Array]:
 def usual_step(t: Array) -> float:
     """The mean time between rows, gaps apart."""
     steps = np.diff(t)
+    if not steps.any():
+        return math.inf
     return float(steps[steps <= 10 * np.median(steps[steps > 0])].mean())
 
 
@@ -44,40 +47,63 @@ def gaps(t: Array, cutoff: float) -> Array:
     return np.flatnonzero(np.diff(t) > max(_LONGEST_BRIDGE / cutoff, 3 * usual_step(t))) + 1
 
 
-def interpolated(t: Array, values: Array, orders: Sequence[int], degree: int = 5) -> list[Array]:
-    """Those derivatives of a spline through every row."""
+@dataclass(frozen=True)
+class Curve:
+    """A derivative of a fitted signal, indexed by rows. It is evaluated there, and not stored."""
+
+    t: Array
+    firsts: list[int]  # the row at which each piece takes over
+    pieces: list[tuple[float, Any]]  # each one's time zero, and its spline
+    order: int = 0
+
+    def derivative(self, order: int) -> "Curve":
+        return replace(self, order=order)
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __getitem__(self, rows: slice | Array) -> Array:
+        rows = np.arange(*rows.indices(len(self.t))) if isinstance(rows, slice) else rows
+        owners = np.searchsorted(self.firsts, rows, "right") - 1
+        values = np.empty((len(rows), self.pieces[0][1].c.shape[1]))
+        for owner in np.unique(owners):
+            (zero, spline), own = self.pieces[owner], owners == owner
+            values[own] = spline(self.t[rows[own]] - zero, self.order)
+        return values
+
+
+def interpolated(t: Array, values: Array, degree: int = 5) -> Curve:
+    """A spline through every row."""
     from scipy.interpolate import make_interp_spline
 
-    results = [np.empty(values.shape) for _ in orders]
-    for start in range(0, len(t), _ROWS_AT_ONCE):
-        own = slice(start, start + _ROWS_AT_ONCE)
-        around = slice(max(0, start - _SPLINE_MEMORY), own.stop + _SPLINE_MEMORY)
-        knots, through = merged(t[around] - t[around][0], values[around])
+    firsts, pieces = list(range(0, len(t), _ROWS_AT_ONCE)), []
+    for start in firsts:
+        around = slice(max(0, start - _SPLINE_MEMORY), start + _ROWS_AT_ONCE + _SPLINE_MEMORY)
+        zero = t[around][0]
+        knots, through = merged(t[around] - zero, values[around])
         highest = min(degree, (len(knots) - 2) // 2 * 2 + 1)
-        spline = make_interp_spline(knots, through, k=highest, check_finite=False)
-        for result, order in zip(results, orders, strict=True):
-            result[own] = spline(t[own] - t[around][0], order)
-    return results
+        pieces.append((zero, make_interp_spline(knots, through, k=highest, check_finite=False)))
+    return Curve(t, firsts, pieces)
 
 
-def smoothed(t: Array, values: Array, cutoff: float, orders: Sequence[int]) -> list[Array]:
-    """Those derivatives, at every row, of what lies below the cut-off (Hz)."""
-    results, step = [np.empty(values.shape) for _ in orders], usual_step(t)
-    for own, around in _stretches(t, cutoff):
-        spline = _fitted(t[around] - t[around][0], values[around], cutoff, step)
-        for result, order in zip(results, orders, strict=True):
-            result[own] = spline(t[own] - t[around][0], order)
-    return results
+def smoothed(t: Array, values: Array, cutoff: float) -> Curve:
+    """What lies below the cut-off (Hz)."""
+    firsts, pieces, step = [], [], usual_step(t)
+    for start, around in _stretches(t, cutoff):
+        zero = t[around][0]
+        firsts.append(start)
+        pieces.append((zero, _fitted(t[around] - zero, values[around], cutoff, step)))
+    return Curve(t, firsts, pieces)
 
 
-def _stretches(t: Array, cutoff: float) -> Iterator[tuple[slice, slice]]:
-    """Rows to smooth at once, and those around them that bear on them."""
+def _stretches(t: Array, cutoff: float) -> Iterator[tuple[int, slice]]:
+    """The first of the rows to smooth at once, and all that bear on those."""
     margin = _SMOOTHER_MEMORY / cutoff
     for first, end in itertools.pairwise([0, *gaps(t, cutoff), len(t)]):
         for start in range(first, end, _ROWS_AT_ONCE):
             stop = min(start + _ROWS_AT_ONCE, end)
             before, after = np.searchsorted(t, [t[start] - margin, t[stop - 1] + margin], "right")
-            yield slice(start, stop), slice(max(first, before), min(end, after))
+            yield start, slice(max(first, min(start, before)), min(end, after))
 
 
 def _fitted(t: Array, values: Array, cutoff: float, step: float) -> Any:
@@ -131,7 +157,7 @@ def is_noisy(t: Array, values: Array, order: int) -> bool:
     lower, noise = noise_of(t, values, 4), noise_of(t, values, 8)
     # Noise is the same at every order. What is left of a motion shrinks.
     noise *= noise > 0.3 * lower
-    (derivative,) = interpolated(t, values, [order])
+    derivative = interpolated(t, values).derivative(order)[:]
     spoilt = np.linalg.norm(noise) * (math.pi / usual_step(t)) ** order / 2
     return bool(spoilt > _HARMLESS * np.linalg.norm(np.sqrt(np.mean(derivative**2, axis=0))))
 
@@ -144,7 +170,8 @@ def best_cutoff(t: Array, values: Array, order: int) -> float:
     previous, allowed = None, math.inf
     changes: list[float] = []
     for cutoff in cutoffs:
-        fit, derivative = smoothed(t, values, cutoff, [0, order])
+        curve = smoothed(t, values, cutoff)
+        fit, derivative = curve[:], curve.derivative(order)[:]
         missed = float(np.sqrt(np.mean((fit - values) ** 2)))
         allowed = min(allowed, _MISSED * missed)
         if missed > allowed and changes:
