@@ -162,6 +162,13 @@ def test_a_refusal_shows_the_option_that_settles_it(text, cause, tmp_path):
     assert_is_the_motion(read_motion(path, ARM, LogOptions.of(columns)), has_torques=False)
 
 
+@pytest.mark.parametrize("layout", ["rostopic", "ros2"])
+def test_a_damaged_value_is_not_taken_for_a_joints_name(layout, tmp_path):
+    text = LAYOUTS[layout][0].replace(str(Q[5, 2]), "n/a")
+    with pytest.raises(harness.HarnessError, match=r"log.csv:[67]: "):
+        read_motion(saved(tmp_path, text), ARM)
+
+
 def test_numbered_columns_beside_names_are_not_taken_in_order(tmp_path):
     header = f"time {three('field.joint_names{}')} {three('field.actual.positions{}')}"
     path = saved(tmp_path, csv(header, T, [NAMES[::-1]] * len(T), backwards(Q)))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from harness.errors import InputError
+from harness.errors import InputError, listed
 from harness.formats.logs.clock import Clock
 from harness.formats.logs.csv_table import CsvFile, is_number
 from harness.formats.logs.headings import Headings, whole_quantity
@@ -43,7 +43,7 @@ def _numbers(cells: Sequence[str]) -> list[float]:
     for cell in cells:
         if not _is_value(cell):
             raise ValueError(f"holds {cell[:30]!r}, which is not a finite number")
-    return [float(cell.replace(",", ".")) for cell in cells]
+    return [float(cell.replace(",", ".").replace("\u2212", "-")) for cell in cells]
 
 
 def _ros2(cells: list[str]) -> Record:
@@ -51,31 +51,47 @@ def _ros2(cells: list[str]) -> Record:
         raise ValueError("is not a JointState, as the first row is")
     (names, rest), values = _names_and_rest(cells[3:]), {}
     for word in _FIELDS:  # an empty array is one empty cell
-        count = len(names) if rest and rest[0] else 0
+        if not rest:
+            raise ValueError(f"has no {word} for its joints: {listed(names, 12)}")
+        count = len(names) if rest[0] else 0
         values[word], rest = _numbers(rest[:count]), rest[count or 1 :]
+    if any(rest):
+        raise ValueError(f"has more values than its joints take: {listed(names, 12)}")
     return f"{cells[0]}{cells[1]:0>9}", names, values
 
 
 def _rostopic(header: list[str], first: list[str]) -> Form:
-    """An empty array is no cell at all, and another publisher's rows have another length."""
-    start = header.index("field.name0")
-    words = [word for word in _FIELDS if f"field.{word}0" in header]
-    time = header.index("field.header.stamp") if "field.header.stamp" in header else 0
-    stamped = time and (first[time].strip("0") or len(first[0]) < 12)
+    """The header is the first message's. Another publisher's rows have another length."""
+    places = {heading.lower(): place for place, heading in enumerate(header)}
+    count = sum(f"field.name{index}" in places for index in range(len(header)))
+    words = [word for word in _FIELDS if f"field.{word}0" in places]
+    recorded = places.get("%time", places.get("time", 0))
+    time = places.get("field.header.stamp", recorded)
+    stamped = time != recorded and (first[time].strip("0") or len(first[recorded]) < 12)
 
     def parse(cells: list[str]) -> Record:
-        names, rest = _names_and_rest(cells[start:])
-        if not names:
-            raise ValueError("names no joint")
-        rest, count = list(filter(None, rest)), len(names)
-        own = _FIELDS if len(rest) == 3 * count else words
-        values = {word: _numbers(rest[i * count : (i + 1) * count]) for i, word in enumerate(own)}
-        return cells[time if stamped else 0], names, values
+        if len(cells) == len(header):
+            keys = (f"field.{word}{index}" for word in ("name", *words) for index in range(count))
+            own = [cells[places[key]] for key in keys if key in places]
+            names, rest = own[:count], own[count:]
+        else:
+            names, rest = _names_and_rest(cells[places["field.name0"] :])
+        size, rest = len(names), rest if len(cells) == len(header) else list(filter(None, rest))
+        fields = words if len(rest) == size * len(words) else _FIELDS[: len(rest) // (size or 1)]
+        if not names or len(rest) != size * len(fields):
+            raise ValueError(
+                f"has {len(rest)} values for its joints: {listed(names, 12) or 'none'}"
+            )
+        values = {word: _numbers(rest[i * size : (i + 1) * size]) for i, word in enumerate(fields)}
+        return cells[time if stamped else recorded], names, values
 
     clock = "header stamps" if stamped else "the times of recording, as it has no stamps"
-    return Form(
-        f"read as rostopic's JointState, by the joints' names, with {clock}", "t [ns]", parse
-    )
+    note = f"read as rostopic's JointState, by the joints' names, with {clock}"
+    return Form(note, "t [ns]", parse)
+
+
+def is_rostopic(header: list[str]) -> bool:
+    return "field.name0" in map(str.lower, header)
 
 
 def _listed(cell: str) -> list[str]:
@@ -104,6 +120,7 @@ def _by_whole_quantities(header: list[str], first: list[str], headings: Headings
     if time is None or not places or len(first) <= max(places):
         return None
     has_lists = any(len(_listed(first[place])) > 1 or "[" in first[place] for place in places)
+    has_lists &= not all(is_number(first[place]) for place in places)  # with decimal commas
     if name is None and not has_lists:
         return None
 
@@ -127,7 +144,7 @@ def form_of(file: CsvFile, headings: Headings) -> Form | None:
     if file.header_line is None:
         note = "read as a JointState from ros2 topic echo, by the joints' names, with header stamps"
         return Form(note, "t [ns]", _ros2) if is_ros2_row(first) else None
-    if "field.name0" in file.header and len(first) > file.header.index("field.name0"):
+    if is_rostopic(file.header) and len(first) == len(file.header):
         return _rostopic(file.header, first)
     return _by_whole_quantities(file.header, first, headings)
 

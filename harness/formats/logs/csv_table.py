@@ -233,8 +233,10 @@ class CsvFile(Sheet):
         return not (is_row and _SPREADSHEET_ERROR.fullmatch(first.strip()))
 
     def _stamp(self, cell: str, line: int, place: int) -> float:
-        if not self._clock.reads_dates and math.isnan(self._number(cell, line, place)):
-            raise self._not_a_number(cell, line, place)
+        if not self._clock.reads_dates:
+            if not is_number(cell):
+                raise self._not_a_number(cell, line, place, "a finite number, or an ISO date")
+            self._number(cell, line, place)  # for its decimal mark
         try:
             return self._clock.since_origin(cell.replace(",", ".").replace("\u2212", "-"))
         except ValueError:

@@ -80,8 +80,8 @@ class Motion:
 
 def _completed(known: Sequence[Signal], curve: smoothing.Curve) -> tuple[Signal, Signal, Signal]:
     """`curve` is fitted to the last that is known."""
-    q, qd, qdd = [*known, *map(curve.derivative, range(1, 4 - len(known)))]
-    return q, qd, qdd
+    signals = [*known, curve.derivative(1), curve.derivative(2)]
+    return signals[0], signals[1], signals[2]
 
 
 def read_motion(path: Path, robot: Robot, options: LogOptions | None = None) -> Motion:

@@ -54,7 +54,7 @@ def open_log(path: Path, headings: Headings, options: LogOptions) -> Sheet:
             raise InputError.at(path, None, f"is {name}. Logs are read as CSV, .npz or ROS bags")
     first_bytes(path, 0, MAX_BYTES)
     tests = (
-        lambda cells: is_header(cells, headings) or "field.name0" in cells,
+        lambda cells: is_header(cells, headings) or csv_messages.is_rostopic(cells),
         lambda cells: csv_messages.is_header(cells, headings),
     )
     file = CsvFile(path, lambda cells: any(test(cells) for test in tests), csv_messages.is_ros2_row)
