@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from harness.errors import InputError
+from harness.interrupts import all_or_nothing
 
 MAX_MODEL_BYTES = 32 * 2**20
 _SNIFFED_BYTES = 2**16
@@ -91,20 +92,28 @@ def protect_inputs(out: Path, inputs: Iterable[Path | None]) -> None:
             raise InputError.at(out, None, "is an input of this command; choose another output")
 
 
+def require_writable(path: Path) -> None:
+    """Try now, leaving nothing behind, what would otherwise fail once the work is done."""
+    with _named_failure(path):
+        _require_file_or_nothing(path)
+        with on_trial(path, b""):
+            pass
+
+
 def write_files(contents: Mapping[Path, Content]) -> None:
     """Write every file in full before replacing any, so a failure leaves the old ones whole."""
     staged: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
             with _named_failure(path):
-                if path.exists() and not path.is_file():
-                    raise InputError.at(path, None, "exists and is not a regular file")
+                _require_file_or_nothing(path)
                 path.parent.mkdir(parents=True, exist_ok=True)
                 staged[path] = path.with_name(f".arm-harness-{secrets.token_hex(6)}.tmp")
                 _write_durably(staged[path], content)
-        for path, temporary in staged.items():
-            with _named_failure(path):
-                temporary.replace(path)
+        with all_or_nothing():
+            for path, temporary in staged.items():
+                with _named_failure(path):
+                    temporary.replace(path)
     finally:
         for temporary in staged.values():
             with contextlib.suppress(OSError):
@@ -126,6 +135,11 @@ def on_trial(path: Path, content: Content) -> Iterator[Path]:
             trial.unlink(missing_ok=True)
             for folder in created:
                 folder.rmdir()
+
+
+def _require_file_or_nothing(path: Path) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError.at(path, None, "exists and is not a regular file")
 
 
 def _write_durably(path: Path, content: Content) -> None:

@@ -6,11 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cases.states import generator, position_ranges
-from harness.dynamics.rne import NewtonEuler
+from harness.codegen.runner import Runner
+from harness.codegen.trace import trace
+from harness.dynamics.rne import newton_euler
+from harness.dynamics.vectors import Vector
+from harness.model.chain import chain_of
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
-_SAMPLES, _STARTS = 4000, 4
+_SAMPLES, _STARTS, _ROUNDS = 4000, 4, 30
+_SETTLED = 1e-12
+_ROUGHLY, _FULLY = 1e-7, 1e-15  # relative gains at which to stop: to pick a start, then to finish
+_LEAST_SHARE = 1e-4
+_NUDGE = 1e-6  # rad or m
 _NO_LOAD = 1e-9  # of the arm's largest: round-off, on a joint that gravity cannot load
 
 
@@ -33,8 +41,14 @@ class Holding:
         link: str | None = None,
         seed: int = 0,
     ) -> None:
-        self._empty = NewtonEuler(robot)
-        self._loaded = NewtonEuler(robot.with_payload(1.0, com, link=link))
+        chains = (chain_of(robot), chain_of(robot.with_payload(1.0, com, link=link)))
+        rest = [0.0] * robot.dof
+
+        def both(q: Vector) -> Vector:
+            own, loaded = (newton_euler(one, q, rest, rest, one.gravity) for one in chains)
+            return [*own, *(more - less for more, less in zip(loaded, own, strict=True))]
+
+        self._run = Runner(trace(both, ("q",), robot.dof))
         self._ranges = position_ranges(robot, within_limits=True)
         for column, joint in zip(self._ranges.T, robot.moving_joints, strict=True):
             if joint.prismatic and joint.limits:
@@ -42,10 +56,12 @@ class Holding:
         lower, upper = self._ranges
         self._poses = generator(seed, 5).uniform(lower, upper, (_SAMPLES, robot.dof))
         self._sampled = self._parts(self._poses)
+        self._largest_sampled = np.abs(self._sampled).max(axis=1)
 
     def _parts(self, q: Array) -> tuple[Array, Array]:
-        own = self._empty.gravity_torque(q)
-        return own, self._loaded.gravity_torque(q) - own
+        """g(q) and h(q)."""
+        both = self._run(np.atleast_2d(q)).reshape(*q.shape[:-1], 2, -1)
+        return both[..., 0, :], both[..., 1, :]
 
     def torque(self, q: Array, mass: float) -> Array:
         own, per_kilogram = self._parts(q)
@@ -58,27 +74,39 @@ class Holding:
 
     def worst_one_way(self, joint: int, mass: float, sign: float) -> Extreme:
         """The pose with the largest `sign` times holding torque at this joint, and that value."""
+        sampled = sign * (self._sampled[0] + mass * self._sampled[1])
+        if np.abs(sampled[:, joint]).max() <= _NO_LOAD * np.abs(sampled).max():
+            return Extreme(np.clip(0.0, *self._ranges), 0.0)
+        starts = self._poses[np.argsort(-sampled[:, joint])[:_STARTS]]
+        peaks = (self._climb(start, joint, mass, sign, _ROUGHLY) for start in starts)
+        return self._climb(max(peaks, key=lambda peak: peak.value).q, joint, mass, sign, _FULLY)
+
+    def _climb(self, q: Array, joint: int, mass: float, sign: float, tolerance: float) -> Extreme:
+        """To the nearest maximum."""
         from scipy.optimize import minimize
 
-        sampled = sign * (self._sampled[0] + mass * self._sampled[1])
-        unit, nudge = np.abs(sampled[:, joint]).max(), 1e-6 * np.eye(self._poses.shape[1])
-        if unit <= _NO_LOAD * np.abs(sampled).max():
-            return Extreme(np.clip(0.0, *self._ranges), 0.0)
+        sizes = self._largest_sampled[0] + mass * self._largest_sampled[1]
+        unit, nudges = sizes[joint], np.outer([0, _NUDGE, -_NUDGE], np.arange(len(q)) == joint)
+        if unit <= _NO_LOAD * sizes.max():
+            return Extreme(q, 0.0)
+        # Outer joints move little mass. Scaled by that, all are alike to the search.
+        scale = np.sqrt(np.clip(sizes / unit, _LEAST_SHARE, 1))
 
-        def objective(q: Array) -> tuple[float, Array]:
-            sizes = sign * self.torque(np.vstack([q, q + nudge, q - nudge]), mass)[:, joint] / unit
-            above, below = np.split(sizes[1:], 2)
-            return -sizes[0], (below - above) / 2e-6
+        def objective(scaled: Array) -> tuple[float, Array]:
+            # Holding torque is the gradient of the potential energy, so dg_j/dq_i = dg_i/dq_j:
+            # moving this joint alone gives the whole gradient.
+            here, above, below = sign / unit * self.torque(scaled / scale + nudges, mass)
+            return -here[joint], (below - above) / (2 * _NUDGE * scale)
 
-        options = {"ftol": 1e-15, "gtol": 1e-9}
-        runs = [
-            minimize(
-                objective, q, jac=True, method="L-BFGS-B", bounds=self._ranges.T, options=options
-            )
-            for q in self._poses[np.argsort(-sampled[:, joint])[:_STARTS]]
-        ]
-        best = min(runs, key=lambda run: run.fun)
-        return Extreme(best.x, float(-best.fun * unit))
+        found = minimize(
+            objective,
+            q * scale,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=(self._ranges * scale).T,
+            options={"ftol": tolerance, "gtol": 1e-9},
+        )
+        return Extreme(np.clip(found.x / scale, *self._ranges), float(-found.fun * unit))
 
     def largest_payload(self, joint: int, lower: float, upper: float) -> Extreme:
         """The most that a joint with this torque range always holds, and the pose that sets it.
@@ -101,12 +129,23 @@ class Holding:
         if leverage.max() <= _NO_LOAD * np.abs(self._sampled[1]).max():
             return best
         # Each pose bounds the payload from above; the worst pose at that payload tightens it.
-        q = best.q
-        for _ in range(30):
+        worst = best.q
+        for _ in range(_ROUNDS):
+            tighter = self._tightened(worst, joint, sign, limit)
+            if not tighter.value < best.value * (1 - _SETTLED):
+                break
+            best = tighter
+            worst = self.worst_one_way(joint, best.value, sign).q
+        return best
+
+    def _tightened(self, q: Array, joint: int, sign: float, limit: float) -> Extreme:
+        """The least payload that reaches the limit in a pose near this one."""
+        best = Extreme(q, math.inf)
+        for _ in range(_ROUNDS):
             own, per_kilogram = (sign * part[joint] for part in self._parts(q))
             mass = (limit - own) / per_kilogram if per_kilogram > 0 else math.inf
-            if not mass < best.value * (1 - 1e-12):
+            if not mass < best.value * (1 - _SETTLED):
                 break
             best = Extreme(q, float(mass))
-            q = self.worst_one_way(joint, mass, sign).q
+            q = self._climb(q, joint, mass, sign, _FULLY).q
         return best

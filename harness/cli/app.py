@@ -3,12 +3,12 @@
 import gc
 import io
 import os
-import signal
 import sys
 from typing import Annotated, NoReturn
 
 import typer
 
+from harness import interrupts
 from harness.cli import models, motions, verdicts
 from harness.errors import EngineError, HarnessError, InexactError
 from harness.version import __version__
@@ -48,15 +48,15 @@ def _root(
 def _fail(message: str, status: int) -> NoReturn:
     from harness.cli.output import tell
 
-    tell(f"error: {message}")
+    if not interrupts.received():  # an import that is interrupted fails with another error
+        tell(f"error: {message}")
     sys.exit(status)
 
 
-def main() -> None:
+def run() -> None:
     # Many small matrices: BLAS threads only spin, and take the cores from our own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # as in the workers
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

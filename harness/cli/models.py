@@ -26,12 +26,14 @@ def export(
 ) -> None:
     """Write a model that every engine runs alike."""
     from harness.cli.output import ready_engines, tell
+    from harness.files import require_writable
     from harness.formats.packages import Search
     from harness.report.terminal import make_console, say
     from harness.tasks.export import export as run
     from harness.tasks.export import verifiers_of
 
     search = Search.of(shared.pairs("--package", package), shared.pairs("--arg", arg), floating)
+    require_writable(out)
     ready_engines(verifiers_of(out))
     result, console = run(robot, out, search, smallest_change), make_console()
     for warning in result.buried:
@@ -64,13 +66,14 @@ def derive(
     arg: shared.XacroArguments = None,
 ) -> None:
     """Write a robot's dynamics as equations, C or Python."""
-    from harness.files import protect_inputs, write_files
+    from harness.files import protect_inputs, require_writable, write_files
     from harness.report.terminal import make_console, say
     from harness.tasks.derive import derive as run
 
     model = shared.load(robot, package, arg)
     if out:
         protect_inputs(out, [model.path])
+        require_writable(out)
     printed = ".txt" if method == "explicit" else ".py"
     result, console = (
         run(model, method, out.suffix if out else printed, significance),
@@ -114,19 +117,22 @@ def payload(
     arg: shared.XacroArguments = None,
 ) -> None:
     """Find the worst holding torques and the largest payload."""
+    from harness.cli.output import progress_bar
     from harness.report.terminal import make_console, say, show_table
     from harness.tasks.payload import study_payload
 
     model, console = shared.load(robot, package, arg), make_console()
-    study = study_payload(
-        model,
-        mass,
-        shared.numbers("--com", com, 3),
-        link,
-        None if limits is None else shared.numbers("--limits", limits, model.dof),
-        None if pose is None else shared.numbers("--pose", pose, model.dof),
-        seed,
-    )
+    with progress_bar("Searching each joint's worst pose") as progress:
+        study = study_payload(
+            model,
+            mass,
+            shared.numbers("--com", com, 3),
+            link,
+            None if limits is None else shared.numbers("--limits", limits, model.dof),
+            None if pose is None else shared.numbers("--pose", pose, model.dof),
+            seed,
+            progress,
+        )
     for table in study.tables:
         show_table(console, table)
         console.line()

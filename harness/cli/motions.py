@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from harness.model.frames import Array
     from harness.model.robot import Robot
 
+_CSV_SUFFIXES = (".csv", ".txt", ".dat", "")
+
 Out = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The CSV to write; by default, print.")
 ]
@@ -36,40 +38,44 @@ def _remarks(name: str, robot: "Robot") -> list[str]:
     return [*stand_in, *precision_notes(robot, [name], Tolerances()), *robot.remarks]
 
 
-def _deliver(
-    columns: "dict[str, Array]",
-    figure: "Figure",
-    out: Path | None,
-    plot: Path | None,
-    inputs: list[Path | None],
-) -> None:
-
-    from harness.cli.output import tell
+def _plot_file(out: Path | None, plot: Path | None, inputs: list[Path | None]) -> Path | None:
+    """Where the plot goes. Refuses, before the work, any output that could not be written."""
     from harness.errors import InputError
-    from harness.files import Content, protect_inputs, write_files
-    from harness.formats.logs.csv_table import csv_lines
-    from harness.report.plots import png_of
+    from harness.files import protect_inputs, require_writable
     from harness.report.store import protect_strangers
 
-    header = [
-        "t",
-        *(
-            f"{x}{j + 1}"
-            for x, values in columns.items()
-            if x != "t"
-            for j in range(values.shape[1])
-        ),
-    ]
-    lines = csv_lines(header, list(columns.values()))
+    if out and out.suffix.lower() not in _CSV_SUFFIXES:
+        cause = f"we do not write {out.suffix} files; the table is CSV, so name it {out.stem}.csv"
+        raise InputError.at(out, None, cause)
+    if out:
+        protect_inputs(out, inputs)
+        require_writable(out)
     if out and not plot:
         plot = out.with_name(f"{out.stem}.png")
         protect_strangers([plot])
-    if plot and (plot.suffix.lower() != ".png" or plot == out):
-        raise InputError.at(plot, None, "the plot needs a .png file of its own")
+    if plot:
+        if plot.suffix.lower() != ".png":
+            raise InputError.at(plot, None, "the plot needs a .png file of its own")
+        protect_inputs(plot, inputs)
+        require_writable(plot)
+    return plot
+
+
+def _deliver(
+    columns: "dict[str, Array]", figure: "Figure", out: Path | None, plot: Path | None
+) -> None:
+    from harness.cli.output import tell
+    from harness.files import Content, write_files
+    from harness.formats.logs.csv_table import csv_lines
+    from harness.report.plots import png_of
+
+    header = ["t"]
+    for name, values in columns.items():
+        if name != "t":
+            header += [f"{name}{joint + 1}" for joint in range(values.shape[1])]
+    lines = csv_lines(header, list(columns.values()))
     files: dict[Path, Content] = {out: lines} if out else {}
     files |= {plot: png_of(figure)} if plot else {}
-    for path in files:
-        protect_inputs(path, inputs)
     write_files(files)
     if not out:
         sys.stdout.writelines(block.decode() for block in lines)
@@ -107,18 +113,13 @@ def torques(
 
     limit = Tolerances().overridden(shared.tolerances(tolerance, "logged")).logged
     dynamics = _dynamics(backend, shared.load(robot, package, arg), payload, no_armature)
+    plot = _plot_file(out, plot, [motion, dynamics.robot.path])
     options = LogOptions.of(shared.joined(columns), topic, shared.positions(lock), smooth)
     path = read_motion(motion, dynamics.robot, options)
     study, console = study_torques(dynamics, path, limit), make_console(stderr=not out)
     table = {"t": path.start + path.t, "tau": study.tau}
     del path  # a long log is most of the memory, and plotting needs some
-    _deliver(
-        table,
-        study.figure,
-        out,
-        plot,
-        [motion, dynamics.robot.path],
-    )
+    _deliver(table, study.figure, out, plot)
     show_table(console, study.table)
     for note in [*study.notes, *_remarks(backend, dynamics.robot)]:
         say(console, f"note: {note}")
@@ -148,6 +149,7 @@ def simulate(
     from harness.tasks.simulate import simulate as run
 
     dynamics = _dynamics(backend, shared.load(robot, package, arg), payload, no_armature)
+    plot = _plot_file(out, plot, [history, dynamics.robot.path])
     start = {"--q0": q0, "--qd0": qd0}
     q, qd = (
         None if x is None else shared.numbers(name, x, dynamics.robot.dof)
@@ -155,7 +157,7 @@ def simulate(
     )
     replay = run(dynamics, history, q, qd, hold)
     columns = {"t": replay.t, "q": replay.q, "qd": replay.qd}
-    _deliver(columns, replay.figure, out, plot, [history, dynamics.robot.path])
+    _deliver(columns, replay.figure, out, plot)
     for note in [*replay.notes, *_remarks(backend, dynamics.robot)]:
         tell(f"note: {note}")
     if replay.warning:

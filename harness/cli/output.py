@@ -9,7 +9,7 @@ import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from harness.errors import InputError
-from harness.files import protect_inputs
+from harness.files import protect_inputs, require_writable
 from harness.report.store import REPORT_FILES, protect_strangers, write_report
 from harness.report.terminal import make_console, say, show_report
 from harness.results import Report
@@ -63,6 +63,8 @@ class Outputs:
             protect_inputs(file, sources)
             if file.resolve() in (other.resolve() for other in files[:index]):
                 raise InputError.at(file, None, "is named for two outputs; give each its own")
+        for file in [*files, *([self.markdown / "summary.md"] if self.markdown else [])]:
+            require_writable(file)
 
     def finish(self, report: Report) -> None:
         # Files first, so that a closed pipe cannot cost them. A failed write still shows all.

@@ -153,11 +153,14 @@ def compare(
     """Say whether two descriptions, or one and a log, have the same dynamics."""
     from harness.arms import NAMES
     from harness.cli.output import Outputs
+    from harness.files import require_writable
     from harness.tasks.compare import compare as run
     from harness.tasks.compare import names_a_log
 
     outputs = Outputs(out, junit, sarif=sarif, verbose=verbose)
     outputs.guard([first, second, write])
+    if write:
+        require_writable(write)
     ours, theirs = (
         name if name in NAMES or names_a_log(name) else shared.load(name, package, arg)
         for name in (first, second)

@@ -4,12 +4,13 @@ import math
 import os
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from harness.codegen.emit import python_function
 from harness.codegen.native import Native
+from harness.codegen.one_state import OneState
 from harness.codegen.program import Program
 from harness.codegen.vectorised import Array, Vectorised
 
@@ -17,8 +18,11 @@ from harness.codegen.vectorised import Array, Vectorised
 _FEW_STATES = 32
 # Compiling costs about as much as running this many states on NumPy, whatever the program's size.
 STATES_THAT_REPAY_COMPILING = 100_000
+SINGLE_STATES_THAT_REPAY_COMPILING = 5_000  # the same, against plain Python
 # LLVM's time grows faster than the program; beyond this it is never repaid.
 _MAX_COMPILED_STEPS = 40_000
+
+_Kernel = TypeVar("_Kernel")
 
 
 class Runner:
@@ -26,11 +30,14 @@ class Runner:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self._states_run = 0
+        self.one_state: OneState | None = None
+        self._states_run = self._states_run_singly = 0
 
     def __call__(self, *arguments: Array) -> Array:
         states, size = len(arguments[0]), len(self.program.outputs)
         if states <= _FEW_STATES:
+            if (compiled := self._one_by_one(arguments)) is not None:
+                return compiled
             try:
                 rows = list(map(self._python, *(argument.tolist() for argument in arguments)))
                 return np.array(rows, dtype=float).reshape(states, size)
@@ -41,6 +48,22 @@ class Runner:
         repaid = self._states_run >= STATES_THAT_REPAY_COMPILING
         if not (repaid and self.native and self.native.run(arguments, out)):
             self._vectorised.run(arguments, out)
+        return out
+
+    def _one_by_one(self, arguments: tuple[Array, ...]) -> Array | None:
+        """As machine code, once enough states have come singly; None where that cannot be."""
+        if self._states_run_singly < SINGLE_STATES_THAT_REPAY_COMPILING:
+            self._states_run_singly += len(arguments[0])
+            if self._states_run_singly >= SINGLE_STATES_THAT_REPAY_COMPILING:
+                self.one_state = self._compiled(OneState)
+        if self.one_state is None:
+            return None
+        out = np.empty((len(arguments[0]), len(self.program.outputs)))
+        for row in range(len(out)):
+            results = self.one_state.run(*[argument[row] for argument in arguments])
+            if results is None:
+                return None
+            out[row] = results
         return out
 
     @cached_property
@@ -56,10 +79,13 @@ class Runner:
 
     @cached_property
     def native(self) -> Native | None:
+        return self._compiled(Native)
+
+    def _compiled(self, kind: Callable[[Program], _Kernel]) -> _Kernel | None:
         switched_off = os.environ.get("ARM_HARNESS_COMPILE") == "0"
         if switched_off or len(self.program.steps) > _MAX_COMPILED_STEPS:
             return None
         try:
-            return Native(self.program)
+            return kind(self.program)
         except (ImportError, OSError, RuntimeError):  # no llvmlite, or one too old or broken
             return None

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from harness.codegen.one_state import OneState
 from harness.codegen.program import Program
 from harness.codegen.runner import Runner
 from harness.codegen.trace import trace
@@ -25,6 +27,7 @@ class Formulation(Backend):
     def __init__(self, robot: Robot) -> None:
         super().__init__(robot)
         self.chain = chain_of(robot)
+        self._one_state: OneState | None = None
 
     @abstractmethod
     def torque_equations(self, q: Vector, qd: Vector, qdd: Vector) -> Vector:
@@ -40,16 +43,27 @@ class Formulation(Backend):
 
     @cached_property
     def mass_program(self) -> Program:
+        return self._trace_mass(self.mass_equations)
+
+    def _trace_mass(self, equations: Callable[[Vector], Matrix]) -> Program:
         def entries(q: Vector) -> Vector:
-            return [entry for row in self.mass_equations(q) for entry in row]
+            return [entry for row in equations(q) for entry in row]
 
         return trace(entries, ("q",), self.robot.dof)
+
+    def inverse_dynamics(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
+        # In a control loop, the general checks would cost several times the dynamics.
+        if self._one_state and (tau := self._one_state.run(q, qd, qdd)) is not None:
+            return tau
+        return super().inverse_dynamics(q, qd, qdd)
 
     def link_poses(self, q: Array) -> Array:
         return self.chain.link_poses(q)
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
-        return self._run_torque(q, qd, qdd)
+        tau = self._run_torque(q, qd, qdd)
+        self._one_state = self._run_torque.one_state
+        return tau
 
     def _mass_matrix(self, q: Array) -> Array:
         return self._run_mass(q).reshape(len(q), self.robot.dof, self.robot.dof)

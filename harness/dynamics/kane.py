@@ -7,6 +7,7 @@ partial velocities. Vectors are in the body's frame, and its reference point is 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from harness.codegen.trace import Scalar
 from harness.dynamics.formulation import Formulation
@@ -149,6 +150,10 @@ class KaneWithBodySpeeds(Kane):
         rates = [dict(enumerate(row)) for row in inverse] + _joint_rates(len(q))[3:]  # (2.19)
         forces = generalized_forces(self.chain, q, qd, qdd, rates)
         return [*apply(axes, forces[:3]), *forces[3:]]
+
+    def inverse_dynamics(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
+        """Without the short cut for single states, which would not notice a singular pose."""
+        return self._call(self._inverse_dynamics, q=q, qd=qd, qdd=qdd)
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
         self._require_regular(q)

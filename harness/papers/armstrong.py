@@ -35,6 +35,7 @@ def section() -> Section:
     states = random_states(puma, 1000, generator(0, 7))
     exact = rne.inverse_dynamics(*states)
     abbreviated = short.inverse_dynamics(*states)
+    mass_error = np.abs(short.mass_matrix(states.q) - rne.mass_matrix(states.q)).max()
     claims = [
         ["Deriving the model (section 2)", "five weeks by hand", f"{seconds:.1f} s in this run"],
         ["Operations, full explicit torque (Table 1)", "1,165", torque_count],
@@ -57,6 +58,7 @@ def section() -> Section:
             f"{np.abs(abbreviated - exact).max():.2g} N m at most, and "
             f"{relative_error(abbreviated, exact).size:.1%} of a joint's peak",
         ],
+        ["Mass matrix error, abbreviated at 1%", "not stated", f"{mass_error:.2g} kg m^2 at most"],
     ]
     note = (
         "Counted from the emitted code. "

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,15 +36,19 @@ def study_payload(
     limits: Sequence[float] | None = None,
     pose: Sequence[float] | None = None,
     seed: int = 0,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> PayloadStudy:
     robot.with_payload(mass, com, link=link)  # refuses a bad payload before the search
     if limits is not None and min(limits) <= 0:
         raise InputError("torque limits must be positive")
     allowed = robot.torque_ranges if limits is None else np.outer(limits, [-1, 1])
     holding, joints = Holding(robot, tuple(com), link, seed), range(robot.dof)
-    both_ways = [[holding.worst_one_way(j, mass, sign) for sign in (-1, 1)] for j in joints]
+    both_ways, largest = [], []
+    for joint in joints:
+        progress(joint, robot.dof)
+        both_ways.append([holding.worst_one_way(joint, mass, sign) for sign in (-1, 1)])
+        largest.append(holding.largest_payload(joint, *allowed[joint]))
     worst = [max(ends, key=lambda extreme: extreme.value) for ends in both_ways]
-    largest = [holding.largest_payload(j, *allowed[j]) for j in joints]
     carrier = robot.links[robot.link_index(link)].name
     tables = [_worst_table(robot, f"{mass:g} kg on link {carrier!r}", both_ways, largest, allowed)]
     poses = dict(robot.poses) | ({"given": tuple(pose)} if pose else {})

@@ -1,6 +1,7 @@
 """Python, NumPy and compiled runs of one trace give the same numbers."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,7 +10,11 @@ from support import ARMS, gap, random_tree
 import harness
 from harness.backends import FORMULATIONS
 from harness.codegen.native import Native
-from harness.codegen.runner import STATES_THAT_REPAY_COMPILING, Runner
+from harness.codegen.runner import (
+    SINGLE_STATES_THAT_REPAY_COMPILING,
+    STATES_THAT_REPAY_COMPILING,
+    Runner,
+)
 from harness.codegen.trace import sin_cos, trace
 from harness.codegen.vectorised import Vectorised
 
@@ -99,3 +104,40 @@ def test_an_unwritable_cache_and_a_missing_compiler_are_harmless(tmp_path, monke
     runner = Runner(TRIG)
     assert runner(np.ones((STATES_THAT_REPAY_COMPILING, 1)))[-1, 1] == pytest.approx(np.cos(1))
     assert runner.native is None
+
+
+def in_a_loop(name, robot):
+    """A backend that has been called often enough to compile for single states."""
+    dynamics, state = harness.backend(name, robot), np.full(robot.dof, 0.4)
+    for _ in range(SINGLE_STATES_THAT_REPAY_COMPILING):
+        dynamics.inverse_dynamics(state, state, state)
+    assert dynamics._run_torque.one_state
+    return dynamics
+
+
+@pytest.mark.parametrize("name", FORMULATIONS)
+def test_compiled_single_states_equal_mujoco_from_any_thread(name):
+    puma = harness.load("puma560")
+    dynamics = in_a_loop(name, puma)
+    q, qd, qdd = np.asfortranarray(np.random.default_rng(0).uniform(-3, 3, (3, 2000, 6)))
+    with ThreadPoolExecutor(4) as pool:
+        tau = list(pool.map(dynamics.inverse_dynamics, q, qd, qdd))
+    assert gap(tau, harness.backend("mujoco", puma).inverse_dynamics(q, qd, qdd)) < 1e-10
+    assert tau[0].flags.writeable and not np.shares_memory(tau[0], tau[1])
+
+
+def test_compiled_single_states_take_and_refuse_what_the_first_call_did():
+    puma = harness.load("puma560")
+    warm, cold, good = in_a_loop("rne", puma), harness.backend("rne", puma), np.arange(6.0)
+    unusual = [good.astype(kind) for kind in (int, "f4", ">f8")]
+    for values in (*unusual, good.tolist(), np.tile(good, (3, 1)), good * 1e15):
+        expected = cold.inverse_dynamics(values, good, good)
+        assert warm.inverse_dynamics(values, good, good) == pytest.approx(expected, abs=1e-9)
+    for bad, words in [
+        (good[:5], "has shape"),
+        (good + np.inf, "not finite"),
+        (good * np.nan, "not finite"),
+    ]:
+        for state in [(bad, good, good), (good, bad, good), (good, good, bad)]:
+            with pytest.raises(harness.HarnessError, match=words):
+                warm.inverse_dynamics(*state)

@@ -257,3 +257,11 @@ def test_the_command_compares_a_file_with_its_export(tmp_path):
     assert run("export", MODELS / "baseline.urdf", "--out", tmp_path / "a.usd").returncode == 0
     done = run("compare", MODELS / "baseline.urdf", tmp_path / "a.usd")
     assert done.returncode == 0 and "single precision" in done.stdout
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])
+def test_a_text_layer_in_another_encoding_is_refused_by_name(tmp_path, encoding):
+    path = tmp_path / "robot.usda"
+    path.write_bytes('#usda 1.0\n(\n doc = "caf\xe9"\n)\n'.encode(encoding))
+    with pytest.raises(harness.HarnessError, match="robot.usda.*saved as UTF-8"):
+        harness.load(path)

@@ -38,6 +38,7 @@ def test_compiled_c_agrees_with_mujoco(tmp_path, robot, method):
         ("puma560", "explicit", 0, "inverse_dynamics", 900),
         ("puma560", "explicit", 0, "mass_matrix", 240),
         ("puma560", "explicit", 0.01, "inverse_dynamics", 305),
+        ("puma560", "explicit", 0.01, "mass_matrix", 25),
         ("puma560", "rne", 0, "inverse_dynamics", 400),
         ("intelledex605", "kane", 0, "inverse_dynamics", 1000),
     ],

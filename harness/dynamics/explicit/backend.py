@@ -1,9 +1,10 @@
 """The explicit model as a backend: A qdd + B [qd qd] + C [qd^2] + g."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from harness.codegen.program import Program
 from harness.codegen.trace import Scalar
 from harness.dynamics.explicit.energy import MAX_TERMS, Elements, derive_elements, derive_energies
 from harness.dynamics.explicit.nesting import Evaluator
@@ -67,6 +68,15 @@ class Explicit(Formulation):
     def mass_equations(self, q: Vector) -> Matrix:
         return self._mass(*self._working_form, q)
 
+    @cached_property
+    def mass_program(self) -> Program:
+        programs = [self._trace_mass(self.mass_equations)]
+        if self.significance:
+            programs.append(
+                self._trace_mass(partial(self._mass, *self._working_form, nested=False))
+            )
+        return min(programs, key=lambda program: program.count.arithmetic)
+
     def evaluate_equations(self, q: Array, qd: Array, qdd: Array) -> tuple[Array, Array]:
         """Torques and mass matrices from the equations as printed, not as rearranged for speed."""
         form, zero = (self.equations, np.eye(self.robot.dof)), np.zeros(len(q))
@@ -89,11 +99,13 @@ class Explicit(Formulation):
             rows[i].append((terms, (1.0 if j == k else 2.0) * rate[j] * rate[k]))
         return apply(coordinates.T.tolist(), [evaluate.weighted_sum(row) for row in rows])
 
-    def _mass(self, equations: Equations, coordinates: Array, q: Vector) -> Matrix:
+    def _mass(
+        self, equations: Equations, coordinates: Array, q: Vector, nested: bool = True
+    ) -> Matrix:
         evaluate, n = Evaluator(self.chain, q), len(q)
         mass: list[list[Scalar]] = [[0.0] * n for _ in range(n)]
         for (i, j), terms in equations.mass.items():
-            mass[i][j] = mass[j][i] = evaluate(terms)
+            mass[i][j] = mass[j][i] = evaluate(terms) if nested else evaluate.term_by_term(terms)
         back = coordinates.T.tolist()
         half = [apply(back, row) for row in mass]
         full = [apply(back, column) for column in zip(*half, strict=True)]

@@ -42,6 +42,15 @@ class Evaluator:
     def __call__(self, terms: Terms) -> Scalar:
         return self.weighted_sum([(terms, 1.0)])
 
+    def term_by_term(self, terms: Terms) -> Scalar:
+        """Without nesting, which spends a multiplication on a sum that is too short to share."""
+        total: Scalar = 0.0
+        for monomial, value in terms.items():
+            size = float(f"{abs(value):.13g}")  # so that a term in two elements is shared
+            product = math.prod(map(self._factor, monomial), start=size)
+            total = total + math.copysign(1, value) * product
+        return total
+
     def weighted_sum(self, parts: Iterable[tuple[Terms, Scalar]]) -> Scalar:
         """The sum of element times weight. Elements equal up to sign are multiplied once."""
         alike: dict[tuple[int, float], tuple[float, Scalar, Scalar]] = {}

@@ -1,5 +1,6 @@
 """Open a USD stage, and read its prims in SI units, keeping count of what was read."""
 
+import codecs
 import math
 import re
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ from harness.optional import captured_output, require
 SUFFIXES = (".usd", ".usda", ".usdc")
 _MAX_BYTES = 2**30
 _MAX_INDEXED_BYTES = 2**25
+_ENCODING = "its text layers must be saved as UTF-8, without a byte-order mark"
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _TOKENS = re.compile(
     r'^\s*(?:def|over|class)\s+(?:\w+\s+)?"([^"]+)"'
     r'|"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|@[^@\n]*@|#.*|([{}])',
@@ -89,7 +92,14 @@ class Stage:
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:
-    said = [" ".join(one.commentary.split()) for one in error.args if hasattr(one, "commentary")]
+    try:
+        said = [
+            " ".join(one.commentary.split()) for one in error.args if hasattr(one, "commentary")
+        ]
+    except UnicodeError:  # USD's message quotes the bytes that it stumbled on
+        return InputError.at(path, None, f"is not USD: {_ENCODING}")
+    if first_bytes(path, 3, _MAX_BYTES).startswith(_BYTE_ORDER_MARKS):
+        return InputError.at(path, 1, f"is not USD: {_ENCODING}")
     for message in said:
         if located := re.match(r"(.*?):(\d+):\d+: (.*)", message):
             file = path if located[1] == str(path.absolute()) else located[1]
