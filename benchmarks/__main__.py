@@ -7,12 +7,18 @@ import sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads; idle BLAS threads spin
 
 from benchmarks.commands import commands
-from benchmarks.dynamics import adapters, batches, scaling
+from benchmarks.dynamics import adapters, batches, scaling, single_states
 from harness.backends import versions
 from harness.workers import core_count
 
 # Commands come first: a child's peak memory counts from its parent's size.
-TABLES = {"commands": commands, "batches": batches, "adapters": adapters, "scaling": scaling}
+TABLES = {
+    "commands": commands,
+    "batches": batches,
+    "single-states": single_states,
+    "adapters": adapters,
+    "scaling": scaling,
+}
 
 if unknown := set(sys.argv[1:]) - TABLES.keys():
     sys.exit(f"unknown table {', '.join(unknown)}; valid: {', '.join(TABLES)}")

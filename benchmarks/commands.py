@@ -1,72 +1,119 @@
-"""Whole commands, as a user runs them."""
+"""Whole commands, as a user runs them, each against a yardstick that takes turns with it."""
 
 import compileall
+import contextlib
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-
-import numpy as np
+from typing import NamedTuple
 
 import harness
 from benchmarks.common import Row, chain_toml, iiwa_path
-from harness.cases.states import fast_motion
+from benchmarks.inputs import folder_of_arms, puma_log, tree_urdf
+
+Command = Sequence[object]  # the arguments of Python
+
+_FLOOR = """
+import sys, mujoco, pybullet
+mujoco.MjModel.from_xml_path(sys.argv[1])
+pybullet.connect(pybullet.DIRECT)
+pybullet.loadURDF(sys.argv[1])
+"""
+_NUMPY_ALONE = """
+import sys, numpy
+table = numpy.loadtxt(sys.argv[1], delimiter=",", skiprows=1)
+numpy.savetxt("copy.csv", table[:, :7], delimiter=",")
+"""
 
 
-def _tree_urdf(path: Path) -> Path:
-    """Five limbs of six joints, with full inertia tensors."""
-    inertial = (
-        '<inertial><origin xyz="0.05 0.01 0.02"/><mass value="1"/>'
-        '<inertia ixx="0.01" iyy="0.012" izz="0.014" ixy="0.001" ixz="0.002" iyz="0.001"/>'
-        "</inertial>"
-    )
-    parts = [f'<link name="l0">{inertial}</link>']
-    for i in range(1, 31):
-        parts.append(
-            f'<link name="l{i}">{inertial}</link><joint name="j{i}" type="continuous">'
-            f'<parent link="l{0 if i % 6 == 1 else i - 1}"/><child link="l{i}"/>'
-            f'<origin xyz="0.1 0.02 0.05" rpy="{i} 0.3 0.2"/><axis xyz="0 0 1"/></joint>'
-        )
-    path.write_text('<robot name="tree">\n' + "\n".join(parts) + "\n</robot>")
-    return path
+class Cost(NamedTuple):
+    seconds: float
+    mebibytes: float  # the peak of the largest process
 
 
-def _run(arguments: list[object], folder: str) -> tuple[float, float]:
-    """Seconds, and the peak MiB of the largest process."""
-    command = [sys.executable, "-m", "harness", *map(str, arguments)]
+def _ours(*arguments: object) -> Command:
+    return ["-m", "harness", *arguments]
+
+
+def _cost(arguments: Command) -> Cost:
+    command = [sys.executable, *map(str, arguments)]
     started, quiet = time.perf_counter(), subprocess.DEVNULL
-    with subprocess.Popen(command, cwd=folder, stdout=quiet, stderr=quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status):
-        raise AssertionError(f"failed: {' '.join(command)}")
-    return time.perf_counter() - started, usage.ru_maxrss / 2**10
+    with tempfile.TemporaryFile() as errors:
+        with subprocess.Popen(command, stdout=quiet, stderr=errors) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        errors.seek(0)
+        said = errors.read().decode()
+    if os.waitstatus_to_exitcode(status) not in (0, 1) or "error" in said.lower():  # 1: a finding
+        raise AssertionError(f"failed: {' '.join(command)}\n{said}")
+    return Cost(time.perf_counter() - started, usage.ru_maxrss / 2**10)
+
+
+def _row(label: str, work: Command, against: str, yardstick: Command, rounds: int = 3) -> Row:
+    ours, theirs = map(
+        min, zip(*((_cost(work), _cost(yardstick)) for _ in range(rounds)), strict=True)
+    )
+    times = [f"{ours.seconds:.1f}", f"{theirs.seconds:.2f}", f"{ours.seconds / theirs.seconds:.1f}"]
+    return [label, against, *times, f"{ours.mebibytes:.0f}, {theirs.mebibytes:.0f}"]
 
 
 def commands() -> Iterator[Row]:
-    yield ["Command", "Seconds (median of 3)", "MiB, largest process"]
+    yield ["Command", "Against", "Ours, s", "That, s", "Ratio", "MiB of each"]
     compileall.compile_dir(Path(harness.__file__).parent, quiet=1)  # as pip does on installing
-    with tempfile.TemporaryDirectory() as folder:
-        six, seven = (chain_toml(Path(folder, f"general{n}.toml"), n) for n in (6, 7))
-        header = ",".join(["t", *(f"{x}{j}" for x in ("q", "qd", "qdd") for j in range(1, 7))])
-        with Path(folder, "motion.csv").open("w") as motion:
-            motion.write(header + "\n")
-            for t in np.split(np.arange(1_000_000) / 1000, 100):
-                np.savetxt(motion, np.column_stack([t, *fast_motion(6, t)]), "%.9g", ",")
-        tree = _tree_urdf(Path(folder, "tree.urdf"))
-        runs: dict[str, list[object]] = {
-            "`--help`": ["--help"],
-            "`check`, iiwa with its meshes": ["check", iiwa_path(), "--allow", "damping-unstable"],
-            "`check`, a 30-joint tree": ["check", tree],
-            "`validate`, with its report": ["validate"],
-            "`derive` to C, PUMA": ["derive", "puma560", "--out", "model.c"],
-            "`derive` to C, a general six-joint arm": ["derive", six, "--out", "model.c"],
-            "`derive` to C, a general seven-joint arm": ["derive", seven, "--out", "model.c"],
-            "`torques`, a million rows": ["torques", "puma560", "motion.csv", "--out", "tau.csv"],
-        }
-        for label, arguments in runs.items():
-            seconds, memory = zip(*(_run(arguments, folder) for _ in range(3)), strict=True)
-            yield [label, f"{statistics.median(seconds):.2f}", f"{max(memory):.0f}"]
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        yield from _on_models()
+        yield from _on_logs()
+        yield from _on_folders()
+
+
+def _on_models() -> Iterator[Row]:
+    floor = ("the floor", ["-c", _FLOOR, iiwa_path()])
+    yield _row("`check`, iiwa with its meshes", _ours("check", iiwa_path()), *floor)
+    yield _row("`validate`, with its report", _ours("validate"), *floor)
+    yield _row("`derive` to C, PUMA", _ours("derive", "puma560", "--out", "model.c"), *floor)
+    six, sixty = (chain_toml(Path(f"chain{joints}.toml"), joints) for joints in (6, 60))
+    general = _ours("derive", six, "--out", "model.c")
+    yield _row("`derive` to C, a general six-joint arm", general, *floor, rounds=1)
+    yield _row(
+        "`payload`, 60 joints",
+        _ours("payload", sixty, "--mass", 1),
+        "6 joints",
+        _ours("payload", six, "--mass", 1),
+    )
+    yield _row(
+        "`payload`, 60 joints with torque limits",
+        _ours("payload", sixty, "--mass", 1, "--limits", ",".join(["1e5"] * 60)),
+        "6 joints",
+        _ours("payload", six, "--mass", 1, "--limits", ",".join(["1e5"] * 6)),
+        rounds=1,
+    )
+    pair = tree_urdf(Path("one.urdf")), tree_urdf(Path("other.urdf"), heavier=(3, 11, 26))
+    label = "`compare`, two 30-joint trees that differ in three links"
+    yield _row(label, _ours("compare", *pair), "their `check`", _ours("check", *pair), rounds=1)
+
+
+def _on_logs() -> Iterator[Row]:
+    motion = puma_log(Path("motion.csv"), 1_000_000, measured=False)
+    yield _row(
+        "`torques`, a million rows",
+        _ours("torques", "puma560", motion, "--out", "tau.csv"),
+        "`loadtxt` and `savetxt`",
+        ["-c", _NUMPY_ALONE, motion],
+        rounds=2,
+    )
+    long, short = (
+        _ours("compare", "puma560", puma_log(Path(f"log{rows}.csv"), rows, measured=True))
+        for rows in (1_000_000, 100_000)
+    )
+    yield _row("`compare`, a noisy log of a million rows", long, "a tenth of them", short, rounds=1)
+
+
+def _on_folders() -> Iterator[Row]:
+    many, few = (folder_of_arms(Path(f"arms{count}"), count) for count in (200, 20))
+    label, work = "`check --jobs 2`, 200 arms", _ours("check", many, "--jobs", 2)
+    yield _row(label, work, "20 arms", _ours("check", few, "--jobs", 2), rounds=1)
+    label, work = "`check --jobs 1`, 20 arms", _ours("check", few, "--jobs", 1)
+    yield _row(label, work, "`--jobs 2`", _ours("check", few, "--jobs", 2), rounds=1)

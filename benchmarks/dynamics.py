@@ -58,6 +58,28 @@ def batches() -> Iterator[Row]:
             yield [name, str(threads), *cells]
 
 
+def _in_a_loop(call: Callable[..., Any], states: list[tuple[Any, ...]]) -> Any:
+    for state in states:
+        tau = call(*state)
+    return tau
+
+
+def single_states() -> Iterator[Row]:
+    yield ["Robot", "`pinocchio.rnea`, ns", "rne", "rne, not compiled"]
+    for name, robot in robots():
+        q, qd, qdd = random_states(LOOP, robot.dof)
+        adapter: Any = harness.backend("pinocchio", robot)
+        rnea = partial(require("pinocchio").rnea, adapter._model, adapter._data)
+        theirs, ours = (list(zip(x, qd, qdd, strict=True)) for x in (adapter.configuration(q), q))
+        runs = {"theirs": partial(_in_a_loop, rnea, theirs)}
+        for label, compiled in (("compiled", True), ("plain", False)):
+            loop = partial(_in_a_loop, harness.backend("rne", robot).inverse_dynamics, ours)
+            runs[label] = under(loop, 1, compiled)
+        times = race(runs, rounds=9)
+        bare = times.pop("theirs")
+        yield [name, f"{bare / LOOP * 1e9:.0f}", *(f"{one / bare:.1f}x" for one in times.values())]
+
+
 def _bare_loop(name: str, adapter: Any, q: Any, qd: Any, qdd: Any) -> Callable[[], Any]:
     """The loop that a user would write, on the model that the adapter loaded."""
     engine, out = require(name), np.empty(q.shape)

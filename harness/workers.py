@@ -6,6 +6,7 @@ import the caller's main module again.
 
 import contextlib
 import gc
+import importlib
 import itertools
 import os
 import pickle
@@ -16,14 +17,15 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from harness.errors import HarnessError
 
 Job = Callable[[], Any]  # picklable, as is its result
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -51,23 +53,24 @@ class _Worker:
         self._lock = threading.Lock()
         self._retired = False
 
-    def run(self, job: Job, time_limit: float | None) -> Any:
-        with self._lock:
-            if self._retired:
-                return Lost("was interrupted")
-            process = self._process = self._process or subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-c",
-                    f"import harness.workers as w; w.serve({os.getpid()})",
-                ],
+    def start(self, *preloaded: str) -> subprocess.Popen[bytes]:
+        if not self._process:
+            code = f"import harness.workers as w; w.serve({os.getpid()}, {preloaded!r})"
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", code],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 env=self._environment,
                 start_new_session=True,  # Ctrl-C reaches only the parent, which stops them all
             )
+        return self._process
+
+    def run(self, job: Job, time_limit: float | None) -> Any:
+        with self._lock:
+            if self._retired:
+                return Lost("was interrupted")
+            process = self.start()
         assert process.stdin and process.stdout
         late = threading.Event()
 
@@ -111,6 +114,36 @@ class _Worker:
         return process.wait()
 
 
+_started_early: list[_Worker] = []
+
+
+@contextlib.contextmanager
+def head_start(*modules: str) -> Iterator[None]:
+    """Have a worker import these while we do our own imports. The block's `run_jobs` gets it."""
+    with tempfile.TemporaryDirectory(prefix="arm-harness-") as scratch:
+        worker = _Worker(scratch)
+        try:
+            worker.start(*modules)
+            _started_early.append(worker)
+            yield
+        finally:
+            _started_early.clear()
+            worker.reap()
+
+
+def in_background(job: Callable[[], _Result]) -> Callable[[], _Result]:
+    """Start the job in a worker, and return what waits for it. If it fails there, it runs here."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(run_jobs, [job], 1)
+    pool.shutdown(wait=False)
+
+    def result() -> _Result:
+        (outcome,) = future.result()
+        return job() if isinstance(outcome, Lost | HarnessError) else outcome
+
+    return result
+
+
 def run_jobs(
     jobs: Sequence[Job],
     workers: int,
@@ -119,7 +152,8 @@ def run_jobs(
 ) -> list[Any]:
     """For each job, in order: its result, the HarnessError that it raised, or `Lost`."""
     with tempfile.TemporaryDirectory(prefix="arm-harness-") as scratch:
-        team = [_Worker(scratch) for _ in range(max(1, min(workers, len(jobs))))]
+        size = max(1, min(workers, len(jobs)))
+        team = [_started_early.pop() if _started_early else _Worker(scratch) for _ in range(size)]
         idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
         for worker in team:
             idle.put(worker)
@@ -146,7 +180,7 @@ def run_jobs(
                 worker.reap()
 
 
-def serve(parent: int) -> None:
+def serve(parent: int, preloaded: Sequence[str] = ()) -> None:
     """A worker's main loop: jobs arrive on standard input, results leave on a private pipe."""
     gc.set_threshold(50_000)  # tracing and plotting make many objects and little garbage
     results = os.fdopen(os.dup(1), "wb")
@@ -158,6 +192,8 @@ def serve(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
+    for module in preloaded:
+        importlib.import_module(module)
     with contextlib.suppress(EOFError):
         while True:
             job = pickle.load(sys.stdin.buffer)

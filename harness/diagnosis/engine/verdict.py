@@ -1,6 +1,7 @@
 """Check one file: our formulations against each other, then each engine against them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,8 @@ from harness.engines.suspect import Suspect
 from harness.errors import MissingPackageError, UnsupportedError
 from harness.formats.copies import Copier
 from harness.formats.reading import read_whole
-from harness.results import Comparison, RobotReport, judge
+from harness.results import Comparison, Finding, RobotReport, judge
+from harness.workers import in_background
 
 # What keeps a check quick. A general seven-joint chain has 40,000 terms; Kane's work grows with
 # the square of the joint count.
@@ -41,7 +43,11 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report = RobotReport(robot.name, "agree", str(path), left_out=list(robot.left_out))
     report.comparisons += _in_house(references.after(), options.tolerances.torque)
     report.notes += [*robot.notes, *precision_notes(robot, options.engines, options.tolerances)]
-    report.warnings = warnings_of(robot, description.document, options.seed)
+    warnings: Callable[[], list[Finding]] = partial(
+        warnings_of, robot, description.document, options.seed
+    )
+    if options.spare_core and any(shape.mesh for link in robot.links for shape in link.shapes):
+        warnings = in_background(warnings)  # reading meshes takes as long as an engine does
     report.assumed = [f"{mark.subject}: {mark.source}" for mark in robot.provenance if mark.assumed]
     report.findings += unstated_masses(robot, options.seed)
     last = list(report.comparisons)  # of each backend, with whatever remedies were found
@@ -68,7 +74,7 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     elif report.findings:
         report.verdict = "explained"
     report.findings = allowed(report.findings, options.allow)
-    report.warnings = allowed(report.warnings, options.allow)
+    report.warnings = allowed(warnings(), options.allow)
     report.command = check_command(path, options)
     report.advice = advice_for(report, confirmed, description, options.search)
     if motions:

@@ -113,15 +113,18 @@ _FREE_FOLLOWERS = isolating(
 _SERVOS = step(
     """
     def set_servos(controls):
+        rows = []
         for (j, position, speed), (_, _, kp, kv, most, *_) in zip(servo_targets(controls), servos):
             lower, upper = p.getJointInfo(body, joints[j])[8:10]
             if kv and lower < upper:  # it clips a target to the joint's range, so pass on the rest
                 inside = min(max(position, lower), upper)
                 position, speed = inside, speed + kp / kv * (position - inside)
-            p.setJointMotorControl2(
-                body, joints[j], p.PD_CONTROL, targetPosition=position, targetVelocity=speed,
-                positionGain=kp, velocityGain=kv, force=min(most, 1e30),
-            )
+            rows.append((joints[j], position, speed, kp, kv, min(most, 1e30)))
+        driven, positions, speeds, kps, kvs, forces = zip(*rows)
+        p.setJointMotorControlArray(
+            body, driven, p.PD_CONTROL, targetPositions=positions, targetVelocities=speeds,
+            positionGains=kps, velocityGains=kvs, forces=forces,
+        )
     """
 )
 SERVO_STEP = Setting(
