@@ -61,7 +61,7 @@ def batches() -> Iterator[Row]:
 def _in_a_loop(call: Callable[..., Any], states: list[tuple[Any, ...]]) -> Any:
     for state in states:
         tau = call(*state)
-    return tau
+    return tau[None]
 
 
 def single_states() -> Iterator[Row]:

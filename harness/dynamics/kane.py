@@ -5,11 +5,13 @@ partial velocities. Vectors are in the body's frame, and its reference point is 
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.codegen.trace import Scalar
+from harness.codegen.runner import Runner
+from harness.codegen.trace import Scalar, trace
 from harness.dynamics.formulation import Formulation
 from harness.dynamics.vectors import (
     ZERO,
@@ -164,8 +166,15 @@ class KaneWithBodySpeeds(Kane):
         return super()._forward_dynamics(q, qd, tau)
 
     def _determinant(self, q: Array) -> Array:
-        a, b, c = self._axes(list(q.T))
-        return np.abs(np.broadcast_to(dot(a, cross(b, c)), len(q)))
+        return np.abs(self._run_determinant(q)[:, 0])
+
+    @cached_property
+    def _run_determinant(self) -> Runner:
+        def determinant(q: Vector) -> Vector:
+            a, b, c = self._axes(q)
+            return [dot(a, cross(b, c))]
+
+        return Runner(trace(determinant, ("q",), self.robot.dof))
 
     def _require_regular(self, q: Array) -> None:
         for sample in np.flatnonzero(self._determinant(q) < self.SMALLEST_DETERMINANT)[:1]:
