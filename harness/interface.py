@@ -95,11 +95,13 @@ class Backend(ABC):
             return method(*[array[None] for array in arrays])[0]
         if len(lengths) > 1:
             sizes = ", ".join(
-                f"{name} {x.shape}" for name, x in zip(arguments, arrays, strict=True)
+                f"{name} {array.shape}" for name, array in zip(arguments, arrays, strict=True)
             )
             raise InputError(f"the batches must hold the same number of states; got {sizes}")
         shape = (lengths.pop(), self.robot.dof)
-        return method(*(np.broadcast_to(x, shape) if x.ndim == 1 else x for x in arrays))
+        return method(
+            *(np.broadcast_to(array, shape) if array.ndim == 1 else array for array in arrays)
+        )
 
     def _validated(self, name: str, values: ArrayLike) -> Array:
         try:
@@ -116,8 +118,8 @@ class Backend(ABC):
             )
         # A sum is one pass that allocates nothing, and is finite for all but absurd values.
         total = sum(array.tolist()) if array.ndim == 1 else np.einsum("ij->", array)
-        if not math.isfinite(total):
-            for *sample, joint in np.argwhere(~np.isfinite(array))[:1]:
-                where = f" in sample {sample[0]}" if sample else ""
-                raise InputError(f"{name} is not finite for {self.robot.joint_names[joint]}{where}")
+        if not math.isfinite(total) and not np.isfinite(array).all():
+            *sample, joint = np.argwhere(~np.isfinite(array))[0]
+            where = f" in sample {sample[0]}" if sample else ""
+            raise InputError(f"{name} is not finite for {self.robot.joint_names[joint]}{where}")
         return array

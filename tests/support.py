@@ -41,9 +41,11 @@ def needs(present, what):
 
 needs_pinocchio = needs(importlib.util.find_spec("pinocchio"), "the pinocchio extra")
 needs_drake = needs(importlib.util.find_spec("pydrake"), "the drake extra")
-needs_physx = needs(importlib.util.find_spec("sapien"), "the physx extra")
-needs_newton = needs(importlib.util.find_spec("newton"), "the newton extra")
-needs_dart = needs(importlib.util.find_spec("dartpy"), "the dart extra")
+# These are slow, so only a full run has them, even where they are installed.
+needs_physx, needs_newton, needs_dart = (
+    needs(False, f"the {name} extra and ARM_HARNESS_FULL_TESTS=1")
+    for name in ("physx", "newton", "dart")
+)
 needs_usd = needs(importlib.util.find_spec("newton_usd_schemas"), "the usd extra")
 needs_bags = needs(importlib.util.find_spec("rosbags"), "the bags extra")
 FURTHER = {"physx": needs_physx, "newton": needs_newton, "dart": needs_dart}

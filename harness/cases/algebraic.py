@@ -122,12 +122,15 @@ def worst_state(study: Study, name: str) -> Iterator[Outcome]:
     )
     rates = np.outer([PEAK_SPEED, PEAK_ACCELERATION], np.ones(robot.dof))
     lower, upper = (
-        np.vstack([x, s * rates]) for x, s in zip(position_ranges(robot), (-1, 1), strict=True)
+        np.vstack([positions, s * rates])
+        for positions, s in zip(position_ranges(robot), (-1, 1), strict=True)
     )
     states = rng.uniform(lower, upper, (count, *lower.shape))
     scales = joint_scales(reference.inverse_dynamics(*states.swapaxes(0, 1)), study.torque_scale)
     for round_number in range(1, _SEARCH_ROUNDS + 1):
-        ours, theirs = (x.inverse_dynamics(*states.swapaxes(0, 1)) for x in (reference, other))
+        ours, theirs = (
+            dynamics.inverse_dynamics(*states.swapaxes(0, 1)) for dynamics in (reference, other)
+        )
         scaled = residuals(theirs, ours, scales)
         elite = states[np.argsort(scaled.max(axis=1))[-count // 50 :]]
         found = states[worst(scaled).sample]
@@ -137,7 +140,7 @@ def worst_state(study: Study, name: str) -> Iterator[Outcome]:
         )
         states = np.concatenate([elite, np.clip(offspring, lower, upper)[len(elite) :]])
     where = "; ".join(
-        f"{symbol} = ({', '.join(f'{x:.4g}' for x in row)})"
+        f"{symbol} = ({', '.join(f'{value:.4g}' for value in row)})"
         for symbol, row in zip(States._fields, found, strict=True)
     )
     yield Outcome("torque at the worst state", worst(scaled), study.tolerances.torque, note=where)

@@ -29,7 +29,10 @@ def study_figures(study: Study, curves: Mapping[str, Curves]) -> list[Figure]:
     """`curves` are by quantity."""
     figures = [_torque_figure(study, name, curves[name]) for name in _TORQUES if name in curves]
     panels = [
-        x for name in _ROLLOUTS if name in curves for x in _rollout(study, name, curves[name])
+        panel
+        for name in _ROLLOUTS
+        if name in curves
+        for panel in _rollout(study, name, curves[name])
     ]
     if panels:
         figures.append(
@@ -51,8 +54,10 @@ def _torque_figure(study: Study, quantity: str, curves: Curves) -> Figure:
     tolerances = tuple({one.acceleration if from_steps else one.torque: None for one in limits})
     for index in shown:
         joint = study.robot.moving_joints[index]
-        values = [Series(label, x.t, x.values[:, index]) for label, x in curves.items()]
-        errors = [Series(label, x.t, x.residuals[:, index]) for label, x in curves.items()]
+        values = [Series(label, curve.t, curve.values[:, index]) for label, curve in curves.items()]
+        errors = [
+            Series(label, curve.t, curve.residuals[:, index]) for label, curve in curves.items()
+        ]
         panels += [
             Panel("time (s)", f"{joint.name} ({joint.torque_unit})", values),
             Panel("time (s)", "error / joint's peak", errors, True, tolerances),
@@ -71,7 +76,7 @@ def _rollout(study: Study, quantity: str, curves: Curves) -> list[Panel]:
     paths = [
         Series(robot.joint_names[j], worst.t, worst.values[:, j]) for j in _worst_joints(curves)
     ]
-    errors = [Series(name, x.t, x.residuals.max(axis=1)) for name, x in curves.items()]
+    errors = [Series(name, curve.t, curve.residuals.max(axis=1)) for name, curve in curves.items()]
     tolerance = study.tolerances.round_trip if label == "round trip" else study.tolerances.stepping
     return [
         Panel("time (s)", f"{label} ({unit})", paths),
@@ -95,5 +100,5 @@ def _pose_figure(robot: Robot) -> list[Figure]:
         for frame in [pose @ shape.pose.matrix]
         for corners in shape.faces()
     ]
-    up = tuple(-x for x in robot.gravity) if any(robot.gravity) else (0.0, 0.0, 1.0)
+    up = tuple(-part for part in robot.gravity) if any(robot.gravity) else (0.0, 0.0, 1.0)
     return [Figure("pose", f"{robot.name}: the {label} pose", faces=faces, up=up)]

@@ -91,7 +91,7 @@ def derive(
             console,
             f"{name}: {count.arithmetic} operations ({parts}), {trigonometry}",
         )
-    for remark in [*result.remarks, *(f"Note, {x}" for x in model.remarks)]:
+    for remark in [*result.remarks, *(f"Note, {remark}" for remark in model.remarks)]:
         say(console, remark)
 
 

@@ -66,7 +66,7 @@ def _deliver(
 ) -> None:
     from harness.cli.output import tell
     from harness.files import Content, write_files
-    from harness.formats.logs.csv_table import csv_lines
+    from harness.formats.logs.csv_writer import csv_lines
     from harness.report.plots import png_of
 
     header = ["t"]
@@ -152,8 +152,8 @@ def simulate(
     plot = _plot_file(out, plot, [history, dynamics.robot.path])
     start = {"--q0": q0, "--qd0": qd0}
     q, qd = (
-        None if x is None else shared.numbers(name, x, dynamics.robot.dof)
-        for name, x in start.items()
+        None if text is None else shared.numbers(name, text, dynamics.robot.dof)
+        for name, text in start.items()
     )
     replay = run(dynamics, history, q, qd, hold)
     columns = {"t": replay.t, "q": replay.q, "qd": replay.qd}

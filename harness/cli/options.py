@@ -91,7 +91,7 @@ def names(values: list[str] | None) -> list[str] | None:
     return (
         None
         if values is None
-        else [x.strip() for text in values for x in text.split(",") if x.strip()]
+        else [name.strip() for text in values for name in text.split(",") if name.strip()]
     )
 
 
@@ -127,8 +127,12 @@ def positions(values: list[str] | None) -> dict[str, float]:
 
 
 def tolerances(values: list[str] | None, main: str) -> dict[str, float]:
-    named = pairs("--tolerance", [x if "=" in x else f"{main}={x}" for x in values or []])
-    return {name.replace("-", "_"): numbers("--tolerance", x, 1)[0] for name, x in named.items()}
+    named = pairs(
+        "--tolerance", [value if "=" in value else f"{main}={value}" for value in values or []]
+    )
+    return {
+        name.replace("-", "_"): numbers("--tolerance", text, 1)[0] for name, text in named.items()
+    }
 
 
 def load(source: str, packages: list[str] | None, arguments: list[str] | None) -> "Robot":

@@ -25,8 +25,8 @@ def _comment_line(text: str) -> str:
 
 def _statements(program: Program) -> tuple[list[tuple[str, str]], list[str]]:
     """(variable, expression) pairs and the outputs' expressions, the same in both languages."""
-    operands = [x for step in program.steps for x in step[1:]] + list(program.outputs)
-    uses = Counter(x for x in operands if isinstance(x, int))
+    operands = [operand for step in program.steps for operand in step[1:]] + list(program.outputs)
+    uses = Counter(operand for operand in operands if isinstance(operand, int))
     # Each value's text, precedence and number of inline operations.
     values = [
         (f"{name}[{index}]", _ATOM, 0)
@@ -79,7 +79,11 @@ def c_function(name: str, program: Program, result: str) -> str:
     assignments += [(f"r{index}", output) for index, output in enumerate(outputs)]
     read = {value // program.width for value in program.last_uses()}
     lines = [f"void {name}({', '.join(parameters)}, double *{result})", "{"]
-    lines += [f"    (void){x};" for index, x in enumerate(program.arguments) if index not in read]
+    lines += [
+        f"    (void){argument};"
+        for index, argument in enumerate(program.arguments)
+        if index not in read
+    ]
     lines += [
         f"    const double {variable} = {expression};" for variable, expression in assignments
     ]

@@ -85,8 +85,12 @@ class _Passes:
         for column, output in enumerate(program.outputs, start=program.input_count):
             if after == "scatter":
                 self._store(output, column)
-        spent = (x for x in self._column_of if self._last_uses.get(x, 0) < positions.stop)
-        self._free += [self._column_of.pop(x) for x in list(spent) if x >= program.input_count]
+        spent = (
+            index for index in self._column_of if self._last_uses.get(index, 0) < positions.stop
+        )
+        self._free += [
+            self._column_of.pop(index) for index in list(spent) if index >= program.input_count
+        ]
         writer.lines += [
             f"%{label}.void = or <{LANES} x i1> {writer.void}, zeroinitializer",
             f"%{label}.next = add i64 %{label}.lane, {LANES}",

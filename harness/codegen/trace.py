@@ -118,7 +118,9 @@ def _without_dead_steps(
     needed = {output for output in outputs if isinstance(output, int)}
     for index in reversed(range(first, first + len(tape.steps))):
         if index in needed:
-            needed.update(x for x in tape.steps[index - first][1:] if isinstance(x, int))
+            needed.update(
+                operand for operand in tape.steps[index - first][1:] if isinstance(operand, int)
+            )
     kept = sorted(index for index in needed if index >= first)
     new_index = {old: new for new, old in enumerate([*range(first), *kept])}
 

@@ -41,13 +41,13 @@ class Vectorised:
 
         self._calls = []
         for position, (operation, *operands) in enumerate(program.steps):
-            values = {x for x in operands if isinstance(x, int)}
+            values = {operand for operand in operands if isinstance(operand, int)}
             free += [row_of[value] for value in values if last_uses[value] == position]
             if not free:
                 free.append(self._rows)
                 self._rows += 1
             row_of.append(free.pop())
-            slots = [slot(x) for x in operands if x is not None]
+            slots = [slot(operand) for operand in operands if operand is not None]
             self._calls.append((_UFUNCS[operation], itemgetter(*slots, row_of[-1])))
         self._results = [slot(output) for output in program.outputs]
 

@@ -177,7 +177,9 @@ class KaneWithBodySpeeds(Kane):
         return Runner(trace(determinant, ("q",), self.robot.dof))
 
     def _require_regular(self, q: Array) -> None:
-        for sample in np.flatnonzero(self._determinant(q) < self.SMALLEST_DETERMINANT)[:1]:
+        singular = self._determinant(q) < self.SMALLEST_DETERMINANT
+        if singular.any():
+            sample = singular.argmax()
             raise UnsupportedError(
                 f"{self.robot.name}: the generalized speeds are singular at sample {sample}, where "
                 f"q2 = {q[sample, 1]:.6g}: the first three joint axes lie in one plane (sin q2 = 0 "

@@ -68,7 +68,9 @@ class Node(ET.Element):
 
     def add(self, tag: str, text: object = None, /, **attributes: object) -> "Node":
         """Append a child. Numbers are written so that they read back exactly."""
-        node = Node(tag, {key: written(x) for key, x in attributes.items() if x is not None})
+        node = Node(
+            tag, {key: written(value) for key, value in attributes.items() if value is not None}
+        )
         node.text = None if text is None else written(text)
         self.append(node)
         return node

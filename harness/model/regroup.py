@@ -186,13 +186,14 @@ class _MassKey:
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
         joints = [
-            (x.kind, x.parent, x.origin.matrix.tobytes(), x.axis.tobytes()) for x in robot.joints
+            (joint.kind, joint.parent, joint.origin.matrix.tobytes(), joint.axis.tobytes())
+            for joint in robot.joints
         ]
         inertias = [link.inertia for link in robot.links]
         self._content = (
             robot.free_root,
             *joints,
-            *((x.mass, x.com.tobytes(), x.tensor.tobytes()) for x in inertias),
+            *((body.mass, body.com.tobytes(), body.tensor.tobytes()) for body in inertias),
         )
 
     def __hash__(self) -> int:
@@ -275,7 +276,11 @@ def _solve(
     solution = minimise(1.0 * is_slack, 1e-3 * ~is_slack, constraints, start)
     inertias = {}
     for group in groups:
-        added = (x * move[group] for x, move in zip(solution, moves, strict=False) if group in move)
+        added = (
+            amount * move[group]
+            for amount, move in zip(solution, moves, strict=False)
+            if group in move
+        )
         inertias[group] = Inertia.from_pseudo(wholes[group].pseudo + sum(added))
     slacks = dict(zip(groups, solution[is_slack], strict=True))
     stuck = {group for group in groups if slacks[group] > -1e-7 or not inertias[group].can_move}

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,8 @@ from harness.model.parts import Joint, Link
 
 STANDARD_GRAVITY = (0.0, 0.0, -9.81)
 MAX_JOINTS = 1000
+
+JointValue = Literal["armature", "damping", "friction", "stiffness", "rest", "lifted_by_motor"]
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class Robot:
     def dof(self) -> int:
         return len(self.moving_joints)
 
-    def joint_values(self, attribute: str) -> Array:
+    def joint_values(self, attribute: JointValue) -> Array:
         """One numeric attribute of every moving joint; an absent limit is infinite."""
         values = (getattr(joint, attribute) for joint in self.moving_joints)
         return np.array([math.inf if value is None else value for value in values], dtype=float)

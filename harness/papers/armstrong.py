@@ -97,11 +97,11 @@ def _constants_table(puma: Robot) -> Table:
 def _elements_table(model: Explicit) -> Table:
     checks = check_elements(model)
     rows = [
-        [x.name, f"{x.difference:.1e}", f"{x.difference_mended:.0e}", x.mend]
-        for x in checks
-        if x.difference is not None and x.difference > SAME
+        [check.name, f"{check.difference:.1e}", f"{check.difference_mended:.0e}", check.mend]
+        for check in checks
+        if check.difference is not None and check.difference > SAME
     ]
-    absent = [x.name for x in checks if x.difference is None]
+    absent = [check.name for check in checks if check.difference is None]
     note = (
         f"The other {len(checks) - len(rows) - len(absent)} of {len(checks)} elements "
         "equal ours to "
@@ -117,7 +117,7 @@ def split_cost(program: Program) -> tuple[int, int]:
     by_q = [index < program.width for index in range(program.input_count)]
     counts = {True: 0, False: 0}
     for operation, *operands in program.steps:
-        by_q.append(all(by_q[x] for x in operands if isinstance(x, int)))
+        by_q.append(all(by_q[operand] for operand in operands if isinstance(operand, int)))
         counts[by_q[-1]] += operation in ("+", "-", "*", "/")
     return counts[True], counts[False]
 
@@ -157,7 +157,8 @@ def _motor_table(rne: NewtonEuler) -> Table:
     states, armature = fast_motion(6, np.linspace(0, 2, 401)), rne.robot.joint_values("armature")
     diagonal = np.diagonal(rne.mass_matrix(states.q), axis1=1, axis2=2).mean(axis=0)
     motors, whole = (
-        np.linalg.norm(x, axis=0) for x in (armature * states.qdd, rne.inverse_dynamics(*states))
+        np.linalg.norm(torques, axis=0)
+        for torques in (armature * states.qdd, rne.inverse_dynamics(*states))
     )
     rows = [
         [

@@ -39,7 +39,9 @@ def evaluate(expression: str, values: dict[str, Any], q: Array | None = None) ->
     for name, kind, joints in re.findall(r"\b(([SC]{1,2})(\d+))\b", expression):
         assert q is not None
         angle = sum(q[:, int(joint) - 1] for joint in joints)
-        scope[name] = np.prod([np.sin(angle) if x == "S" else np.cos(angle) for x in kind], axis=0)
+        scope[name] = np.prod(
+            [np.sin(angle) if letter == "S" else np.cos(angle) for letter in kind], axis=0
+        )
     return eval(expression, {"__builtins__": {}}, scope)
 
 

@@ -23,7 +23,9 @@ def as_junit(report: Report) -> str:
                 ET.SubElement(case, outcome, message=message)
     counted = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
     for group in (root, *root):
-        group.attrib.update({x: str(len(group.findall(f".//{tag}"))) for x, tag in counted.items()})
+        group.attrib.update(
+            {attribute: str(len(group.findall(f".//{tag}"))) for attribute, tag in counted.items()}
+        )
     ET.indent(root)
     text = _NOT_IN_XML.sub("?", ET.tostring(root, encoding="unicode"))
     return f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n'

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from harness.figures import Figure
 from harness.report.plots import png_of
-from harness.report.summary import headline, matrix, tally, warning_line
+from harness.report.summary import Cell, headline, matrix, tally, warning_line
 from harness.results import Report
 
 SIGNATURE = "<!-- Written by arm-harness -->"
@@ -18,6 +18,11 @@ def _escaped(text: str) -> str:
 def _table(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     lines = [f"| {' | '.join(map(_escaped, row))} |" for row in (columns, *rows)]
     return "\n".join([lines[0], "|---" * len(columns) + "|", *lines[1:]])
+
+
+def _cell_text(cell: Cell) -> str:
+    text = f"FAIL {cell.text}" if cell.status == "fail" else cell.text
+    return f"{text} *" if cell.partial else text
 
 
 def as_markdown(report: Report) -> dict[str, str | bytes]:
@@ -39,23 +44,16 @@ def as_markdown(report: Report) -> dict[str, str | bytes]:
     blocks.append(f"Comparisons: {tally(report.robots)}. Seed {report.seed}; {versions}.")
     for robot in report.robots:
         grid = matrix(robot)
-        rows = [
-            [
-                name,
-                tolerance,
-                *("FAIL " * (x.status == "fail") + x.text + " *" * x.partial for x in cells),
-            ]
-            for name, tolerance, cells in grid.rows
-        ]
-        notes = [robot.reason, *(f"* Skipped, {x}" for x in grid.skips)]
-        notes += [f"Assumed, {x}" for x in robot.assumed] + [
-            f"Left out: {x}" for x in robot.left_out
+        rows = [[name, limit, *map(_cell_text, cells)] for name, limit, cells in grid.rows]
+        notes = [robot.reason, *(f"* Skipped, {skip}" for skip in grid.skips)]
+        notes += [f"Assumed, {assumption}" for assumption in robot.assumed] + [
+            f"Left out: {item}" for item in robot.left_out
         ]
         notes += map(warning_line, robot.warnings or ())
         blocks += [f"## {_escaped(robot.name)}: {robot.verdict}"]
         blocks += [_table(["Largest error", "Tolerance", *grid.backends], rows)]
         blocks += [
-            "\n".join(f"- {_escaped(x)}" for x in notes if x),
+            "\n".join(f"- {_escaped(note)}" for note in notes if note),
             *images(robot.name, robot.figures),
         ]
     for paper in report.papers:

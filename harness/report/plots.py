@@ -155,7 +155,7 @@ def _draw_panels(page: Any, figure: Figure) -> None:
         elif len(spans) == 1:
             axes.set_xticks([])  # ticks are most of the time that a plot takes
     if all(legends[0].keys() <= other.keys() or not other for other in legends):
-        legends = [{label: x for legend in legends for label, x in legend.items()}]
+        legends = [{label: handle for legend in legends for label, handle in legend.items()}]
     for column, handles in enumerate(legends):
         page.legend(
             list(handles.values()), list(handles), loc="center", frameon=False, columnspacing=1.2,

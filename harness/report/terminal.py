@@ -120,11 +120,9 @@ def _show_validation(console: Console, report: Report) -> None:
         for line in [robot.reason] if robot.reason else skips:
             say(console, f"{robot.name}: {line}")
         if robot.assumed:
-            say(
-                console,
-                f"{robot.name}: assumed {listed((x.split(':')[0] for x in robot.assumed), 6)}",
-            )
-        for line in [*robot.notes, *(f"left out: {x}" for x in robot.left_out)]:
+            subjects = (assumption.split(":")[0] for assumption in robot.assumed)
+            say(console, f"{robot.name}: assumed {listed(subjects, 6)}")
+        for line in [*robot.notes, *(f"left out: {item}" for item in robot.left_out)]:
             say(console, f"{robot.name}: {line}")
         for warning in robot.warnings or ():
             say(console, f"{robot.name}: {summary.warning_line(warning)}", "yellow")

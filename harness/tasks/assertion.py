@@ -101,7 +101,7 @@ class _UserFunction:
 
     def _result(self, arguments: Sequence[Array], shape: tuple[int, ...]) -> Array:
         # Copies both ways: the function may change its arguments, or reuse its result.
-        result = np.asarray(self._function(*(x.copy() for x in arguments))).astype(float)
+        result = np.asarray(self._function(*(values.copy() for values in arguments))).astype(float)
         if np.squeeze(result).shape != tuple(size for size in shape if size != 1):
             raise AssertionError(f"{self._kind} returned shape {result.shape}, not {shape}")
         return result.reshape(shape)
@@ -129,14 +129,14 @@ class _UserFunction:
             f"yours {theirs[sample, joint].tolist()}, {name} {ours[sample, joint].tolist()}, "
             "at the worst state:",
             *(
-                f"  {label} = {x[sample].tolist()}"
-                for label, x in zip(labels, arguments, strict=False)
+                f"  {label} = {values[sample].tolist()}"
+                for label, values in zip(labels, arguments, strict=False)
             ),
         ]
         if len(arguments) == 3:
             terms = self._terms(engine, states, scale)
             lines.append(
-                "by term: " + "; ".join(self._verdict(*x, tolerance) for x in terms.items())
+                "by term: " + "; ".join(self._verdict(*term, tolerance) for term in terms.items())
             )
         return "\n  ".join([*lines, self._mistake(states, arguments, theirs, tolerance)])
 

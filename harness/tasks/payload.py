@@ -54,14 +54,17 @@ def study_payload(
     poses = dict(robot.poses) | ({"given": tuple(pose)} if pose else {})
     if poses:
         rows = [
-            [name, *(f"{round(x, 6) + 0.0:.6g}" for x in holding.torque(np.array(q), mass))]
+            [
+                name,
+                *(f"{round(torque, 6) + 0.0:.6g}" for torque in holding.torque(np.array(q), mass)),
+            ]
             for name, q in poses.items()
         ]
         tables.insert(
             0, Table(f"Holding torques with {mass:g} kg", ["pose", *robot.joint_names], rows)
         )
 
-    trials = [(mass, np.array([*(x.q for x in worst), *poses.values()]))]
+    trials = [(mass, np.array([*(extreme.q for extreme in worst), *poses.values()]))]
     weakest = min(joints, key=lambda j: largest[j].value)
     most, name = largest[weakest].value, robot.joint_names[weakest]
     if math.isfinite(most):
@@ -92,9 +95,9 @@ def study_payload(
         f"torques differ by {error:.0e}."
     )
     conclusions += [
-        f"Assumed, tool point: {x.source}"
-        for x in robot.provenance
-        if x.assumed and x.subject == "tool"
+        f"Assumed, tool point: {mark.source}"
+        for mark in robot.provenance
+        if mark.assumed and mark.subject == "tool"
     ]
     if np.isfinite(allowed).any() and (
         unknown := [robot.joint_names[j] for j in joints if np.isinf(allowed[j]).all()]

@@ -54,7 +54,7 @@ def simulate(
             )
             notes.append(f"the starting {name} is {origin}")
         start.append(data.get(name, 0 * tau)[0] if given is None else np.array(given))
-    if robot.has_losses or any(x.limits for x in robot.moving_joints):
+    if robot.has_losses or any(joint.limits for joint in robot.moving_joints):
         notes.append("the replay is rigid-body, without the joints' damping, friction and limits")
     state = np.concatenate(start)
     states = _integrate(dynamics, t, tau, state, 0 if hold else 3)
@@ -65,7 +65,8 @@ def simulate(
     (q, qd), t = np.split(states, 2, axis=1), series.start + series.t
     gap = np.abs(twin[:, : robot.dof] - q).max(axis=1)
     warning = ""
-    for row in np.flatnonzero(gap > TRUSTED)[:1]:
+    if (gap > TRUSTED).any():
+        row = np.argmax(gap > TRUSTED)
         warning = (
             f"the replay is too sensitive to trust after t = {t[row]:.4g} s: a change of one part "
             f"in a million, and another way of interpolating the rows, moves it by up to "

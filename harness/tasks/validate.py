@@ -53,14 +53,16 @@ def validate(
     for robot in map(load, sources):
         path = read_motion(Path(motion), robot) if motion else None
         studies[robot] = studies_of(robot, Options(seed, samples, limits, path))
-    work: list[Job] = [partial(run_study, x, names) for own in studies.values() for x in own]
+    work: list[Job] = [
+        partial(run_study, study, names) for own in studies.values() for study in own
+    ]
     work += [partial(_paper, module) for arm, module in _PAPERS.items() if arm in sources]
     results = iter(_run(work, jobs, progress or (lambda *_: None)))
 
     report = Report("validate", versions(names), seed, asdict(limits), [], samples)
     for robot, own in studies.items():
         outcomes = [next(results) for _ in own]
-        if lost := [str(x) for x in outcomes if not isinstance(x, StudyResult)]:
+        if lost := [str(outcome) for outcome in outcomes if not isinstance(outcome, StudyResult)]:
             report.robots.append(RobotReport(robot.name, "incomplete", reason=lost[0]))
             continue
         report.robots.append(summarise(robot, names, outcomes, limits))

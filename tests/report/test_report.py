@@ -14,7 +14,7 @@ import pytest
 from support import MODELS, ROOT, compiled, edited, needs, needs_cc, run
 
 import harness
-from harness.formats.logs.csv_table import csv_lines
+from harness.formats.logs.csv_writer import csv_lines
 from harness.tasks.derive import derive
 from harness.tasks.export import export
 

@@ -74,7 +74,9 @@ class Reference:
         return self._error(engine, engine.gravity_torque(self.states.q), self._holding)
 
     def beyond_limits(self, engine: Engine) -> Error:
-        ours, theirs = (x.inverse_dynamics(*self._anywhere) for x in (self._dynamics, engine))
+        ours, theirs = (
+            dynamics.inverse_dynamics(*self._anywhere) for dynamics in (self._dynamics, engine)
+        )
         return self._error(engine, theirs, ours)
 
     def _error(self, engine: Backend, theirs: Array, ours: Array) -> Error:

@@ -210,7 +210,9 @@ class EngineRuns:
         generated = description.document and description.document.generated
         if not any(arguments.values()) and not generated:
             return file, [], "as written"
-        folders = {name: str(Path(x).absolute()) for name, x in copier.search.packages.items()}
+        folders = {
+            name: str(Path(folder).absolute()) for name, folder in copier.search.packages.items()
+        }
         arguments |= {"packages": folders, "xacro_arguments": dict(copier.search.xacro_arguments)}
         arguments["floating"] = description.robot.free_root
         given = "".join(f", {name}={value!a}" for name, value in arguments.items() if value)

@@ -43,7 +43,9 @@ def regressor(robot: Robot, link: int, q: Array, qd: Array, qdd: Array) -> Array
         acceleration = acceleration + _cross(spin_rate, offset) + _cross(spin, _cross(spin, offset))
         angle = q[:, index] if joint.kind == "revolute" else np.zeros(1)
         frame = (joint.origin.rotation, joint.axis, np.cos(angle), np.sin(angle))
-        spin, spin_rate, acceleration = (_into(*frame, x) for x in (spin, spin_rate, acceleration))
+        spin, spin_rate, acceleration = (
+            _into(*frame, vector) for vector in (spin, spin_rate, acceleration)
+        )
         screws = {
             j: (_into(*frame, turn), _into(*frame, move + _cross(turn, offset)))
             for j, (turn, move) in screws.items()

@@ -82,7 +82,8 @@ def _rivals(cause: Cause, chosen: list[Cause], every: list[Cause]) -> list[Cause
         for one in every
         if one not in chosen
         and (
-            one.where == cause.where or any(x.kind in everywhere or x.zeroed for x in (one, cause))
+            one.where == cause.where
+            or any(either.kind in everywhere or either.zeroed for either in (one, cause))
         )
     ]
 
@@ -113,7 +114,9 @@ def confirmed(causes: list[Cause], first_part: Regression, held_out: Regression)
             gain = held_out.misfit(first_part.solve(rest).values) - held_out.misfit(values)
             places = [place for one in causes if one not in rest for place in one.places]
             change = (
-                values - first_part.solve(rest).values if any(x.zeroed for x in rest) else values
+                values - first_part.solve(rest).values
+                if any(other.zeroed for other in rest)
+                else values
             )
             standing = _standing(change[places], covariance[np.ix_(places, places)])
             margins[cause] = min(gain / _CONFIRMED, standing / SIGMAS**2)

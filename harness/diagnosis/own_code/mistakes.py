@@ -126,7 +126,11 @@ def _drives(robot: Robot) -> Iterator[Mistake]:
 
         def in_numbers(c: Array, name: str = name) -> str:
             pairs = zip(robot.joint_names, c, strict=True)
-            own = (f"{x:.6g} at {joint}" for joint, x in pairs if abs(x) > 1e-5 * np.abs(c).max())
+            own = (
+                f"{value:.6g} at {joint}"
+                for joint, value in pairs
+                if abs(value) > 1e-5 * np.abs(c).max()
+            )
             return f"it adds {name}, in SI units: {listed(own, 8)}" if _known(c) else ""
 
         change = partial(_with_each, attribute=attribute)

@@ -56,7 +56,9 @@ def named_like(ours: Sequence[Part], theirs: Sequence[Part]) -> tuple[Part, ...]
     for test in tests:
         for index, part in enumerate(ours):
             spare = (other for other in theirs if other.name not in names.values())
-            if index not in names and (match := next((x for x in spare if test(part, x)), None)):
+            if index not in names and (
+                match := next((other for other in spare if test(part, other)), None)
+            ):
                 names[index] = match.name
     taken = {part.name for part in theirs}
     return tuple(

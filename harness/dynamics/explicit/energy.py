@@ -184,4 +184,9 @@ def derive_elements(chain: Chain, energies: Energies, rates: Array | None = None
         (i,): slope(energies.potential, i) for i in range(n)
     }
     tables = (mass, christoffel, gravity)
-    return Elements(*({key: x for key, x in sorted(table.items()) if len(x)} for table in tables))
+    return Elements(
+        *(
+            {key: polynomial for key, polynomial in sorted(table.items()) if len(polynomial)}
+            for table in tables
+        )
+    )

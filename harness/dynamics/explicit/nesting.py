@@ -35,7 +35,9 @@ class Evaluator:
     """The joints nearest the base make the outermost brackets."""
 
     def __init__(self, chain: Chain, q: Vector) -> None:
-        self._variables = [x + body.offset for x, body in zip(q, chain.bodies, strict=True)]
+        self._variables = [
+            position + body.offset for position, body in zip(q, chain.bodies, strict=True)
+        ]
         self._factors: dict[Factor, Scalar] = {}
         self._sums: dict[tuple[tuple[Monomial, float], ...], Scaled] = {}
 

@@ -50,7 +50,7 @@ def listing(chain: Chain, equations: Equations, joint_names: tuple[str, ...]) ->
         name = letter + ("_" if wide else "").join(str(joint + 1) for joint in index)
         ordered = sorted(terms.items(), key=lambda term: (sum(map(len, term[0])), term[0]))
         lead = ordered[0][1]
-        shape = (letter == "g", *((monomial, rounded(x / lead)) for monomial, x in ordered))
+        shape = (letter == "g", *((monomial, rounded(value / lead)) for monomial, value in ordered))
         twin, twin_lead = earlier.setdefault(shape, (name, lead))
         if twin != name and rounded(abs(lead / twin_lead)) in _RATIOS:
             elements[name] = [_term(rounded(lead / twin_lead), [twin])]
@@ -60,7 +60,10 @@ def listing(chain: Chain, equations: Equations, joint_names: tuple[str, ...]) ->
             symbol, multiple = constant("G" if letter == "g" else "I", value)
             lumped[symbol].append((multiple, _factors(monomial, wide)))
         elements[name] = [_lumped(symbol, parts) for symbol, parts in lumped.items()]
-    legend = [*LEGEND, "Joints: " + ", ".join(f"{i} = {x}" for i, x in enumerate(joint_names, 1))]
+    legend = [
+        *LEGEND,
+        "Joints: " + ", ".join(f"{i} = {name}" for i, name in enumerate(joint_names, 1)),
+    ]
     legend += [
         f"In these equations q{index} stands for the joint angle plus {body.offset!r} rad."
         for index, body in enumerate(chain.bodies, start=1)
@@ -74,7 +77,9 @@ def _in_print_order(equations: Equations) -> Iterator[tuple[str, tuple[int, ...]
     for (i, j, k), terms in equations.christoffel.items():
         if j != k:
             yield "b", (i, j, k), {monomial: 2 * value for monomial, value in terms.items()}
-    yield from (("c", (i, j), x) for (i, j, k), x in equations.christoffel.items() if j == k)
+    yield from (
+        ("c", (i, j), terms) for (i, j, k), terms in equations.christoffel.items() if j == k
+    )
     yield from (("g", index, terms) for index, terms in equations.gravity.items())
 
 
@@ -128,7 +133,12 @@ def _tex_text(text: str) -> str:
     """Any text as LaTeX text. Other characters are spelt out, as pdfLaTeX may lack them."""
     special = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
     special |= {character: f"\\{character}" for character in "#$%&_{}"} | {"|": "$|$"}
-    return "".join(special.get(x, x if " " <= x <= "~" else f"[U+{ord(x):04X}]") for x in text)
+    return "".join(
+        special.get(
+            character, character if " " <= character <= "~" else f"[U+{ord(character):04X}]"
+        )
+        for character in text
+    )
 
 
 def _tex_math(text: str) -> str:
@@ -162,9 +172,9 @@ def as_latex(printed: Listing, heading: list[str]) -> str:
     ]
     lines += [
         r"\begin{document}",
-        *(rf"\noindent {_tex_text(x)}\par" for x in heading + printed.legend),
+        *(rf"\noindent {_tex_text(line)}\par" for line in heading + printed.legend),
     ]
     lines += [r"\section*{Constants}"]
-    lines += aligned([" & ".join(values[x : x + 2]) for x in range(0, len(values), 2)])
+    lines += aligned([" & ".join(values[start : start + 2]) for start in range(0, len(values), 2)])
     lines += [r"\section*{Elements}", *aligned(rows), r"\end{document}"]
     return "\n".join(lines) + "\n"

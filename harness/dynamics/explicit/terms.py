@@ -68,14 +68,16 @@ class Equations:
             least = significance * max(*map(abs, terms.values()), constant / 10)
             return {monomial: value for monomial, value in terms.items() if abs(value) >= least}
 
-        mass = {x: cut(terms, constants[x[0]]) for x, terms in self.mass.items()}
+        mass = {key: cut(terms, constants[key[0]]) for key, terms in self.mass.items()}
         christoffel = {  # b_ijk is twice its symbol
             (i, j, k): cut(terms, constants[i] / (1 if j == k else 2))
             for (i, j, k), terms in self.christoffel.items()
         }
-        gravity = {x: cut(terms, constants[x[0]]) for x, terms in self.gravity.items()}
+        gravity = {key: cut(terms, constants[key[0]]) for key, terms in self.gravity.items()}
         tables = (mass, christoffel, gravity)
-        return Equations(*({x: terms for x, terms in table.items() if terms} for table in tables))
+        return Equations(
+            *({key: terms for key, terms in table.items() if terms} for table in tables)
+        )
 
 
 def parallel_groups(chain: Chain) -> list[Angle]:
@@ -104,7 +106,7 @@ def absolute_angles(chain: Chain) -> Array:
 def write_out(chain: Chain, elements: Elements) -> Equations:
     groups = parallel_groups(chain)
     tables = (elements.mass, elements.christoffel, elements.gravity)
-    return Equations(*({x: _terms(chain, groups, p) for x, p in t.items()} for t in tables))
+    return Equations(*({key: _terms(chain, groups, p) for key, p in t.items()} for t in tables))
 
 
 def _terms(chain: Chain, groups: list[Angle], polynomial: Polynomial) -> Terms:
@@ -152,7 +154,9 @@ def _with_squares_merged(part: dict[Factor, float]) -> dict[Factor, float]:
         if () in part and len(factor) == 1 and factor[0].kind == "SS":
             for kind, ratio in (("CC", -1), ("K", -2)):
                 if abs(value - ratio * part[()]) <= _SAME * abs(value):
-                    rest = {other: x for other, x in part.items() if other not in ((), factor)}
+                    rest = {
+                        other: value for other, value in part.items() if other not in ((), factor)
+                    }
                     return rest | {(Atom(factor[0].angle, kind),): part[()]}
     return part
 

@@ -161,7 +161,7 @@ class PyBullet(Engine):
         solve, repeat = self._bullet.calculateInverseDynamics, itertools.repeat
         tau = np.empty(q.shape)
         for part in chunks(len(q)):
-            states = (x[part, self._ours].tolist() for x in (q, qd, qdd))
+            states = (values[part, self._ours].tolist() for values in (q, qd, qdd))
             rows = map(solve, repeat(self._body), *states, repeat(0), repeat(self._client))
             flat = np.fromiter(itertools.chain.from_iterable(rows), float, tau[part].size)
             tau[part] = self._scale * flat.reshape(-1, self.robot.dof)[:, self._theirs]
@@ -254,5 +254,7 @@ class PyBullet(Engine):
             self._set_state(position, 0 * position)
             states = bullet.getLinkStates(body, links, computeForwardKinematics=True, **on)
             centres = [base, *(_pose(*state[:2]) for state in states)]
-            poses.append([(x @ back).matrix for x, back in zip(centres, to_link, strict=True)])
+            poses.append(
+                [(centre @ back).matrix for centre, back in zip(centres, to_link, strict=True)]
+            )
         return np.array(poses)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import orjson
 
 from harness.errors import InputError
 from harness.files import open_text
@@ -271,18 +270,3 @@ def cell_fault(heading: str, cell: str, wanted: str = "a finite number") -> str:
 
 def _unpadded(line: str) -> str:
     return line.rstrip("\n\0\x1a")
-
-
-def csv_lines(header: Sequence[str], columns: Sequence[Array]) -> Iterator[bytes]:
-    """Numbers at full precision, under names that a spreadsheet will not run as formulas."""
-    names = io.StringIO()
-    safe = (f"'{name}" if name.startswith(("=", "+", "-", "@", "\t")) else name for name in header)
-    csv.writer(names, lineterminator="\n").writerow(safe)
-    yield names.getvalue().encode()
-    for start in range(0, len(columns[0]), 10_000):
-        # orjson prints the shortest exact decimals, as repr does, but far faster.
-        block = np.ascontiguousarray(
-            np.column_stack([one[start : start + 10_000] for one in columns])
-        )
-        nested = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)
-        yield nested[2:-2].replace(b"],[", b"\n").replace(b"null", b"nan") + b"\n"

@@ -117,9 +117,9 @@ class _Chooser:
         if not families:
             raise ValueError(self._not_found("the time"))
         first, *others = families[0]
-        for other in others[:1]:
+        if others:
             settled = option(f"t={self._header[first]}")
-            raise ValueError(f"{self._same(first, other)}; choose one, as in {settled}")
+            raise ValueError(f"{self._same(first, others[0])}; choose one, as in {settled}")
         own = self._meanings[first]
         halves = (
             place

@@ -203,7 +203,9 @@ class _ModelReader:
             frame = MODEL
         if frame:
             direction = pose.rotation.T @ self._frames.named_pose(frame, node).rotation @ direction
-        limit, dynamics = (None if axis is None else axis.child(x) for x in ("limit", "dynamics"))
+        limit, dynamics = (
+            None if axis is None else axis.child(tag) for tag in ("limit", "dynamics")
+        )
         lower = max(number(limit, "lower", -math.inf, bounded=False), -UNLIMITED)
         upper = min(number(limit, "upper", math.inf, bounded=False), UNLIMITED)
         effort, speed = (number(limit, key, -1, bounded=False) for key in ("effort", "velocity"))

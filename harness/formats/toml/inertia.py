@@ -73,7 +73,9 @@ def shared_density(arm: Table, links: list[Table]) -> float | None:
     if "total_mass" not in arm:
         return None
     total = arm.number("total_mass", least=POSITIVE)
-    given, with_unit_density = (sum(read_inertia(x, rho).mass for x in links) for rho in (0.0, 1.0))
+    given, with_unit_density = (
+        sum(read_inertia(link, rho).mass for link in links) for rho in (0.0, 1.0)
+    )
     if with_unit_density == given:
         raise arm.error("total_mass", "total_mass needs a solid with neither density nor mass")
     if total <= given:

@@ -165,13 +165,15 @@ def _provenance(arm: Table, tables: list[Table], links: list[Link]) -> list[Prov
     """Marks at the top level name a value of the arm, or of every link; a link's, its own."""
     marks = []
     owners = [("", arm, _ARM_VALUES + _LINK_VALUES)]
-    owners += [(f"{x.name} ", table, _LINK_VALUES) for x, table in zip(links, tables, strict=True)]
+    owners += [
+        (f"{link.name} ", table, _LINK_VALUES) for link, table in zip(links, tables, strict=True)
+    ]
     for prefix, owner, keys in owners:
         for kind in _MARKS:
             table = owner.table(kind)
             table.allow(keys)
             marks += [
-                Provenance(prefix + x, table.text(x), kind == "assumed") for x in table.values
+                Provenance(prefix + key, table.text(key), kind == "assumed") for key in table.values
             ]
     return marks
 
@@ -181,7 +183,9 @@ def _published(table: Table, robot: Robot) -> PublishedTorque:
     digits = table.values.get("torque")
     try:
         valid = isinstance(digits, list) and len(digits) == robot.dof
-        valid = valid and all(isinstance(x, str) and math.isfinite(float(x)) for x in digits or [])
+        valid = valid and all(
+            isinstance(digit, str) and math.isfinite(float(digit)) for digit in digits or []
+        )
     except ValueError:
         valid = False
     if not valid:

@@ -108,4 +108,7 @@ class Table:
             raise self.error(key, f"{key} must be a list of tables, each headed [[{key}]]")
         starts = self._lines_with(rf"^\s*\[\[\s*{key}\s*\]\]")
         starts = starts if len(starts) == len(values) else [self.line_of(key)] * len(values)
-        return [Table(x, self.path, self._lines, at) for x, at in zip(values, starts, strict=True)]
+        return [
+            Table(entry, self.path, self._lines, at)
+            for entry, at in zip(values, starts, strict=True)
+        ]

@@ -47,7 +47,9 @@ def _shape(body: Prim, part: Prim) -> Shape | None:
     collides = "PhysicsCollisionAPI" in part.schemas and part.value(
         "physics:collisionEnabled", True
     )
-    colours, opacities = (part.value(f"primvars:display{x}", ()) for x in ("Color", "Opacity"))
+    colours, opacities = (
+        part.value(f"primvars:display{name}", ()) for name in ("Color", "Opacity")
+    )
     rgba = (*map(float, colours[0]), float((*opacities, 1.0)[0])) if len(colours) else None
     shape = Shape("mesh", (1.0, 1.0, 1.0), collides=bool(collides), rgba=rgba, name=part.label)
     if part.type == "Mesh":

@@ -82,7 +82,10 @@ class JointReader:
 
     def _agreed(self, units: Mapping[str, float], bounded: bool = True) -> float:
         """One value, which each simulator reads under a name of its own. The first one counts."""
-        values = {key: self._prim.non_negative(key, 0.0, bounded) * x for key, x in units.items()}
+        values = {
+            key: self._prim.non_negative(key, 0.0, bounded) * factor
+            for key, factor in units.items()
+        }
         given = {key: value for key, value in values.items() if 0 < value < UNLIMITED}
         first = next(iter(given), "")
         for key, value in given.items():
