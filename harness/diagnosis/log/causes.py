@@ -10,6 +10,7 @@ import numpy as np
 from harness.diagnosis.log import terms
 from harness.diagnosis.log.terms import Terms
 from harness.model.frames import Array
+from harness.model.robot import JointValue
 
 PAYLOAD, GAIN, OFFSET, DELAY = "payload", "torque-gain", "torque-offset", "delay"
 REVERSED = "joint-direction"
@@ -53,9 +54,9 @@ class Candidates:
                 self._add(kind, joint, 1)
         self._add(DELAY, 0, 1)
         self._places = {(one.kind, one.where): one.places[0] for one in self.all}
-        # No joint has less than no friction, damping or armature.
         self.least = np.full(self.size, -np.inf)
-        for kind in ("friction", "damping", "armature"):
+        never_negative: tuple[JointValue, ...] = ("friction", "damping", "armature")
+        for kind in never_negative:
             self.least[self.of_kind(kind)] = -model.robot.joint_values(kind)[
                 list(model.motion.sensed)
             ]
