@@ -205,3 +205,4 @@ def serve(parent: int, preloaded: Sequence[str] = ()) -> None:
                 result = Lost(f"met an internal error of arm-harness: {error!r}")
             pickle.dump(result, results)
             results.flush()
+            gc.collect()  # few objects in cycles hold whole engines, which the threshold would keep
