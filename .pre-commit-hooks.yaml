@@ -4,5 +4,5 @@
   entry: arm-harness check --only-robots
   args: [--fail-on, file]
   language: python
-  files: \.(urdf|mjcf|xml|toml|xacro)$
+  files: \.(urdf|mjcf|sdf|xml|toml|xacro)$
   require_serial: true

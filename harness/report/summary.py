@@ -64,6 +64,12 @@ def matrix(robot: RobotReport) -> Matrix:
     return Matrix(backends, rows, [f"{', '.join(who)}: {why}" for why, who in skipped.items()])
 
 
+def explanation(findings: Iterable[Finding]) -> str:
+    """Of several findings of one cause, with no sentence twice."""
+    sentences = (part for one in findings for part in re.split(r"(?<=\.) ", one.explanation))
+    return " ".join(dict.fromkeys(sentences))
+
+
 def log_rows(fit: LogFit) -> list[list[str]]:
     rows = zip(fit.joints, fit.before, fit.after, fit.noise, strict=True)
     return [[joint, *map(sizes.number, errors)] for joint, *errors in rows]
