@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -19,6 +20,8 @@ import harness
 from harness.formats.packages import Search
 from harness.formats.scan import scan
 from harness.formats.usd.stage import pxr
+from harness.formats.usd.writer import write_usd
+from harness.model.inertia import Inertia
 from harness.tasks.export import export
 
 pytestmark = needs_usd
@@ -212,6 +215,18 @@ def test_there_and_back(model, suffix, tmp_path):
     for ours, theirs in zip(robot.moving_joints, back.moving_joints, strict=True):
         assert theirs.limits == (ours.limits and pytest.approx(ours.limits, rel=1e-6))
         assert theirs.torque_range == pytest.approx(ours.torque_range, rel=1e-6)
+
+
+def test_a_flat_body_stays_possible_in_single_precision():
+    puma = harness.load("puma560")
+    for first, second in np.random.default_rng(0).uniform(0.01, 1, (8, 2)):
+        flat = Inertia(1.0, tensor=np.diag([first, second, first + second]))
+        text = write_usd(puma.with_inertias(dict.fromkeys(range(1, 7), flat)), False)[0].decode()
+        written = re.findall(r"diagonalInertia = \((.*)\)", text)
+        assert len(written) > 6
+        for numbers in written:
+            least, middle, largest = sorted(np.float32(numbers.split(", ")).tolist())
+            assert least + middle > largest
 
 
 def test_an_export_avoids_what_simulators_would_assume():

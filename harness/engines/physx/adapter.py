@@ -207,5 +207,5 @@ class PhysX(Engine):
         poses = []
         for position in q:
             self._stepped.set_state(position, 0 * position)
-            poses.append([link.pose.to_transformation_matrix() for link in links])
+            poses.append([link.entity_pose.to_transformation_matrix() for link in links])
         return np.array(poses, dtype=float)

@@ -82,6 +82,15 @@ def _not_held(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
         yield f"meshes that could not be read: {listed(dict.fromkeys(unread_meshes), 2)}"
 
 
+def _in_single_precision(moments: Array) -> Array:
+    """Rounded so that a flat body, which lies on the triangle bound, stays inside it."""
+    rounded = np.maximum(moments, _LEAST_MOMENT).astype(np.float32)
+    least, middle, largest = np.sort(rounded).tolist()
+    if least + middle <= largest and 2 * moments.max() <= moments.sum():
+        rounded[rounded.argmin()] = np.nextafter(np.float32(largest - middle), np.float32(np.inf))
+    return rounded.astype(float)
+
+
 def _quaternion(rotation: Array, precision: str = "f") -> Any:
     return getattr(pxr("Gf"), f"Quat{precision}")(*quaternion_from_rotation(rotation).tolist())
 
@@ -149,7 +158,7 @@ class _StageWriter:
         moments, axes = link.inertia.principal()
         _set(prim, "physics:mass", max(link.inertia.mass, _LEAST_MASS))
         _set(prim, "physics:centerOfMass", link.inertia.com, "Point3f")
-        _set(prim, "physics:diagonalInertia", np.maximum(moments, _LEAST_MOMENT), "Float3")
+        _set(prim, "physics:diagonalInertia", _in_single_precision(moments), "Float3")
         _set(prim, "physics:principalAxes", _quaternion(axes), "Quatf")
         for motion in ("linear", "angular"):  # PhysX would damp every link
             _set(prim, f"physxRigidBody:{motion}Damping", 0)
