@@ -12,6 +12,7 @@ validate: $(READY)
 	$(BIN)/arm-harness validate
 
 test: $(READY)
+	$(BIN)/python -m compileall -q harness
 	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/.has-lint

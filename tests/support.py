@@ -39,6 +39,7 @@ def needs(present, what):
     return pytest.mark.skipif(skip, reason=f"needs {what}")
 
 
+slow = needs(False, "ARM_HARNESS_FULL_TESTS=1, as it is slow")
 needs_pinocchio = needs(importlib.util.find_spec("pinocchio"), "the pinocchio extra")
 needs_drake = needs(importlib.util.find_spec("pydrake"), "the drake extra")
 # These are slow, so only a full run has them, even where they are installed.

@@ -8,7 +8,7 @@ import sys
 from dataclasses import asdict
 
 import pytest
-from support import ROOT, needs, run
+from support import ROOT, needs, run, slow
 
 import harness
 from harness import engines
@@ -48,6 +48,7 @@ def without_round_off(text):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
+@slow
 def test_examples(page, tmp_path):
     for folder in ("docs/examples", "assets"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -19,6 +19,7 @@ from support import (
     notes,
     on_file,
     random_tree,
+    slow,
     states,
 )
 
@@ -325,6 +326,7 @@ def test_drake(name):
         ("TwoJointRobot_w_fixedJoints.urdf", {"impossible-inertia"}),
     ],
 )
+@slow
 def test_arms_that_ship_with_pybullet(name, expected):
     report = diagnose(Path(pybullet_data.getDataPath(), name))
     assert report.verdict == "explained"

@@ -1,9 +1,8 @@
 """Which of a log's columns to read, and as what."""
 
-import os
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -171,8 +170,8 @@ class _Chooser:
     def _pattern(self, places: list[int]) -> str:
         """The shortest --columns that names these and no others."""
         names = [self._header[place] for place in places]
-        start = os.path.commonprefix(names)  # noqa: RUF071 (they are not paths)
-        end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
+        start = _shared_start(names)
+        end = _shared_start([name[len(start) :][::-1] for name in names])[::-1]
         if len(names) > 1 and Source(f"{start}*{end}", "").among(self._header) == places:
             return f"{start}*{end}"
         return "+".join(names)
@@ -208,3 +207,10 @@ class _Chooser:
                 f"List them in the robot's order ({listed(self._robot.joint_names, 8)}), as in "
                 + option(f"{quantity}=4+3+2")
             )
+
+
+def _shared_start(names: Collection[str]) -> str:
+    start = min(names, key=len, default="")
+    while not all(name.startswith(start) for name in names):
+        start = start[:-1]
+    return start
