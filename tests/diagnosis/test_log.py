@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.signal import butter, lfilter, sosfiltfilt
-from support import MODELS, ROOT, random_inertia, random_tree, run, states
+from support import MODELS, ROOT, random_inertia, random_tree, run, slow, states
 from synthetic_logs import ARM, CENTRE, PLANTS, make, motion, torques
 
 import harness
@@ -37,6 +37,7 @@ def test_the_regressor_is_the_torque_of_a_payload(seed):
     )
 
 
+@slow
 def test_each_cause_and_each_pair_is_found_within_its_uncertainty(tmp_path):
     cases = [*([cause] for cause in PLANTS), *itertools.combinations(PLANTS, 2)]
     misses = []

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import FAULTS, MODELS
+from support import FAULTS, MODELS, slow
 
 import harness
 from harness.model.inertia import Inertia
@@ -147,6 +147,7 @@ def test_two_joints_show_a_dropped_tool_and_point_masses_for_what_they_are():
     assert "point mass" in points and "payload" not in points
 
 
+@slow
 def test_a_value_is_quoted_only_if_the_data_determine_it():
     def cause(robot, **functions):
         return failure(robot, **functions).partition("cause: ")[2]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pybullet_data
 import pytest
+from support import slow
 
 import harness
 from harness.formats.scan import scan
@@ -33,6 +34,7 @@ def files():
 
 
 @pytest.mark.parametrize("path", files(), ids=lambda path: f"{path.parent.name}/{path.name}")
+@slow
 def test_it_agrees_is_explained_or_is_refused_for_its_true_cause(path):
     (report,) = harness.check(path, xacro_arguments={"ur_type": "ur5e"}).robots
     refused = report.verdict == "unreadable" and any(x in report.reason for x in TRUE_REFUSALS)
