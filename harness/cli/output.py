@@ -53,23 +53,34 @@ class Outputs:
     sarif: Path | None = None
     verbose: bool = False
 
+    @property
+    def _reports(self) -> list[Path]:
+        return [self.out / name for name in REPORT_FILES] if self.out else []
+
+    @property
+    def _files(self) -> list[Path]:
+        return [*self._reports, *filter(None, (self.junit, self.sarif))]
+
     def guard(self, inputs: Iterable[str | Path | None]) -> None:
         """Refuse before the run what would be refused after it."""
-        reports = [self.out / name for name in REPORT_FILES] if self.out else []
-        protect_strangers(reports)
-        files = [*reports, *filter(None, (self.junit, self.sarif))]
-        sources = [Path(source) for source in inputs if source]
+        protect_strangers(self._reports)
+        self._protect(inputs)
+        for file in self._files:
+            require_writable(file)
+        if self.markdown:
+            require_writable(self.markdown / "summary.md")
+
+    def _protect(self, inputs: Iterable[str | Path | None]) -> None:
+        files, sources = self._files, [Path(source) for source in inputs if source]
         for index, file in enumerate(files):
             protect_inputs(file, sources)
             if file.resolve() in (other.resolve() for other in files[:index]):
                 raise InputError.at(file, None, "is named for two outputs; give each its own")
-        for file in [*files, *([self.markdown / "summary.md"] if self.markdown else [])]:
-            require_writable(file)
 
     def finish(self, report: Report) -> None:
         # Files first, so that a closed pipe cannot cost them. A failed write still shows all.
         try:
-            self.guard(robot.path for robot in report.robots)
+            self._protect(robot.path for robot in report.robots)  # with those found in folders
             write_report(
                 report, self.out, junit=self.junit, markdown=self.markdown, sarif=self.sarif
             )
