@@ -1,19 +1,42 @@
 """The command's entry. It imports next to nothing, so that Ctrl-C is handled from the start."""
 
+import contextlib
+import gc
+import os
 import sys
 
 from harness import interrupts
+
+# What a command's first worker imports, while this process does the same on another core.
+_HEAD_STARTS = {
+    "check": ("harness.diagnosis.engine.verdict", "mujoco", "pybullet"),
+    "validate": ("harness.tasks.validate",),
+}
+
+
+def _run() -> None:
+    # Many small matrices: BLAS threads only spin, and take the cores from our own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # as in the workers
+    with contextlib.ExitStack() as stack:
+        if modules := _HEAD_STARTS.get("".join(sys.argv[1:2])):
+            from harness.workers import core_count, head_start
+
+            if core_count() > 1:
+                stack.enter_context(head_start(*modules))
+        from harness.cli.app import run
+
+        run()
 
 
 def main() -> None:
     try:
         try:
             interrupts.watch()
-            from harness.cli.app import run
-
-            run()
+            _run()
         finally:
             interrupts.stop_watching()
+            gc.freeze()  # or Python's exit would search every module for garbage
     except BaseException:
         if not interrupts.received():
             raise

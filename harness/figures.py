@@ -45,7 +45,7 @@ class DrawnLink:
     skeleton: Any  # (1 + children, 3): its origin, then its children's
     triangles: Any  # (triangles, 3, 3), or None
     box: Any  # (8, 3), or None
-    mark: str  # why it is suspect, if it is
+    mark: str = ""  # why it is suspect, if it is
 
 
 @dataclass

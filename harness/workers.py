@@ -20,12 +20,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from harness.errors import HarnessError
 
 Job = Callable[[], Any]  # picklable, as is its result
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -42,12 +41,22 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    """With the copies of itself that it has forked."""
+    if hasattr(os, "killpg"):
+        with contextlib.suppress(ProcessLookupError, PermissionError):  # all have ended
+            os.killpg(process.pid, signal.SIGKILL)
+    else:
+        process.kill()
+
+
 class _Worker:
     def __init__(self, scratch: str) -> None:
         self._environment = os.environ | {
             "PYTHONPATH": os.pathsep.join(entry or "." for entry in sys.path),
             "TMPDIR": scratch,
             "OPENBLAS_NUM_THREADS": "1",
+            "MUJOCO_GL": "disable",  # nothing renders here, and seeking a display is slow
         }
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
@@ -76,7 +85,7 @@ class _Worker:
 
         def expire() -> None:
             late.set()
-            process.kill()
+            _kill(process)
 
         timer = threading.Timer(time_limit or 0, expire)
         if time_limit:
@@ -102,13 +111,13 @@ class _Worker:
         with self._lock:
             self._retired = True
             if self._process:
-                self._process.kill()
+                _kill(self._process)
 
     def reap(self) -> int:
         process, self._process = self._process, None
         if process is None:
             return 0
-        process.kill()
+        _kill(process)
         with contextlib.suppress(OSError), process:  # closes the pipes
             pass
         return process.wait()
@@ -129,19 +138,6 @@ def head_start(*modules: str) -> Iterator[None]:
         finally:
             _started_early.clear()
             worker.reap()
-
-
-def in_background(job: Callable[[], _Result]) -> Callable[[], _Result]:
-    """Start the job in a worker, and return what waits for it. If it fails there, it runs here."""
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(run_jobs, [job], 1)
-    pool.shutdown(wait=False)
-
-    def result() -> _Result:
-        (outcome,) = future.result()
-        return job() if isinstance(outcome, Lost | HarnessError) else outcome
-
-    return result
 
 
 def run_jobs(
@@ -189,11 +185,12 @@ def serve(parent: int, preloaded: Sequence[str] = ()) -> None:
     def leave_with_parent() -> None:
         while os.name == "nt" or os.getppid() == parent:
             time.sleep(0.2)
-        os._exit(1)
+        os.killpg(0, signal.SIGKILL)  # its own group, as it leads a session
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
     for module in preloaded:
-        importlib.import_module(module)
+        with contextlib.suppress(Exception):  # the job that needs it will say what is wrong
+            importlib.import_module(module)
     with contextlib.suppress(EOFError):
         while True:
             job = pickle.load(sys.stdin.buffer)

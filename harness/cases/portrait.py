@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,16 +19,10 @@ _MOST_LINKS = 250
 _CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 
 
-def portrait(robot: Robot, suspects: Iterable[Finding], whose: str = "") -> list[Figure]:
+def portrait(robot: Robot, whose: str = "") -> list[Figure]:
     if len(robot.links) > _MOST_LINKS:
         return []
     robot = without_sketch(robot)
-    marks: dict[str, dict[str, None]] = {}
-    for finding in suspects:
-        for part in finding.parts or ():
-            kind, _, name = part.partition(" ")
-            if kind in ("link", "body"):
-                marks.setdefault(name, {})[finding.cause] = None
     q = [np.clip(0.0, *joint.limits) if joint.limits else 0.0 for joint in robot.moving_joints]
     poses, drawn = robot.link_poses(np.array([q]))[0], []
     for index, (link, pose) in enumerate(zip(robot.links, poses, strict=True)):
@@ -39,8 +34,7 @@ def portrait(robot: Robot, suspects: Iterable[Finding], whose: str = "") -> list
             for points in (_surface(link), _equivalent_box(link.inertia))
         )
         skeleton = np.array([pose[:3, 3], *ends])
-        mark = ", ".join(marks.get(link.name, ()))
-        drawn.append(DrawnLink(link.name, skeleton, triangles, box, mark))
+        drawn.append(DrawnLink(link.name, skeleton, triangles, box))
     caption = (
         "Each box is the uniform solid with a link's mass, centre and inertia, so it should "
         "roughly fill that link's shape. Red marks a link that a finding or a warning names."
@@ -50,6 +44,18 @@ def portrait(robot: Robot, suspects: Iterable[Finding], whose: str = "") -> list
     up = tuple(-part for part in robot.gravity) if any(robot.gravity) else (0.0, 0.0, 1.0)
     title = f"{whose or robot.name}: inertias as equivalent boxes"
     return [Figure("inertias", title, links=drawn, up=up, caption=caption)]
+
+
+def marked(figure: Figure, suspects: Iterable[Finding]) -> Figure:
+    """The portrait, with each link that a finding names marked by its causes."""
+    causes: dict[str, dict[str, None]] = {}
+    for finding in suspects:
+        for part in finding.parts or ():
+            kind, _, name = part.partition(" ")
+            if kind in ("link", "body"):
+                causes.setdefault(name, {})[finding.cause] = None
+    links = [replace(link, mark=", ".join(causes.get(link.name, ()))) for link in figure.links]
+    return replace(figure, links=links)
 
 
 def _surface(link: Link) -> Array | None:

@@ -1,8 +1,6 @@
 """The arm-harness command."""
 
-import gc
 import io
-import os
 import sys
 from typing import Annotated, NoReturn
 
@@ -54,9 +52,6 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 def run() -> None:
-    # Many small matrices: BLAS threads only spin, and take the cores from our own.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # as in the workers
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

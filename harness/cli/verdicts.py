@@ -11,7 +11,6 @@ from harness.cli import options as shared
 
 
 def validate(
-    context: typer.Context,
     robots: Annotated[
         list[str] | None,
         typer.Argument(metavar="[ROBOT...]", help="By default the three built-in arms."),
@@ -34,13 +33,10 @@ def validate(
     allow: shared.Allow = None,
 ) -> None:
     """Run every case on every backend."""
-    from harness.workers import core_count, head_start
-
-    if (jobs := jobs or core_count()) > 1:
-        context.with_resource(head_start("harness.tasks.validate"))
     from harness.arms import NAMES
     from harness.cli.output import Outputs, progress_bar, ready_engines
     from harness.tasks.validate import validate as run
+    from harness.workers import core_count
 
     outputs = Outputs(out, junit, markdown)
     outputs.guard([*(robots or []), motion])
@@ -55,14 +51,13 @@ def validate(
             tolerances=shared.tolerances(tolerance, "torque"),
             motion=motion,
             allow=shared.names(allow) or (),
-            jobs=jobs,
+            jobs=jobs or core_count(),
             progress=progress,
         )
     outputs.finish(report)
 
 
 def check(
-    context: typer.Context,
     paths: Annotated[
         list[str],
         typer.Argument(
@@ -104,11 +99,9 @@ def check(
     verbose: shared.Verbose = False,
 ) -> None:
     """Say whether the engines agree on your robot, and if not, why."""
-    from harness.workers import core_count, head_start
-
-    context.with_resource(head_start("harness.tasks.check"))
     from harness.cli.output import Outputs, progress_bar, ready_engines
     from harness.tasks.check import check as run
+    from harness.workers import core_count
 
     outputs = Outputs(out, junit, sarif=sarif, verbose=verbose)
     outputs.guard([*paths, baseline])

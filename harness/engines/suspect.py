@@ -61,6 +61,10 @@ class Suspect:
         return self.hangs_on_shapes or (self.fix is not None and self.fix.concerns_geometry)
 
     @property
+    def rewrites_digits(self) -> bool:
+        return self.fix is not None and self.fix.new_digits
+
+    @property
     def exported(self) -> bool:
         """Whether `arm-harness export` removes it."""
         return self.as_urdf or (self.fix is not None and self.fix.exported)

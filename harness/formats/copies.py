@@ -162,7 +162,7 @@ class Copier:
             texts += [node.get(key, "") for key in ("filename", "meshdir", "assetdir")]
         names = {name for text in texts for name in text.split("/")} - {"", ".", ".."}
         home = Path(os.path.abspath(self.path)).parent  # noqa: PTH100
-        mirror = self.folder.joinpath("mirror", *home.parts[1:])
+        mirror = self.folder.joinpath(_mirror_name(), *home.parts[1:])
         mirror.mkdir(parents=True)
         for real, twin in zip([home, *home.parents], [mirror, *mirror.parents], strict=False):
             for name in names:
@@ -173,8 +173,8 @@ class Copier:
     def without_own_paths(self, message: str) -> str:
         """An engine's message, without the temporary folder that it means nothing to name."""
         message = re.sub(r"\S*arm-harness-(copy|part)-\d+\.\w+(:\d+)?", "our copy", message)
-        for mirror in ("export/mirror", "mirror"):
-            message = message.replace(str(self.folder / mirror), "")
+        for folder in (self.folder / "export", self.folder):
+            message = message.replace(str(folder / _mirror_name()), "")
         return message
 
 
@@ -203,6 +203,10 @@ class _ExportCopier(Copier):
 
         fixes = urdf_fixes(self.document, robot, self.search)
         return [replace(fix, places=tuple(map(relocated, fix.places))) for fix in fixes]
+
+
+def _mirror_name() -> str:
+    return f"mirror-{os.getpid():07}"  # forked copies of this process write side by side
 
 
 def _is_portable(shape: Shape) -> bool:

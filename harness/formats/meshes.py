@@ -1,7 +1,5 @@
-"""The triangles of a mesh file, through trimesh."""
+"""A shape as a solid: its convex hull, and a surface to draw."""
 
-import logging
-import warnings
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -9,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.errors import InputError
+from harness.formats.mesh_files import SUFFIXES, read_surface
 from harness.formats.packages import is_file
 from harness.model.frames import Array, Transform
 from harness.model.inertia import Inertia
 from harness.model.shapes import Shape, Surface
 
-_SUFFIXES = (".stl", ".obj", ".dae", ".ply", ".glb", ".off")
 _MAX_BYTES = 2**27
 _DRAWN_CELLS = 24  # along a mesh's longest side
 
@@ -63,13 +61,13 @@ def weighed(shape: Shape, density: float, file: Path) -> Inertia:
 
 def surface_of(shape: Shape) -> Surface | None:
     """A mesh's own triangles, before the shape's scale and pose."""
-    return shape.surface or ((file := _file_of(shape)) and _read(file[0]))
+    return shape.surface or ((file := _file_of(shape)) and read_surface(file[0]))
 
 
 def _file_of(shape: Shape) -> tuple[Path, int] | None:
     """With the time of its last change."""
     path = Path(shape.mesh)
-    if not (path.is_absolute() and path.suffix.lower() in _SUFFIXES and is_file(path)):
+    if not (path.is_absolute() and path.suffix.lower() in SUFFIXES and is_file(path)):
         return None
     stamp = path.stat()
     return (path, stamp.st_mtime_ns) if stamp.st_size <= _MAX_BYTES else None
@@ -77,29 +75,7 @@ def _file_of(shape: Shape) -> tuple[Path, int] | None:
 
 @lru_cache(maxsize=256)
 def _hull_of_file(path: Path, _changed_at: int) -> Solid | None:
-    return (surface := _read(path)) and _hull(surface)
-
-
-def _read(path: Path) -> Surface | None:
-    import trimesh
-
-    logging.getLogger("trimesh").setLevel(logging.CRITICAL)
-    points: list[Array] = []
-    faces = []
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            scene = trimesh.load_scene(path, process=False, skip_materials=True)
-            for node in scene.graph.nodes_geometry:
-                pose, name = scene.graph[node]
-                if isinstance(mesh := scene.geometry[name], trimesh.Trimesh):
-                    faces.append(mesh.faces + sum(map(len, points)))
-                    points.append(
-                        trimesh.transform_points(mesh.vertices, pose) * _metres(mesh.units)
-                    )
-            return Surface(np.vstack(points), np.vstack(faces))
-    except Exception:  # its readers raise errors of every kind, and a shape has no dynamics
-        return None
+    return (surface := read_surface(path)) and _hull(surface)
 
 
 def _hull(surface: Surface) -> Solid | None:
@@ -112,12 +88,6 @@ def _hull(surface: Surface) -> Solid | None:
     corners = hull.points[hull.vertices]
     cell = np.ptp(corners, axis=0).max() / _DRAWN_CELLS
     return Solid(corners, _filled(hull.points[hull.simplices]), _coarse(surface, cell))
-
-
-def _metres(unit: str | None) -> float:
-    """COLLADA states its unit, which trimesh gives as "0.001 * meters" and does not apply."""
-    factor, times, _ = (unit or "").partition("*")
-    return float(factor) if times else 1.0
 
 
 def _filled(faces: Array) -> Inertia:

@@ -63,7 +63,7 @@ def check(
         plots,
     )
     files, passed_over = _files(paths, xacro_in_folders, only_robots)
-    options = replace(options, spare_core=jobs > len(files) and not plots)
+    options = replace(options, cores=jobs // max(1, len(files)))
     work = _drawn if plots and len(files) > 1 else check_file
     results = run_jobs([partial(work, file, options) for file in files], jobs, timeout, progress)
     robots = [_row(file, result) for file, result in zip(files, results, strict=True)]

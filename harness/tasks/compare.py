@@ -8,7 +8,7 @@ from typing import Any
 
 from harness.arms import NAMES
 from harness.backends import RobotSource, load, versions
-from harness.cases.portrait import portrait
+from harness.cases.portrait import marked, portrait
 from harness.cases.precision import in_single_precision
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.two_files.alignment import plain_tree
@@ -166,7 +166,7 @@ def _compare_into(
         names = short_names(labels)
         suspects = [finding for finding in report.findings if not is_trifle([finding])]
         for robot, name in zip(robots, names, strict=True):
-            report.figures += portrait(robot, suspects, name)
+            report.figures += [marked(figure, suspects) for figure in portrait(robot, name)]
         motion, report.drifts = compared_motion(match.first, other, mended, names)
         report.figures += motion
 

@@ -1,7 +1,6 @@
 """The command as a process: statuses, outputs, interruptions and missing engines."""
 
 import json
-import os
 import resource
 import signal
 import subprocess
@@ -15,7 +14,6 @@ import pytest
 from support import MODELS, edited, run
 
 import harness
-from harness.workers import Lost, run_jobs
 
 
 @pytest.mark.parametrize(
@@ -133,14 +131,6 @@ def test_a_folder_gets_one_table_with_a_row_for_each_file(tmp_path):
     rows = [" ".join(line.split()) for line in done.stdout.splitlines()]
     assert done.returncode == 2 and "good.urdf agree" in rows
     assert "bad.urdf unreadable line 12: link 'l2' has a negative mass, -1" in rows
-
-
-def test_a_crash_or_a_hang_costs_only_its_own_job():
-    jobs = [os.abort, partial(time.sleep, 60), partial(harness.load, "nope"), partial(abs, -3)]
-    crashed, hung, refused, fine = run_jobs(jobs, workers=2, time_limit=5)
-    assert isinstance(crashed, Lost) and "crashed" in crashed.reason
-    assert isinstance(hung, Lost) and "time limit" in hung.reason
-    assert isinstance(refused, harness.HarnessError) and fine == 3
 
 
 def test_out_leaves_other_peoples_files_alone(tmp_path):

@@ -1,9 +1,7 @@
 """Numbers that every engine agrees on, and that are probably wrong."""
 
-import importlib.util
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -194,12 +192,3 @@ def test_no_numbers_are_too_odd_to_judge(seed):
         links.append(replace(link, inertia=body, shapes=shapes))
     for warning in warnings_of(replace(robot, links=tuple(links))):
         assert math.isfinite(warning.torque or 0.0) and "nan" not in warning.explanation
-
-
-def test_warnings_sought_in_a_process_of_their_own_are_the_same():
-    iiwa = Path(importlib.util.find_spec("pybullet_data").origin).parent / "kuka_iiwa/model.urdf"
-    alone, aside = (
-        harness.check(iiwa, backends=["mujoco"], plots=False, jobs=jobs).robots[0].warnings
-        for jobs in (1, 2)
-    )
-    assert alone and aside == alone

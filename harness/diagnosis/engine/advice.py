@@ -2,7 +2,7 @@
 
 import itertools
 import shlex
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import asdict
 from pathlib import Path
 
@@ -10,7 +10,6 @@ from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.plausibility.causes import TYPOS
 from harness.engines import DEFAULT_NAMES
-from harness.engines.suspect import Suspect
 from harness.errors import listed
 from harness.formats.description import Description, Format
 from harness.formats.fix import FILE_FORM, UNSTATED_MASS
@@ -20,14 +19,11 @@ from harness.results import RobotReport
 
 
 def advice_for(
-    report: RobotReport, confirmed: Sequence[Suspect], description: Description, search: Search
+    report: RobotReport, beyond_export: Collection[str], description: Description, search: Search
 ) -> str:
     findings = [finding for finding in report.findings if not finding.allowed]
     causes = dict.fromkeys(finding.cause for finding in findings)
-    beyond_export = {
-        place.cause for suspect in confirmed if not suspect.exported for place in suspect.places
-    }
-    beyond_export.add(UNSTATED_MASS)  # an export would only write down our guess
+    beyond_export = {*beyond_export, UNSTATED_MASS}  # an export would only write down our guess
     refused = {part for one in findings if one.cause == IMPOSSIBLE for part in one.parts or ()}
     for warning in report.warnings or ():
         if not warning.allowed and warning.cause in TYPOS and warning.subject in refused:

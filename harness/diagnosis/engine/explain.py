@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -52,6 +53,8 @@ def explain(runs: EngineRuns, tolerance: float) -> Explanation:
         suspect for suspect in runs.suspects if suspect.cause in (MISSING_MESH, MISSING_ASSET)
     ]
     by_luck = [suspect for suspect in runs.suspects if suspect.hangs_on_digits]
+    if not untouched.failure and not any(suspect.rewrites_digits for suspect in runs.suspects):
+        by_luck = []  # every run has the file's own digits, and those have passed
     if runs.run(missing).size <= tolerance:
         groups, by_luck = [missing], []
     elif runs.run(runs.suspects).failure:  # nothing that we know of makes it run
@@ -77,9 +80,7 @@ def _needed(runs: EngineRuns, always: list[Suspect], tolerance: float) -> list[l
     good_enough = tolerance if best.size <= tolerance else 2 * best.size
 
     def suffices(kept: list[Suspect], spared: list[Suspect]) -> bool:
-        quick = (
-            [] if any(suspect.concerns_geometry for suspect in spared) else without_geometry(runs)
-        )
+        quick = [] if _concern_geometry(spared) else without_geometry(runs)
         return runs.run([*kept, *always, *quick]).size <= good_enough
 
     # The broadest are taken away first, so that the narrowest get blamed.
@@ -87,7 +88,19 @@ def _needed(runs: EngineRuns, always: list[Suspect], tolerance: float) -> list[l
     for suspect in reversed(runs.suspects):
         if suspect not in always:
             batches.setdefault((suspect.cause, suspect.broad), []).append(suspect)
+
+    # Mostly the meshes have no part in it. Then they are loaded only once more, to confirm that.
+    if without_geometry(runs):
+        others = [batch for batch in batches.values() if not _concern_geometry(batch)]
+        if suffices(list(chain(*others)), []):
+            groups = smallest_set(others, suffices)
+            if runs.run(list(chain(*groups, always))).size <= good_enough:
+                return groups
     return smallest_set(list(batches.values()), suffices)
+
+
+def _concern_geometry(suspects: list[Suspect]) -> bool:
+    return any(suspect.concerns_geometry for suspect in suspects)
 
 
 def without_geometry(runs: EngineRuns) -> list[Suspect]:
@@ -103,7 +116,7 @@ def without_geometry(runs: EngineRuns) -> list[Suspect]:
 
 def _on_own_digits(runs: EngineRuns, remedies: list[Suspect]) -> Iterator[Confirmed]:
     """Inertias that we rewrite end in our round-off, which must not decide a finding."""
-    kept = [suspect for suspect in remedies if not (suspect.fix and suspect.fix.new_digits)]
+    kept = [suspect for suspect in remedies if not suspect.rewrites_digits]
     for suspect in (suspect for suspect in kept if suspect.hangs_on_digits):
         without = runs.run([other for other in kept if other is not suspect])
         if without.failure and not without.refused and not runs.run(kept).failure:

@@ -1,5 +1,7 @@
 """Each engine on the short motion, before and after its remedies."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -8,6 +10,7 @@ from harness.cases.short_motion import MOST_JOINTS, ShortMotion, Trace
 from harness.diagnosis.engine.explain import Explanation
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.diagnosis.engine.setup import variant_of
+from harness.dynamics.whole import WholeRobot
 from harness.engines.setting import Stage
 from harness.errors import EngineError, InputError, UnsupportedError
 from harness.figures import Figure
@@ -17,41 +20,48 @@ from harness.results import Drift
 _BEFORE, _AFTER, _SET_UP = "before the remedies", "after the remedies", "once set up"
 
 
-class EngineMotions:
-    def __init__(self) -> None:
-        self._motion: ShortMotion | None = None
-        self._traces: dict[str, dict[str, Trace]] = {_BEFORE: {}, _AFTER: {}}
-        self._notes: list[str] = []
-        self._any_remedy = False
-        self.drifts: list[Drift] = []
+@dataclass
+class EngineMotion:
+    name: str
+    has_remedies: bool
+    traces: dict[str, Trace] = field(default_factory=dict)  # by the heading of their column
+    drifts: list[Drift] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
-    def add(self, name: str, runs: EngineRuns, explanation: Explanation) -> None:
-        first, remedied = explanation.first, explanation.remedied
-        if first.robot.dof > MOST_JOINTS:
-            return
-        self._motion = self._motion or ShortMotion(first.reference.probes.whole)
-        self._any_remedy |= bool(explanation.causes)
-        if first.loaded != "as written":
-            self._notes.append(f"{name} runs on {STAND_INS[first.loaded]}.")
-        before = _trace(runs, first)
-        after = _trace(runs, remedied) if explanation.causes else before
-        if remedied.robot is not first.robot:
-            self._notes.append(f"The remedies for {name} change the robot that it is held against.")
-        for column, run, trace in ((_BEFORE, first, before), (_AFTER, remedied, after)):
-            if trace is None:
-                self._notes.append(f"{name} cannot run it {column}.")
-                continue
-            self._traces[column][name] = trace
-            if column == _BEFORE or explanation.causes:
-                self.drifts.append(trace.drift_of(name, variant_of(run, explanation)))
 
-    def figures(self) -> list[Figure]:
-        columns = {heading: own for heading, own in self._traces.items() if own}
-        if not columns or self._motion is None:
-            return []
-        if not self._any_remedy:
-            columns = {_SET_UP: next(iter(columns.values()))}
-        return [self._motion.figure(columns, "the file", " ".join(self._notes))]
+def motion_of(name: str, runs: EngineRuns, explanation: Explanation) -> EngineMotion | None:
+    first, remedied = explanation.first, explanation.remedied
+    if first.robot.dof > MOST_JOINTS:
+        return None
+    motion = EngineMotion(name, has_remedies=bool(explanation.causes))
+    if first.loaded != "as written":
+        motion.notes.append(f"{name} runs on {STAND_INS[first.loaded]}.")
+    before = _trace(runs, first)
+    after = _trace(runs, remedied) if motion.has_remedies else before
+    if remedied.robot is not first.robot:
+        motion.notes.append(f"The remedies for {name} change the robot that it is held against.")
+    for heading, run, trace in ((_BEFORE, first, before), (_AFTER, remedied, after)):
+        if trace is None:
+            motion.notes.append(f"{name} cannot run it {heading}.")
+            continue
+        motion.traces[heading] = trace
+        if heading == _BEFORE or motion.has_remedies:
+            motion.drifts.append(trace.drift_of(name, variant_of(run, explanation)))
+    return motion
+
+
+def motion_figures(whole: WholeRobot, motions: Sequence[EngineMotion]) -> list[Figure]:
+    """One figure, or none if no engine ran the motion."""
+    columns = {}
+    for heading in (_BEFORE, _AFTER):
+        if traces := {one.name: one.traces[heading] for one in motions if heading in one.traces}:
+            columns[heading] = traces
+    if not columns:
+        return []
+    if not any(motion.has_remedies for motion in motions):
+        columns = {_SET_UP: next(iter(columns.values()))}
+    notes = " ".join(note for motion in motions for note in motion.notes)
+    return [ShortMotion(whole).figure(columns, "the file", notes)]
 
 
 def _trace(runs: EngineRuns, run: Run) -> Trace | None:

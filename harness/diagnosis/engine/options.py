@@ -15,4 +15,4 @@ class CheckOptions:
     seed: int = 0
     tolerances: Tolerances = field(default_factory=Tolerances)
     plots: bool = False
-    spare_core: bool = False  # whether the warnings may be sought in a process of their own
+    cores: int = 1  # that the parts of one file's check may share

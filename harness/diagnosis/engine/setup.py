@@ -144,9 +144,11 @@ def _approximate_axes(
         for suspect in runs.suspects
         if suspect.cause == APPROXIMATE_AXES and suspect not in remedies
     ]
+    if not rounded:
+        return []
     after = runs.run(
         [*remedies, *rounded, *(suspect for suspect in runs.suspects if suspect.hangs_on_digits)]
     )
-    if not rounded or before.size <= 10 * after.size:
+    if before.size <= 10 * after.size:
         return []
     return findings_of(name, runs, Confirmed(rounded, before), after)

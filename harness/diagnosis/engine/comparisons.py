@@ -1,0 +1,80 @@
+"""A check's measurements, as the rows of a report."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from harness.cases.measure import Error
+from harness.diagnosis.engine.reference import Reference
+from harness.diagnosis.engine.runs import Run
+from harness.dynamics.explicit.backend import Explicit
+from harness.dynamics.kane import Kane
+from harness.dynamics.whole import WholeRobot
+from harness.engines.setting import Quantity
+from harness.errors import UnsupportedError
+from harness.results import Comparison, judge
+
+# What keeps a check quick. A general seven-joint chain has 40,000 terms; Kane's work grows with
+# the square of the joint count.
+_MAX_EXPLICIT_TERMS = 60_000
+_MAX_KANE_JOINTS = 64
+
+
+def skipped(name: str, tolerance: float, reason: str) -> Comparison:
+    return Comparison(
+        "check", "all", name, "rne", None, tolerance, "skipped", "as written", "", reason
+    )
+
+
+def in_house(reference: Reference, tolerance: float) -> list[Comparison]:
+    """Kane and the explicit model, against Newton-Euler."""
+    return list(_in_house(reference, tolerance))
+
+
+def _in_house(reference: Reference, tolerance: float) -> Iterator[Comparison]:
+    robot = reference.robot
+    for name in ("kane", "explicit"):
+        try:
+            if name == "kane" and robot.dof > _MAX_KANE_JOINTS:
+                raise UnsupportedError(f"a check runs Kane on at most {_MAX_KANE_JOINTS} joints")
+            other = (
+                Kane(robot) if name == "kane" else Explicit(robot, max_terms=_MAX_EXPLICIT_TERMS)
+            )
+        except UnsupportedError as error:
+            yield skipped(name, tolerance, str(error))
+            continue
+        measured = (Quantity.INVERSE_DYNAMICS, reference.inverse_dynamics(other))
+        yield _comparison(robot.joint_names, name, measured, tolerance, "as written")
+        if name == "kane" and (robot.floating_links or robot.has_gravity_compensation):
+            measured = (
+                Quantity.WHOLE_ROBOT,
+                reference.probes.in_formulation(WholeRobot(robot, Kane)),
+            )
+            yield _comparison(reference.joint_names, name, measured, tolerance, "as written")
+
+
+def comparisons_of(name: str, run: Run, tolerance: float, variant: str) -> list[Comparison]:
+    if run.failure:
+        return [
+            Comparison(
+                "check", "all", name, "rne", None, tolerance, "fail", variant, "", run.failure
+            )
+        ]
+    return [
+        _comparison(run.reference.joint_names, name, measured, tolerance, variant)
+        for measured in run.errors.items()
+    ]
+
+
+def _comparison(
+    joints: tuple[str, ...],
+    name: str,
+    measured: tuple[Quantity, Error],
+    tolerance: float,
+    variant: str,
+) -> Comparison:
+    quantity, error = measured
+    joint = "" if error.joint is None else joints[error.joint]
+    judged = judge(error.size, tolerance)
+    reason = "" if np.isfinite(error.size) else f"{quantity.value} gave NaN"
+    return Comparison("check", quantity.value, name, "rne", *judged, variant, joint, reason)
