@@ -7,7 +7,6 @@ import the caller's main module again.
 import contextlib
 import gc
 import importlib
-import itertools
 import os
 import pickle
 import queue
@@ -144,9 +143,13 @@ def run_jobs(
     jobs: Sequence[Job],
     workers: int,
     time_limit: float | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    on_result: Callable[[Any], None] = lambda result: None,
 ) -> list[Any]:
-    """For each job, in order: its result, the HarnessError that it raised, or `Lost`."""
+    """For each job, in order: its result, the HarnessError that it raised, or `Lost`.
+
+    `on_result` gets each of those as it arrives, while the other jobs go on.
+    """
     with tempfile.TemporaryDirectory(prefix="arm-harness-") as scratch:
         size = max(1, min(workers, len(jobs)))
         team = [_started_early.pop() if _started_early else _Worker(scratch) for _ in range(size)]
@@ -164,9 +167,10 @@ def run_jobs(
         pool = ThreadPoolExecutor(len(team))
         try:
             futures = [pool.submit(run, job) for job in jobs]
-            for done, _ in enumerate(itertools.chain([None], as_completed(futures))):
-                if progress:
-                    progress(done, len(jobs))
+            progress(0, len(jobs))
+            for done, future in enumerate(as_completed(futures), start=1):
+                on_result(future.result())
+                progress(done, len(jobs))
             return [future.result() for future in futures]
         finally:
             for worker in team:

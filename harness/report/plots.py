@@ -1,26 +1,24 @@
 """Draw figures to PNG, without a display or any global Matplotlib state."""
 
 import io
-import math
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from harness.figures import Figure, Panel
+from harness.figures import Figure
 from harness.report.drawing import draw_links
+from harness.report.palette import COLOURS, MARKERS
 
 SOFTWARE = "arm-harness"
 
-# Okabe and Ito's colour-blind-safe palette. Curves that coincide stay apart because each later
-# one is thinner, and puts its markers at other times.
-_COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#D55E00", "#0072B2", "#CC79A7", "#000000", "#999999")
-_MARKERS = "osD^vPX*"
-_KINDS = {"defect of the file": "#D55E00", "warning": "#E69F00", "difference": "#D55E00"}
-_KINDS["what an engine cannot do"] = "#56B4E9"
-_MARKERS_PER_CURVE = 4
-_LOG_FLOOR = -17
+_KINDS = {
+    "defect of the file": "#D55E00",
+    "difference": "#D55E00",
+    "warning": "#E69F00",
+    "what an engine cannot do": "#56B4E9",
+}
 _STYLE = {
     "text.parse_math": False,  # a $ in a joint's name is text
     "font.size": 9,
@@ -66,13 +64,15 @@ def _render(figure: Figure) -> bytes:
 
 
 def _painter(figure: Figure) -> Callable[[Any, Figure], None]:
+    from harness.report.panels import draw_panels  # and so Matplotlib
+
     if figure.links:
         return draw_links
     if figure.bars:
         return _draw_bars
     if figure.headings:
         return _draw_columns
-    return _draw_scene if figure.faces else _draw_panels
+    return _draw_scene if figure.faces else draw_panels
 
 
 def _draw_bars(page: Any, figure: Figure) -> None:
@@ -110,8 +110,8 @@ def _draw_columns(page: Any, figure: Figure) -> None:
     for axes, panel in zip(grid.flat, figure.panels, strict=True):
         for series in panel.series:
             order = names.index(series.label) if series.label in names else 0
-            style = {"color": _COLOURS[(3, 4, 2, 0, 5, 1, 6)[order % 7]], "lw": 1.4}
-            style |= {"marker": _MARKERS[order % 8], "ms": 4, "markevery": (0.07 * order, 0.22)}
+            style = {"color": COLOURS[(3, 4, 2, 0, 5, 1, 6)[order % 7]], "lw": 1.4}
+            style |= {"marker": MARKERS[order % 8], "ms": 4, "markevery": (0.07 * order, 0.22)}
             if series.label.startswith(truth):
                 style = {
                     "color": "#bbb" if series.label == truth else "#e6d8b8",
@@ -133,75 +133,6 @@ def _draw_columns(page: Any, figure: Figure) -> None:
     page.legend(
         handles.values(), handles, loc="center", bbox_to_anchor=place, frameon=False, ncols=5
     )
-
-
-def _draw_panels(page: Any, figure: Figure) -> None:
-    """Margins are fixed in inches: automatic layout would triple the time."""
-    rows = math.ceil(len(figure.panels) / figure.columns)
-    width, row_height = (
-        (10.0 if figure.columns > 1 else 7.5),
-        {1: 3.2, 2: 2.4, 3: 2.0}.get(rows, 1.4),
-    )
-    height = rows * row_height + 1.35
-    page.set_size_inches(width, height)
-    page.subplots_adjust(0.9 / width, 0.5 / height, 1 - 0.2 / width, 1 - 0.85 / height, 0.24, 0.18)
-    legends: list[dict[str, Any]] = [{} for _ in range(figure.columns)]
-    spans = {(panel.series[0].x[0], panel.series[0].x[-1]) for panel in figure.panels}
-    for index, panel in enumerate(figure.panels):
-        axes = page.add_subplot(rows, figure.columns, index + 1)
-        legends[index % figure.columns] |= _draw_panel(axes, panel)
-        if index >= len(figure.panels) - figure.columns:
-            axes.set_xlabel(panel.x_label)
-        elif len(spans) == 1:
-            axes.set_xticks([])  # ticks are most of the time that a plot takes
-    if all(legends[0].keys() <= other.keys() or not other for other in legends):
-        legends = [{label: handle for legend in legends for label, handle in legend.items()}]
-    for column, handles in enumerate(legends):
-        page.legend(
-            list(handles.values()), list(handles), loc="center", frameon=False, columnspacing=1.2,
-            ncols=8 // len(legends), labelspacing=0.2,
-            bbox_to_anchor=((column + 0.55) / len(legends), 1 - 0.58 / height),
-        )  # fmt: skip
-
-
-def _draw_panel(axes: Any, panel: Panel) -> dict[str, Any]:
-    def scaled(values: Any) -> Any:
-        values = np.asarray(values, dtype=float)
-        return np.log10(np.maximum(values, 10.0**_LOG_FLOOR)) if panel.log else values
-
-    handles, count = {}, len(panel.series)
-    for order, series in enumerate(panel.series):
-        colour, y = _COLOURS[order % len(_COLOURS)], scaled(series.y)
-        places = (np.arange(_MARKERS_PER_CURVE) + (order + 0.5) / count) / _MARKERS_PER_CURVE
-        (handles[series.label],) = axes.plot(
-            series.x, y, color=colour,
-            linewidth=0.8 if panel.log else 1.0 + min(0.9 * (count - 1 - order), 4.5),
-            marker=_MARKERS[order % len(_MARKERS)], markersize=6, markeredgecolor="white",
-            markeredgewidth=0.5,
-            markevery=None if panel.point_labels else (places * len(y)).astype(int).tolist(),
-        )  # fmt: skip
-        if series.spread is not None:
-            axes.fill_between(
-                series.x, y - series.spread, y + series.spread, color=colour, alpha=0.3, lw=0
-            )
-        for label, point in zip(panel.point_labels, zip(series.x, y, strict=True), strict=False):
-            axes.annotate(label, point, (6, 6), textcoords="offset points")
-    for level in panel.levels:
-        handles[panel.level_label] = axes.axhline(scaled(level), color="#b00020", ls="--", lw=1)
-    axes.set_ylabel(panel.y_label if len(panel.y_label) < 30 else f"\u2026{panel.y_label[-28:]}")
-    axes.yaxis.set_label_coords(
-        -0.12 / axes.get_position().width * 0.42, 0.5
-    )  # spares a layout pass
-    axes.locator_params(axis="x", nbins=5)
-    axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
-    if panel.log:
-        low, high = axes.get_ylim()
-        axes.set_ylim(low := math.floor(low + 0.5) - 0.6, high := math.ceil(high - 0.5) + 0.6)
-        powers = range(math.floor(high), math.ceil(low) - 1, -math.ceil((high - low) / 3.2))
-        axes.set_yticks(powers, [f"1e{power}" for power in powers])
-    else:
-        axes.locator_params(axis="y", nbins=3)
-    return handles
 
 
 def _draw_scene(page: Any, figure: Figure) -> None:

@@ -65,7 +65,8 @@ def check(
     files, passed_over = _files(paths, xacro_in_folders, only_robots)
     options = replace(options, cores=jobs // max(1, len(files)))
     work = _drawn if plots and len(files) > 1 else check_file
-    results = run_jobs([partial(work, file, options) for file in files], jobs, timeout, progress)
+    checks = [partial(work, file, options) for file in files]
+    results = run_jobs(checks, jobs, timeout, progress or (lambda done, total: None))
     robots = [_row(file, result) for file, result in zip(files, results, strict=True)]
     decide_failures(robots, fail_on, earlier)
     return Report(

@@ -40,7 +40,7 @@ def validate(
     """Run every case on these robots, by default the three built-in arms.
 
     A built-in arm given by name also brings its paper's claims. With `jobs` above 1 the robots
-    run in worker processes, which also draw the plots. `progress` is told (done, total).
+    run in worker processes, and the plots are drawn meanwhile. `progress` is told (done, total).
     """
     sources = robots or NAMES
     names = DEFAULT_BACKENDS if backends is None else require_backends(backends)
@@ -79,7 +79,7 @@ def validate(
 
 def _run(work: list[Job], jobs: int, progress: Callable[[int, int], None]) -> list[Any]:
     if jobs > 1:
-        return run_jobs([partial(_with_plots, job) for job in work], jobs, progress=progress)
+        return run_jobs(work, jobs, progress=progress, on_result=_draw)
     results: list[Any] = []
     for job in work:
         progress(len(results), len(work))
@@ -92,8 +92,7 @@ def _paper(module: str) -> Section:
     return section
 
 
-def _with_plots(job: Job) -> StudyResult | Section:
-    result: StudyResult | Section = job()
-    for figure in result.figures:
-        png_of(figure)
-    return result
+def _draw(result: object) -> None:
+    if isinstance(result, StudyResult | Section):
+        for figure in result.figures:
+            png_of(figure)
