@@ -57,6 +57,8 @@ class Holding:
         self._poses = generator(seed, 5).uniform(lower, upper, (_SAMPLES, robot.dof))
         self._sampled = self._parts(self._poses)
         self._largest_sampled = np.abs(self._sampled).max(axis=1)
+        # Where each climb from a sample ended. With another mass it resumes there.
+        self._reached: dict[tuple[int, float, int], Array] = {}
 
     def _parts(self, q: Array) -> tuple[Array, Array]:
         """g(q) and h(q)."""
@@ -77,8 +79,11 @@ class Holding:
         sampled = sign * (self._sampled[0] + mass * self._sampled[1])
         if np.abs(sampled[:, joint]).max() <= _NO_LOAD * np.abs(sampled).max():
             return Extreme(np.clip(0.0, *self._ranges), 0.0)
-        starts = self._poses[np.argsort(-sampled[:, joint])[:_STARTS]]
-        peaks = (self._climb(start, joint, mass, sign, _ROUGHLY) for start in starts)
+        peaks = []
+        for sample in np.argsort(-sampled[:, joint])[:_STARTS]:
+            start = self._reached.get((joint, sign, sample), self._poses[sample])
+            peaks.append(self._climb(start, joint, mass, sign, _ROUGHLY))
+            self._reached[joint, sign, sample] = peaks[-1].q
         return self._climb(max(peaks, key=lambda peak: peak.value).q, joint, mass, sign, _FULLY)
 
     def _climb(self, q: Array, joint: int, mass: float, sign: float, tolerance: float) -> Extreme:
@@ -86,27 +91,31 @@ class Holding:
         from scipy.optimize import minimize
 
         sizes = self._largest_sampled[0] + mass * self._largest_sampled[1]
-        unit, nudges = sizes[joint], np.outer([0, _NUDGE, -_NUDGE], np.arange(len(q)) == joint)
+        unit, nudges = sizes[joint], np.outer([_NUDGE, -_NUDGE], np.arange(len(q)) == joint)
         if unit <= _NO_LOAD * sizes.max():
             return Extreme(q, 0.0)
         # Outer joints move little mass. Scaled by that, all are alike to the search.
         scale = np.sqrt(np.clip(sizes / unit, _LEAST_SHARE, 1))
 
-        def objective(scaled: Array) -> tuple[float, Array]:
+        weights, slope = sign / unit * np.array([1.0, mass]), np.empty(len(q))
+
+        def objective(scaled: Array) -> float:
             # Holding torque is the gradient of the potential energy, so dg_j/dq_i = dg_i/dq_j:
             # moving this joint alone gives the whole gradient.
-            here, above, below = sign / unit * self.torque(scaled / scale + nudges, mass)
-            return -here[joint], (below - above) / (2 * _NUDGE * scale)
+            above, below = weights @ self._run(scaled / scale + nudges).reshape(2, 2, -1)
+            slope[:] = (below - above) / (2 * _NUDGE * scale)
+            return -(above[joint] + below[joint]) / 2
 
         found = minimize(
             objective,
             q * scale,
-            jac=True,
+            jac=lambda _: slope.copy(),  # always asked for where the objective just was
             method="L-BFGS-B",
             bounds=(self._ranges * scale).T,
             options={"ftol": tolerance, "gtol": 1e-9},
         )
-        return Extreme(np.clip(found.x / scale, *self._ranges), float(-found.fun * unit))
+        peak = np.clip(found.x / scale, *self._ranges)
+        return Extreme(peak, float(sign * self.torque(peak, mass)[joint]))
 
     def largest_payload(self, joint: int, lower: float, upper: float) -> Extreme:
         """The most that a joint with this torque range always holds, and the pose that sets it.

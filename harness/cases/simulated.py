@@ -4,7 +4,6 @@ In single precision a path soon parts from ours by round-off alone, so each step
 torque that it needs.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from harness.cases.algebraic import poses
 from harness.cases.measure import Error, relative_error, residuals, worst
-from harness.cases.states import THESIS_DURATION, fast_motion, thesis_motion
+from harness.cases.states import fast_motion
 from harness.cases.study import Curve, Outcome, Study, reference_for
 from harness.engines.engine import Engine
 from harness.errors import UnsupportedError
@@ -24,8 +23,6 @@ LONGEST_HORIZON = 0.5  # s
 # An unstable pose multiplies round-off by exp(rate * time). e^7 takes 1e-15 to 1e-12.
 MOST_GROWTH = 7.0
 _SERVO_FREQUENCY = 20.0  # rad/s, critically damped
-_REPLAY_NOISE = 2e-7  # rad: what integration error may grow to, leaving room under the tolerance
-_LOST = 0.1  # rad: a replay this far off has failed, and going on could take very long
 
 
 def horizon_steps(reference: Backend, q: Array) -> int:
@@ -107,60 +104,3 @@ def native_stepping(study: Study, name: str) -> Iterator[Outcome]:
         scaled = residuals(theirs, ours)
         curve = Curve(STEP * np.arange(steps + 1), theirs, scaled)
         yield Outcome(quantity, worst(scaled), study.tolerances.stepping, curve=curve)
-
-
-def replay(source: Backend, backend: Backend, windows: int) -> Curve:
-    """Integrate the thesis motion's torques, restarting on the motion at each window's start.
-
-    The torque is evaluated at every stage of a high-order method. Sampling it, or Euler's method,
-    would end radians off with a correct model.
-    """
-    from scipy.integrate import solve_ivp
-
-    n = source.robot.dof
-
-    def rates(t: float, state: Array) -> Array:
-        tau = source.inverse_dynamics(*thesis_motion(n, t))
-        return np.concatenate([state[n:], backend.forward_dynamics(state[:n], state[n:], tau)])
-
-    def lost(t: float, state: Array) -> float:
-        return float(_LOST - np.abs(state[:n] - thesis_motion(n, t).q).max())
-
-    lost.terminal = True  # type: ignore[attr-defined]
-    times, positions = [], []
-    for span in itertools.pairwise(np.linspace(0, THESIS_DURATION, windows + 1)):
-        start = np.concatenate(thesis_motion(n, span[0])[:2])
-        finished = np.isfinite(rates(span[0], start)).all()  # NaN at the start would hang SciPy
-        if finished:
-            path = solve_ivp(rates, span, start, "DOP853", events=lost, rtol=1e-12, atol=1e-12)
-            times += path.t.tolist()
-            positions += path.y[:n].T.tolist()
-            finished = path.status == 0
-        if not finished:
-            times, positions = [*times, span[1]], [*positions, [math.nan] * n]
-            break
-    t, q = np.array(times), np.array(positions)
-    return Curve(t, q, residuals(q, thesis_motion(n, t).q))
-
-
-def round_trip(study: Study, name: str) -> Iterator[Outcome]:
-    if study.is_single(name):
-        raise UnsupportedError("an open-loop replay would only measure single precision's growth")
-    tolerance = study.tolerances.round_trip
-
-    def trusted_replay() -> tuple[int, Curve]:
-        """Newton-Euler's own run. If it cannot replay the motion whole, all use shorter windows."""
-        for windows in (1, 2, 4, 8, 16, 32, 64):
-            curve = replay(study.backend("kane"), study.backend("rne"), windows)
-            if curve.residuals.max() < _REPLAY_NOISE:
-                break
-        return windows, curve
-
-    windows, curve = study.shared("replay", trusted_replay)
-    if name != "rne":
-        curve = replay(study.reference(name), study.backend(name), windows)
-    error = worst(curve.residuals)
-    note = f"in {windows} windows, as the whole replay is unstable" if windows > 1 else ""
-    if not math.isfinite(error.size):
-        error, note = Error(math.inf), f"the replay left the motion by over {_LOST} rad"
-    yield Outcome("recovered angles", error, tolerance, curve=curve, note=note)

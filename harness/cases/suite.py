@@ -10,6 +10,7 @@ from harness.cases import algebraic, servo, simulated
 from harness.cases.logged import logged_errors
 from harness.cases.pictures import study_figures
 from harness.cases.precision import precision_notes
+from harness.cases.round_trip import round_trip
 from harness.cases.study import Curve, Options, Outcome, Study, reference_for
 from harness.cases.tolerances import Tolerances
 from harness.engines.engine import Engine
@@ -29,7 +30,7 @@ CASES: dict[str, Case] = {
     "trajectory": algebraic.trajectory,
     "random-states": algebraic.random_state_terms,
     "worst-state": algebraic.worst_state,
-    "round-trip": simulated.round_trip,
+    "round-trip": round_trip,
     "native-stepping": simulated.native_stepping,
     "servo": servo.servo_tracking,
     "published": algebraic.published,

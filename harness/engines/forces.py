@@ -69,8 +69,8 @@ _SERVOS = Setting(
     """
     servos = $servos  # control, joint, kp, kv, most torque, control range, gain, bias
     def servo_targets(controls):  # for each servo: its joint, position and speed
-        for control, j, kp, kv, _, control_range, gain, bias in servos:
-            push = gain * float(numpy.clip(controls[control], *control_range)) + bias
+        for control, j, kp, kv, _, (least, most), gain, bias in servos:
+            push = gain * min(max(float(controls[control]), least), most) + bias
             yield (j, push / kp, 0.0) if kp else (j, 0.0, push / kv)
     """,
 )

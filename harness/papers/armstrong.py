@@ -31,7 +31,7 @@ def section() -> Section:
     full = Explicit(puma)
     torque_count = emitted_count(full.torque_program)
     seconds = time.perf_counter() - started
-    short, rne = Explicit(puma, 0.01), NewtonEuler(puma)
+    short, rne = full.abbreviated(0.01), NewtonEuler(puma)
     states = random_states(puma, 1000, generator(0, 7))
     exact = rne.inverse_dynamics(*states)
     abbreviated = short.inverse_dynamics(*states)
@@ -175,7 +175,7 @@ def _motor_table(rne: NewtonEuler) -> Table:
 
 
 def _abbreviation_figure(full: Explicit, states: States, exact: Array) -> Figure:
-    models = [Explicit(full.robot, significance) for significance in _SIGNIFICANCES]
+    models = [full.abbreviated(significance) for significance in _SIGNIFICANCES]
     counts = [model.torque_program.count.arithmetic for model in models]
     errors = [relative_error(model.inverse_dynamics(*states), exact).size for model in models]
     panel = Panel(

@@ -4,7 +4,7 @@ import numpy as np
 
 from harness.backends import load
 from harness.cases.measure import relative_error
-from harness.cases.simulated import replay
+from harness.cases.round_trip import replay
 from harness.cases.states import THESIS_DURATION, thesis_motion
 from harness.dynamics.kane import Kane, KaneWithBodySpeeds
 from harness.errors import UnsupportedError

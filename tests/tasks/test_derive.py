@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 import pytest
-from support import ARMS, QD, QDD, Q, compiled, gap, needs_cc, random_tree, states
+from support import ARMS, FAULTS, MODELS, QD, QDD, Q, compiled, gap, needs_cc, random_tree, states
 
 import harness
 from harness.backends import FORMULATIONS
+from harness.dynamics.explicit.backend import Explicit
 from harness.papers.puma_appendix import evaluate
 from harness.tasks.derive import derive
 
@@ -62,6 +63,33 @@ def test_the_abbreviated_model_states_its_error_and_keeps_the_papers_terms():
     assert re.search(r"not exact: torque error up to 0\.\d+", text)
     assert re.search(r"^g2 = - G1\*C2 \+ G2\*S2 - G3\*S23$", text, re.M)
     assert "\na14 =" not in text and "\na34 =" in text
+
+
+def test_the_abbreviated_mass_matrix_has_the_terms_of_the_papers_table_a4():
+    text = derive(harness.load("puma560"), "explicit", ".txt", 0.01).text
+    functions = {
+        name: set(re.findall(r"\b[SC]\w+(?:\*[SC]\w+)*", expression))
+        for name, expression in re.findall(r"^(a\d\d) = (.*)$", text, re.M)
+    }
+    assert {name: own for name, own in functions.items() if own} == {
+        "a11": {"SS2", "SS23", "C2*S23"},  # it has CC2, which is 1 - SS2
+        "a12": {"S2", "C2", "C23"},
+        "a13": {"C23", "S23"},
+        "a22": {"S3"},
+        "a23": {"S3", "C3"},
+        "a34": {"S4*S5"},
+        "a35": {"C4*C5"},
+    }
+
+
+@pytest.mark.parametrize("significance", [0.001, 0.01, 0.1])
+@pytest.mark.parametrize("source", [*ARMS, FAULTS / "two-slides.xml", MODELS / "baseline.urdf"])
+def test_the_factored_mass_matrix_is_the_printed_one(source, significance):
+    model = Explicit(harness.load(source), significance)
+    q, qd, qdd = states(model.robot)
+    _, printed = model.evaluate_equations(q, qd, qdd)
+    assert gap([model._factored_mass(list(one)) for one in q], printed) < 1e-11
+    assert gap(model.mass_matrix(q), printed) < 1e-11
 
 
 def test_the_printed_equations_give_the_torque():

@@ -1,12 +1,13 @@
 """The explicit model as a backend: A qdd + B [qd qd] + C [qd^2] + g."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from harness.codegen.program import Program
 from harness.codegen.trace import Scalar
 from harness.dynamics.explicit.energy import MAX_TERMS, Elements, derive_elements, derive_energies
+from harness.dynamics.explicit.factoring import factored
 from harness.dynamics.explicit.nesting import Evaluator
 from harness.dynamics.explicit.table import PolynomialTable
 from harness.dynamics.explicit.terms import (
@@ -43,6 +44,12 @@ class Explicit(Formulation):
         self._traced = significance > 0 or self._energies.term_count <= _MAX_TRACED_TERMS
         self._states_by_table = 0
 
+    def abbreviated(self, significance: float) -> "Explicit":
+        """Of an exact model, without deriving it again."""
+        short = Explicit(self.robot, significance)
+        short.equations = self.equations.abbreviated(significance)
+        return short
+
     @cached_property
     def elements(self) -> Elements:
         return derive_elements(self.chain, self._energies)
@@ -72,9 +79,7 @@ class Explicit(Formulation):
     def mass_program(self) -> Program:
         programs = [self._trace_mass(self.mass_equations)]
         if self.significance:
-            programs.append(
-                self._trace_mass(partial(self._mass, *self._working_form, nested=False))
-            )
+            programs.append(self._trace_mass(self._factored_mass))
         return min(programs, key=lambda program: program.count.arithmetic)
 
     def evaluate_equations(self, q: Array, qd: Array, qdd: Array) -> tuple[Array, Array]:
@@ -99,13 +104,15 @@ class Explicit(Formulation):
             rows[i].append((terms, (1.0 if j == k else 2.0) * rate[j] * rate[k]))
         return apply(coordinates.T.tolist(), [evaluate.weighted_sum(row) for row in rows])
 
-    def _mass(
-        self, equations: Equations, coordinates: Array, q: Vector, nested: bool = True
-    ) -> Matrix:
+    def _factored_mass(self, q: Vector) -> Matrix:
+        values, joints = factored(self.equations.mass, Evaluator(self.chain, q)), range(len(q))
+        return [[values.get((min(i, j), max(i, j)), 0.0) for j in joints] for i in joints]
+
+    def _mass(self, equations: Equations, coordinates: Array, q: Vector) -> Matrix:
         evaluate, n = Evaluator(self.chain, q), len(q)
         mass: list[list[Scalar]] = [[0.0] * n for _ in range(n)]
         for (i, j), terms in equations.mass.items():
-            mass[i][j] = mass[j][i] = evaluate(terms) if nested else evaluate.term_by_term(terms)
+            mass[i][j] = mass[j][i] = evaluate(terms)
         back = coordinates.T.tolist()
         half = [apply(back, row) for row in mass]
         full = [apply(back, column) for column in zip(*half, strict=True)]

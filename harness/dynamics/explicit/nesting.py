@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from harness.codegen.trace import Scalar, sin_cos
-from harness.dynamics.explicit.terms import Atom, Factor, Monomial, Terms
+from harness.dynamics.explicit.terms import Angle, Atom, Factor, Monomial, Terms
 from harness.dynamics.vectors import Vector
 from harness.model.chain import Chain
 
@@ -44,15 +44,6 @@ class Evaluator:
     def __call__(self, terms: Terms) -> Scalar:
         return self.weighted_sum([(terms, 1.0)])
 
-    def term_by_term(self, terms: Terms) -> Scalar:
-        """Without nesting, which spends a multiplication on a sum that is too short to share."""
-        total: Scalar = 0.0
-        for monomial, value in terms.items():
-            size = float(f"{abs(value):.13g}")  # so that a term in two elements is shared
-            product = math.prod(map(self._factor, monomial), start=size)
-            total = total + math.copysign(1, value) * product
-        return total
-
     def weighted_sum(self, parts: Iterable[tuple[Terms, Scalar]]) -> Scalar:
         """The sum of element times weight. Elements equal up to sign are multiplied once."""
         alike: dict[tuple[int, float], tuple[float, Scalar, Scalar]] = {}
@@ -80,13 +71,16 @@ class Evaluator:
 
     def _factor(self, factor: Factor) -> Scalar:
         if factor not in self._factors:
-            self._factors[factor] = math.prod(map(self._atom, factor))
+            self._factors[factor] = math.prod(map(self.atom, factor))
         return self._factors[factor]
 
-    def _atom(self, atom: Atom) -> Scalar:
+    def angle(self, angle: Angle) -> Scalar:
         # Sums of distinct joints first: q2 + q2 + q3 then reuses q2 + q3.
-        variable = sum(math.copysign(1, k) * self._variables[joint] for joint, k in atom.angle)
-        variable += sum(k // 2 * self._variables[joint] for joint, k in atom.angle if k % 2 == 0)
+        once = sum(math.copysign(1, k) * self._variables[joint] for joint, k in angle)
+        return once + sum(k // 2 * self._variables[joint] for joint, k in angle if k % 2 == 0)
+
+    def atom(self, atom: Atom) -> Scalar:
+        variable = self.angle(atom.angle)
         if "Q" in atom.kind:
             return math.prod([variable] * len(atom.kind))
         sin, cos = sin_cos(variable)

@@ -72,7 +72,8 @@ class Polynomial:
         own = digits(self.keys, joint)
         parts = []
         for digit, results in _DERIVATIVES[prismatic].items():
-            chosen = own == digit
+            if not (chosen := own == digit).any():
+                continue
             for result, factor in results:
                 keys = self.keys[chosen] + (result - digit) * RADIX**joint
                 parts.append(

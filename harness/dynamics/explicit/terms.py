@@ -60,9 +60,8 @@ class Equations:
         """
         constants: dict[int, float] = defaultdict(float)
         for index, terms in self.mass.items():
-            constant = sum(abs(value) for monomial, value in terms.items() if not any(monomial))
             for joint in index:
-                constants[joint] = max(constants[joint], constant)
+                constants[joint] = max(constants[joint], abs(_constant_term(terms)))
 
         def cut(terms: Terms, constant: float) -> Terms:
             least = significance * max(*map(abs, terms.values()), constant / 10)
@@ -78,6 +77,16 @@ class Equations:
         return Equations(
             *({key: terms for key, terms in table.items() if terms} for table in tables)
         )
+
+
+def _constant_term(terms: Terms) -> float:
+    """As in the paper, with a - b SS written (a - b) + b CC, so that squares only add to it."""
+    constant = 0.0
+    for monomial, value in terms.items():
+        kinds = [atom.kind for factor in monomial for atom in factor]
+        if not kinds or (kinds == ["SS"] and value < 0):
+            constant += value
+    return constant
 
 
 def parallel_groups(chain: Chain) -> list[Angle]:

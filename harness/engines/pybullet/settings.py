@@ -112,10 +112,11 @@ _FREE_FOLLOWERS = isolating(
 # POSITION_CONTROL, which most code uses, is a velocity constraint and follows no such law.
 _SERVOS = step(
     """
+    ranges = [p.getJointInfo(body, j)[8:10] for j in range(p.getNumJoints(body))]
     def set_servos(controls):
         rows = []
         for (j, position, speed), (_, _, kp, kv, most, *_) in zip(servo_targets(controls), servos):
-            lower, upper = p.getJointInfo(body, joints[j])[8:10]
+            lower, upper = ranges[joints[j]]
             if kv and lower < upper:  # it clips a target to the joint's range, so pass on the rest
                 inside = min(max(position, lower), upper)
                 position, speed = inside, speed + kp / kv * (position - inside)
