@@ -9,9 +9,10 @@ from harness.codegen.llvm_writer import Writer
 from harness.codegen.program import Operand, Program
 
 LANES = 8
-STEPS_PER_PASS = 400
-BLOCK = 32  # states per copy
+STEPS_PER_PASS = 160
+BLOCK = 64  # states per copy
 COLUMN = BLOCK + LANES  # a power of two would map every column to the same few cache sets
+_CACHE_LINE = 8  # doubles
 
 
 def kernel_ir(program: Program) -> tuple[str, int]:
@@ -20,6 +21,7 @@ def kernel_ir(program: Program) -> tuple[str, int]:
     passes = _Passes(program)
     source = f"""
 {passes.declarations}
+declare void @llvm.prefetch.p0(ptr, i32, i32, i32)
 define i8 @kernel({pointers}ptr noalias %out, ptr noalias %scratch, i64 %count) #0 {{
 entry:
   br label %block
@@ -61,11 +63,12 @@ class _Passes:
         edges = [len(program.steps) * number // count for number in range(count + 1)]
         for number in range(count):
             after = f"pass{number + 1}" if number + 1 < count else "scatter"
-            self._write_pass(f"pass{number}", range(edges[number], edges[number + 1]), after)
+            positions = range(edges[number], edges[number + 1])
+            self._write_pass(f"pass{number}", positions, after, share=slice(number, None, count))
         self.text = "\n".join(self._writer.lines)
         self.declarations = self._writer.declarations
 
-    def _write_pass(self, label: str, positions: range, after: str) -> None:
+    def _write_pass(self, label: str, positions: range, after: str, share: slice) -> None:
         writer, program = self._writer, self._program
         writer.begin_block(label)
         writer.lines += [
@@ -74,6 +77,7 @@ class _Passes:
             f"[%{label}.void, %{label}]",
         ]
         self._base, writer.void = writer.address("%scratch", f"%{label}.lane"), f"%{label}.was"
+        self._prefetch(f"%{label}.lane", share)
         self._values: dict[int, str] = {}
         for position in positions:
             index = program.input_count + position
@@ -99,6 +103,16 @@ class _Passes:
         ]
         self.last, self.void = label, f"%{label}.void"
 
+    def _prefetch(self, lane: str, share: slice) -> None:
+        """Ask for this pass's share of the next block, so that memory works while we compute."""
+        writer, program = self._writer, self._program
+        state = writer.value(f"add i64 %end, {lane}")
+        for array, width in [*_inputs(program), ("%out", len(program.outputs))]:
+            rows = writer.value(f"getelementptr [{width} x double], ptr {array}, i64 {state}")
+            for offset in range(0, LANES * width, _CACHE_LINE)[share]:
+                line = writer.address(rows, offset)
+                writer.lines.append(f"call void @llvm.prefetch.p0(ptr {line}, i32 0, i32 2, i32 1)")
+
     def _read(self, operand: Operand) -> str:
         if isinstance(operand, float):
             return self._writer.constant(operand)
@@ -110,9 +124,13 @@ class _Passes:
         self._writer.store(self._read(operand), self._base, column * COLUMN)
 
 
+def _inputs(program: Program) -> list[tuple[str, int]]:
+    return [(f"%in{index}", program.width) for index in range(len(program.arguments))]
+
+
 def _copy_loop(program: Program, label: str, before: str, after: str) -> str:
     """Transpose the block's states from the arguments to scratch, or from scratch to `out`."""
-    arrays = [(f"%in{i}", program.width, i * program.width) for i in range(len(program.arguments))]
+    arrays = [(array, width, i * width) for i, (array, width) in enumerate(_inputs(program))]
     if label == "scatter":
         arrays = [("%out", len(program.outputs), program.input_count)]
     lines = [
