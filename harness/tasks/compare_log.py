@@ -15,7 +15,8 @@ from harness.diagnosis.log.errors import Errors, errors_of
 from harness.diagnosis.log.findings import Findings
 from harness.diagnosis.log.fitting import Fit
 from harness.diagnosis.log.regression import rms
-from harness.diagnosis.log.terms import MODEL, Terms
+from harness.diagnosis.log.terms import Term, Terms
+from harness.diagnosis.log.undetermined import undetermined
 from harness.dynamics.rne import NewtonEuler
 from harness.errors import InputError, listed
 from harness.figures import Figure, Panel, Series
@@ -30,6 +31,7 @@ from harness.tasks.export import export_robot, target_of
 
 _FEWEST_BLOCKS = 16
 _NOISES = 2.0  # an RMS error of more than this many times the noise has structure
+_IN_NOISES = "RMS error / noise"
 
 
 def compare_log(
@@ -73,38 +75,31 @@ def _without_a_fit(report: RobotReport, robot: Robot, motion: Motion, tolerance:
         judged, name = judge(float(share), tolerance), robot.joint_names[joint]
         row = Comparison("compare", "logged torque", "log", "file", *judged, "as written", name)
         report.comparisons.append(row)
-    worst = max(report.comparisons, key=lambda one: one.error or 0.0)
+    worst = max(report.comparisons, key=lambda one: (one.status == "fail", one.error or 0.0))
     report.verdict = "agree" if worst.status == "pass" else "unexplained"
+    share = math.inf if worst.error is None else worst.error
     report.advice = (
-        f"The log is too short to show its noise or any cause. It is off by {worst.error:.1%} of "
+        f"The log is too short to show its noise or any cause. It is off by {share:.1%} of "
         f"the peak at {worst.joint}, against a tolerance of {tolerance:.1%}."
     )
 
 
 def _with_a_fit(report: RobotReport, fit: Fit, labels: tuple[str, str]) -> None:
     terms, errors = fit.terms, errors_of(fit)
-    names = [terms.robot.joint_names[joint] for joint in terms.motion.sensed]
-    findings = Findings(fit, errors.noise, labels)
+    names = [joint.name for joint in terms.joints]
+    findings = Findings(fit, errors.noise, *labels)
     report.findings = findings.all()
     as_written = terms.means(frozenset()) if fit.reversed else fit.means
-    variants = {"as written": terms.measured(0.0) - as_written.values[..., MODEL]}
-    variants |= {"corrected": findings.left} if report.findings else {}
-    tolerance = round(
-        _NOISES * (1 + 1 / math.sqrt(min(terms.split, len(terms.rows) - terms.split))), 2
-    )
+    variants = {"as written": terms.measured(0.0) - as_written.values[..., Term.MODEL]}
+    if report.findings:
+        variants["corrected"] = findings.residuals
+    fewest_blocks = min(terms.split, len(terms.rows) - terms.split)
+    tolerance = round(_NOISES * (1 + 1 / math.sqrt(fewest_blocks)), 2)
     for variant, residuals in variants.items():
-        last = [
-            Comparison(
-                "compare",
-                "RMS error / noise",
-                "log",
-                "file",
-                *judge(float(ratio), tolerance),
-                variant,
-                name,
-            )
-            for ratio, name in zip(findings.in_noise(residuals), names, strict=True)
-        ]
+        last = []
+        for ratio, name in zip(findings.in_noise(residuals), names, strict=True):
+            judged = judge(float(ratio), tolerance)
+            last.append(Comparison("compare", _IN_NOISES, "log", "file", *judged, variant, name))
         report.comparisons += last
     held_out = float(terms.motion.t[terms.rows[terms.split, 0]] - terms.motion.t[0])
     before, after = (float(rms(one)) for one in (errors.before, errors.after))
@@ -115,7 +110,7 @@ def _with_a_fit(report: RobotReport, fit: Fit, labels: tuple[str, str]) -> None:
         report.verdict = "unexplained"
     elif report.findings:
         report.verdict = "explained"
-    report.notes[:0] = findings.undetermined()
+    report.notes[:0] = undetermined(fit)
     if terms.stride > 1:
         report.notes.append(f"the log is long, so causes are fitted on one block in {terms.stride}")
     report.figures = [_figure(report, terms, errors)]
@@ -136,10 +131,7 @@ def _figure(report: RobotReport, terms: Terms, errors: Errors) -> Figure:
     panels, t = [], errors.t - terms.motion.t[0]
     labels = ["measured", "modelled", "corrected"][: 3 if report.findings else 2]
     for index in sorted(np.argsort(-errors.before)[:MOST_JOINTS_SHOWN]):
-        joint, curves = (
-            terms.robot.moving_joints[terms.motion.sensed[index]],
-            errors.curves[..., index],
-        )
+        joint, curves = terms.joints[index], errors.curves[..., index]
         own = [Series(label, t, curve) for label, curve in zip(labels, curves.T, strict=False)]
         misses = [Series(one.label, t, one.y - curves[:, 0]) for one in own]
         panels += [
@@ -157,9 +149,8 @@ def _write(robot: Robot, out: Path, report: RobotReport) -> list[str]:
     result = export_robot(robot, out)
     lines = [f"Wrote {out}", *(verification.line for verification in result.verifications)]
     sensors = dict.fromkeys(one.cause for one in report.findings if one.cause in OF_THE_SENSORS)
-    lost = [
-        *([f"{listed(sensors)}, which belong to the log"] if sensors else []),
-        *result.cannot_hold,
-    ]
+    lost = list(result.cannot_hold)
+    if sensors:
+        lost.insert(0, f"{listed(sensors)}, which belong to the log")
     lines += [f"Changed: {change}" for change in result.changes]
     return lines + [f"Not held: {item}" for item in lost] + result.warnings

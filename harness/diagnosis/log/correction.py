@@ -2,21 +2,22 @@
 
 from dataclasses import replace
 
-from harness.diagnosis.log.causes import DELAY, GAIN, OFFSET
+from harness.diagnosis.log.causes import JOINT_VALUES, Kind
 from harness.diagnosis.log.fitting import Fit
 from harness.model.drives import Levers
 from harness.model.robot import Robot
 
-OF_THE_SENSORS = (OFFSET, GAIN, DELAY)  # no robot's file can hold these
+OF_THE_SENSORS = (Kind.OFFSET, Kind.GAIN, Kind.DELAY)  # no robot's file can hold these
 
 
 def corrected_robot(robot: Robot, fit: Fit) -> Robot:
     """`robot` has the links and joints of the one that was fitted."""
-    for kind in ("friction", "damping", "armature"):
+    for kind, attribute in JOINT_VALUES.items():
         changes = fit.values[fit.candidates.of_kind(kind)].tolist()
         for index, change in zip(fit.terms.motion.sensed, changes, strict=True):
             joint = robot.moving_joints[index]
-            robot = robot.with_joints(joint.name, **{kind: max(0.0, getattr(joint, kind) + change)})
+            value = max(0.0, getattr(joint, attribute) + change)
+            robot = robot.with_joints(joint.name, **{attribute: value})
     signs = dict(zip(robot.joint_names, fit.terms.signs(fit.reversed).tolist(), strict=True))
     robot, absent = _with_signs(robot, signs), set[int]()
     for payload in fit.payloads.values():

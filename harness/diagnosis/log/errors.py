@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.diagnosis.log.fitting import Fit
 from harness.diagnosis.log.regression import corrected, rms
-from harness.diagnosis.log.terms import MODEL
+from harness.diagnosis.log.terms import Term
 from harness.formats.logs.smoothing import smoothed
 from harness.model.frames import Array
 
@@ -54,8 +54,8 @@ def _torques(fit: Fit, rows: slice) -> Array:
     """(rows, 4, joints): measured, modelled, corrected, and measured without the delay."""
     terms = fit.terms
     own = terms.at(rows, fit.reversed)
-    modelled = (terms.at(rows, frozenset()) if fit.reversed else own)[..., MODEL]
-    measured, shifted = (terms.measured_at(rows, delay) for delay in (0.0, fit.values[-1]))
+    modelled = (terms.at(rows, frozenset()) if fit.reversed else own)[..., Term.MODEL]
+    measured, shifted = (terms.measured_at(rows, delay) for delay in (0.0, fit.delay))
     return np.stack([measured, modelled, corrected(fit.candidates, own, fit.values), shifted], 1)
 
 

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cases.logged import least_peaks
-from harness.diagnosis.log.causes import PAYLOAD, PAYLOAD_INERTIA, Candidates, Cause
+from harness.diagnosis.log.causes import Candidates, Cause, Kind
 from harness.diagnosis.log.regression import Regression, corrected, linearised, rms
+from harness.diagnosis.log.regressor import FIRST_MOMENTS, PARAMETERS
 from harness.diagnosis.log.reversal import reversed_joints
 from harness.diagnosis.log.selection import SIGMAS, cheapest, confirmed
-from harness.diagnosis.log.terms import MODEL, Terms
+from harness.diagnosis.log.terms import Term, Terms
 from harness.diagnosis.log.tool import Tool
 from harness.model.frames import Array
 
 _ROUNDS = 12
+_FEWEST_BLOCKS = 4  # in each part
 _SETTLED = 0.05  # standard deviations, in one round
 # Of a joint's RMS torque: what is taken for noise however clean a log is.
 _LEAST_NOISE, _LEAST_DERIVED_NOISE = 1e-6, 1e-4
@@ -35,7 +37,7 @@ class Fit:
         self.reversed = reversed_joints(terms, self.least_peaks)
         self.means = terms.means(self.reversed)
         share = _LEAST_DERIVED_NOISE if terms.motion.derived else _LEAST_NOISE
-        size = np.maximum(rms(self.means.values[..., MODEL]), self.least_peaks)
+        size = np.maximum(rms(self.means.values[..., Term.MODEL]), self.least_peaks)
         self._resolution = share * size
         self.causes: list[Cause] = []
         self.payloads: dict[int, Payload] = {}
@@ -55,7 +57,8 @@ class Fit:
     def _confirm(self) -> None:
         chosen = self.causes
         self.causes = confirmed(chosen, self.first_part, self.held_out)
-        self.unconfirmed = [one for one in chosen if one not in self.causes and len(one.places) < 6]
+        dropped = (cause for cause in chosen if cause not in self.causes)
+        self.unconfirmed = [cause for cause in dropped if cause.kind is not Kind.PAYLOAD_INERTIA]
         for _ in range(_ROUNDS):
             self._regress(self.causes)
             if self._solve(possible=True) < _SETTLED:
@@ -63,20 +66,19 @@ class Fit:
 
     def _regress(self, tried: list[Cause]) -> None:
         """The noise is taken to be what the `tried` causes leave."""
-        terms, candidates, delay = self.terms, self.candidates, float(self.values[-1])
-        columns = linearised(candidates, self.means, terms.measured(delay), self.values)
-        if delay:  # shifting the torques interpolates them, which flattens their peaks
-            middles = terms.motion.t[terms.rows[:, 0]] + 1e-12 * np.arange(len(terms.rows))
-            curvature = np.gradient(columns[..., -3], middles, axis=0)
-            columns[..., -1] += curvature * terms.step**2 / 4
-        self.least_noise = np.hypot(self._resolution, rms(columns[..., -1]))
-        held = np.array([self._held[candidates.places_for(j)] for j in range(candidates.joints)])
-        columns[..., -2] -= np.einsum("bjc,jc->bj", columns[..., :-2], held)
-        self.usable, first = terms.reaches(delay), np.arange(len(columns)) < terms.split
-        if min((self.usable & first).sum(), (self.usable & ~first).sum()) < 4:
+        terms, candidates = self.terms, self.candidates
+        problem = linearised(candidates, self.means, terms.measured(self.delay), self.values)
+        if self.delay:  # shifting the torques interpolates them, which flattens their peaks
+            starts = terms.motion.t[terms.rows[:, 0]] + 1e-12 * np.arange(len(terms.rows))
+            curvature = np.gradient(problem.effects[..., -1], starts, axis=0)  # the delay's is last
+            problem = problem._replace(doubt=problem.doubt + curvature * terms.step**2 / 4)
+        problem = problem._replace(wanted=problem.less(candidates.by_joint(self._held)))
+        self.least_noise = np.hypot(self._resolution, rms(problem.doubt))
+        self.usable = terms.reaches(self.delay)
+        if min(half.sum() for half in self.halves) < _FEWEST_BLOCKS:
             self.usable[:] = True
         self.first_part, self.held_out = (
-            Regression(candidates, columns[self.usable & own]) for own in (first, ~first)
+            Regression(candidates, problem.of_blocks(half)) for half in self.halves
         )
         noise = self.first_part.noise_left_by(tried, self.least_noise)
         self.first_part.weigh(noise)
@@ -93,24 +95,35 @@ class Fit:
 
     def _settle_payload(self, number: int, link: int, possible: bool) -> None:
         """Its inertia is a point's unless the log shows another, and must leave a possible body."""
-        own = {one.kind: one for one in self.causes if len(one.places) > 1 and one.where == number}
-        places = slice(10 * number, 10 * number + 10)
-        parameters = self.values[places]
-        if PAYLOAD not in own:
+        own = {cause.kind: cause for cause in self.causes if cause.where == number}
+        places = slice(PARAMETERS * number, PARAMETERS * (number + 1))
+        parameters = self.values[places]  # a view
+        if Kind.PAYLOAD not in own:
             parameters[:] = 0.0
             return
         tool = Tool(self.terms.robot, link, self.terms.motion.rest)
-        uncertainties = self.uncertainties[places][:4]
+        uncertainties = self.uncertainties[places][:FIRST_MOMENTS]
         absent = tool.absent_part(parameters, uncertainties)
         self.payloads[number] = Payload(tool, places, absent)
-        if PAYLOAD_INERTIA not in own:
+        inertia = own.get(Kind.PAYLOAD_INERTIA)
+        if inertia is None:
             is_sure = abs(parameters[0]) > uncertainties[0]
-            parameters[4:] = tool.second_moments(parameters, absent) if is_sure else 0.0
+            parameters[FIRST_MOMENTS:] = tool.second_moments(parameters, absent) if is_sure else 0.0
         if possible and (mended := tool.made_possible(parameters, absent)) is not parameters:
             parameters[:] = mended
-            self.causes = [one for one in self.causes if one is not own.get(PAYLOAD_INERTIA)]
-        if own.get(PAYLOAD_INERTIA) not in self.causes:
-            self._held[places][4:] = parameters[4:]
+            self.causes = [cause for cause in self.causes if cause is not inertia]
+        if inertia not in self.causes:
+            self._held[places][FIRST_MOMENTS:] = parameters[FIRST_MOMENTS:]
+
+    @property
+    def delay(self) -> float:
+        return float(self.values[self.candidates.delay_place])
+
+    @property
+    def halves(self) -> tuple[Array, Array]:
+        """Whether each block is a usable one of the first part, and of the held-out part."""
+        is_first = np.arange(len(self.usable)) < self.terms.split
+        return self.usable & is_first, self.usable & ~is_first
 
     @property
     def uncertainties(self) -> Array:

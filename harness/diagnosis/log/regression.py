@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.diagnosis.log import terms
-from harness.diagnosis.log.causes import Candidates, Cause
-from harness.diagnosis.log.terms import Means
+from harness.diagnosis.log.causes import Candidates, Cause, Kind
+from harness.diagnosis.log.terms import Means, Term
 from harness.model.frames import Array
 
 _SINGULAR = 1e-9  # of the largest singular value, with every column of unit length
@@ -24,30 +23,46 @@ def corrected(candidates: Candidates, means: Array, values: Array) -> Array:
     return np.asarray(np.einsum("bjt,jt->bj", means, candidates.weights(values)))
 
 
-def linearised(candidates: Candidates, means: Means, measured: Array, values: Array) -> Array:
-    """(blocks, joints, columns): each number's effect, what they must add up to, and the doubt.
+class Linearised(NamedTuple):
+    """A linear problem for each joint, in the numbers that bear on it."""
 
-    `measured` is already shifted by the delay in `values`.
-    """
-    gains, torque = candidates.gains(values), corrected(candidates, means.values, values)
-    own = np.array([values[candidates.places_for(joint)] for joint in range(candidates.joints)])
-    ungained = (torque - own[:, terms.OFFSET - 1]) / np.where(gains[:, 0], gains[:, 0], 1.0)
+    effects: Array  # (blocks, joints, numbers): of one unit of each
+    wanted: Array  # (blocks, joints): what they must add up to
+    doubt: Array  # (blocks, joints): how that changes with the way of differentiating
+
+    def of_blocks(self, blocks: Array) -> "Linearised":
+        return Linearised(*(part[blocks] for part in self))
+
+    def less(self, numbers: Array) -> Array:
+        """What is still wanted, with these numbers (joints, numbers)."""
+        return np.asarray(self.wanted - np.einsum("bjn,jn->bj", self.effects, numbers))
+
+
+def linearised(candidates: Candidates, means: Means, measured: Array, values: Array) -> Linearised:
+    """About these values. `measured` is already shifted by their delay."""
+    gains = candidates.gains(values)
+    torque = corrected(candidates, means.values, values)
+    gain = gains[:, Term.MODEL]
+    by_terms = np.delete(means.values * gains, Term.MODEL, axis=-1)
+    by_gain = (torque - values[candidates.of_kind(Kind.OFFSET)]) / np.where(gain, gain, 1.0)
     by_delay = -corrected(candidates, means.slopes, values)
-    effects = np.dstack([(means.values * gains)[..., 1:], ungained, by_delay])
-    wanted = measured - torque + np.einsum("bjc,jc->bj", effects, own)
-    return np.dstack([effects, wanted, corrected(candidates, means.doubts, values)])
+    effects = np.dstack([by_terms, by_gain, by_delay])
+    wanted = measured - torque + np.einsum("bjn,jn->bj", effects, candidates.by_joint(values))
+    return Linearised(effects, wanted, corrected(candidates, means.doubts, values))
 
 
 class Regression:
     """Each joint's blocks are replaced by their triangular factor, which gives the same fits."""
 
-    def __init__(self, candidates: Candidates, columns: Array) -> None:
-        self.candidates, self._columns, self.blocks = candidates, columns, len(columns)
-        factors = np.array([np.linalg.qr(own, mode="r") for own in np.swapaxes(columns, 0, 1)])
+    def __init__(self, candidates: Candidates, problem: Linearised) -> None:
+        self.candidates, self._problem = candidates, problem
+        self.blocks = len(problem.wanted)
+        by_joint = np.swapaxes(np.dstack(problem), 0, 1)
+        factors = np.array([np.linalg.qr(columns, mode="r") for columns in by_joint])
+        effects, self._wanted, self._doubt = factors[..., :-2], factors[..., -2], factors[..., -1]
         self._effects = np.zeros((*factors.shape[:2], candidates.size))
-        for joint, (own, factor) in enumerate(zip(self._effects, factors, strict=True)):
-            own[:, candidates.places_for(joint)] = factor[:, :-2]
-        self._wanted, self._doubt = factors[..., -2], factors[..., -1]
+        for joint in range(candidates.joints):
+            self._effects[joint][:, candidates.places_for(joint)] = effects[joint]
         self.weigh(np.ones(candidates.joints))
 
     def weigh(self, noise: Array) -> None:
@@ -93,12 +108,7 @@ class Regression:
 
     def residuals(self, values: Array) -> Array:
         """(blocks, joints)."""
-        own = np.array(
-            [values[self.candidates.places_for(j)] for j in range(self.candidates.joints)]
-        )
-        return np.asarray(
-            self._columns[..., -2] - np.einsum("bjc,jc->bj", self._columns[..., :-2], own)
-        )
+        return self._problem.less(self.candidates.by_joint(values))
 
     def noise_left_by(self, causes: Collection[Cause], least: Array) -> Array:
         """Each joint's, for `weigh`. Errors that persist count as fewer, larger ones."""

@@ -7,6 +7,7 @@ from harness.model.inertia import Inertia, tensor_from
 from harness.model.robot import Robot
 
 PARAMETERS = 10  # mass, first moments, then xx yy zz xy xz yz about the link's origin
+FIRST_MOMENTS = 4  # how many of those are the mass and the first moments
 
 
 def parameters_of(body: Inertia) -> Array:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from harness.diagnosis.log.causes import DELAY, GAIN, PAYLOAD, PAYLOAD_INERTIA, Cause
+from harness.diagnosis.log.causes import Cause, Kind
 from harness.diagnosis.log.regression import Regression
 from harness.diagnosis.search import spare
 from harness.model.frames import Array
@@ -20,13 +20,13 @@ _AS_GOOD = 4.0  # two standard deviations
 
 
 def _is_whole(causes: list[Cause]) -> bool:
-    carried = {one.where for one in causes if one.kind == PAYLOAD}
-    return all(one.where in carried for one in causes if one.kind == PAYLOAD_INERTIA)
+    carried = {one.where for one in causes if one.kind is Kind.PAYLOAD}
+    return all(one.where in carried for one in causes if one.kind is Kind.PAYLOAD_INERTIA)
 
 
 def without(causes: list[Cause], cause: Cause) -> list[Cause]:
     """A payload's inertia goes with it."""
-    going = {cause.kind, PAYLOAD_INERTIA} if cause.kind == PAYLOAD else {cause.kind}
+    going = {cause.kind, Kind.PAYLOAD_INERTIA} if cause.kind is Kind.PAYLOAD else {cause.kind}
     return [one for one in causes if not (one.kind in going and one.where == cause.where)]
 
 
@@ -36,7 +36,7 @@ def _cost(regression: Regression, causes: list[Cause]) -> float:
     values, cost = regression.solve(causes)
     for cause in causes:
         cost += _PRICE + _PRICE_OF_A_FURTHER_NUMBER * len(cause.places[1:])
-        if cause.kind == GAIN and abs(values[cause.places[0]]) > _LARGE_GAIN:
+        if cause.kind is Kind.GAIN and abs(values[cause.places[0]]) > _LARGE_GAIN:
             cost += _PRICE_OF_A_LARGE_GAIN
     return cost
 
@@ -49,7 +49,7 @@ def cheapest(regression: Regression, start: list[Cause]) -> list[Cause]:
         return _cost(regression, rest) <= _cost(regression, [*rest, *spared])
 
     # Gains together can imitate a payload, and then no single change leads back to it.
-    plain = [one for one in every if one.kind not in (GAIN, DELAY)]
+    plain = [one for one in every if one.kind not in (Kind.GAIN, Kind.DELAY)]
     pruned = [spare(own, ([one] for one in reversed(own)), suffices) for own in (plain, every)]
     found = [_improved(regression, own) for own in (start, *pruned)]
     return min(found, key=lambda causes: round(_cost(regression, causes), 6))
@@ -76,7 +76,7 @@ def _improved(regression: Regression, causes: list[Cause]) -> list[Cause]:
 
 def _rivals(cause: Cause, chosen: list[Cause], every: list[Cause]) -> list[Cause]:
     """Those not chosen that act on a joint which this one does."""
-    everywhere = (PAYLOAD, PAYLOAD_INERTIA, DELAY)
+    everywhere = (Kind.PAYLOAD, Kind.PAYLOAD_INERTIA, Kind.DELAY)
     return [
         one
         for one in every
@@ -92,7 +92,9 @@ def equally_good(regression: Regression, causes: list[Cause], cause: Cause) -> l
     """Those that could take its place."""
     rest, misfit = without(causes, cause), regression.solve(causes).misfit
     rivals = (
-        one for one in _rivals(cause, causes, regression.candidates.all) if 0 < len(one.places) < 6
+        one
+        for one in _rivals(cause, causes, regression.candidates.all)
+        if one.places and one.kind is not Kind.PAYLOAD_INERTIA
     )
     return [one for one in rivals if regression.solve([*rest, one]).misfit < misfit + _AS_GOOD]
 
@@ -111,13 +113,11 @@ def confirmed(causes: list[Cause], first_part: Regression, held_out: Regression)
         margins = {}
         for cause in causes:
             rest = without(causes, cause)
-            gain = held_out.misfit(first_part.solve(rest).values) - held_out.misfit(values)
+            otherwise = first_part.solve(rest).values
+            gain = held_out.misfit(otherwise) - held_out.misfit(values)
             places = [place for one in causes if one not in rest for place in one.places]
-            change = (
-                values - first_part.solve(rest).values
-                if any(other.zeroed for other in rest)
-                else values
-            )
+            # Without it, its numbers are zero, unless another cause takes the file's away.
+            change = values - otherwise if any(other.zeroed for other in rest) else values
             standing = _standing(change[places], covariance[np.ix_(places, places)])
             margins[cause] = min(gain / _CONFIRMED, standing / SIGMAS**2)
         if margins[weakest := min(margins, key=margins.__getitem__)] >= 1:

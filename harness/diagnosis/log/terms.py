@@ -6,6 +6,7 @@ as independent measurements, which the rows of a smoothed signal could not.
 
 import math
 from collections.abc import Iterator
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,12 +19,22 @@ from harness.formats.logs.smoothing import gaps, usual_step
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
-MODEL, FRICTION, DAMPING, ARMATURE, OFFSET, PAYLOAD = range(6)  # payloads take ten places each
 _LEAST_BAND = 5.0  # Hz
 _FEWEST_BLOCKS = 60
 _MOST_NUMBERS = 1_000_000  # in an array of blocks
 _ROWS_AT_ONCE = 10_000
 _MOST_ROWS_IN_A_BLOCK = 1000
+
+
+class Term(IntEnum):
+    """The places along the last axis of an array of terms."""
+
+    MODEL = 0
+    FRICTION = 1
+    DAMPING = 2
+    ARMATURE = 3
+    OFFSET = 4
+    PAYLOAD = 5  # the first of ten for each
 
 
 class Means(NamedTuple):
@@ -35,9 +46,10 @@ class Means(NamedTuple):
 class Terms:
     def __init__(self, robot: Robot, motion: Motion) -> None:
         self.robot, self.motion, self._sensing = robot, motion, motion.sensing(robot)
+        self.joints = [robot.moving_joints[joint] for joint in motion.sensed]
         self._whole = WholeRobot(robot.with_joints(friction=0.0))
         self.tools = _tools(robot, motion.sensed)
-        self.count = PAYLOAD + PARAMETERS * len(self.tools)
+        self.count = Term.PAYLOAD + PARAMETERS * len(self.tools)
         self.band = _band(motion)
         step = self.step = usual_step(motion.t)
         self._cycle = round(1 / (motion.cutoff * step)) if motion.cutoff else 0  # rows
@@ -45,10 +57,7 @@ class Terms:
         self.rows = np.array(list(self._blocks(int(np.clip(rows, 1, _MOST_ROWS_IN_A_BLOCK)))))
         self.stride = math.ceil(len(self.rows) * len(motion.sensed) * self.count / _MOST_NUMBERS)
         self.rows = self.rows[:: self.stride or 1]  # (blocks, rows in each)
-        # Below this, the sign of a differentiated speed is that of its noise.
-        spread = motion.noise * math.sqrt(2 * (motion.cutoff or 0) * step)
-        self._at_rest = 1e-9 + 3 * spread * (4 * (motion.cutoff or 0) if motion.derived == 2 else 0)
-        self._at_rest += 3 * motion.noise * (motion.derived == 1)
+        self._at_rest = _least_speed(motion, step)
 
     def _blocks(self, length: int) -> Iterator[Array]:
         """None lies across a gap, or at an end, where a derivative is least sure."""
@@ -85,9 +94,8 @@ class Terms:
         return np.asarray(np.sign(qd) * (np.abs(qd) > self._at_rest))
 
     def _model(self, q: Array, qd: Array, qdd: Array) -> Array:
-        return self._whole.needed(q, qd, qdd) + self.robot.joint_values("friction") * self._sliding(
-            qd
-        )
+        friction = self.robot.joint_values("friction") * self._sliding(qd)
+        return self._whole.needed(q, qd, qdd) + friction
 
     def at(
         self, rows: slice | Array, reversed_: frozenset[int], motion: Motion | None = None
@@ -97,8 +105,12 @@ class Terms:
         q, qd, qdd = states = self._states(motion or self.motion, rows, signs)
         sensing = self._sensing * signs[sensed]
         terms = np.ones((len(q), len(sensed), self.count))
-        terms[..., MODEL] = self._model(*states) @ sensing
-        for term, values in ((FRICTION, self._sliding(qd)), (DAMPING, qd), (ARMATURE, qdd)):
+        terms[..., Term.MODEL] = self._model(*states) @ sensing
+        for term, values in (
+            (Term.FRICTION, self._sliding(qd)),
+            (Term.DAMPING, qd),
+            (Term.ARMATURE, qdd),
+        ):
             terms[..., term] = (values * signs)[:, sensed]
         for number, link in enumerate(self.tools):
             own = np.swapaxes(regressor(self.robot, link, *states), 1, 2) @ sensing
@@ -106,7 +118,7 @@ class Terms:
         return terms
 
     def places_of_payload(self, number: int) -> slice:
-        start = PAYLOAD + PARAMETERS * number
+        start = Term.PAYLOAD + PARAMETERS * number
         return slice(start, start + PARAMETERS)
 
     def _groups(self) -> Iterator[Array]:
@@ -165,6 +177,16 @@ def _tools(robot: Robot, sensed: tuple[int, ...]) -> list[int]:
     later = np.triu(robot.in_one_branch, 1)[:, list(sensed)].sum(axis=1)
     tool, ends = robot.link_index(), [carried[joint] for joint in sensed if not later[joint]]
     return [tool if robot.welds[tool][0] == end else end for end in ends]
+
+
+def _least_speed(motion: Motion, step: float) -> float:
+    """Below this, the sign of a differentiated speed is that of its noise."""
+    noise = 0.0
+    if motion.derived == 1:
+        noise = motion.noise
+    elif motion.derived == 2 and motion.cutoff:
+        noise = motion.noise * math.sqrt(2 * motion.cutoff * step) * 4 * motion.cutoff
+    return 1e-9 + 3 * noise
 
 
 def _band(motion: Motion) -> float:
