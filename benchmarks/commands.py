@@ -41,7 +41,8 @@ def _ours(*arguments: object) -> Command:
 
 def _cost(arguments: Command) -> Cost:
     command = [sys.executable, *map(str, arguments)]
-    started, quiet = time.perf_counter(), subprocess.DEVNULL
+    started = time.perf_counter()
+    quiet = subprocess.DEVNULL
     with tempfile.TemporaryFile() as errors:
         with subprocess.Popen(command, stdout=quiet, stderr=errors) as process:
             _, status, usage = os.wait4(process.pid, 0)
@@ -113,7 +114,9 @@ def _on_logs() -> Iterator[Row]:
 
 def _on_folders() -> Iterator[Row]:
     many, few = (folder_of_arms(Path(f"arms{count}"), count) for count in (200, 20))
-    label, work = "`check --jobs 2`, 200 arms", _ours("check", many, "--jobs", 2)
+    label = "`check --jobs 2`, 200 arms"
+    work = _ours("check", many, "--jobs", 2)
     yield _row(label, work, "20 arms", _ours("check", few, "--jobs", 2), rounds=1)
-    label, work = "`check --jobs 1`, 20 arms", _ours("check", few, "--jobs", 1)
+    label = "`check --jobs 1`, 20 arms"
+    work = _ours("check", few, "--jobs", 1)
     yield _row(label, work, "`--jobs 2`", _ours("check", few, "--jobs", 2), rounds=1)

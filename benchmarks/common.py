@@ -64,7 +64,8 @@ def under(call: Callable[[], Any], threads: int, compiled: bool = True) -> Calla
 
 def chain_toml(path: Path, joints: int) -> Path:
     """A general chain: no zero, right angle or symmetry for a derivation to exploit."""
-    rng, lines = np.random.default_rng(joints), ["format = 1", 'convention = "modified"']
+    rng = np.random.default_rng(joints)
+    lines = ["format = 1", 'convention = "modified"']
     for _ in range(joints):
         a, alpha, d, theta, *com = rng.uniform(0.05, 0.3, 7).tolist()
         inertia = [*rng.uniform(0.02, 0.03, 3).tolist(), *rng.uniform(0.001, 0.002, 3).tolist()]

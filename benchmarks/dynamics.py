@@ -82,7 +82,8 @@ def single_states() -> Iterator[Row]:
 
 def _bare_loop(name: str, adapter: Any, q: Any, qd: Any, qdd: Any) -> Callable[[], Any]:
     """The loop that a user would write, on the model that the adapter loaded."""
-    engine, out = require(name), np.empty(q.shape)
+    engine = require(name)
+    out = np.empty(q.shape)
 
     def mujoco() -> Any:
         model, data = adapter._model, adapter._data
@@ -112,7 +113,8 @@ def adapters() -> Iterator[Row]:
     engines = ("mujoco", "pybullet", "pinocchio")
     yield ["Robot", *(title for x in engines for title in (f"{x} loop, ns", "our adapter"))]
     for name, robot in robots():
-        states, cells = random_states(LOOP, robot.dof), []
+        states = random_states(LOOP, robot.dof)
+        cells = []
         for engine in engines:
             adapter = harness.backend(engine, robot.without_armature())
             ours = partial(adapter.inverse_dynamics, *states)

@@ -50,7 +50,8 @@ def puma_log(path: Path, rows: int, measured: bool) -> Path:
         print("t", *names, sep=",", file=stream)
         for start in range(0, rows, _ROWS_AT_ONCE):
             t = np.arange(start, start + _ROWS_AT_ONCE)[:, None] / _RATE
-            q, qd = np.sin(rates * t + phases), rates * np.cos(rates * t + phases)
+            q = np.sin(rates * t + phases)
+            qd = rates * np.cos(rates * t + phases)
             columns = [q, qd, -(rates**2) * q]
             if measured:
                 tau = dynamics.inverse_dynamics(*columns)

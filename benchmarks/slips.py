@@ -60,9 +60,14 @@ def placeholder(value: float, one: Surroundings) -> Inertia | None:
     return None if 0.1 < slipped.tensor.trace() / one.body.tensor.trace() < 10 else slipped
 
 
+def about_the_origin(one: Surroundings) -> Inertia | None:
+    return slips.about_origin(one.body, np.eye(3))
+
+
 def swapped(one: Surroundings) -> Inertia | None:
     axes = one.link.inertial_axes
-    moments, order = np.diag(slips.as_written(one.body, axes)), [0, 1, 2]
+    moments = np.diag(slips.as_written(one.body, axes))
+    order = [0, 1, 2]
     order[moments.argmin()], order[moments.argmax()] = moments.argmax(), moments.argmin()
     slipped = slips.reordered(one.body, axes, tuple(order))
     if shape := one.like_its_shape:  # a ball or a cube has no direction to go by
@@ -129,7 +134,8 @@ def in_links(robot: Robot, doubted: set[str], rng: np.random.Generator) -> Itera
             changed = robot.with_inertias({numbers[one.link.name]: body})
             yield Planted(slip, cause, changed, f"link {one.link.name}", bool(one.uniform))
         if slip == "wrong point":
-            make, throughout = lambda one: slips.about_origin(one.body, np.eye(3)), True
+            make = about_the_origin
+            throughout = True
         if throughout and suitable:
             bodies = {numbers[one.link.name]: make(one) or one.body for one in moving}
             yield Planted(
@@ -206,7 +212,8 @@ def robots_in(folders: list[str]) -> Iterator[Description]:
 
 
 def outcomes(description: Description) -> Iterator[tuple[Planted, bool]]:
-    robot, rng = description.robot, np.random.default_rng(0)
+    robot = description.robot
+    rng = np.random.default_rng(0)
     before = {(one.cause, part) for one in warnings_of(robot) for part in one.parts or ()}
     doubted = {part for _, part in before}
     plants = (*in_links(robot, doubted, rng), *in_joints(robot, doubted, rng))

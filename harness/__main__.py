@@ -7,9 +7,9 @@ import sys
 
 from harness import interrupts
 
-# What a command's first worker imports, while this process does the same on another core.
+# What a command's first worker imports or calls, while this process does the same on another core.
 _HEAD_STARTS = {
-    "check": ("harness.diagnosis.engine.verdict", "mujoco", "pybullet"),
+    "check": ("harness.diagnosis.engine.verdict", "harness.backends:import_default_engines"),
     "validate": ("harness.tasks.validate",),
 }
 

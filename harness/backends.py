@@ -84,6 +84,11 @@ def installed_engines() -> list[str]:
     return list(dict.fromkeys([*engines.DEFAULT_NAMES, *present]))
 
 
+def import_default_engines() -> None:
+    for name in engines.DEFAULT_NAMES:
+        _ENGINES[name].require()
+
+
 def _expanded(names: Iterable[str]) -> tuple[str, ...]:
     meant: list[str] = []
     for name in names:

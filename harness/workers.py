@@ -6,9 +6,9 @@ import the caller's main module again.
 
 import contextlib
 import gc
-import importlib
 import os
 import pickle
+import pkgutil
 import queue
 import signal
 import subprocess
@@ -126,12 +126,15 @@ _started_early: list[_Worker] = []
 
 
 @contextlib.contextmanager
-def head_start(*modules: str) -> Iterator[None]:
-    """Have a worker import these while we do our own imports. The block's `run_jobs` gets it."""
+def head_start(*preloaded: str) -> Iterator[None]:
+    """Start a worker for the block's `run_jobs`.
+
+    Meanwhile it imports each of these modules, and calls each "module:function".
+    """
     with tempfile.TemporaryDirectory(prefix="arm-harness-") as scratch:
         worker = _Worker(scratch)
         try:
-            worker.start(*modules)
+            worker.start(*preloaded)
             _started_early.append(worker)
             yield
         finally:
@@ -192,9 +195,10 @@ def serve(parent: int, preloaded: Sequence[str] = ()) -> None:
         os.killpg(0, signal.SIGKILL)  # its own group, as it leads a session
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
-    for module in preloaded:
+    for name in preloaded:
         with contextlib.suppress(Exception):  # the job that needs it will say what is wrong
-            importlib.import_module(module)
+            if callable(found := pkgutil.resolve_name(name)):
+                found()
     with contextlib.suppress(EOFError):
         while True:
             job = pickle.load(sys.stdin.buffer)

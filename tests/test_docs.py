@@ -15,8 +15,8 @@ from harness import engines
 from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.causes import IDS, causes_of
-from harness.diagnosis.plausibility import causes as plausibility
 from harness.diagnosis.two_files import differences
+from harness.model.doubt import WarningId
 from harness.tasks.derive import derive
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -89,7 +89,7 @@ def test_links(page):
     ("page", "names"),
     [
         ("causes", IDS),
-        ("warnings", plausibility.IDS),
+        ("warnings", tuple(WarningId)),
         ("compare", differences.CAUSES),
         ("validate", CASES),
         ("python", harness.__all__),

@@ -38,7 +38,8 @@ def poses(study: Study, random: int) -> Array:
 
 
 def kinematics(study: Study, name: str) -> Iterator[Outcome]:
-    robot, q = study.robot, poses(study, 20)
+    robot = study.robot
+    q = poses(study, 20)
     reference = robot.dh.poses(q) if robot.dh else robot.link_poses(q)
     error = worst(residuals(study.backend(name).link_poses(q), reference, max(1.0, robot.reach)))
     source = "dh-table" if robot.dh else "file"
@@ -79,11 +80,16 @@ def velocity_term(backend: Backend, q: Array, qd: Array) -> Array:
 
 def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
     """In blocks, so that memory stays flat however many samples are asked for."""
-    reference, other, n = study.reference(name), study.backend(name), study.robot.dof
-    rng, block = generator(study.options.seed, 2), max(1, _ENTRIES_AT_ONCE // n**2)
+    reference = study.reference(name)
+    other = study.backend(name)
+    n = study.robot.dof
+    rng = generator(study.options.seed, 2)
+    block = max(1, _ENTRIES_AT_ONCE // n**2)
     peaks: dict[str, Array] = {}
     errors: dict[str, Array] = {}
-    undefined, single, limits = None, study.is_single(name), study.tolerances_for(name)
+    undefined = None
+    single = study.is_single(name)
+    limits = study.tolerances_for(name)
     for start in range(0, study.options.samples, block):
         q, qd, qdd = random_states(study.robot, min(block, study.options.samples - start), rng)
         tau = reference.inverse_dynamics(q, qd, qdd)
@@ -115,11 +121,11 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
 
 def worst_state(study: Study, name: str) -> Iterator[Outcome]:
     """Search for the largest disagreement: each round samples closer around the worst so far."""
-    robot, reference, other = study.robot, study.reference(name), study.backend(name)
-    rng, count = (
-        generator(study.options.seed, 3),
-        min(max(study.options.samples, 100), _MOST_AT_ONCE),
-    )
+    robot = study.robot
+    reference = study.reference(name)
+    other = study.backend(name)
+    rng = generator(study.options.seed, 3)
+    count = min(max(study.options.samples, 100), _MOST_AT_ONCE)
     rates = np.outer([PEAK_SPEED, PEAK_ACCELERATION], np.ones(robot.dof))
     lower, upper = (
         np.vstack([positions, s * rates])

@@ -45,7 +45,7 @@ class Holding:
         rest = [0.0] * robot.dof
 
         def both(q: Vector) -> Vector:
-            own, loaded = (newton_euler(one, q, rest, rest, one.gravity) for one in chains)
+            own, loaded = (newton_euler(chain, q, rest, rest, chain.gravity) for chain in chains)
             return [*own, *(more - less for more, less in zip(loaded, own, strict=True))]
 
         self._run = Runner(trace(both, ("q",), robot.dof))
@@ -91,13 +91,15 @@ class Holding:
         from scipy.optimize import minimize
 
         sizes = self._largest_sampled[0] + mass * self._largest_sampled[1]
-        unit, nudges = sizes[joint], np.outer([_NUDGE, -_NUDGE], np.arange(len(q)) == joint)
+        unit = sizes[joint]
+        nudges = np.outer([_NUDGE, -_NUDGE], np.arange(len(q)) == joint)
         if unit <= _NO_LOAD * sizes.max():
             return Extreme(q, 0.0)
         # Outer joints move little mass. Scaled by that, all are alike to the search.
         scale = np.sqrt(np.clip(sizes / unit, _LEAST_SHARE, 1))
 
-        weights, slope = sign / unit * np.array([1.0, mass]), np.empty(len(q))
+        weights = sign / unit * np.array([1.0, mass])
+        slope = np.empty(len(q))
 
         def objective(scaled: Array) -> float:
             # Holding torque is the gradient of the potential energy, so dg_j/dq_i = dg_i/dq_j:

@@ -32,7 +32,8 @@ def least_peaks(robot: Robot, motion: Motion) -> Array:
 def logged_errors(robot: Robot, motion: Motion, tau: Array) -> LoggedErrors:
     """`tau` is the rigid-body torque. Where the motion was smoothed, the difference is too."""
     assert motion.tau is not None
-    sensing, peaks = motion.sensing(robot), least_peaks(robot, motion)
+    sensing = motion.sensing(robot)
+    peaks = least_peaks(robot, motion)
     most, squares = np.zeros((2, len(motion.sensed)))
     cutoff = motion.cutoff if len(np.unique(motion.t[:100])) > 3 else None
     for rows, inner in motion.overlapping_parts(cutoff):

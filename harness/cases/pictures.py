@@ -48,10 +48,13 @@ def _worst_joints(curves: Curves) -> list[int]:
 
 def _torque_figure(study: Study, quantity: str, curves: Curves) -> Figure:
     """A row for each joint: every backend's torque, and its error beside the tolerance."""
-    shown, panels = _worst_joints(curves), []
+    shown = _worst_joints(curves)
+    panels = []
     from_steps = quantity == servo.TORQUE
     limits = map(study.tolerances_for, curves)
-    tolerances = tuple({one.acceleration if from_steps else one.torque: None for one in limits})
+    tolerances = tuple(
+        {limit.acceleration if from_steps else limit.torque: None for limit in limits}
+    )
     for index in shown:
         joint = study.robot.moving_joints[index]
         values = [Series(label, curve.t, curve.values[:, index]) for label, curve in curves.items()]

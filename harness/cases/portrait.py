@@ -24,7 +24,8 @@ def portrait(robot: Robot, whose: str = "") -> list[Figure]:
         return []
     robot = without_sketch(robot)
     q = [np.clip(0.0, *joint.limits) if joint.limits else 0.0 for joint in robot.moving_joints]
-    poses, drawn = robot.link_poses(np.array([q]))[0], []
+    poses = robot.link_poses(np.array([q]))[0]
+    drawn = []
     for index, (link, pose) in enumerate(zip(robot.links, poses, strict=True)):
         if index == 0 and link.name == "world":
             continue  # its shapes are the scenery

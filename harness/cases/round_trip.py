@@ -58,7 +58,8 @@ def retrace(source: Backend, backend: Backend, t: Array) -> Curve:
     """
     from scipy.integrate import DOP853
 
-    n, sizes = source.robot.dof, np.diff(t)
+    n = source.robot.dof
+    sizes = np.diff(t)
     motion = thesis_motion(n, t)
     stage_times = t[:-1, None] + sizes[:, None] * DOP853.C
     torques = source.inverse_dynamics(*thesis_motion(n, stage_times.ravel()))
@@ -99,5 +100,6 @@ def round_trip(study: Study, name: str) -> Iterator[Outcome]:
     error = worst(curve.residuals)
     note = f"in {windows} windows, as the whole replay is unstable" if windows > 1 else ""
     if not math.isfinite(error.size):
-        error, note = Error(math.inf), f"the replay left the motion by over {_LOST} rad"
+        error = Error(math.inf)
+        note = f"the replay left the motion by over {_LOST} rad"
     yield Outcome("recovered angles", error, tolerance, curve=curve, note=note)

@@ -56,7 +56,8 @@ class _Servos:
         # The law asks for `asked - slope @ torque`. Solve that on the joints that do not saturate.
         asked = self.kp * (target - q - STEP * free) - self.kv * free
         slope = (STEP * self.kp + self.kv)[:, None] * (np.array(driven) - free).T
-        torque, saturated = np.zeros(len(q)), None
+        torque = np.zeros(len(q))
+        saturated = None
         for _ in range(4 * len(q)):
             wanted = asked - slope @ torque
             signs = np.sign(wanted) * (np.abs(wanted) > self.limits)
@@ -94,7 +95,9 @@ class _Servos:
 
 
 def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
-    backend, reference, robot = study.backend(name), study.reference(name), study.robot
+    backend = study.backend(name)
+    reference = study.reference(name)
+    robot = study.robot
     assert isinstance(backend, Engine)
     t = STEP * np.arange(round(THESIS_DURATION / STEP) + 1)
     targets, kind = thesis_motion(robot.dof, t[:-1]).q, backend.SERVO_SATURATES
@@ -107,7 +110,9 @@ def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
     guessed = servos.explicit(servos.targets, ours.q[:-1] + STEP * ours.qd[:-1], ours.qd[:-1])
     kinks = (servos.saturation(guessed) != saturated).any(axis=1) & backend.IMPLICIT_SERVO
 
-    q, qd, reached = ours.q.copy(), ours.qd.copy(), np.empty_like(ours.torques)
+    q = ours.q.copy()
+    qd = ours.qd.copy()
+    reached = np.empty_like(ours.torques)
     judged = np.ones(len(reached), bool)
     with backend.with_servos(servos.actuators(robot.joint_names), STEP) as driven:
         for step, target in enumerate(servos.targets):

@@ -61,7 +61,8 @@ class ShortMotion:
     def traced(self, response: Response, mass_matrix: Callable[[WholeStates], Array]) -> Trace:
         """Torque is affine in acceleration, so the mass matrix turns a miss into a torque."""
         states = self._states(*(one[::_EVERY] for one in (self._q, self._qd, self._qdd)))
-        wanted, basis = self.whole.needed(*states[:3]), self.whole.coupling.basis
+        wanted = self.whole.needed(*states[:3])
+        basis = self.whole.coupling.basis
         lacking = np.einsum("sij,sj->si", mass_matrix(states), states.qdd - response(states))
         return Trace((wanted + lacking) @ basis, wanted @ basis, self._drift(response))
 
@@ -82,7 +83,8 @@ class ShortMotion:
 
     def _tool(self, q: Array) -> Array:
         """Against the base: a welded tool's origin, or else the last link's centre of mass."""
-        robot, tool = self.whole.robot, self.whole.robot.link_index()
+        robot = self.whole.robot
+        tool = self.whole.robot.link_index()
         point = robot.links[tool].inertia.com if robot.joints[tool - 1].moves else np.zeros(3)
         return np.asarray(robot.link_poses(q)[:, tool, :3] @ np.append(point, 1.0))
 
@@ -90,7 +92,9 @@ class ShortMotion:
         """A column for each heading, with a curve for each name. `truth` labels what is wanted."""
         whole, robot = self.whole, self.whole.robot
         traces = [trace for column in columns.values() for trace in column.values()]
-        gaps = np.max([np.abs(one.torques - one.wanted).max(axis=0) for one in traces], axis=0)
+        gaps = np.max(
+            [np.abs(trace.torques - trace.wanted).max(axis=0) for trace in traces], axis=0
+        )
         wanted, free = traces[0].wanted, whole.coupling.free
         real = [number for number, joint in enumerate(free) if joint in whole.joints]
         sizes = gaps if gaps.max() > 1e-6 * np.abs(wanted).max() else joint_scales(wanted)

@@ -53,16 +53,16 @@ def _error_as_torque(
     rates = np.diff(speeds, axis=0) / STEP
     needed = study.reference(name).inverse_dynamics(path[:-1], speeds[:-1], rates)
     moved = relative_error(np.diff(path, axis=0) / STEP, speeds[1:], 1.0, single_precision=True)
-    torques, carried = (
-        np.array(applied),
-        study.reference(name).inverse_dynamics(path, speeds, 0 * q),
-    )
+    torques = np.array(applied)
+    carried = study.reference(name).inverse_dynamics(path, speeds, 0 * q)
     scales = study.torque_scales(name, np.vstack([torques, carried]))
     return max(worst(residuals(needed, torques, scales)), moved)
 
 
 def simulated_hold(study: Study, name: str) -> Iterator[Outcome]:
-    reference, errors, horizons = study.reference(name), [], []
+    reference = study.reference(name)
+    errors = []
+    horizons = []
     for q in poses(study, 1)[-4:]:
         steps = horizon_steps(reference, q)
         hold = _constant(reference.gravity_torque(q))
@@ -78,7 +78,9 @@ def simulated_hold(study: Study, name: str) -> Iterator[Outcome]:
 
 
 def native_stepping(study: Study, name: str) -> Iterator[Outcome]:
-    backend, reference, n = study.backend(name), study.reference(name), study.robot.dof
+    backend = study.backend(name)
+    reference = study.reference(name)
+    n = study.robot.dof
     if isinstance(backend, Engine) and not backend.STEPS_NATIVELY:
         raise UnsupportedError(f"{backend.TITLE} has no semi-implicit Euler stepper of its own")
     goal = fast_motion(n, STEP * np.arange(int(LONGEST_HORIZON / STEP)))

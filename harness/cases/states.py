@@ -43,7 +43,8 @@ def position_ranges(robot: Robot, within_limits: bool = False) -> Array:
 def random_states(
     robot: Robot, count: int, rng: np.random.Generator, within_limits: bool = False
 ) -> States:
-    shape, (lower, upper) = (count, robot.dof), position_ranges(robot, within_limits)
+    shape = (count, robot.dof)
+    (lower, upper) = position_ranges(robot, within_limits)
     return States(
         rng.uniform(lower, upper, shape),
         rng.uniform(-PEAK_SPEED, PEAK_SPEED, shape),

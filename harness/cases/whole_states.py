@@ -20,9 +20,11 @@ class WholeStates(NamedTuple):
 
 def whole_states(whole: WholeRobot, count: int, seed: int) -> WholeStates:
     """Clear of the limits, and never so slow that friction could stop a joint within a step."""
-    rng, coupling = generator(seed, 12), whole.coupling
+    rng = generator(seed, 12)
+    coupling = whole.coupling
     lower, upper = free_ranges(whole)
-    shape, pace = (count, len(coupling.free)), np.minimum(1.0, 10 * (upper - lower))
+    shape = (count, len(coupling.free))
+    pace = np.minimum(1.0, 10 * (upper - lower))
     q = (
         lower + (upper - lower) * rng.uniform(0.1, 0.9, shape)
     ) @ coupling.basis.T + coupling.offset
@@ -33,16 +35,16 @@ def whole_states(whole: WholeRobot, count: int, seed: int) -> WholeStates:
 
 def free_ranges(whole: WholeRobot) -> Array:
     """Lower and upper positions (2, free) that keep the followers within their limits too."""
-    coupling, ranges = whole.coupling, position_ranges(whole.tree, within_limits=True)
+    coupling = whole.coupling
+    ranges = position_ranges(whole.tree, within_limits=True)
     narrowed = ranges[:, coupling.free]
     for follower in coupling.followers:
-        limits, leader = (
-            whole.tree.moving_joints[follower].limits,
-            np.abs(coupling.basis[follower]).argmax(),
-        )
+        limits = whole.tree.moving_joints[follower].limits
+        leader = np.abs(coupling.basis[follower]).argmax()
         if limits and (ratio := coupling.basis[follower, leader]):
             low, high = sorted((np.array(limits) - coupling.offset[follower]) / ratio)
-            low, high = max(low, narrowed[0, leader]), min(high, narrowed[1, leader])
+            low = max(low, narrowed[0, leader])
+            high = min(high, narrowed[1, leader])
             if low < high:
                 narrowed[:, leader] = low, high
     return narrowed
@@ -68,8 +70,6 @@ def sweeping_controls(whole: WholeRobot, q: Array, qd: Array, rng: np.random.Gen
         lower, upper = actuator.control_range
         # A limit far beyond any force asked for is only reached by asking for it.
         if upper - lower < _OPEN_RANGE:
-            column[1::8], column[3::8] = (
-                lower - 0.3 * (upper - lower),
-                upper + 0.3 * (upper - lower),
-            )
+            column[1::8] = lower - 0.3 * (upper - lower)
+            column[3::8] = upper + 0.3 * (upper - lower)
     return controls

@@ -35,7 +35,8 @@ def export(
     search = Search.of(shared.pairs("--package", package), shared.pairs("--arg", arg), floating)
     require_writable(out)
     ready_engines(verifiers_of(out))
-    result, console = run(robot, out, search, smallest_change), make_console()
+    result = run(robot, out, search, smallest_change)
+    console = make_console()
     for warning in result.buried:
         tell(f"warning: {warning}")
     say(console, f"Wrote {out}", "bold")
@@ -75,10 +76,8 @@ def derive(
         protect_inputs(out, [model.path])
         require_writable(out)
     printed = ".txt" if method == "explicit" else ".py"
-    result, console = (
-        run(model, method, out.suffix if out else printed, significance),
-        make_console(not out),
-    )
+    result = run(model, method, out.suffix if out else printed, significance)
+    console = make_console(not out)
     if out:
         write_files({out: result.text})
         say(console, f"Wrote {out}", "bold")
@@ -121,7 +120,8 @@ def payload(
     from harness.report.terminal import make_console, say, show_table
     from harness.tasks.payload import study_payload
 
-    model, console = shared.load(robot, package, arg), make_console()
+    model = shared.load(robot, package, arg)
+    console = make_console()
     with progress_bar("Searching each joint's worst pose") as progress:
         study = study_payload(
             model,

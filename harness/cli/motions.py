@@ -75,7 +75,8 @@ def _deliver(
             header += [f"{name}{joint + 1}" for joint in range(values.shape[1])]
     lines = csv_lines(header, list(columns.values()))
     files: dict[Path, Content] = {out: lines} if out else {}
-    files |= {plot: png_of(figure)} if plot else {}
+    if plot:
+        files |= {plot: png_of(figure)}
     write_files(files)
     if not out:
         sys.stdout.writelines(block.decode() for block in lines)
@@ -116,7 +117,8 @@ def torques(
     plot = _plot_file(out, plot, [motion, dynamics.robot.path])
     options = LogOptions.of(shared.joined(columns), topic, shared.positions(lock), smooth)
     path = read_motion(motion, dynamics.robot, options)
-    study, console = study_torques(dynamics, path, limit), make_console(stderr=not out)
+    study = study_torques(dynamics, path, limit)
+    console = make_console(stderr=not out)
     table = {"t": path.start + path.t, "tau": study.tau}
     del path  # a long log is most of the memory, and plotting needs some
     _deliver(table, study.figure, out, plot)

@@ -74,7 +74,8 @@ class Outputs:
             require_writable(self.markdown / "summary.md")
 
     def _protect(self, inputs: Iterable[str | Path | None]) -> None:
-        files, sources = self._files, [Path(source) for source in inputs if source]
+        files = self._files
+        sources = [Path(source) for source in inputs if source]
         for index, file in enumerate(files):
             protect_inputs(file, sources)
             if file.resolve() in (other.resolve() for other in files[:index]):

@@ -44,13 +44,12 @@ def _statements(program: Program) -> tuple[list[tuple[str, str]], list[str]]:
     for operation, left, right in program.steps:
         if right is None:
             text, size = written(left, _ATOM if operation == "neg" else _SUM)
-            text, precedence = f"-{text}" if operation == "neg" else f"{operation}({text})", _ATOM
+            text = f"-{text}" if operation == "neg" else f"{operation}({text})"
+            precedence = _ATOM
         else:
             precedence = _SUM if operation in "+-" else _PRODUCT
-            (first, size), (second, more) = (
-                written(left, precedence),
-                written(right, precedence + 1),
-            )
+            (first, size) = written(left, precedence)
+            (second, more) = written(right, precedence + 1)
             text, size = f"{first} {operation} {second}", size + more
         if uses[len(values)] == 1 and size + 1 < _INLINE_OPERATIONS:
             values.append((text, precedence, size + 1))

@@ -22,7 +22,8 @@ class Compiled:
         with _LLVM_LOCK:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
-            triple, cpu = llvm.get_process_triple(), llvm.get_host_cpu_name()
+            triple = llvm.get_process_triple()
+            cpu = llvm.get_host_cpu_name()
             features = llvm.get_host_cpu_features().flatten()
             machine = llvm.Target.from_triple(triple).create_target_machine(
                 cpu=cpu, features=features, opt=2, jit=True

@@ -53,7 +53,8 @@ class _Passes:
     """
 
     def __init__(self, program: Program) -> None:
-        self._program, self._writer = program, Writer(LANES)
+        self._program = program
+        self._writer = Writer(LANES)
         self._last_uses = program.last_uses()
         self._column_of = {index: index for index in range(program.input_count)}
         self._free: list[int] = []
@@ -76,7 +77,8 @@ class _Passes:
             f"%{label}.was = phi <{LANES} x i1> [{self.void}, %{self.last}], "
             f"[%{label}.void, %{label}]",
         ]
-        self._base, writer.void = writer.address("%scratch", f"%{label}.lane"), f"%{label}.was"
+        self._base = writer.address("%scratch", f"%{label}.lane")
+        writer.void = f"%{label}.was"
         self._prefetch(f"%{label}.lane", share)
         self._values: dict[int, str] = {}
         for position in positions:

@@ -68,7 +68,8 @@ class Symbol:
             return tape.record("*", first, second, self.sign * other.sign)
         if other == 0:
             return 0.0
-        index, factor = self.index, abs(float(other))
+        index = self.index
+        factor = abs(float(other))
         sign = self.sign if other > 0 else -self.sign
         if factor != 1 and index >= tape.input_count:
             operation, left, right = tape.steps[index - tape.input_count]

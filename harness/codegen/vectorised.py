@@ -28,8 +28,10 @@ class Vectorised:
 
     def __init__(self, program: Program) -> None:
         program = self._program = _by_half_angles(program)
-        row_of, free = list(range(program.input_count)), list[int]()
-        self._rows, last_uses = program.input_count, program.last_uses()
+        row_of = list(range(program.input_count))
+        free = list[int]()
+        self._rows = program.input_count
+        last_uses = program.last_uses()
         self._constants: list[Array] = []
 
         def slot(operand: Operand) -> int:
@@ -52,7 +54,8 @@ class Vectorised:
         self._results = [slot(output) for output in program.outputs]
 
     def run(self, arguments: Sequence[Array], out: Array) -> None:
-        program, total = self._program, len(out)
+        program = self._program
+        total = len(out)
         chunk = min(total, _CHUNK, max(8, _MAX_SCRATCH_BYTES // (8 * self._rows)))
         scratch = _aligned(self._rows, chunk)
         slots = [*scratch, *reversed(self._constants)]

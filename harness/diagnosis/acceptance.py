@@ -32,10 +32,11 @@ def decide_failures(robots: Sequence[RobotReport], fail_on: str, baseline: Repor
     for robot, before in zip(robots, earlier, strict=True):
         known = [*before.findings, *(before.warnings or ())] if before else []
         robot.findings = [
-            _decided(one, known, fail_on == "any" or one.blame == "file") for one in robot.findings
+            _decided(finding, known, fail_on == "any" or finding.blame == "file")
+            for finding in robot.findings
         ]
         robot.warnings = [
-            _decided(one, known, fail_on == "warning") for one in robot.warnings or ()
+            _decided(warning, known, fail_on == "warning") for warning in robot.warnings or ()
         ]
 
 

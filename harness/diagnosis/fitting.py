@@ -69,22 +69,24 @@ class Fitter(Generic[Model]):
         for change in changes:
             for nudge in _NUDGE * np.eye(change.size) * (100 if central else 1):
                 ahead = self._at(fit.values | {change: fit.values[change] + nudge})
-                behind = (
-                    self._at(fit.values | {change: fit.values[change] - nudge}) if central else fit
-                )
-                columns.append((ahead.residuals - behind.residuals) / (nudge.sum() * (1 + central)))
+                behind = fit
+                span = nudge.sum()
+                if central:
+                    behind = self._at(fit.values | {change: fit.values[change] - nudge})
+                    span *= 2
+                columns.append((ahead.residuals - behind.residuals) / span)
         return np.reshape(columns, (-1, len(fit.residuals))).T
 
     def fitted(self, values: dict[Change, Array]) -> Fit:
         """By Gauss-Newton steps from these values, each halved until it helps."""
-        fit, sizes = self._at(values), np.cumsum([change.size for change in values])
+        fit = self._at(values)
+        sizes = np.cumsum([change.size for change in values])
         for _ in range(_ITERATIONS if sizes.any() else 0):
             step = np.linalg.lstsq(self._slopes(fit, list(values)), -fit.residuals, rcond=1e-8)[0]
             for share in (1.0, 0.5, 0.1):
                 parts = zip(fit.values.items(), np.split(share * step, sizes), strict=False)
-                if (
-                    tried := self._at({key: own + part for (key, own), part in parts})
-                ).norm < fit.norm:
+                tried = self._at({change: own + part for (change, own), part in parts})
+                if tried.norm < fit.norm:
                     break
             else:
                 break
@@ -96,7 +98,8 @@ class Fitter(Generic[Model]):
     def _additions(self, fit: Fit, changes: Sequence[Change]) -> list[Fit]:
         """The best fits with one more change, chosen by what a linear model expects of each."""
         kinds = {change.kind for change in fit.values} - {""}
-        present, promises = self._slopes(fit, list(fit.values)), []
+        present = self._slopes(fit, list(fit.values))
+        promises = []
         for change in changes:
             if change in fit.values or change.kind in kinds:
                 continue
@@ -115,7 +118,8 @@ class Fitter(Generic[Model]):
         count = max(_REFINED, sum(left < 0.05 * fit.norm for left, _ in promises))
         best: dict[frozenset[Change], Fit] = {}
         for _, values in promises[: min(count, 4 * _REFINED)]:
-            own, key = self.fitted(values), frozenset(values)
+            own = self.fitted(values)
+            key = frozenset(values)
             best[key] = min(best.get(key, own), own, key=lambda one: one.norm)
         return list(best.values())
 
@@ -124,7 +128,8 @@ class Fitter(Generic[Model]):
 
     def simplest(self, changes: Sequence[Change]) -> list[Fit]:
         """Every set found that meets the data with the fewest changes, and then numbers."""
-        beam, found = [self._at({})], list[Fit]()
+        beam = [self._at({})]
+        found = list[Fit]()
         for _ in range(_MOST_CHANGES):
             fits = [one for fit in beam for one in self._additions(fit, changes)]
             found += [self._pruned(fit) for fit in fits if self._meets(fit)]
@@ -160,7 +165,9 @@ class Fitter(Generic[Model]):
         return self.fitted({change: fit.values[change] for change in kept})
 
     def _alternatives(self, fit: Fit, changes: Sequence[Change]) -> Iterator[Fit]:
-        for gone in fit.values if len(fit.values) > 1 else ():
+        if len(fit.values) < 2:
+            return
+        for gone in fit.values:
             rest = self._at({key: own for key, own in fit.values.items() if key is not gone})
             yield from filter(self._meets, self._additions(rest, changes))
 

@@ -39,9 +39,12 @@ def smallest_set(
     kept = [change for batch in batches for change in batch]
     needed: list[list[Change]] = []
     for batch in batches:
-        pending, splits, together = deque([list(batch)]), 0, list[Change]()
+        pending = deque([list(batch)])
+        splits = 0
+        together = list[Change]()
         while pending:
-            part, count = pending.popleft(), len(kept)
+            part = pending.popleft()
+            count = len(kept)
             kept = spare(kept, [part], suffices)
             if len(kept) < count:
                 continue
@@ -51,7 +54,8 @@ def smallest_set(
                 together += part
             else:
                 pending += [part[: len(part) // 2], part[len(part) // 2 :]]
-        needed += [together] if together else []
+        if together:
+            needed.append(together)
     # Taking one away can make another needless.
     while len(fewer := spare(kept, needed, suffices)) < len(kept):
         kept = fewer

@@ -115,7 +115,8 @@ def _flat(matrices: Array) -> Array:
 
 def _twist(poses: Array, axis: Array, prismatic: bool) -> Array:
     """Of a unit speed (samples, 4, 4), given the poses of the joint's link."""
-    twist, rotations = np.zeros(poses.shape), poses[:, :3, :3]
+    twist = np.zeros(poses.shape)
+    rotations = poses[:, :3, :3]
     if prismatic:
         twist[:, :3, 3] = rotations @ axis
     else:

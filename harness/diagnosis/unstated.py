@@ -6,7 +6,8 @@ from harness.cases.measure import relative_error
 from harness.cases.states import generator, random_states, torque_scale
 from harness.diagnosis.sizes import sized
 from harness.diagnosis.sweep import Swept
-from harness.formats.fix import CAUSES, UNSTATED_MASS, Place, subject_of
+from harness.formats.causes import FileCause
+from harness.formats.fix import CAUSES, Place, subject_of
 from harness.model.floating import unfolded
 from harness.model.robot import Robot
 from harness.results import Finding
@@ -24,13 +25,14 @@ def unstated_masses(robot: Robot, seed: int) -> Iterator[Finding]:
     for assumed, indices in groups.items():
         links = {index: tree.links[index] for index in indices}
         otherwise = {i: link.unstated.otherwise for i, link in links.items() if link.unstated}
-        states, ours = random_states(tree, _STATES, generator(seed, 13)), Swept(tree)
+        states = random_states(tree, _STATES, generator(seed, 13))
+        ours = Swept(tree)
         theirs = Swept(tree.with_inertias(otherwise)).inverse_dynamics(*states)
         error = relative_error(theirs, ours.inverse_dynamics(*states), torque_scale(ours))
-        places = [Place.of_part(UNSTATED_MASS, link) for link in links.values()]
-        words, first = CAUSES[UNSTATED_MASS], places[0]
+        places = [Place.of_part(FileCause.UNSTATED_MASS, link) for link in links.values()]
+        words, first = CAUSES[FileCause.UNSTATED_MASS], places[0]
         finding = Finding(
-            UNSTATED_MASS, "any simulator", subject_of(places), None, None, words.remedy,
+            FileCause.UNSTATED_MASS, "any simulator", subject_of(places), None, None, words.remedy,
             f"{words.explanation} We took {assumed}.", str(first.file or robot.path), first.line,
             blame="file", parts=[place.part for place in places],
         )  # fmt: skip

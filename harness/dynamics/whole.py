@@ -21,7 +21,8 @@ class WholeRobot:
     """needed(q, qd, qdd) = actuator_torque(q, qd, controls) + applied torque + coupling forces."""
 
     def __init__(self, robot: Robot, formulation: type[Backend] = NewtonEuler) -> None:
-        self.robot, self.tree = robot, unfolded(robot)
+        self.robot = robot
+        self.tree = unfolded(robot)
         self._formulation = formulation
         self.rigid = formulation(self.tree)
         self.coupling = coupling_of(self.tree)
@@ -30,7 +31,9 @@ class WholeRobot:
         self.bases = np.flatnonzero(~real).reshape(-1, 6)
         self._tendons = self._rows([tendon.levers for tendon in robot.tendons])
         gears = np.array([actuator.gear for actuator in robot.actuators])
-        self.moment_arms = gears[:, None] * self._rows([one.levers for one in robot.actuators])
+        self.moment_arms = gears[:, None] * self._rows(
+            [actuator.levers for actuator in robot.actuators]
+        )
         self._through_motors = self.tree.joint_values("lifted_by_motor") > 0
 
     def _rows(self, lengths: list[Levers]) -> Array:
@@ -106,7 +109,8 @@ class WholeRobot:
         """The controls that would give these forces if nothing were clipped."""
         if not self.robot.actuators:
             return forces
-        gain, wanted = self._affine("gain", q, qd), forces - self._affine("bias", q, qd)
+        gain = self._affine("gain", q, qd)
+        wanted = forces - self._affine("bias", q, qd)
         return np.asarray(np.divide(wanted, gain, out=np.zeros(wanted.shape), where=gain != 0))
 
     @cached_property
@@ -126,7 +130,8 @@ class WholeRobot:
         """`qdd` (samples, n), with the bases' accelerations those that need no force on them."""
         if not len(base := self.bases.ravel()):
             return qdd
-        unbalanced, qdd = self.needed(q, qd, qdd)[:, base], qdd.copy()
+        unbalanced = self.needed(q, qd, qdd)[:, base]
+        qdd = qdd.copy()
         inverse = np.linalg.pinv(self.mass_matrix(q)[:, base[:, None], base], hermitian=True)
         qdd[:, base] -= np.einsum("sij,sj->si", inverse, unbalanced)
         return qdd

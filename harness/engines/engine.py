@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from harness.engines.setting import ModelFile, Script, Setting, Stage, Use
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, LoadError, UnsupportedError, listed
+from harness.formats.causes import FileCause
 from harness.formats.description import Format
-from harness.formats.fix import VISUALS, Cause, Fix
-from harness.formats.urdf.fixes import FLOATING_WELDED
+from harness.formats.fix import Cause, Fix
 from harness.formats.xml_document import Node
 from harness.interface import Backend
 from harness.model.drives import Actuator
@@ -138,7 +138,7 @@ class Engine(Backend):
         """Whether this fix could matter to the engine."""
         if fix.mesh_suffix:
             return bool(cls.MESH_SUFFIXES) and fix.mesh_suffix not in cls.MESH_SUFFIXES
-        return fix.cause not in (FLOATING_WELDED, VISUALS)
+        return fix.cause not in (FileCause.FLOATING_WELDED, FileCause.VISUALS)
 
     @classmethod
     def isolates_the_tree(cls, robot: Robot, format_: Format) -> bool:

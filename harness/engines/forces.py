@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from harness.engines.causes import EngineCause
 from harness.engines.setting import Setting, Use
 from harness.engines.suspect import Evidence, Suspect
 from harness.formats.description import Format
@@ -18,10 +19,12 @@ from harness.model.robot import Robot
 from harness.model.servos import Servo
 
 ACTUATORS = Setting(
-    "actuators-unset", "It does not get the file's actuators, so the set-up adds them.", ""
+    EngineCause.ACTUATORS_UNSET,
+    "It does not get the file's actuators, so the set-up adds them.",
+    "",
 )
 SPRINGS = Setting(
-    "springs-ignored",
+    EngineCause.SPRINGS_IGNORED,
     "The engine does not get the file's joint springs, or its tendons' springs and damping.",
     """
     springs = $springs  # levers by joint, stiffness, slack range, damping
@@ -36,15 +39,15 @@ SPRINGS = Setting(
     """,
     use=Use.REMEDY,
 )
-CAUSES = {
-    "no-gravity-compensation": Cause(
+CAUSES: dict[str, Cause] = {
+    EngineCause.NO_GRAVITY_COMPENSATION: Cause(
         "The engine has no gravcomp.", "Add the holding torque of these bodies in your controller"
     ),
-    "no-free-bodies": Cause(
+    EngineCause.NO_FREE_BODIES: Cause(
         "The engine loads a file as one body, which floats as a whole or not at all.",
         "Load each floating body from a file of its own; the error after is with them held",
     ),
-    "no-tendon-armature": Cause(
+    EngineCause.NO_TENDON_ARMATURE: Cause(
         "The engine cannot represent a tendon's armature.", "Compare on the variant without it"
     ),
 }
@@ -108,7 +111,7 @@ def actuator_setting(
     if not robot.actuators:
         return []
     lines = [
-        f"# Controls are in the order {[one.name for one in robot.actuators]!a}.",
+        f"# Controls are in the order {[actuator.name for actuator in robot.actuators]!a}.",
         "inf = numpy.inf",
     ]
     if servos:
@@ -117,7 +120,7 @@ def actuator_setting(
     others = {index: one for index, one in enumerate(robot.actuators) if index not in native}
     if others:
         laws = [(control, *_law(robot, actuator)) for control, actuator in others.items()]
-        driven = (index for one in others.values() for index in _by_index(robot, one.levers))
+        driven = (index for other in others.values() for index in _by_index(robot, other.levers))
         ranges = {index: robot.moving_joints[index].drive_range for index in driven}
         clipped = {index: ends for index, ends in ranges.items() if min(map(abs, ends)) < math.inf}
         lines += _LAWS.bound(laws=laws, drive_ranges=clipped).lines
@@ -139,25 +142,26 @@ def suspects_in(evidence: Evidence, has_armature: bool = True) -> list[Suspect]:
         ]
         pulling = [tendon for tendon in robot.tendons if tendon.stiffness or tendon.damping]
         springs += [
-            (_by_index(robot, one.levers), one.stiffness, one.slack, one.damping) for one in pulling
+            (_by_index(robot, tendon.levers), tendon.stiffness, tendon.slack, tendon.damping)
+            for tendon in pulling
         ]
         places = evidence.joints(SPRINGS.id, lambda joint: joint.stiffness)
         places += tuple(
-            Place(SPRINGS.id, "tendon", one.name, one.file, one.line) for one in pulling
+            Place(SPRINGS.id, "tendon", tendon.name, tendon.file, tendon.line) for tendon in pulling
         )
         suspects.append(Suspect(places, code_values=(("springs", springs),)))
     if robot.has_gravity_compensation:
         lifted = (link for link in robot.links if link.lifted.mass)
-        places = tuple(Place.of_part("no-gravity-compensation", link) for link in lifted)
+        places = tuple(Place.of_part(EngineCause.NO_GRAVITY_COMPENSATION, link) for link in lifted)
         suspects.append(Suspect(places, revise=Robot.without_gravity_compensation))
-    if has_armature and (places := geared_tendons(robot, "no-tendon-armature")):
+    if has_armature and (places := geared_tendons(robot, EngineCause.NO_TENDON_ARMATURE)):
         suspects.append(Suspect(places, revise=_without_tendon_armature))
     return suspects
 
 
 def geared_tendons(robot: Robot, cause: str) -> tuple[Place, ...]:
     geared = (tendon for tendon in robot.tendons if tendon.armature)
-    return tuple(Place(cause, "tendon", one.name, one.file, one.line) for one in geared)
+    return tuple(Place(cause, "tendon", tendon.name, tendon.file, tendon.line) for tendon in geared)
 
 
 def _without_tendon_armature(robot: Robot) -> Robot:
@@ -175,13 +179,15 @@ def armature_refusal(title: str, robot: Robot) -> str:
 
 
 def no_armature_suspects(evidence: Evidence) -> list[Suspect]:
-    geared = evidence.joints("no-armature", lambda joint: joint.armature)
-    geared += geared_tendons(evidence.robot, "no-armature")
+    geared = evidence.joints(EngineCause.NO_ARMATURE, lambda joint: joint.armature)
+    geared += geared_tendons(evidence.robot, EngineCause.NO_ARMATURE)
     return [Suspect(geared, revise=Robot.without_armature)] if geared else []
 
 
 def no_friction_suspects(evidence: Evidence) -> list[Suspect]:
-    rubbing = evidence.joints("friction-ignored", lambda joint: joint.friction, "dynamics")
+    rubbing = evidence.joints(
+        EngineCause.FRICTION_IGNORED, lambda joint: joint.friction, "dynamics"
+    )
     return [Suspect(rubbing, revise=partial(Robot.with_joints, friction=0.0))] if rubbing else []
 
 
@@ -189,14 +195,17 @@ def free_body_suspects(robot: Robot) -> list[Suspect]:
     """For an engine that is given one body, which floats as a whole or not at all."""
     if not robot.floating_links or robot.floats_whole:
         return []
-    loose = (Place.of_part("no-free-bodies", robot.links[index]) for index in robot.floating_links)
+    loose = (
+        Place.of_part(EngineCause.NO_FREE_BODIES, robot.links[index])
+        for index in robot.floating_links
+    )
     return [Suspect(tuple(loose), revise=Robot.held_fixed)]
 
 
 def coupling_suspects(evidence: Evidence, **values: object) -> list[Suspect]:
     """For an engine that ignores them. `values` are for its setting named mimic."""
     places = tuple(
-        Place("mimic", "joint", joint.name, joint.mimic.file, joint.mimic.line)
+        Place(EngineCause.MIMIC, "joint", joint.name, joint.mimic.file, joint.mimic.line)
         for joint in evidence.robot.moving_joints
         if joint.mimic
     )
@@ -218,14 +227,14 @@ def armatures_by_name(robot: Robot) -> dict[str, float]:
 
 def rotor_suspects(evidence: Evidence) -> list[Suspect]:
     """For an engine that has armature, and does not read drake:rotor_inertia."""
-    places = evidence.joints("rotor-inertia", lambda joint: joint.rotor_inertia)
+    places = evidence.joints(EngineCause.ROTOR_INERTIA, lambda joint: joint.rotor_inertia)
     armatures = armatures_by_name(evidence.robot)
     return [Suspect(places, code_values=(("armatures", armatures),))] if places else []
 
 
 def lost_armature_suspects(evidence: Evidence) -> list[Suspect]:
     """For an engine whose MJCF loader drops some armature."""
-    places = evidence.joints("armature-ignored", lambda joint: joint.armature)
+    places = evidence.joints(EngineCause.ARMATURE_IGNORED, lambda joint: joint.armature)
     if evidence.description.format is not Format.MJCF or not places:
         return []
     armatures = evidence.robot.joint_values("armature").tolist()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from harness.formats.description import Description
 from harness.formats.fix import Fix, Place
-from harness.model.parts import Joint
+from harness.model.parts import Joint, PartKind
 from harness.model.robot import Robot
 
 
@@ -81,7 +81,7 @@ class Evidence:
     def robot(self) -> Robot:
         return self.description.robot
 
-    def place(self, cause: str, kind: str, name: str, element: str = "") -> Place:
+    def place(self, cause: str, kind: PartKind, name: str, element: str = "") -> Place:
         parts = self.robot.links if kind == "link" else self.robot.joints
         part = next(part for part in parts if part.name == name)
         return Place.within(cause, part, self.description.document, element)

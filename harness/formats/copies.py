@@ -13,8 +13,9 @@ from functools import cached_property
 from pathlib import Path
 
 from harness.errors import InputError, unknown_name
+from harness.formats.causes import FileCause
 from harness.formats.description import Description, Format
-from harness.formats.fix import FILE_FORM, Draft, Fix, Place, file_form
+from harness.formats.fix import Draft, Fix, Place, file_form
 from harness.formats.mjcf.assembly import save_parts
 from harness.formats.mjcf.fixes import mjcf_fixes
 from harness.formats.packages import Search, is_file
@@ -45,7 +46,8 @@ def working_copy(
     named as that code names them, or by their cause. `first_joints` cuts a URDF off after so many
     joints.
     """
-    search, copier = Search.of(packages, xacro_arguments, floating), _in_use.get()
+    search = Search.of(packages, xacro_arguments, floating)
+    copier = _in_use.get()
     if copier is None or not copier.serves(Path(path), search):
         folder = Path(tempfile.mkdtemp(prefix="arm-harness-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -137,7 +139,9 @@ class Copier:
                 fix.edit(draft)
             if first_joints is not None:
                 keep_first_joints(draft, self.description.robot, first_joints)
-            plain = self.document.generated or any(fix.cause == FILE_FORM for fix in fixes)
+            plain = self.document.generated or any(
+                fix.cause == FileCause.FILE_FORM for fix in fixes
+            )
             self._copies[key] = self._save(draft.document, plain)
         return self._copies[key]
 

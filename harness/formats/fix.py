@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harness.errors import listed
+from harness.formats.causes import FileCause
 from harness.formats.xml_document import Document, Node
 from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
@@ -143,40 +144,35 @@ def element_removals(
     return fixes
 
 
-FILE_FORM, MISSING_MESH, MISSING_ASSET = "file-form", "missing-mesh", "missing-asset"
-GEOMETRY_REFUSED, EXTENSION_REFUSED = "geometry-refused", "extension-refused"
-MESH_FORMAT, PACKAGE_MESH, UNNAMED = "mesh-format", "package-mesh", "unnamed-robot"
-VISUALS = "visuals"  # never a cause: an engine that would need a display is spared them
-UNSTATED_MASS = "unstated-mass"
-ANY_MESH = "meshes"  # only `export` tries this, to tell whether they are what stops an engine
-
 # Causes that several formats can have.
-CAUSES = {
-    FILE_FORM: defect(
+CAUSES: dict[str, Cause] = {
+    FileCause.FILE_FORM: defect(
         "The engine misreads the file as it is saved: its encoding, header, white space or suffix.",
         "Save it as UTF-8, declaration first, spaces between numbers, with the usual suffix",
     ),
-    UNSTATED_MASS: defect(
+    FileCause.UNSTATED_MASS: defect(
         "The file leaves a mass, centre or inertia to the simulator.", "Write each of the three"
     ),
-    UNNAMED: defect("The robot has no name, and the engine requires one.", "Give it one"),
-    PACKAGE_MESH: Cause(
+    FileCause.UNNAMED: defect("The robot has no name, and the engine requires one.", "Give it one"),
+    FileCause.PACKAGE_MESH: Cause(
         "The mesh exists, but the engine cannot resolve its package:// or relative path.",
         "Give its path from the file's folder",
     ),
-    MESH_FORMAT: Cause("The engine does not read meshes of this type.", "Convert them to OBJ"),
-    GEOMETRY_REFUSED: defect(
+    FileCause.MESH_FORMAT: Cause(
+        "The engine does not read meshes of this type.", "Convert them to OBJ"
+    ),
+    FileCause.GEOMETRY_REFUSED: defect(
         "The engine cannot load this shape or material.", "Correct the element, or remove it"
     ),
-    EXTENSION_REFUSED: defect(
+    FileCause.EXTENSION_REFUSED: defect(
         "An element that we do not read stops the engine, or changes its dynamics.",
         "Correct the element, or remove it",
     ),
-    MISSING_MESH: defect(
+    FileCause.MISSING_MESH: defect(
         "Mesh files were not found, so their shapes are dropped; they carry no mass.",
         "Supply the meshes, or say where they are with --package",
     ),
-    MISSING_ASSET: defect(
+    FileCause.MISSING_ASSET: defect(
         "Meshes or textures were not found; stand-ins take their place and carry no mass.",
         "Supply the meshes and textures",
     ),
@@ -186,9 +182,9 @@ CAUSES = {
 def without_mesh_shapes(document: Document) -> Fix:
     """For URDF and SDFormat, where a mesh lies in the <geometry> of its shape."""
     shapes = document.root.children(".//geometry/mesh/../..")
-    return removal(Place(ANY_MESH), shapes, exported=False, concerns_geometry=True)
+    return removal(Place(FileCause.ANY_MESH), shapes, exported=False, concerns_geometry=True)
 
 
 def file_form(document: Document) -> Fix:
     """It needs no edit: with it the copy is saved plainly, and without it as the file was."""
-    return Fix((Place(FILE_FORM, file=document.path, line=1),), concerns_geometry=True)
+    return Fix((Place(FileCause.FILE_FORM, file=document.path, line=1),), concerns_geometry=True)

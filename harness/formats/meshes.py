@@ -94,7 +94,8 @@ def _filled(faces: Array) -> Inertia:
     """A convex surface (faces, 3, 3), as tetrahedra from a point inside."""
     inside = np.broadcast_to(faces.mean(axis=(0, 1)), (len(faces), 1, 3))
     corners = np.pad(np.hstack([faces, inside]), ((0, 0), (0, 0), (0, 1)), constant_values=1.0)
-    volumes, sums = np.abs(np.linalg.det(corners)) / 6, corners.sum(axis=1, keepdims=True)
+    volumes = np.abs(np.linalg.det(corners)) / 6
+    sums = corners.sum(axis=1, keepdims=True)
     return Inertia.from_pseudo(np.tensordot(volumes / 20, corners.mT @ corners + sums.mT @ sums, 1))
 
 

@@ -10,7 +10,7 @@ from harness.errors import InputError
 from harness.model.coupling import closes_a_circle
 from harness.model.frames import IDENTITY, Transform, frozen
 from harness.model.names import unused_name
-from harness.model.parts import Joint, Link
+from harness.model.parts import Joint, JointKind, Link
 from harness.model.robot import MAX_JOINTS, Robot
 
 WORLD = ""  # among the keys of bodies
@@ -41,14 +41,17 @@ def assembled_robot(
 
     A moving link keeps its axes, and its origin is put on its joint.
     """
-    if sum(one.joint.moves for one in connections) > MAX_JOINTS:
+    if sum(connection.joint.moves for connection in connections) > MAX_JOINTS:
         raise InputError.at(path, None, f"has more moving joints than the limit of {MAX_JOINTS}")
     carriers = _carriers(bodies, connections)
     children: dict[str, list[Connection]] = {key: [] for key in (WORLD, *bodies)}
     for connection in carriers.values():
         children[connection.parent].append(connection)
     taken = {"world"}  # which engines take for the root, wherever it lies
-    links, joints, index_of, shifts = [Link("world")], [], {WORLD: 0}, {WORLD: IDENTITY}
+    links = [Link("world")]
+    joints = []
+    index_of = {WORLD: 0}
+    shifts = {WORLD: IDENTITY}
     pending = children[WORLD][::-1]
     while pending:
         joint, parent, child, in_parent, in_child = pending.pop()
@@ -62,9 +65,9 @@ def assembled_robot(
         pending += children[child][::-1]
     kept = {joint.name for joint in joints}
     left_out = [
-        f"joint {one.joint.name}, which closes a loop"
-        for one in connections
-        if one.joint.name not in kept
+        f"joint {connection.joint.name}, which closes a loop"
+        for connection in connections
+        if connection.joint.name not in kept
     ]
     joints = with_sound_mimics(joints, left_out)
     return Robot(name, tuple(links), tuple(joints), path=path, left_out=tuple(left_out))
@@ -109,7 +112,7 @@ def _floating(
         if key not in held:
             link, pose = bodies[key]
             name = unused_name(f"{link.name}_free", names)
-            joint = Joint(name, "fixed", 0, floats=True, line=link.line, file=link.file)
+            joint = Joint(name, JointKind.FIXED, 0, floats=True, line=link.line, file=link.file)
             yield Connection(joint, WORLD, key, pose, IDENTITY)
 
 

@@ -47,7 +47,8 @@ def described(parts: Iterable[Unread], path: Path) -> list[str]:
         kinds.setdefault((part.node.tag, bool(part.attribute)), []).append(part)
     lines = []
     for (tag, of_attributes), members in kinds.items():
-        first, count = members[0].node, len({part.node for part in members})
+        first = members[0].node
+        count = len({part.node for part in members})
         where = f"line {first.line}" if count == 1 else f"{count} places, from line {first.line}"
         if first.file not in (None, path):
             where += f" of {first.file}"

@@ -9,7 +9,7 @@ from harness.errors import listed
 from harness.formats.xml_document import Node, indented
 from harness.model.frames import Transform, Z
 from harness.model.robot import Robot
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,14 @@ def mesh_reference(mesh: str, folder: Path | None) -> str:
 def without_capsules(shapes: Iterable[Shape]) -> Iterator[Shape]:
     """A capsule is exactly a cylinder and two spheres."""
     for shape in shapes:
-        if shape.kind != "capsule":
+        if shape.kind != ShapeKind.CAPSULE:
             yield shape
             continue
         radius, length = shape.size
-        yield replace(shape, kind="cylinder")
+        yield replace(shape, kind=ShapeKind.CYLINDER)
         for end in (-length / 2, length / 2):
             pose = shape.pose @ Transform(translation=end * Z)
-            yield replace(shape, kind="sphere", size=(radius,), pose=pose, name="")
+            yield replace(shape, kind=ShapeKind.SPHERE, size=(radius,), pose=pose, name="")
 
 
 def joints_with(robot: Robot, attribute: str, what: str) -> list[str]:

@@ -28,7 +28,8 @@ def minimise(
     x = start
     for weight in 30.0 ** np.arange(7):
         for _ in range(60):
-            gradient, hessian = weight * (linear + quadratic * x), np.diag(weight * quadratic)
+            gradient = weight * (linear + quadratic * x)
+            hessian = np.diag(weight * quadratic)
             try:
                 for constraint in constraints:
                     whiten = np.linalg.inv(np.linalg.cholesky(constraint.at(x)))

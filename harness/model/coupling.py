@@ -23,11 +23,13 @@ def coupling_of(robot: Robot) -> Coupling:
     """The readers let no chain of mimics run in a circle."""
     names, n = robot.joint_names, robot.dof
     mimics = {index: joint.mimic for index, joint in enumerate(robot.moving_joints) if joint.mimic}
-    equations, constants = np.eye(n), np.zeros(n)
+    equations = np.eye(n)
+    constants = np.zeros(n)
     for follower, mimic in mimics.items():
         equations[follower, names.index(mimic.joint)] = -mimic.multiplier
         constants[follower] = mimic.offset
-    free, followers = [index for index in range(n) if index not in mimics], list(mimics)
+    free = [index for index in range(n) if index not in mimics]
+    followers = list(mimics)
     solved = np.linalg.inv(equations) if mimics else equations
     basis, offset = solved[:, free], solved @ constants
     return Coupling(free, followers, basis, offset, equations[followers], constants[followers])

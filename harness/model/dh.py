@@ -50,6 +50,7 @@ def _screw(axis: int, angle: Array, distance: Array) -> Array:
     first, second = (axis + 1) % 3, (axis + 2) % 3
     screw = np.tile(np.eye(4), (len(angle), 1, 1))
     screw[:, first, first] = screw[:, second, second] = np.cos(angle)
-    screw[:, second, first], screw[:, first, second] = np.sin(angle), -np.sin(angle)
+    screw[:, second, first] = np.sin(angle)
+    screw[:, first, second] = -np.sin(angle)
     screw[:, axis, 3] = distance
     return screw

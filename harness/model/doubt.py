@@ -7,17 +7,37 @@ from pathlib import Path
 
 import numpy as np
 
+from harness.ids import Id
 from harness.model.frames import Transform
 from harness.model.inertia import Inertia
-from harness.model.parts import Joint, Link
+from harness.model.parts import Joint, Link, PartKind
 
-ANGLE_UNITS, VISUAL_MASS = "angle-units", "visual-mass"
+
+class WarningId(Id):
+    """The slip that a warning suspects."""
+
+    LENGTH_UNITS = "length-units"
+    ANGLE_UNITS = "angle-units"
+    MASS_UNITS = "mass-units"
+    INERTIA_UNITS = "inertia-units"
+    PLACEHOLDER = "placeholder-inertia"
+    DECIMAL_SLIP = "decimal-slip"
+    INERTIA_SIZE = "inertia-size"
+    SWAPPED_AXES = "swapped-axes"
+    ABOUT_ORIGIN = "inertia-about-origin"
+    CENTRE_OUTSIDE = "centre-outside"
+    VISUAL_MASS = "visual-mass"
+    WEAK_MOTOR = "weak-motor"
+
+
+# Slips in one link's inertial numbers, which a regrouping would spread to its neighbours.
+TYPOS = (WarningId.DECIMAL_SLIP, WarningId.INERTIA_UNITS, WarningId.MASS_UNITS)
 
 
 @dataclass(frozen=True, eq=False)
 class Doubt:
-    cause: str
-    kind: str  # link or joint
+    cause: WarningId
+    kind: PartKind
     names: tuple[str, ...]
     evidence: str
     remedy: str

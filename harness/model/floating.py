@@ -11,7 +11,7 @@ import numpy as np
 
 from harness.model.frames import Array, frozen, rotation_from_rpy
 from harness.model.names import unused_name
-from harness.model.parts import Joint, Link
+from harness.model.parts import Joint, JointKind, Link
 from harness.model.robot import Robot
 
 _FREEDOMS = {"x": 0, "y": 1, "z": 2, "yaw": 2, "pitch": 1, "roll": 0}  # each one's axis
@@ -31,7 +31,9 @@ def unfolded(robot: Robot) -> Robot:
     if not robot.floating_links:
         return robot
     taken = {joint.name for joint in robot.joints}
-    links, joints, index_of = [Link("world") if robot.free_root else robot.links[0]], [], {0: 0}
+    links = [Link("world") if robot.free_root else robot.links[0]]
+    joints = []
+    index_of = {0: 0}
     for index, link in enumerate(robot.links):
         if index in robot.floating_links:
             number = robot.floating_links.index(index) + 1
@@ -39,7 +41,9 @@ def unfolded(robot: Robot) -> Robot:
             parent = 0
             for order, (freedom, axis) in enumerate(_FREEDOMS.items()):
                 name = unused_name(f"{label} {freedom}", taken)
-                joint = Joint(name, "prismatic" if order < 3 else "revolute", parent)
+                joint = Joint(
+                    name, JointKind.PRISMATIC if order < 3 else JointKind.REVOLUTE, parent
+                )
                 limits = (-_MOST_PITCH, _MOST_PITCH) if freedom == "pitch" else None
                 axis_vector = frozen(np.eye(3)[axis])
                 joints.append(replace(joint, axis=axis_vector, limits=limits, line=link.line))

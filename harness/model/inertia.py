@@ -97,7 +97,8 @@ class Inertia:
         returned a few units in the last place inside.
         """
         if self.is_diagonal:
-            moments, axes = np.diag(self.tensor).copy(), np.eye(3)
+            moments = np.diag(self.tensor).copy()
+            axes = np.eye(3)
         else:
             moments, axes = np.linalg.eigh(self.tensor)
             axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(3)])  # the same on any LAPACK

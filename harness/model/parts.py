@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from harness.model.drives import UNBOUNDED
 from harness.model.frames import IDENTITY, Array, Transform, frozen
 from harness.model.inertia import Inertia
 from harness.model.shapes import Shape
+
+PartKind = Literal["link", "joint"]
 
 
 class Unstated(NamedTuple):
@@ -42,10 +45,19 @@ class Mimic:
     file: Path | None = field(default=None, compare=False)
 
 
+class JointKind(StrEnum):
+    """The values are URDF's and SDFormat's words."""
+
+    REVOLUTE = "revolute"
+    PRISMATIC = "prismatic"
+    FIXED = "fixed"
+    FLOATING = "floating"  # only in `regroup.moving_groups`; otherwise see `Joint.floats`
+
+
 @dataclass(frozen=True, eq=False)
 class Joint:
     name: str
-    kind: str  # revolute, prismatic or fixed
+    kind: JointKind
     parent: int  # index into Robot.links
     origin: Transform = IDENTITY  # the child link's frame in the parent's, at position zero
     axis: Array = field(default_factory=lambda: frozen([0, 0, 1]))  # unit, in the child's frame
@@ -68,11 +80,11 @@ class Joint:
 
     @property
     def moves(self) -> bool:
-        return self.kind != "fixed"
+        return self.kind != JointKind.FIXED
 
     @property
     def prismatic(self) -> bool:
-        return self.kind == "prismatic"
+        return self.kind == JointKind.PRISMATIC
 
     @property
     def max_torque(self) -> float | None:

@@ -8,17 +8,13 @@ from functools import lru_cache
 import numpy as np
 
 from harness.errors import InexactError, place
+from harness.ids import Id
 from harness.model.barrier import MatrixInequality, minimise
 from harness.model.frames import Array
 from harness.model.inertia import SMALLEST, Inertia
+from harness.model.parts import JointKind
 from harness.model.robot import Robot
 from harness.model.transfers import Transfer, exact_transfers
-
-IMPOSSIBLE = "impossible-inertia"
-MASSLESS = "massless-link"
-SINGULAR = "singular-inertia"
-INERTIA_WITHOUT_MASS = "inertia-without-mass"
-ON_BOUND = "inertia-on-bound"
 
 # A flat body's moments, printed to six digits, can be 1.5e-5 past the triangle bound.
 _PRINTED_DIGITS = 2e-5
@@ -30,11 +26,19 @@ _MARGIN = 0.01
 _TOKEN = 1e-6
 
 
+class Defect(Id):
+    IMPOSSIBLE = "impossible-inertia"
+    MASSLESS = "massless-link"
+    SINGULAR = "singular-inertia"
+    INERTIA_WITHOUT_MASS = "inertia-without-mass"
+    ON_BOUND = "inertia-on-bound"
+
+
 @dataclass(frozen=True)
 class Mend:
     """New inertias, by link index, that remove some defects."""
 
-    defects: dict[int, str]
+    defects: dict[int, Defect]
     inertias: dict[int, Inertia]
     change: str = ""  # how large the change is, if it alters the dynamics
 
@@ -45,7 +49,7 @@ class Mend:
     @property
     def within_rounding(self) -> bool:
         """Whether it only undoes the rounding of the file's printed digits."""
-        return set(self.defects.values()) == {ON_BOUND}
+        return set(self.defects.values()) == {Defect.ON_BOUND}
 
     def needs_consent(self, tolerated: Collection[int] = ()) -> bool:
         """Whether it changes the dynamics by more than rounding, for a link that needs it."""
@@ -55,7 +59,9 @@ class Mend:
 
 def moving_groups(robot: Robot) -> Robot:
     """A view in which a floating link is not welded to its parent, as it is for a backend."""
-    joints = (replace(joint, kind="floating") if joint.floats else joint for joint in robot.joints)
+    joints = (
+        replace(joint, kind=JointKind.FLOATING) if joint.floats else joint for joint in robot.joints
+    )
     return replace(robot, joints=tuple(joints)) if robot.floating_links else robot
 
 
@@ -63,31 +69,35 @@ def _moves(robot: Robot, index: int) -> bool:
     return robot.free_root or robot.welds[index][0] > 0
 
 
-def find_defects(robot: Robot) -> dict[int, str]:
+def find_defects(robot: Robot) -> dict[int, Defect]:
     """The links that an engine refuses or alters, with the kind of each defect."""
-    robot, defects = moving_groups(robot), {}
+    robot = moving_groups(robot)
+    defects = {}
     for index, link in enumerate(robot.links):
         if not link.inertia.is_possible:
             defects[index] = _kind_of_impossible(link.inertia)
         elif link.inertia.tensor.any() and not link.inertia.is_regular:
-            defects[index] = SINGULAR
+            defects[index] = Defect.SINGULAR
         elif link.inertia.mass == 0 and not link.inertia.is_zero and _moves(robot, index):
-            defects[index] = INERTIA_WITHOUT_MASS
+            defects[index] = Defect.INERTIA_WITHOUT_MASS
     for anchor, whole in robot.welded_inertias.items():
         members = _members(robot, anchor)
-        explained = any(defects.get(index) in (IMPOSSIBLE, ON_BOUND, SINGULAR) for index in members)
+        explained = any(
+            defects.get(index) in (Defect.IMPOSSIBLE, Defect.ON_BOUND, Defect.SINGULAR)
+            for index in members
+        )
         # Some engines take a root without mass of its own for a fixed one.
         carriers = [anchor] if anchor in robot.floating_links else members
         carried = any(robot.links[index].inertia.can_move for index in carriers)
         if _moves(robot, anchor) and not explained and not (carried and whole.can_move):
-            defects[anchor] = MASSLESS
+            defects[anchor] = Defect.MASSLESS
     return defects
 
 
-def _kind_of_impossible(body: Inertia) -> str:
+def _kind_of_impossible(body: Inertia) -> Defect:
     if body.past_triangle_bound > _PRINTED_DIGITS:
-        return IMPOSSIBLE
-    return ON_BOUND if body.is_regular else SINGULAR
+        return Defect.IMPOSSIBLE
+    return Defect.ON_BOUND if body.is_regular else Defect.SINGULAR
 
 
 def find_mends(robot: Robot) -> list[Mend]:
@@ -118,7 +128,11 @@ def find_mends(robot: Robot) -> list[Mend]:
 
 def light_links(robot: Robot) -> set[int]:
     """Massless and thin links, which PyBullet and Pinocchio accept although MuJoCo does not."""
-    return {index for index, kind in find_defects(robot).items() if kind in (MASSLESS, SINGULAR)}
+    return {
+        index
+        for index, kind in find_defects(robot).items()
+        if kind in (Defect.MASSLESS, Defect.SINGULAR)
+    }
 
 
 def regrouped(robot: Robot, tolerated: Collection[int] = ()) -> Robot:

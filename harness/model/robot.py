@@ -5,7 +5,7 @@ actuators, springs and a floating base are recorded too, for `dynamics/whole.py`
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -306,11 +306,6 @@ class Robot:
         index = self.link_index(link)
         return self.with_inertias({index: self.links[index].inertia + payload})
 
-    def with_first_joints(self, count: int) -> "Robot":
-        """A copy cut off after this many joints; in depth-first order they are a tree."""
-        cut = replace(self, links=self.links[: count + 1], joints=self.joints[:count])
-        return cut._without_loose_ends()
-
     def carried_by(self, link: int) -> set[int]:
         """That link, and every one beyond it."""
         carried = {link}
@@ -318,39 +313,6 @@ class Robot:
             if joint.parent in carried:
                 carried.add(index)
         return carried
-
-    def without_links(self, links: Collection[int]) -> "Robot":
-        """A copy without these and their joints. They must include all that they carry."""
-        kept = [index for index in range(len(self.links)) if index not in links]
-        joints = (self.joints[index - 1] for index in kept[1:])
-        return replace(
-            self,
-            links=tuple(self.links[index] for index in kept),
-            joints=tuple(replace(joint, parent=kept.index(joint.parent)) for joint in joints),
-        )._without_loose_ends()
-
-    def with_joints_held(self, positions: Mapping[str, float]) -> "Robot":
-        """A copy in which these joints are welded at these positions."""
-
-        def held(joint: Joint) -> Joint:
-            (motion,) = joint_motion(joint.axis, joint.prismatic, np.array([positions[joint.name]]))
-            origin = joint.origin @ Transform(motion[:3, :3], motion[:3, 3])
-            return replace(joint, kind="fixed", origin=origin, mimic=None)
-
-        joints = (held(joint) if joint.name in positions else joint for joint in self.joints)
-        return replace(self, joints=tuple(joints))._without_loose_ends()
-
-    def _without_loose_ends(self) -> "Robot":
-        """Without the couplings, tendons and actuators that name a joint which no longer moves."""
-        cut, kept = self, set(self.joint_names)
-        for joint in cut.moving_joints:
-            if joint.mimic and joint.mimic.joint not in kept:
-                cut = cut.with_joints(joint.name, mimic=None)
-        return replace(
-            cut,
-            tendons=tuple(one for one in self.tendons if kept >= dict(one.levers).keys()),
-            actuators=tuple(one for one in self.actuators if kept >= dict(one.levers).keys()),
-        )
 
     def rigid_body_only(self) -> "Robot":
         """What a backend computes: a copy with only the tree's inertias and armature."""

@@ -32,7 +32,8 @@ def plain_servos(robot: Robot) -> list[Servo]:
         if not alone or any(actuator.gain[1:]) or min(kp, kv) < 0 or not (kp or kv):
             continue
         low, high = sorted(arm * end for end in actuator.force_range)
-        low, high = max(low, joint.drive_range[0]), min(high, joint.drive_range[1])
+        low = max(low, joint.drive_range[0])
+        high = min(high, joint.drive_range[1])
         if low == -high < 0:
             gain, bias = arm * actuator.gain[0], arm * actuator.bias[0]
             servos.append(Servo(control, index, kp, kv, high, actuator.control_range, gain, bias))

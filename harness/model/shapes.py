@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,16 @@ from harness.model.frames import IDENTITY, Array, Transform
 from harness.model.inertia import Inertia
 
 _SIDES = 12
+
+
+class ShapeKind(StrEnum):
+    """The values are the words of URDF, MJCF and SDFormat alike."""
+
+    BOX = "box"
+    CYLINDER = "cylinder"
+    CAPSULE = "capsule"
+    SPHERE = "sphere"
+    MESH = "mesh"
 
 
 class Surface(NamedTuple):
@@ -25,7 +36,7 @@ class Shape:
     """`size` is a box's edges, a cylinder's or capsule's (radius, length along z), a sphere's
     (radius,) or a mesh's scale."""
 
-    kind: str  # box, cylinder, capsule, sphere or mesh
+    kind: ShapeKind
     size: tuple[float, ...]
     pose: Transform = IDENTITY  # in the link frame
     collides: bool = False
@@ -39,15 +50,16 @@ class Shape:
 
     def solid(self, density: float) -> Inertia:
         """The inertia of a uniform box, cylinder, capsule or sphere, in the link frame."""
-        if self.kind == "box":
+        if self.kind == ShapeKind.BOX:
             squares = np.square(self.size)
-            volume, gyration = math.prod(self.size), (squares.sum() - squares) / 12
-        elif self.kind == "cylinder":
+            volume = math.prod(self.size)
+            gyration = (squares.sum() - squares) / 12
+        elif self.kind == ShapeKind.CYLINDER:
             radius, length = self.size
             across = radius**2 / 4 + length**2 / 12
             volume = math.pi * radius**2 * length
             gyration = np.array([across, across, radius**2 / 2])
-        elif self.kind == "capsule":
+        elif self.kind == ShapeKind.CAPSULE:
             radius, length = self.size
             barrel, ends = math.pi * radius**2 * length, 4 / 3 * math.pi * radius**3
             across = barrel * (radius**2 / 4 + length**2 / 12)
@@ -56,7 +68,8 @@ class Shape:
             gyration = np.array([across, across, (barrel / 2 + 0.4 * ends) * radius**2]) / volume
         else:
             (radius,) = self.size
-            volume, gyration = 4 / 3 * math.pi * radius**3, np.full(3, 0.4 * radius**2)
+            volume = 4 / 3 * math.pi * radius**3
+            gyration = np.full(3, 0.4 * radius**2)
         mass = density * volume
         return Inertia(mass, tensor=mass * np.diag(gyration)).moved(self.pose)
 
@@ -70,7 +83,7 @@ class Shape:
         """Corners (4, 3) in its own frame, of faces so small that a sort by depth can draw them."""
         angles = np.linspace(0, 2 * math.pi, _SIDES, endpoint=False)
         ring = self.size[0] * np.column_stack([np.cos(angles), np.sin(angles)])
-        if self.kind == "box":
+        if self.kind == ShapeKind.BOX:
             ring = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]) * self.size[:2] / 2
             ring = np.linspace(ring, np.roll(ring, -1, 0), 4, endpoint=False, axis=1).reshape(-1, 2)
         rings = [
@@ -83,11 +96,11 @@ class Shape:
     def _levels(self) -> list[tuple[float, float]]:
         """Each ring's width, as a share of the widest, and its height."""
         dome = [(math.sin(a), self.size[0] * math.cos(a)) for a in np.linspace(math.pi, 0, 7)]
-        if self.kind == "sphere":
+        if self.kind == ShapeKind.SPHERE:
             return dome
         barrel = [(1.0, z * self.size[-1]) for z in np.linspace(-0.5, 0.5, 6)]
         bottom, top = barrel[0][1], barrel[-1][1]
-        if self.kind == "capsule":
+        if self.kind == ShapeKind.CAPSULE:
             lower = [(width, z + bottom) for width, z in dome[:3]]
             return [*lower, *barrel, *((width, z + top) for width, z in dome[4:])]
         return [(0.0, bottom), *barrel, (0.0, top)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.model.frames import Array, Transform, Z, rotation_onto
 from harness.model.robot import Robot
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 
 _COLOURS = ((0.85, 0.55, 0.15, 1.0), (0.25, 0.45, 0.7, 1.0))
 _NAME = "sketch_"
@@ -25,7 +25,7 @@ def sketched(robot: Robot) -> Robot:
         elif robot.joints[index - 1].moves:
             shapes += _bar(-1.3 * radius * Z, 1.3 * radius * Z, 1.1 * radius, _DARK)
         else:
-            shapes.append(Shape("sphere", (radius / 2,), rgba=(0.8, 0.15, 0.15, 1.0)))
+            shapes.append(Shape(ShapeKind.SPHERE, (radius / 2,), rgba=(0.8, 0.15, 0.15, 1.0)))
         if not link.shapes:
             ends = [joint.origin.translation for joint in robot.joints if joint.parent == index]
             carries_more = any(joint.moves for joint in robot.joints if joint.parent == index)
@@ -44,7 +44,9 @@ def sketched(robot: Robot) -> Robot:
 def without_sketch(robot: Robot) -> Robot:
     """A sketch says nothing of where a link's mass lies. Its names tell it, in an export too."""
     links = (
-        replace(link, shapes=tuple(one for one in link.shapes if not one.name.startswith(_NAME)))
+        replace(
+            link, shapes=tuple(shape for shape in link.shapes if not shape.name.startswith(_NAME))
+        )
         for link in robot.links
     )
     return replace(robot, links=tuple(links))
@@ -55,4 +57,4 @@ def _bar(start: Array, end: Array, radius: float, rgba: tuple[float, ...]) -> li
     if length < 1e-4:
         return []
     pose = Transform(rotation_onto((end - start) / length), np.round((start + end) / 2, 5))
-    return [Shape("cylinder", (round(radius, 5), round(length, 5)), pose, rgba=rgba)]
+    return [Shape(ShapeKind.CYLINDER, (round(radius, 5), round(length, 5)), pose, rgba=rgba)]

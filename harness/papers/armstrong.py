@@ -31,7 +31,8 @@ def section() -> Section:
     full = Explicit(puma)
     torque_count = emitted_count(full.torque_program)
     seconds = time.perf_counter() - started
-    short, rne = full.abbreviated(0.01), NewtonEuler(puma)
+    short = full.abbreviated(0.01)
+    rne = NewtonEuler(puma)
     states = random_states(puma, 1000, generator(0, 7))
     exact = rne.inverse_dynamics(*states)
     abbreviated = short.inverse_dynamics(*states)
@@ -78,7 +79,8 @@ def section() -> Section:
 
 
 def _constants_table(puma: Robot) -> Table:
-    ours, printed = constants(puma), tables()["constants"]
+    ours = constants(puma)
+    printed = tables()["constants"]
     rows = [
         [name, f"{value:g} \u00b1 {spread:g}", f"{ours[name]:.5g}"]
         for name, (_, value, spread) in printed.items()
@@ -154,7 +156,8 @@ def _refresh_table(model: Explicit) -> Table:
 
 
 def _motor_table(rne: NewtonEuler) -> Table:
-    states, armature = fast_motion(6, np.linspace(0, 2, 401)), rne.robot.joint_values("armature")
+    states = fast_motion(6, np.linspace(0, 2, 401))
+    armature = rne.robot.joint_values("armature")
     diagonal = np.diagonal(rne.mass_matrix(states.q), axis1=1, axis2=2).mean(axis=0)
     motors, whole = (
         np.linalg.norm(torques, axis=0)
@@ -223,7 +226,8 @@ def torque_band(puma: Robot, states: States) -> Array:
 def _band_figure(rne: NewtonEuler) -> Figure:
     t = np.linspace(0, 2, 101)
     states = thesis_motion(6, t)
-    torques, band = rne.inverse_dynamics(*states), torque_band(rne.robot, states)
+    torques = rne.inverse_dynamics(*states)
+    band = torque_band(rne.robot, states)
     motors = rne.robot.joint_values("armature") * states.qdd
     panels = [
         Panel(

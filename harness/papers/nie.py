@@ -15,11 +15,13 @@ from harness.results import Section, Table
 
 def section() -> Section:
     arm = load("intelledex605")
-    rates, speeds = Kane(arm), KaneWithBodySpeeds(arm)
+    rates = Kane(arm)
+    speeds = KaneWithBodySpeeds(arm)
     t = np.linspace(0, THESIS_DURATION, 201)
     motion = thesis_motion(arm.dof, t)
     by_rates, by_speeds = rates.inverse_dynamics(*motion), speeds.inverse_dynamics(*motion)
-    recovered, mass = replay(speeds, rates, windows=1), rates.mass_matrix(motion.q)
+    recovered = replay(speeds, rates, windows=1)
+    mass = rates.mass_matrix(motion.q)
     try:
         speeds.gravity_torque(np.zeros(arm.dof))
         singular = "not refused"

@@ -61,7 +61,8 @@ def constants(puma: Robot) -> dict[str, float]:
 
 
 def _our_elements(model: Explicit, q: Array) -> dict[str, Any]:
-    equations, value = model.equations, Evaluator(model.chain, list(q.T))
+    equations = model.equations
+    value = Evaluator(model.chain, list(q.T))
     joints = range(model.robot.dof)
 
     terms: dict[str, tuple[int, Any]] = {}  # each element's factor and terms
@@ -79,7 +80,8 @@ def check_elements(model: Explicit) -> list[ElementCheck]:
     """The largest difference in each element over 200 poses, with exact constants."""
     q = generator(0, 6).uniform(-np.pi, np.pi, (200, model.robot.dof))
     scanned: dict[str, Any] = constants(model.robot)
-    mended, checks = dict(scanned), []
+    mended = dict(scanned)
+    checks = []
     for name, ours in _our_elements(model, q).items():
         if name in tables()["absent"]["elements"]:
             checks.append(ElementCheck(name, None))

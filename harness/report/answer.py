@@ -56,7 +56,7 @@ def _verdict(report: Report, robot: RobotReport) -> Iterator[Line]:
     elif report.command == "compare":
         yield Line(robot.advice)
     elif robot.verdict == "agree":
-        error = max(one.error or 0.0 for one in robot.comparisons)
+        error = max(comparison.error or 0.0 for comparison in robot.comparisons)
         engines = ", ".join(setup.engine for setup in robot.setups)
         yield Line(
             f"Once set up, these give the file's torques to {summary.size(error)}: {engines}"
@@ -146,7 +146,9 @@ def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> I
             yield Line(finding.explanation, indent=4, rank=2 if finding.sides else 0)
         yield Line(whose + (finding.failure or sizes.in_words(finding)), indent=4)
         sides = finding.sides or []
-        for side, name in zip(sides, summary.short_names([one.file for one in sides]), strict=True):
+        for side, name in zip(
+            sides, summary.short_names([side.file for side in sides]), strict=True
+        ):
             where = f"{name}:{side.line}" if side.line else name
             yield Line(f"{where}: {side.value}", indent=6)
 

@@ -50,7 +50,8 @@ class _Box(NamedTuple):
 
 def draw_panels(page: Any, figure: Figure) -> None:
     panels, columns = figure.panels, figure.columns
-    rows, width = math.ceil(len(panels) / columns), 960 if columns > 1 else 720
+    rows = math.ceil(len(panels) / columns)
+    width = 960 if columns > 1 else 720
     legends = _legends(figure)
     wrapped = [_wrapped(legend, width / len(legends)) for legend in legends]
     row_height = _ROW_HEIGHTS.get(rows, _LEAST_ROW_HEIGHT)
@@ -149,7 +150,8 @@ def _draw_frame(sheet: Sheet, box: _Box, with_x_ticks: bool) -> None:
 
 def _draw_curves(sheet: Sheet, box: _Box, panel: Panel, legend: Legend) -> None:
     for order, series in enumerate(panel.series):
-        (pen, marker), y = legend[series.label], _heights(panel, series.y)
+        (pen, marker) = legend[series.label]
+        y = _heights(panel, series.y)
         # Curves that coincide stay apart, as each later one is thinner.
         width = 0.8 if panel.log else min(1.0 + 0.9 * (len(panel.series) - 1 - order), 5.5)
         points = box.pixels(series.x, y)

@@ -57,7 +57,8 @@ def _render(figure: Figure) -> bytes:
         canvas.figure.text(0.5, 1 - 0.12 / height, figure.title, ha="center", va="top", size=11)
         canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    stream, info = io.BytesIO(), PngImagePlugin.PngInfo()
+    stream = io.BytesIO()
+    info = PngImagePlugin.PngInfo()
     info.add_text("Software", SOFTWARE)
     image.quantize(128, Image.Quantize.FASTOCTREE).save(stream, "PNG", pnginfo=info)
     return stream.getvalue()
@@ -80,7 +81,8 @@ def _draw_bars(page: Any, figure: Figure) -> None:
     page.set_size_inches(10.0, height)
     axes = page.add_axes((0.32, 0.5 / height, 0.38, 1 - 1.3 / height), xscale="log")
     values = [bar.value for bar in figure.bars if bar.value]
-    least, handles = max(min(values), 1e-6 * max(values)) / 10, {}
+    least = max(min(values), 1e-6 * max(values)) / 10
+    handles = {}
     for row, bar in enumerate(figure.bars):
         width = max((bar.value or 0.0) - least, 0.0)
         handles[bar.kind] = axes.barh(row, width, 0.6, least, color=_KINDS[bar.kind])
@@ -105,7 +107,9 @@ def _draw_columns(page: Any, figure: Figure) -> None:
     page.set_size_inches(10.0, height)
     page.subplots_adjust(0.09, 0.5 / height, 0.98, 1 - 1.1 / height, 0.06, 0.18)
     grid = page.subplots(rows, figure.columns, sharex=True, sharey="row", squeeze=False)
-    truth, *names = dict.fromkeys(one.label for panel in figure.panels for one in panel.series)
+    truth, *names = dict.fromkeys(
+        series.label for panel in figure.panels for series in panel.series
+    )
     handles = {}
     for axes, panel in zip(grid.flat, figure.panels, strict=True):
         for series in panel.series:
@@ -149,8 +153,10 @@ def _draw_scene(page: Any, figure: Figure) -> None:
             corners, facecolors=colours, shade=True, lightsource=light, antialiased=False
         )
     )
-    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
-    half, up = (high - low).max() / 2, int(np.argmax(np.abs(figure.up)))
+    low = corners.min(axis=(0, 1))
+    high = corners.max(axis=(0, 1))
+    half = (high - low).max() / 2
+    up = int(np.argmax(np.abs(figure.up)))
     for index, (name, middle) in enumerate(zip("xyz", (low + high) / 2, strict=True)):
         span = (middle - half, middle + half)
         # Reversing two axes turns the scene over without mirroring it.

@@ -68,8 +68,8 @@ def largest(findings: Iterable[Finding]) -> Finding | None:
 
 def is_trifle(findings: Iterable[Finding]) -> bool:
     return all(
-        one.share is not None and max(one.share, (one.worst_share or 0.0) / 10) < TRIFLE
-        for one in findings
+        finding.share is not None and max(finding.share, (finding.worst_share or 0.0) / 10) < TRIFLE
+        for finding in findings
     )
 
 

@@ -55,7 +55,10 @@ def matrix(robot: RobotReport) -> Matrix:
     rows = []
     for name, members in grouped.items():
         tolerances = sorted({member.tolerance for member in members if member.tolerance})
-        cells = [_cell([one for one in members if one.backend == backend]) for backend in backends]
+        cells = [
+            _cell([member for member in members if member.backend == backend])
+            for backend in backends
+        ]
         rows.append((name, ", ".join(f"{tolerance:g}" for tolerance in tolerances), cells))
     skipped: dict[str, dict[str, None]] = {}
     for comparison in robot.comparisons:
@@ -66,7 +69,9 @@ def matrix(robot: RobotReport) -> Matrix:
 
 def explanation(findings: Iterable[Finding]) -> str:
     """Of several findings of one cause, with no sentence twice."""
-    sentences = (part for one in findings for part in re.split(r"(?<=\.) ", one.explanation))
+    sentences = (
+        part for finding in findings for part in re.split(r"(?<=\.) ", finding.explanation)
+    )
     return " ".join(dict.fromkeys(sentences))
 
 

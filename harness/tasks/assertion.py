@@ -113,7 +113,8 @@ class _UserFunction:
 
     def complaint(self, name: str, engine: Backend, states: States, tolerance: float) -> str:
         arguments = self._arguments(engine, states)
-        theirs, ours = self(*arguments), getattr(engine, self._kind)(*arguments)
+        theirs = self(*arguments)
+        ours = getattr(engine, self._kind)(*arguments)
         scale = (
             torque_scale(engine) if self._kind in ("inverse_dynamics", "gravity_torque") else 0.0
         )
@@ -157,7 +158,8 @@ class _UserFunction:
         at_rest: Array | float = 0.0
         for term, part in parts.items():
             arguments = self._arguments(engine, States(*part))
-            theirs, ours = self(*arguments), getattr(engine, self._kind)(*arguments)
+            theirs = self(*arguments)
+            ours = getattr(engine, self._kind)(*arguments)
             errors[term] = relative_error(theirs - at_rest, ours, scale or 1e3 * np.abs(qdd).max())
             at_rest = theirs - ours if term == "gravity" else at_rest
         return errors

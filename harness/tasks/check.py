@@ -13,11 +13,11 @@ from harness.diagnosis.acceptance import FAIL_ON, decide_failures, known_ids
 from harness.diagnosis.engine.causes import IDS
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.verdict import check_file
-from harness.diagnosis.plausibility import causes as plausibility
 from harness.engines import DEFAULT_NAMES, NAMES
 from harness.errors import HarnessError, InputError, MissingPackageError, unknown_name
 from harness.formats.packages import Search
 from harness.formats.scan import scan, sift
+from harness.model.doubt import WarningId
 from harness.report.plots import only_its_picture
 from harness.report.store import read_report
 from harness.results import Report, RobotReport, Side, Verdict
@@ -48,7 +48,7 @@ def check(
     runs the short motion that the report's page shows.
     """
     generator(seed)
-    allow = known_ids(allow, (*IDS, *plausibility.IDS))
+    allow = known_ids(allow, (*IDS, *WarningId))
     if fail_on not in FAIL_ON:
         raise InputError(unknown_name("--fail-on", fail_on, FAIL_ON))
     earlier = _baseline(baseline)

@@ -12,6 +12,7 @@ from harness.cases.portrait import marked, portrait
 from harness.cases.precision import in_single_precision
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.two_files.alignment import plain_tree
+from harness.diagnosis.two_files.causes import DifferenceId
 from harness.diagnosis.two_files.differences import Difference, Said
 from harness.diagnosis.two_files.explain import explain, finding_of
 from harness.diagnosis.two_files.matching import DifferentRobots, Match, matched
@@ -49,10 +50,8 @@ def compare(
     the report's page shows. The second may be a log of the real arm, which the keywords from
     `columns` on are for.
     """
-    limits, options = (
-        Tolerances().overridden(tolerances),
-        LogOptions.of(columns, topic, lock, smooth),
-    )
+    limits = Tolerances().overridden(tolerances)
+    options = LogOptions.of(columns, topic, lock, smooth)
     if names_a_log(first):
         raise InputError(f"{first}: a log comes second: compare ROBOT LOG")
     labels = [
@@ -131,7 +130,8 @@ def _compare_into(
     def record(robot: Robot, variant: str) -> dict[str, Comparison]:
         rows = {}
         for quantity, error in yardstick.errors(robot):
-            judged, joint = judge(error.size, tolerance), order[error.joint or 0]
+            judged = judge(error.size, tolerance)
+            joint = order[error.joint or 0]
             rows[quantity] = Comparison(
                 "compare", quantity, "second", "first", *judged, variant, joint
             )
@@ -141,11 +141,12 @@ def _compare_into(
     structural = [] if float_alike else [_floating_base(bases, labels)]
     structural += _extra_joints(match, robots, labels)
     for finding in structural:
-        quantity = "base" if finding.cause == "floating-base" else "joints"
+        quantity = "base" if finding.cause == DifferenceId.FLOATING_BASE else "joints"
         failed = Comparison("compare", quantity, "second", "first", None, tolerance, "fail")
         report.comparisons.append(replace(failed, variant="as written", reason=finding.failure))
     held = [] if float_alike else ["both bases"]
-    held += ["the extra joints"] if any(match.held) else []
+    if any(match.held):
+        held.append("the extra joints")
     last = first = record(other, f"with {' and '.join(held)} held" if held else "as written")
     mended = None
     if any(row.status == "fail" for row in first.values()):
@@ -187,7 +188,7 @@ def _in_brief(report: RobotReport, rigid: Comparison, held: list[str]) -> str:
 def _floating_base(bases: list[int], labels: list[str]) -> Finding:
     first, second = (Said(f"{count} floating base(s)") for count in bases)
     finding = finding_of(
-        Difference("floating-base", "file", first, second, Robot.held_fixed), labels
+        Difference(DifferenceId.FLOATING_BASE, "file", first, second, Robot.held_fixed), labels
     )
     failure = f"{bases[1]} floating base(s) against {bases[0]}"
     remedy = f"The second file has {failure}. If a URDF's root is meant to be free, add --floating"
@@ -204,7 +205,9 @@ def _extra_joints(match: Match, robots: list[Robot], labels: list[str]) -> Itera
     first, second = sides
     names = [joint.name for held in match.held for joint in held]
     subject = f"joint{'s' if len(names) > 1 else ''} {listed(names, 12)}"
-    finding = finding_of(Difference("extra-joints", subject, first, second, lambda x: x), labels)
+    finding = finding_of(
+        Difference(DifferenceId.EXTRA_JOINTS, subject, first, second, lambda robot: robot), labels
+    )
     yield replace(
         finding,
         remedy="Give both files the same joints, or weld these",
@@ -217,7 +220,9 @@ def _other_differences(model: Robot, other: Robot) -> Iterator[str]:
     """Those that need not show in any torque that is compared."""
     joints = list(zip(model.joints, other.joints, strict=True))
     theirs = {actuator.name: actuator for actuator in other.actuators}
-    actuators = [(one, theirs[one.name]) for one in model.actuators if one.name in theirs]
+    actuators = [
+        (actuator, theirs[actuator.name]) for actuator in model.actuators if actuator.name in theirs
+    ]
     compared: list[tuple[str, str, Sequence[tuple[Any, Any]]]] = [
         ("not compared, but", "limits", joints)
     ]

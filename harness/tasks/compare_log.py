@@ -54,7 +54,8 @@ def compare_log(
         raise InputError.at(log, None, "; ".join([cause, *motion.notes]))
     report = RobotReport(f"{robot.name} and {log.name}", "agree", f"{label} and {log}")
     report.left_out += [f"{item} ({label})" for item in robot.left_out]
-    report.left_out += ["the floating base: it is held level"] if source.floating_links else []
+    if source.floating_links:
+        report.left_out.append("the floating base: it is held level")
     report.notes += [*robot.notes, *motion.notes]
     terms = Terms(robot, motion) if len(np.unique(motion.t[:1000])) >= _FEWEST_BLOCKS else None
     corrected = source
@@ -72,7 +73,8 @@ def compare_log(
 def _without_a_fit(report: RobotReport, robot: Robot, motion: Motion, tolerance: float) -> None:
     tau = NewtonEuler(robot).inverse_dynamics(*motion.states())
     for joint, share in zip(motion.sensed, logged_errors(robot, motion, tau).shares, strict=True):
-        judged, name = judge(float(share), tolerance), robot.joint_names[joint]
+        judged = judge(float(share), tolerance)
+        name = robot.joint_names[joint]
         row = Comparison("compare", "logged torque", "log", "file", *judged, "as written", name)
         report.comparisons.append(row)
     worst = max(report.comparisons, key=lambda one: (one.status == "fail", one.error or 0.0))
@@ -85,7 +87,8 @@ def _without_a_fit(report: RobotReport, robot: Robot, motion: Motion, tolerance:
 
 
 def _with_a_fit(report: RobotReport, fit: Fit, labels: tuple[str, str]) -> None:
-    terms, errors = fit.terms, errors_of(fit)
+    terms = fit.terms
+    errors = errors_of(fit)
     names = [joint.name for joint in terms.joints]
     findings = Findings(fit, errors.noise, *labels)
     report.findings = findings.all()
@@ -148,7 +151,9 @@ def _figure(report: RobotReport, terms: Terms, errors: Errors) -> Figure:
 def _write(robot: Robot, out: Path, report: RobotReport) -> list[str]:
     result = export_robot(robot, out)
     lines = [f"Wrote {out}", *(verification.line for verification in result.verifications)]
-    sensors = dict.fromkeys(one.cause for one in report.findings if one.cause in OF_THE_SENSORS)
+    sensors = dict.fromkeys(
+        finding.cause for finding in report.findings if finding.cause in OF_THE_SENSORS
+    )
     lost = list(result.cannot_hold)
     if sensors:
         lost.insert(0, f"{listed(sensors)}, which belong to the log")

@@ -71,7 +71,8 @@ def derive(robot: Robot, method: str, suffix: str, significance: float = 0.0) ->
         equations = cast(Explicit, model).equations
         printed = listing(model.chain, equations, robot.joint_names)
         result.text = (as_latex if suffix == ".tex" else as_text)(printed, heading)
-        how, results = "Evaluated the terms", cast(Explicit, model).evaluate_equations(*states)
+        how = "Evaluated the terms"
+        results = cast(Explicit, model).evaluate_equations(*states)
     else:
         heading += [
             f"Joints, in order: {', '.join(robot.joint_names)}.",
@@ -100,10 +101,8 @@ def derive(robot: Robot, method: str, suffix: str, significance: float = 0.0) ->
 
 def _abbreviation_error(model: Formulation) -> str:
     states = random_states(model.robot, 1000, generator(0, 7))
-    exact, short = (
-        backend("rne", model.robot).inverse_dynamics(*states),
-        model.inverse_dynamics(*states),
-    )
+    exact = backend("rne", model.robot).inverse_dynamics(*states)
+    short = model.inverse_dynamics(*states)
     return (
         f"Abbreviated, not exact: torque error up to {np.abs(short - exact).max():.2g} (SI), and "
         f"{relative_error(short, exact).size:.2%} of a joint's peak, over 1,000 random states."

@@ -42,7 +42,8 @@ def study_payload(
     if limits is not None and min(limits) <= 0:
         raise InputError("torque limits must be positive")
     allowed = robot.torque_ranges if limits is None else np.outer(limits, [-1, 1])
-    holding, joints = Holding(robot, tuple(com), link, seed), range(robot.dof)
+    holding = Holding(robot, tuple(com), link, seed)
+    joints = range(robot.dof)
     both_ways, largest = [], []
     for joint in joints:
         progress(joint, robot.dof)

@@ -35,7 +35,8 @@ def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> To
     columns, rows = ["joint", "peak", "at (s)", "RMS", "limit", "margin"], []
     for j, joint in enumerate(robot.moving_joints):
         row = int(np.abs(tau[:, j]).argmax())
-        peak, mean = abs(tau[row, j]), np.sqrt(np.mean(tau[:, j] ** 2))
+        peak = abs(tau[row, j])
+        mean = np.sqrt(np.mean(tau[:, j] ** 2))
         limit = [torque_range_in_words(*joint.torque_range), _margin(tau[:, j], joint)]
         rows.append(
             [
@@ -100,7 +101,8 @@ def thinned(label: str, t: Array, values: Array) -> Series:
 
 
 def _figure(dynamics: Backend, motion: Motion, tau: Array) -> Figure:
-    panels, t = [], motion.t + _shown_start(motion)
+    panels = []
+    t = motion.t + _shown_start(motion)
     for j, joint in enumerate(dynamics.robot.moving_joints[: 2 * MOST_JOINTS_SHOWN]):
         series = [thinned("model", t, tau[:, j])]
         if motion.tau is not None and j in motion.sensed:

@@ -14,10 +14,10 @@ from harness.cases.study import Options
 from harness.cases.suite import StudyResult, run_study, studies_of, summarise
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.acceptance import allowed, known_ids
-from harness.diagnosis.plausibility import causes
 from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.errors import InputError
 from harness.formats.logs.motion import read_motion
+from harness.model.doubt import WarningId
 from harness.report.plots import png_of
 from harness.results import Report, RobotReport, Section
 from harness.workers import Job, run_jobs
@@ -46,7 +46,7 @@ def validate(
     names = DEFAULT_BACKENDS if backends is None else require_backends(backends)
     limits = Tolerances().overridden(tolerances)
     generator(seed)
-    allow = known_ids(allow, causes.IDS)
+    allow = known_ids(allow, tuple(WarningId))
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, not {samples}")
     studies = {}

@@ -10,6 +10,7 @@ from synthetic_logs import ARM, CENTRE, PLANTS, make, motion, torques
 
 import harness
 from harness.diagnosis.log.regressor import parameters_of, regressor
+from harness.model.cutting import without_links
 from harness.model.regroup import find_defects
 
 
@@ -98,7 +99,7 @@ def test_a_missing_payload_and_its_centre(tmp_path):
 def test_a_link_that_the_real_arm_lacks_is_named(tmp_path):
     robot = harness.load(MODELS / "fixed-merge.urdf")
     last = robot.link_index()
-    log = make(tmp_path / "log.npz", robot=robot.without_links({last}))
+    log = make(tmp_path / "log.npz", robot=without_links(robot, {last}))
     (finding,) = compared(log, robot, write=tmp_path / "out.urdf").findings
     assert f"seems to have no {robot.links[last].name}" in finding.slip
     assert robot.links[last].name not in [

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.options import CheckOptions
-from harness.diagnosis.plausibility.causes import TYPOS
 from harness.engines import DEFAULT_NAMES
 from harness.errors import listed
+from harness.formats.causes import FileCause
 from harness.formats.description import Description, Format
-from harness.formats.fix import FILE_FORM, UNSTATED_MASS
 from harness.formats.packages import Search
-from harness.model.regroup import IMPOSSIBLE, find_mends
+from harness.model.doubt import TYPOS
+from harness.model.regroup import Defect, find_mends
 from harness.results import RobotReport
 
 
@@ -23,8 +23,16 @@ def advice_for(
 ) -> str:
     findings = [finding for finding in report.findings if not finding.allowed]
     causes = dict.fromkeys(finding.cause for finding in findings)
-    beyond_export = {*beyond_export, UNSTATED_MASS}  # an export would only write down our guess
-    refused = {part for one in findings if one.cause == IMPOSSIBLE for part in one.parts or ()}
+    beyond_export = {
+        *beyond_export,
+        FileCause.UNSTATED_MASS,
+    }  # an export would only write down our guess
+    refused = {
+        part
+        for finding in findings
+        if finding.cause == Defect.IMPOSSIBLE
+        for part in finding.parts or ()
+    }
     for warning in report.warnings or ():
         if not warning.allowed and warning.cause in TYPOS and warning.subject in refused:
             return (
@@ -72,13 +80,14 @@ def _search_options(search: Search) -> Iterator[str]:
 
 def _export_command(description: Description, search: Search, causes: Collection[str]) -> str:
     robot = description.robot
-    stays_mjcf = description.format is Format.MJCF and set(causes) == {FILE_FORM}
+    stays_mjcf = description.format is Format.MJCF and set(causes) == {FileCause.FILE_FORM}
     target = Format.MJCF if stays_mjcf else Format.URDF
     names = (f"fixed{number or ''}{target.suffix}" for number in itertools.count())
     out = next(name for name in names if not Path(name).exists())
     words = ["arm-harness", "export", _as_argument(robot.path), "--out", out]
     words += _search_options(search)
-    words += ["--floating"] if robot.free_root else []
+    if robot.free_root:
+        words.append("--floating")
     if not stays_mjcf and any(mend.needs_consent() for mend in find_mends(robot)):
         words.append("--smallest-change")
     return shlex.join(words)

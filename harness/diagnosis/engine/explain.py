@@ -14,15 +14,9 @@ from harness.diagnosis.sizes import sized
 from harness.engines.setting import Quantity, Stage, Use
 from harness.engines.suspect import Suspect
 from harness.errors import EngineError, InputError
+from harness.formats.causes import FileCause
 from harness.formats.description import Format
-from harness.formats.fix import (
-    GEOMETRY_REFUSED,
-    MISSING_ASSET,
-    MISSING_MESH,
-    Cause,
-    Place,
-    subject_of,
-)
+from harness.formats.fix import Cause, Place, subject_of
 from harness.results import Finding, finite_or_none
 
 _DIRECT = (Quantity.GRAVITY_TORQUE, Quantity.INVERSE_DYNAMICS)
@@ -50,7 +44,9 @@ def explain(runs: EngineRuns, tolerance: float) -> Explanation:
     if (untouched := runs.run()).size <= tolerance:
         return Explanation(untouched, untouched, [], [], [])
     missing = [
-        suspect for suspect in runs.suspects if suspect.cause in (MISSING_MESH, MISSING_ASSET)
+        suspect
+        for suspect in runs.suspects
+        if suspect.cause in (FileCause.MISSING_MESH, FileCause.MISSING_ASSET)
     ]
     by_luck = [suspect for suspect in runs.suspects if suspect.hangs_on_digits]
     if not untouched.failure and not any(suspect.rewrites_digits for suspect in runs.suspects):
@@ -110,7 +106,9 @@ def without_geometry(runs: EngineRuns) -> list[Suspect]:
     ):
         return []
     return [
-        suspect for suspect in runs.suspects if suspect.broad and suspect.cause == GEOMETRY_REFUSED
+        suspect
+        for suspect in runs.suspects
+        if suspect.broad and suspect.cause == FileCause.GEOMETRY_REFUSED
     ]
 
 
@@ -147,9 +145,10 @@ def finding(
     before_and_after: tuple[Run, Run],
     words: Cause,
 ) -> Finding:
-    first, (before, after) = next(iter(places)), before_and_after
+    first = next(iter(places))
+    (before, after) = before_and_after
     unsized = Finding(
-        cause=first.cause,
+        cause=str(first.cause),
         engine=name,
         subject=subject_of(places),
         error_before=None,

@@ -54,7 +54,9 @@ def motion_figures(whole: WholeRobot, motions: Sequence[EngineMotion]) -> list[F
     """One figure, or none if no engine ran the motion."""
     columns = {}
     for heading in (_BEFORE, _AFTER):
-        if traces := {one.name: one.traces[heading] for one in motions if heading in one.traces}:
+        if traces := {
+            motion.name: motion.traces[heading] for motion in motions if heading in motion.traces
+        }:
             columns[heading] = traces
     if not columns:
         return []

@@ -63,7 +63,8 @@ def widest_opening(probes: WholeProbes, engine: Engine) -> Opening | None:
     whole, coupling = probes.whole, probes.whole.coupling
     if not coupling.followers:
         return None
-    q, qd = probes.states.q[:1].copy(), np.zeros((1, whole.tree.dof))
+    q = probes.states.q[:1].copy()
+    qd = np.zeros((1, whole.tree.dof))
     controls = whole.controls_for(q, qd, np.zeros((1, len(whole.robot.actuators))))
     falling = whole.with_free_base(q, qd, qd)
     loads = np.abs(whole.rigid.inverse_dynamics(*probes.states[:3])).max(axis=0)[coupling.followers]

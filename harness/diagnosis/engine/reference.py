@@ -32,14 +32,16 @@ class Reference:
     """Every measurement is an error relative to each joint's peak torque."""
 
     def __init__(self, robot: Robot, seed: int) -> None:
-        self.robot, self._dynamics = robot, NewtonEuler(robot)
+        self.robot = robot
+        self._dynamics = NewtonEuler(robot)
         self.probes = WholeProbes(robot, seed)
         self._scale = torque_scale(self._dynamics)
         rng = generator(seed, 4)
         self._anywhere = random_states(robot, _STATES, rng)
         # Clear of the limits, and never so slow that friction could stop a joint within a rollout.
         lower, upper = position_ranges(robot, within_limits=True)
-        shape, pace = (_STATES, robot.dof), np.minimum(1.0, 10 * (upper - lower))
+        shape = (_STATES, robot.dof)
+        pace = np.minimum(1.0, 10 * (upper - lower))
         self.states = States(
             lower + (upper - lower) * rng.uniform(0.1, 0.9, shape),
             pace * rng.uniform(0.5, 2, shape) * rng.choice([-1, 1], shape),
@@ -129,7 +131,8 @@ class Reference:
         """Those that say something of this robot in this engine."""
         robot, step = self.robot, adapter.EXPLICIT_DAMPING_STEP
         stages = [] if robot.floating_links else [Stage.RIGID]
-        stages += [] if robot.is_bare_tree else [Stage.WHOLE]
+        if not robot.is_bare_tree:
+            stages.append(Stage.WHOLE)
         too_damped = step is not None and self.probes.stiffest.damping_rate * step > 2
         if (too_damped or adapter.has_own_step_for(robot)) and self.probes.is_passive:
             stages.append(Stage.OWN_STEP)
@@ -141,7 +144,8 @@ class Reference:
         if stage is Stage.OWN_STEP:
             return [Quantity.STABILITY]
         quantities = [Quantity.WHOLE_ROBOT]
-        quantities += [Quantity.ACTUATOR_TORQUE] if self.robot.actuators else []
+        if self.robot.actuators:
+            quantities.append(Quantity.ACTUATOR_TORQUE)
         return quantities + ([Quantity.COUPLING] if self.robot.has_couplings else [])
 
     @property

@@ -24,11 +24,11 @@ from harness.engines.setting import (
 )
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, InputError, LoadError
+from harness.formats.causes import FileCause
 from harness.formats.copies import Copier
 from harness.formats.description import Format
-from harness.formats.fix import VISUALS, Fix, Place
-from harness.formats.mjcf.fixes import GENERATED_BODIES, generators
-from harness.formats.urdf.fixes import FLOATING_WELDED
+from harness.formats.fix import Fix, Place
+from harness.formats.mjcf.fixes import generators
 from harness.formats.urdf.meshes import package_folders
 from harness.model.robot import Robot
 from harness.results import Loaded
@@ -65,7 +65,8 @@ class EngineRuns:
         skipped: Collection[str] = (),
     ) -> None:
         self.adapter, self.copier, self.description = adapter, copier, copier.description
-        self._references, self._skipped = references, frozenset(skipped)
+        self._references = references
+        self._skipped = frozenset(skipped)
         self.reads_the_format = self.description.format in adapter.READS
         self._runs: dict[object, Run] = {}
         self._survived: set[tuple[Setting, ...]] = set()
@@ -89,7 +90,9 @@ class EngineRuns:
         if self.description.format is not Format.MJCF or not self.reads_the_format:
             return []
         nodes = generators(self.copier.document)
-        places = tuple(Place.at(GENERATED_BODIES, node, f"<{node.tag}>") for node in nodes)
+        places = tuple(
+            Place.at(FileCause.GENERATED_BODIES, node, f"<{node.tag}>") for node in nodes
+        )
         tried = places and self.adapter.tries(Fix(places), Format.MJCF)
         return [Suspect(places, as_urdf=True)] if tried else []
 
@@ -121,7 +124,7 @@ class EngineRuns:
                 run = replace(run, stages=tuple(stage for stage in run.stages if stage is only))
             elif toggled:
                 run = replace(
-                    run, stages=tuple(one for one in run.stages if one is not Stage.OWN_STEP)
+                    run, stages=tuple(stage for stage in run.stages if stage is not Stage.OWN_STEP)
                 )
             self._runs[key] = self._measured(run, quantity)
         return self._runs[key]
@@ -168,7 +171,10 @@ class EngineRuns:
         try:
             with self.engine_for(run, stage) as engine, np.errstate(all="ignore"):
                 return replace(
-                    run, errors={one: run.reference.measure(one, engine) for one in quantities}
+                    run,
+                    errors={
+                        quantity: run.reference.measure(quantity, engine) for quantity in quantities
+                    },
                 )
         except EngineError as error:
             failure = self.copier.without_own_paths(str(error))
@@ -188,7 +194,7 @@ class EngineRuns:
         if converted and (root := self._free_root_fix(source)):
             fixes.add(root)
         if self.adapter.NEEDS_A_DISPLAY_FOR_VISUALS:
-            fixes |= {fix for fix in source.fixes if fix.cause == VISUALS}
+            fixes |= {fix for fix in source.fixes if fix.cause == FileCause.VISUALS}
         arguments = {
             "as_urdf": converted,
             "fixes": source.names_of(fixes),
@@ -226,7 +232,7 @@ class EngineRuns:
     def _free_root_fix(self, export: Copier) -> Fix | None:
         """How our export holds a floating base is our affair, and no finding about the file."""
         fixes = export.fixes if export.description.robot.floating_links else []
-        own = (fix for fix in fixes if fix.cause == FLOATING_WELDED)
+        own = (fix for fix in fixes if fix.cause == FileCause.FLOATING_WELDED)
         return next((fix for fix in own if self.adapter.tries(fix, Format.URDF)), None)
 
     @cached_property
@@ -245,7 +251,8 @@ def _chosen(
         if setting.builds_on and setting.builds_on in toggled:
             continue
         if setting.use is Use.REMEDY:
-            chosen += [setting.bound(**values[setting.id])] if setting.id in values else []
+            if setting.id in values:
+                chosen.append(setting.bound(**values[setting.id]))
         elif setting.use is Use.ALWAYS or (setting.use is Use.USUAL) != (setting.id in toggled):
             chosen.append(setting)
     return chosen

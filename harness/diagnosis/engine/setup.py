@@ -16,9 +16,9 @@ from harness.diagnosis.engine.observations import limits_enforced, widest_openin
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.setting import Kind, Stage, Use
 from harness.errors import EngineError, InputError, listed
+from harness.formats.causes import FileCause
 from harness.formats.description import Format
-from harness.formats.fix import VISUALS, Cause, Place
-from harness.formats.urdf.fixes import APPROXIMATE_AXES
+from harness.formats.fix import Cause, Place
 from harness.results import Finding, Opening, Setup, finite_or_none
 
 # An engine's own diagonalisation is worth a note from here; round-off alone stays below 1e-12.
@@ -54,9 +54,11 @@ def setup_of(name: str, runs: EngineRuns, explanation: Explanation, tolerance: f
             notes += findings_of(name, runs, found, explanation.remedied)
         notes += _settings_that_matter(name, runs, explanation, tolerance)
         notes += _approximate_axes(name, runs, explanation, tolerance)
-    default, (first_stage, *other_stages) = runs.with_defaults(), shown.stages
+    default = runs.with_defaults()
+    (first_stage, *other_stages) = shown.stages
     limits, opening = _observed(runs, explanation.remedied, tolerance)
-    other_stages += [Stage.LIMITS] if limits or opening else []
+    if limits or opening:
+        other_stages.append(Stage.LIMITS)
     return Setup(
         engine=name,
         default_error=finite_or_none(default.size),
@@ -82,7 +84,9 @@ def _observed(
 ) -> tuple[dict[str, bool], Opening | None]:
     """Only of an engine that agrees: in any other, an unexpected force could be anything."""
     joints = run.robot.moving_joints
-    worthwhile = any(one.limits or one.max_speed or one.max_torque or one.mimic for one in joints)
+    worthwhile = any(
+        joint.limits or joint.max_speed or joint.max_torque or joint.mimic for joint in joints
+    )
     if run.size > tolerance or not worthwhile:
         return {}, None
     probes = run.reference.probes
@@ -102,8 +106,9 @@ def _stand_in(runs: EngineRuns, explanation: Explanation, shown: Run) -> str:
     elif description.document and description.document.generated:
         reasons.append("the xacro is expanded")
     if runs.adapter.NEEDS_A_DISPLAY_FOR_VISUALS and description.format is Format.URDF:
-        seen = any(fix.cause == VISUALS for fix in runs.copier.fixes)
-        reasons += ["without visuals and cameras, which need a rendering device"] if seen else []
+        seen = any(fix.cause == FileCause.VISUALS for fix in runs.copier.fixes)
+        if seen:
+            reasons.append("without visuals and cameras, which need a rendering device")
     if explanation.absences:
         reasons.append("without the meshes or textures that are missing")
     if shown is not explanation.first:
@@ -142,7 +147,7 @@ def _approximate_axes(
     rounded = [
         suspect
         for suspect in runs.suspects
-        if suspect.cause == APPROXIMATE_AXES and suspect not in remedies
+        if suspect.cause == FileCause.APPROXIMATE_AXES and suspect not in remedies
     ]
     if not rounded:
         return []

@@ -27,7 +27,8 @@ from harness.results import Comparison, Finding, RobotReport
 
 def check_file(path: Path, options: CheckOptions) -> RobotReport:
     description = read_whole(path, options.search)
-    robot, references = description.robot, References(description.robot, options.seed)
+    robot = description.robot
+    references = References(description.robot, options.seed)
     with Copier.open(description, options.search) as copier:
         parts: list[Part] = [
             partial(in_house, references.after(), options.tolerances.torque),
@@ -51,7 +52,10 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report.advice = advice_for(report, beyond_export, description, options.search)
 
     if options.plots:
-        suspects = [*(one for one in report.findings if one.blame == "file"), *report.warnings]
+        suspects = [
+            *(finding for finding in report.findings if finding.blame == "file"),
+            *report.warnings,
+        ]
         motions = [outcome.motion for outcome in outcomes if outcome.motion]
         report.figures = [marked(figure, suspects) for figure in portraits]
         report.figures += motion_figures(references.after().probes.whole, motions)

@@ -33,7 +33,8 @@ _NUDGE, _CREEP = 1e-7, 1e-3  # rad or m, and per second
 
 class WholeProbes:
     def __init__(self, robot: Robot, seed: int) -> None:
-        self.whole, self._seed = WholeRobot(robot), seed
+        self.whole = WholeRobot(robot)
+        self._seed = seed
 
     @cached_property
     def states(self) -> WholeStates:
@@ -66,7 +67,7 @@ class WholeProbes:
         Each step is given the torque for the planned acceleration, and `push` on top of it.
         """
         if engine.SINGLE_PRECISION:  # a stiff servo would multiply the rounding of these
-            q, controls = (one.astype(np.float32).astype(float) for one in states[::3])
+            q, controls = (values.astype(np.float32).astype(float) for values in states[::3])
             states = states._replace(q=q, controls=controls)
         applied = self._applied(engine, states, push)
         taken = states._replace(qdd=self.accelerations(engine, states, applied))
@@ -80,7 +81,8 @@ class WholeProbes:
 
     def mass_matrix_of(self, engine: Engine, states: WholeStates) -> Array:
         """(samples, n, n), as its joints feel it with any base free, found by pushing each."""
-        joints, applied = self.whole.joints, self._applied(engine, states)
+        joints = self.whole.joints
+        applied = self._applied(engine, states)
         usual = self.accelerations(engine, states, applied)
         share = 1.0 if engine.SINGLE_PRECISION else _PUSH
         pushes = share * self.scales[joints, None] * np.eye(len(self.scales))[joints]
@@ -129,7 +131,8 @@ class WholeProbes:
     def _accelerations(
         self, engine: Engine, q: Array, qd: Array, tau: Array, controls: Array
     ) -> Array:
-        joints, qdd = self.whole.joints, np.zeros(len(q))
+        joints = self.whole.joints
+        qdd = np.zeros(len(q))
         stepped = engine.step(self.engine_state(q, qd), tau[joints], controls, STEP)
         qdd[joints] = (stepped.qd - qd[joints]) / STEP
         if not stepped.base_accelerations and np.isfinite(qdd).all():
@@ -142,10 +145,8 @@ class WholeProbes:
         q, qd, qdd, controls = states
         forces = self.whole.actuator_forces(q, qd, controls)
         if engine.IMPLICIT_SERVO:
-            own, after = (
-                [servo.control for servo in engine.own_servos(self.whole.robot)],
-                qd + STEP * qdd,
-            )
+            own = [servo.control for servo in engine.own_servos(self.whole.robot)]
+            after = qd + STEP * qdd
             forces[:, own] = self.whole.actuator_forces(q + STEP * after, after, controls)[:, own]
         return self.whole.joint_torques(q, forces)
 
@@ -170,7 +171,8 @@ class WholeProbes:
 
         An engine that does not push back at all is wrong by the whole of the follower's torque.
         """
-        coupling, states = self.whole.coupling, WholeStates(*(one[:_FEW] for one in self.states))
+        coupling = self.whole.coupling
+        states = WholeStates(*(values[:_FEW] for values in self.states))
         # Gentle enough that no joint stops within the step, which would change its friction.
         opening = np.abs(states.qd[:, coupling.followers]) + 1e-3
         inverse = np.linalg.pinv(self.whole.mass_matrix(states.q), hermitian=True)
@@ -188,7 +190,7 @@ class WholeProbes:
             return Error(1.0, joint, gap=Gap(float(self.scales[joint]), joint, 1.0))
         work = answer @ coupling.basis
         scales = (self.scales, self.judged_by(engine.SINGLE_PRECISION))
-        error = scaled_error(work, 0 * work, *(one @ np.abs(coupling.basis) for one in scales))
+        error = scaled_error(work, 0 * work, *(scale @ np.abs(coupling.basis) for scale in scales))
         return renumbered(error, coupling.free)
 
     @cached_property

@@ -3,20 +3,18 @@
 logged(t + delay) = (1 + gain) (model + payload + friction + damping + armature) + offset
 """
 
-from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.diagnosis.log.regressor import FIRST_MOMENTS, PARAMETERS
 from harness.diagnosis.log.terms import Term, Terms
+from harness.ids import Id
 from harness.model.frames import Array
 from harness.model.robot import JointValue
 
 
-class Kind(StrEnum):
-    """The values are the ids that a report shows."""
-
+class Kind(Id):
     PAYLOAD = "payload"
     PAYLOAD_INERTIA = "the payload's own inertia"  # reported with the payload
     FRICTION = "friction"

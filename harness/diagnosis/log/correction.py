@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from harness.diagnosis.log.causes import JOINT_VALUES, Kind
 from harness.diagnosis.log.fitting import Fit
+from harness.model.cutting import without_links
 from harness.model.drives import Levers
 from harness.model.robot import Robot
 
@@ -19,13 +20,15 @@ def corrected_robot(robot: Robot, fit: Fit) -> Robot:
             value = max(0.0, getattr(joint, attribute) + change)
             robot = robot.with_joints(joint.name, **{attribute: value})
     signs = dict(zip(robot.joint_names, fit.terms.signs(fit.reversed).tolist(), strict=True))
-    robot, absent = _with_signs(robot, signs), set[int]()
+    robot = _with_signs(robot, signs)
+    absent = set[int]()
     for payload in fit.payloads.values():
         robot = robot.with_inertias(
             payload.tool.inertias(fit.values[payload.places], payload.absent)
         )
-        absent |= set() if payload.absent is None else robot.carried_by(payload.absent)
-    return robot.without_links(absent)
+        if payload.absent is not None:
+            absent |= robot.carried_by(payload.absent)
+    return without_links(robot, absent)
 
 
 def _with_signs(robot: Robot, signs: dict[str, float]) -> Robot:
@@ -54,6 +57,8 @@ def _with_signs(robot: Robot, signs: dict[str, float]) -> Robot:
             )
     return replace(
         robot,
-        tendons=tuple(replace(one, levers=levers(one.levers)) for one in robot.tendons),
-        actuators=tuple(replace(one, levers=levers(one.levers)) for one in robot.actuators),
+        tendons=tuple(replace(tendon, levers=levers(tendon.levers)) for tendon in robot.tendons),
+        actuators=tuple(
+            replace(actuator, levers=levers(actuator.levers)) for actuator in robot.actuators
+        ),
     )

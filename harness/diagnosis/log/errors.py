@@ -28,11 +28,14 @@ def errors_of(fit: Fit) -> Errors:
     terms, motion = fit.terms, fit.terms.motion
     blocks = terms.rows[fit.usable]
     first, last, held_out = blocks[0, 0], blocks[-1, -1], terms.rows[terms.split, 0]
-    squares, count = np.zeros((2, fit.candidates.joints)), 0
+    squares = np.zeros((2, fit.candidates.joints))
+    count = 0
     roughness, curves, times = [], [], []
-    every, short = 1 + len(motion.t) // _POINTS_SHOWN, max(1, blocks.shape[1] // 4)
+    every = 1 + len(motion.t) // _POINTS_SHOWN
+    short = max(1, blocks.shape[1] // 4)
     for rows, inner in motion.overlapping_parts(terms.band):
-        raw, own = _torques(fit, rows), np.arange(rows.start, rows.stop)[inner]
+        raw = _torques(fit, rows)
+        own = np.arange(rows.start, rows.stop)[inner]
         trusted = (own >= first) & (own <= last)
         # Without the shift, whose interpolation would smooth the noise.
         roughness.append(_second_differences((raw[:, 0] - raw[:, 2])[inner][trusted], short))

@@ -113,7 +113,8 @@ class Findings:
         subject, file, line = "log", self._robot_file, None
         if part := words.part:
             subject = f"{type(part).__name__.lower()} {part.name}"
-            file, line = str(part.file or file), part.line
+            file = str(part.file or file)
+            line = part.line
         largest = np.abs(effect[self._fit.usable]).max(axis=0)
         shares = largest / self._peaks
         joint = int(largest.argmax())

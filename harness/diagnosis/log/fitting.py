@@ -32,7 +32,8 @@ class Fit:
     """`values` come from the first part of the log alone."""
 
     def __init__(self, terms: Terms) -> None:
-        self.terms, self.candidates = terms, Candidates(terms)
+        self.terms = terms
+        self.candidates = Candidates(terms)
         self.least_peaks = least_peaks(terms.robot, terms.motion)
         self.reversed = reversed_joints(terms, self.least_peaks)
         self.means = terms.means(self.reversed)
@@ -50,7 +51,8 @@ class Fit:
         """In rounds, since gains, a delay and a point's inertia are not linear."""
         for _ in range(_ROUNDS):
             self._regress(self.candidates.all)
-            earlier, self.causes = self.causes, cheapest(self.first_part, self.causes)
+            earlier = self.causes
+            self.causes = cheapest(self.first_part, self.causes)
             if self._solve() < _SETTLED and earlier == self.causes:
                 break
 
@@ -86,9 +88,11 @@ class Fit:
 
     def _solve(self, possible: bool = False) -> float:
         """Returns how far the values moved."""
-        before, self.covariance = self.values, self.first_part.covariance(self.causes)
+        before = self.values
+        self.covariance = self.first_part.covariance(self.causes)
         self.values = self.first_part.solve(self.causes).values + self._held
-        self._held, self.payloads = np.zeros(len(before)), {}
+        self._held = np.zeros(len(before))
+        self.payloads = {}
         for number, link in enumerate(self.terms.tools):
             self._settle_payload(number, link, possible)
         return float(np.abs((self.values - before) * self.first_part.lengths).max())

@@ -86,10 +86,8 @@ class Regression:
     def solve(self, causes: Collection[Cause]) -> Solution:
         """A value that falls below its least is held there."""
         if (key := frozenset(causes)) not in self._solved:
-            free, held = (
-                sorted(place for cause in key for place in cause.places),
-                np.zeros(self.candidates.size),
-            )
+            free = sorted(place for cause in key for place in cause.places)
+            held = np.zeros(self.candidates.size)
             zeroed = [place for cause in key for place in cause.zeroed if place not in free]
             held[zeroed] = self.candidates.least[zeroed]
             while True:

@@ -4,6 +4,7 @@ import numpy as np
 
 from harness.model.frames import Array, skew
 from harness.model.inertia import Inertia, tensor_from
+from harness.model.parts import JointKind
 from harness.model.robot import Robot
 
 PARAMETERS = 10  # mass, first moments, then xx yy zz xy xz yz about the link's origin
@@ -17,7 +18,8 @@ def parameters_of(body: Inertia) -> Array:
 
 def pseudo_inertia(parameters: Array) -> Array:
     """Unlike an `Inertia`, this can be a difference between two bodies."""
-    tensor, pseudo = tensor_from(parameters[4:]), np.zeros((4, 4))
+    tensor = tensor_from(parameters[4:])
+    pseudo = np.zeros((4, 4))
     pseudo[:3, :3] = np.trace(tensor) / 2 * np.eye(3) - tensor
     pseudo[3] = pseudo[:, 3] = [*parameters[1:4], parameters[0]]
     return pseudo
@@ -42,7 +44,7 @@ def regressor(robot: Robot, link: int, q: Array, qd: Array, qdd: Array) -> Array
         if joint.prismatic:
             offset = offset + joint.origin.rotation @ axis * q[:, index]
         acceleration = acceleration + _cross(spin_rate, offset) + _cross(spin, _cross(spin, offset))
-        angle = q[:, index] if joint.kind == "revolute" else np.zeros(1)
+        angle = q[:, index] if joint.kind == JointKind.REVOLUTE else np.zeros(1)
         frame = (joint.origin.rotation, joint.axis, np.cos(angle), np.sin(angle))
         spin, spin_rate, acceleration = (
             _into(*frame, vector) for vector in (spin, spin_rate, acceleration)

@@ -16,9 +16,11 @@ _MOST_JOINTS_FOR_PAIRS = 8
 
 def reversed_joints(terms: Terms, least_peaks: Array) -> frozenset[int]:
     """Among the sensed joints. A reversal must help on both parts of the log."""
-    fit, joints = _QuickFit(terms, least_peaks), range(len(terms.motion.sensed))
+    fit = _QuickFit(terms, least_peaks)
+    joints = range(len(terms.motion.sensed))
     found: frozenset[int] = frozenset()
-    now, sizes = fit.badness(found), (1, 2) if len(joints) <= _MOST_JOINTS_FOR_PAIRS else (1,)
+    now = fit.badness(found)
+    sizes = (1, 2) if len(joints) <= _MOST_JOINTS_FOR_PAIRS else (1,)
     while True:
         for size in sizes:  # one of two reversed joints may be no better alone
             options = (found ^ set(change) for change in itertools.combinations(joints, size))
@@ -35,11 +37,14 @@ class _QuickFit:
     """On the middles of some blocks, with every other cause allowed."""
 
     def __init__(self, terms: Terms, least_peaks: Array) -> None:
-        self._terms, self._candidates = terms, Candidates(terms)
+        self._terms = terms
+        self._candidates = Candidates(terms)
         self._candidates.least[self._candidates.of_kind(Kind.GAIN)] = _LEAST_GAIN
-        blocks, t = slice(None, None, 1 + len(terms.rows) // _BLOCKS), terms.motion.t
+        blocks = slice(None, None, 1 + len(terms.rows) // _BLOCKS)
+        t = terms.motion.t
         middles = terms.rows[blocks, terms.rows.shape[1] // 2]
-        before, after = np.maximum(middles - 1, 0), np.minimum(middles + 1, len(t) - 1)
+        before = np.maximum(middles - 1, 0)
+        after = np.minimum(middles + 1, len(t) - 1)
         self._rows = np.concatenate([middles, before, after])
         self._spans = np.maximum(t[after] - t[before], 1e-12)[:, None, None]
         self._measured = terms.measured(0.0)[blocks]

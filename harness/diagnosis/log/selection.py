@@ -20,8 +20,8 @@ _AS_GOOD = 4.0  # two standard deviations
 
 
 def _is_whole(causes: list[Cause]) -> bool:
-    carried = {one.where for one in causes if one.kind is Kind.PAYLOAD}
-    return all(one.where in carried for one in causes if one.kind is Kind.PAYLOAD_INERTIA)
+    carried = {cause.where for cause in causes if cause.kind is Kind.PAYLOAD}
+    return all(cause.where in carried for cause in causes if cause.kind is Kind.PAYLOAD_INERTIA)
 
 
 def without(causes: list[Cause], cause: Cause) -> list[Cause]:
@@ -49,7 +49,7 @@ def cheapest(regression: Regression, start: list[Cause]) -> list[Cause]:
         return _cost(regression, rest) <= _cost(regression, [*rest, *spared])
 
     # Gains together can imitate a payload, and then no single change leads back to it.
-    plain = [one for one in every if one.kind not in (Kind.GAIN, Kind.DELAY)]
+    plain = [cause for cause in every if cause.kind not in (Kind.GAIN, Kind.DELAY)]
     pruned = [spare(own, ([one] for one in reversed(own)), suffices) for own in (plain, every)]
     found = [_improved(regression, own) for own in (start, *pruned)]
     return min(found, key=lambda causes: round(_cost(regression, causes), 6))
@@ -60,8 +60,8 @@ def _improved(regression: Regression, causes: list[Cause]) -> list[Cause]:
     every = regression.candidates.all
     while True:
         now = _cost(regression, causes)
-        moves = [without(causes, one) for one in causes]
-        moves += [[*causes, one] for one in every if one not in causes]
+        moves = [without(causes, cause) for cause in causes]
+        moves += [[*causes, cause] for cause in every if cause not in causes]
         if min(_cost(regression, move) for move in moves) > now - 1e-6:
             moves += [
                 [*without(causes, gone), new]
@@ -70,7 +70,7 @@ def _improved(regression: Regression, causes: list[Cause]) -> list[Cause]:
             ]
         best = min(moves, key=lambda move: round(_cost(regression, move), 6))
         if _cost(regression, best) > now - 1e-5:
-            return [one for one in every if one in causes]
+            return [cause for cause in every if cause in causes]
         causes = best
 
 
@@ -90,13 +90,16 @@ def _rivals(cause: Cause, chosen: list[Cause], every: list[Cause]) -> list[Cause
 
 def equally_good(regression: Regression, causes: list[Cause], cause: Cause) -> list[Cause]:
     """Those that could take its place."""
-    rest, misfit = without(causes, cause), regression.solve(causes).misfit
+    rest = without(causes, cause)
+    misfit = regression.solve(causes).misfit
     rivals = (
         one
         for one in _rivals(cause, causes, regression.candidates.all)
         if one.places and one.kind is not Kind.PAYLOAD_INERTIA
     )
-    return [one for one in rivals if regression.solve([*rest, one]).misfit < misfit + _AS_GOOD]
+    return [
+        rival for rival in rivals if regression.solve([*rest, rival]).misfit < misfit + _AS_GOOD
+    ]
 
 
 def _standing(values: Array, covariance: Array) -> float:
@@ -109,13 +112,14 @@ def _standing(values: Array, covariance: Array) -> float:
 def confirmed(causes: list[Cause], first_part: Regression, held_out: Regression) -> list[Cause]:
     """Drop, the weakest first, each that the other part or its uncertainty does not bear out."""
     while causes:
-        values, covariance = first_part.solve(causes).values, first_part.covariance(causes)
+        values = first_part.solve(causes).values
+        covariance = first_part.covariance(causes)
         margins = {}
         for cause in causes:
             rest = without(causes, cause)
             otherwise = first_part.solve(rest).values
             gain = held_out.misfit(otherwise) - held_out.misfit(values)
-            places = [place for one in causes if one not in rest for place in one.places]
+            places = [place for cause in causes if cause not in rest for place in cause.places]
             # Without it, its numbers are zero, unless another cause takes the file's away.
             change = values - otherwise if any(other.zeroed for other in rest) else values
             standing = _standing(change[places], covariance[np.ix_(places, places)])

@@ -45,7 +45,9 @@ class Means(NamedTuple):
 
 class Terms:
     def __init__(self, robot: Robot, motion: Motion) -> None:
-        self.robot, self.motion, self._sensing = robot, motion, motion.sensing(robot)
+        self.robot = robot
+        self.motion = motion
+        self._sensing = motion.sensing(robot)
         self.joints = [robot.moving_joints[joint] for joint in motion.sensed]
         self._whole = WholeRobot(robot.with_joints(friction=0.0))
         self.tools = _tools(robot, motion.sensed)
@@ -101,7 +103,8 @@ class Terms:
         self, rows: slice | Array, reversed_: frozenset[int], motion: Motion | None = None
     ) -> Array:
         """(rows, sensed joints, terms), with the log's own signs."""
-        signs, sensed = self.signs(reversed_), list(self.motion.sensed)
+        signs = self.signs(reversed_)
+        sensed = list(self.motion.sensed)
         q, qd, qdd = states = self._states(motion or self.motion, rows, signs)
         sensing = self._sensing * signs[sensed]
         terms = np.ones((len(q), len(sensed), self.count))
@@ -130,7 +133,8 @@ class Terms:
         for rows in self._groups():
             terms = self.at(rows.ravel(), reversed_).reshape(*rows.shape, -1, self.count)
             values.append(terms.mean(axis=1))
-            before, after = np.maximum(rows[:, 0] - 1, 0), np.minimum(rows[:, -1] + 1, len(t) - 1)
+            before = np.maximum(rows[:, 0] - 1, 0)
+            after = np.minimum(rows[:, -1] + 1, len(t) - 1)
             change = self.at(after, reversed_) - self.at(before, reversed_)
             slopes.append(change / np.maximum(t[after] - t[before], 1e-12)[:, None, None])
             other = self._derived_otherwise(rows, reversed_) if self.motion.derived else values[-1]
@@ -175,7 +179,8 @@ def _tools(robot: Robot, sensed: tuple[int, ...]) -> list[int]:
     """Where a payload could be: at the end of each branch of the joints that have a torque."""
     carried = [index for index, joint in enumerate(robot.joints, start=1) if joint.moves]
     later = np.triu(robot.in_one_branch, 1)[:, list(sensed)].sum(axis=1)
-    tool, ends = robot.link_index(), [carried[joint] for joint in sensed if not later[joint]]
+    tool = robot.link_index()
+    ends = [carried[joint] for joint in sensed if not later[joint]]
     return [tool if robot.welds[tool][0] == end else end for end in ends]
 
 

@@ -15,7 +15,8 @@ _MOST_SIGN_PATTERNS = 128
 
 def conventions(robot: Robot) -> Iterator[tuple[str, Convention]]:
     n, names = robot.dof, robot.joint_names
-    same, plus = np.arange(n), np.ones(n)
+    same = np.arange(n)
+    plus = np.ones(n)
     degrees = np.array([1.0 if joint.prismatic else math.pi / 180 for joint in robot.moving_joints])
     yield "it takes angles and their rates in degrees", Convention(same, plus, (degrees,) * 3)
     yield "it takes angles in degrees", Convention(same, plus, (degrees, 1.0, 1.0))
@@ -35,10 +36,8 @@ def conventions(robot: Robot) -> Iterator[tuple[str, Convention]]:
     for flipped in dict.fromkeys(
         [*itertools.islice(subsets, _MOST_SIGN_PATTERNS), tuple(range(n))]
     ):
-        signs, who = (
-            np.where(np.isin(same, flipped), -1.0, 1.0),
-            listed((names[j] for j in flipped), 8),
-        )
+        signs = np.where(np.isin(same, flipped), -1.0, 1.0)
+        who = listed((names[j] for j in flipped), 8)
         yield f"it has the sign of {who} reversed", Convention(same, signs)
         if len(flipped) in (1, n):
             words = f"it has the sign of the torque of {who} reversed"

@@ -12,7 +12,8 @@ from harness.cases.measure import joint_scales, scaled_error
 from harness.cases.states import States
 from harness.diagnosis.fitting import Change, Fit, Fitter
 from harness.diagnosis.own_code.imitation import Imitation
-from harness.diagnosis.own_code.mistakes import Mistake, mistakes_for
+from harness.diagnosis.own_code.mistake import Mistake
+from harness.diagnosis.own_code.mistakes import mistakes_for
 from harness.diagnosis.sweep import Swept
 from harness.dynamics.rne import NewtonEuler
 from harness.model.frames import Array
@@ -31,7 +32,8 @@ class Observed(NamedTuple):
 
 
 def explain(robot: Robot, observed: Observed, tolerance: float) -> str:
-    right, scales = Imitation(robot.rigid_body_only()), joint_scales(observed.torques)
+    right = Imitation(robot.rigid_body_only())
+    scales = joint_scales(observed.torques)
 
     def residuals(imitation: Imitation) -> Array:
         return np.asarray((imitation.torques(observed.states, Swept) - observed.torques) / scales)

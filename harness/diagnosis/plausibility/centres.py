@@ -7,38 +7,41 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.diagnosis.plausibility.causes import CENTRE_OUTSIDE, LENGTH_UNITS
 from harness.diagnosis.plausibility.surroundings import WATER, Surroundings
-from harness.model.doubt import Doubt
+from harness.model.doubt import Doubt, WarningId
 from harness.model.frames import Array
 
 _OUTSIDE = 0.15  # of its shapes' longest side: how far beyond them a centre may lie
-_DIRECTIONS = np.array([one for one in itertools.product((-1, 0, 1), repeat=3) if any(one)])
+_DIRECTIONS = np.array(
+    [around for around in itertools.product((-1, 0, 1), repeat=3) if any(around)]
+)
 
 
 def misplaced_centres(everyone: list[Surroundings]) -> Iterator[Doubt]:
-    return filter(None, (_misplaced(one) for one in everyone if one.moves))
+    return filter(None, (_misplaced(around) for around in everyone if around.moves))
 
 
-def _misplaced(one: Surroundings) -> Doubt | None:
-    body, name = one.body, one.link.name
-    if one.uniform and one.corners is not None:
-        points, what, middle = one.corners, "its shapes", one.uniform.com
+def _misplaced(around: Surroundings) -> Doubt | None:
+    body, name = around.body, around.link.name
+    if around.uniform and around.corners is not None:
+        points, what, middle = around.corners, "its shapes", around.uniform.com
         size = np.ptp(points, axis=0).max()
         leeway = _OUTSIDE * size
     else:
-        points, what = np.vstack([one.joints, np.zeros(3)]), "its joints"
+        points = np.vstack([around.joints, np.zeros(3)])
+        what = "its joints"
         radius = max(abs(np.trace(body.spread)) ** 0.5, (body.mass / WATER) ** (1 / 3) / 2)
-        middle, size = one.joints.mean(axis=0), max(np.ptp(points, axis=0).max(), 2.5 * radius)
+        middle = around.joints.mean(axis=0)
+        size = max(np.ptp(points, axis=0).max(), 2.5 * radius)
         # A last link may be a weight on a long, light arm.
-        leeway = size if len(one.joints) > 1 else max(size, one.others_reach or math.inf)
+        leeway = size if len(around.joints) > 1 else max(size, around.others_reach or math.inf)
     if (distance := _distance_outside(body.com, points)) <= leeway:
         return None
     if distance > max(0.8, 3 * size) and _distance_outside(body.com / 1000, points) <= leeway:
-        cause, likely, remedy = LENGTH_UNITS, body.com / 1000, "Write lengths in metres"
+        cause, likely, remedy = WarningId.LENGTH_UNITS, body.com / 1000, "Write lengths in metres"
         evidence = f"Its centre of mass is {distance:.3g} m from {what}: millimetres?"
     else:
-        cause, likely = CENTRE_OUTSIDE, middle
+        cause, likely = WarningId.CENTRE_OUTSIDE, middle
         evidence = f"Its centre of mass lies {1000 * distance:,.0f} mm outside {what}."
         numbers = " ".join(f"{value:.3g}" for value in np.round(middle, 4) + 0.0)
         remedy = f"Check its frame and signs; the middle of {what} is at {numbers}"

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.diagnosis.plausibility import causes
 from harness.diagnosis.plausibility.surroundings import (
     DENSEST,
     Surroundings,
@@ -15,7 +14,7 @@ from harness.diagnosis.plausibility.surroundings import (
     least_density,
 )
 from harness.model import slips
-from harness.model.doubt import Doubt
+from harness.model.doubt import Doubt, WarningId
 from harness.model.frames import Array
 from harness.model.inertia import Inertia
 
@@ -24,51 +23,53 @@ from harness.model.inertia import Inertia
 _WITH_SHAPE, _WITHOUT = (1 / 15, 6.0), (1 / 100, 30.0)
 
 
-def _doubt(one: Surroundings, cause: str, evidence: str, remedy: str, likely: Inertia) -> Doubt:
-    name = one.link.name
+def _doubt(
+    around: Surroundings, cause: WarningId, evidence: str, remedy: str, likely: Inertia
+) -> Doubt:
+    name = around.link.name
     return Doubt(
         cause, "link", (name,), evidence, remedy, "inertial/inertia", inertias={name: likely}
     )
 
 
 def wrong_inertias(everyone: list[Surroundings]) -> Iterator[Doubt]:
-    bodies = [one.body for one in everyone if one.moves and one.body.tensor.any()]
+    bodies = [around.body for around in everyone if around.moves and around.body.tensor.any()]
     masses: dict[float | None, set[float]] = {}
     for body in bodies:
         masses.setdefault(_round_value(body), set()).add(body.mass)
     # A CAD export has this slip in every link, and then no link can have a share above 1.
     shares = [_offset_share(body) for body in bodies if not _round_value(body)]
     throughout = max(shares, default=2) < 1.01 and sum(share > 0.5 for share in shares) >= 3
-    for one in everyone:
-        if not one.body.tensor.any():
+    for around in everyone:
+        if not around.body.tensor.any():
             continue  # a point mass is meant
-        if not one.moves:
-            doubt = None if _round_value(one.body) else _wrong_unit(one)
+        if not around.moves:
+            doubt = None if _round_value(around.body) else _wrong_unit(around)
         else:
             doubt = (
-                _placeholder(one, len(masses[_round_value(one.body)]))
-                or _wrong_unit(one)
-                or _about_origin(one, throughout)
-                or _decimal_slip(one)
-                or _wrong_size(one)
-                or _swapped_axes(one)
+                _placeholder(around, len(masses[_round_value(around.body)]))
+                or _wrong_unit(around)
+                or _about_origin(around, throughout)
+                or _decimal_slip(around)
+                or _wrong_size(around)
+                or _swapped_axes(around)
             )
         if doubt:
             yield doubt
 
 
-def _ratio(one: Surroundings) -> float:
-    return largest_moment(one.body) / one.expected_moment
+def _ratio(around: Surroundings) -> float:
+    return largest_moment(around.body) / around.expected_moment
 
 
-def _is_out_of_scale(one: Surroundings) -> bool:
-    least, most = _WITH_SHAPE if one.uniform else _WITHOUT
-    return not least < _ratio(one) < most or least_density(one.body) > 3 * DENSEST
+def _is_out_of_scale(around: Surroundings) -> bool:
+    least, most = _WITH_SHAPE if around.uniform else _WITHOUT
+    return not least < _ratio(around) < most or least_density(around.body) > 3 * DENSEST
 
 
-def _ratio_in_words(one: Surroundings) -> str:
-    ratio = _ratio(one)
-    against = "its shape's" if one.uniform else "what its mass and joints suggest"
+def _ratio_in_words(around: Surroundings) -> str:
+    ratio = _ratio(around)
+    against = "its shape's" if around.uniform else "what its mass and joints suggest"
     if ratio <= 0:
         return "negative"
     times = ratio if ratio >= 1 else 1 / ratio
@@ -76,15 +77,19 @@ def _ratio_in_words(one: Surroundings) -> str:
     return f"{number} times {against}" if ratio >= 1 else f"1/{number} of {against}"
 
 
-def _resized(one: Surroundings) -> Inertia:
-    tensor = one.like_its_shape.tensor if one.like_its_shape else one.expected_moment * np.eye(3)
-    return replace(one.body, tensor=tensor)
+def _resized(around: Surroundings) -> Inertia:
+    tensor = (
+        around.like_its_shape.tensor
+        if around.like_its_shape
+        else around.expected_moment * np.eye(3)
+    )
+    return replace(around.body, tensor=tensor)
 
 
-def _measure_it(one: Surroundings) -> str:
-    if not one.like_its_shape:
+def _measure_it(around: Surroundings) -> str:
+    if not around.like_its_shape:
         return "Take the inertia from CAD, or from a solid of the link's size"
-    moments = np.diag(slips.as_written(one.like_its_shape, one.link.inertial_axes))
+    moments = np.diag(slips.as_written(around.like_its_shape, around.link.inertial_axes))
     return f"Take it from CAD; its uniform shape has {' '.join(f'{m:.3g}' for m in moments)}"
 
 
@@ -95,14 +100,14 @@ def _round_value(body: Inertia) -> float | None:
     return value if same and value > 0 else None
 
 
-def _placeholder(one: Surroundings, masses: int) -> Doubt | None:
+def _placeholder(around: Surroundings, masses: int) -> Doubt | None:
     """`masses` counts the different ones among the links that have this same inertia."""
-    if (value := _round_value(one.body)) is None or (value > 1 and _ratio(one) > 1e5):
+    if (value := _round_value(around.body)) is None or (value > 1 and _ratio(around) > 1e5):
         return None
-    shape = one.like_its_shape
-    unlike_shape = shape is not None and _mismatch(one.body, shape) > math.log(4)
-    if _is_out_of_scale(one) or not 1 / 5 < _ratio(one) < 5:
-        evidence = f"Every moment is {value:g}, which is {_ratio_in_words(one)}"
+    shape = around.like_its_shape
+    unlike_shape = shape is not None and _mismatch(around.body, shape) > math.log(4)
+    if _is_out_of_scale(around) or not 1 / 5 < _ratio(around) < 5:
+        evidence = f"Every moment is {value:g}, which is {_ratio_in_words(around)}"
     elif unlike_shape:
         evidence = f"Every moment is {value:g}, though its shape is long or flat"
     elif masses > 2 or (value == 1 and not shape):
@@ -110,21 +115,26 @@ def _placeholder(one: Surroundings, masses: int) -> Doubt | None:
     else:
         return None
     return _doubt(
-        one, causes.PLACEHOLDER, f"{evidence}: a placeholder?", _measure_it(one), _resized(one)
+        around,
+        WarningId.PLACEHOLDER,
+        f"{evidence}: a placeholder?",
+        _measure_it(around),
+        _resized(around),
     )
 
 
-def _wrong_unit(one: Surroundings) -> Doubt | None:
-    ratio, leeway = _ratio(one), 4.0 if one.uniform else 15.0
-    if ratio < (300 if one.uniform else 1000) or _is_lopsided(one.body):
+def _wrong_unit(around: Surroundings) -> Doubt | None:
+    ratio = _ratio(around)
+    leeway = 4.0 if around.uniform else 15.0
+    if ratio < (300 if around.uniform else 1000) or _is_lopsided(around.body):
         return None
     misses = {unit: abs(math.log(ratio / factor)) for unit, factor in slips.UNITS.items()}
     nearest, *rest = sorted(misses, key=misses.__getitem__)
     units = [nearest, *(unit for unit in rest if misses[unit] < math.log(leeway))]
-    evidence = f"Its inertia is {_ratio_in_words(one)}: {' or '.join(units)}?"
+    evidence = f"Its inertia is {_ratio_in_words(around)}: {' or '.join(units)}?"
     remedy = f"Write it in kg m^2: from {nearest}, divide by {slips.UNITS[nearest]:,.0f}"
-    likely = replace(one.body, tensor=one.body.tensor / slips.UNITS[nearest])
-    return _doubt(one, causes.INERTIA_UNITS, evidence, remedy, likely)
+    likely = replace(around.body, tensor=around.body.tensor / slips.UNITS[nearest])
+    return _doubt(around, WarningId.INERTIA_UNITS, evidence, remedy, likely)
 
 
 def _is_lopsided(body: Inertia) -> bool:
@@ -147,16 +157,17 @@ def _distortion(body: Inertia, shape: Inertia) -> float:
     return float(np.ptp(_log_factors(body, shape)))
 
 
-def _decimal_slip(one: Surroundings) -> Doubt | None:
+def _decimal_slip(around: Surroundings) -> Doubt | None:
     """One entry, moved by a power of ten, turns an impossible body into a likely one."""
-    body, axes, shape = one.body, one.link.inertial_axes, one.like_its_shape
+    body, axes, shape = around.body, around.link.inertial_axes, around.like_its_shape
     if not _is_lopsided(body) and not (shape and _mismatch(body, shape) > math.log(5)):
         return None
-    written, options = slips.as_written(body, axes), []
+    written = slips.as_written(body, axes)
+    options = []
     for entry, power in itertools.product(slips.ENTRIES, (*range(-9, 0), *range(1, 7))):
         likely = slips.entry_scaled(body, axes, entry, 10.0**power)
         if likely.past_triangle_bound < 0.01 and likely.principal()[0].min() > 0:
-            size = abs(math.log(largest_moment(likely) / one.expected_moment))
+            size = abs(math.log(largest_moment(likely) / around.expected_moment))
             options.append((_mismatch(likely, shape) if shape else size, abs(power), entry, power))
     options.sort(key=lambda option: (round(option[0], 1), option[1]))
     if not options or (shape and not _is_lopsided(body) and options[0][0] > math.log(1.5)):
@@ -172,7 +183,7 @@ def _decimal_slip(one: Surroundings) -> Doubt | None:
     ]
     likely = slips.entry_scaled(body, axes, options[0][2], 10.0 ** options[0][3])
     evidence = f"{', or '.join(guesses[:2])}: a lost decimal point?"
-    return _doubt(one, causes.DECIMAL_SLIP, evidence, "Check it against its source", likely)
+    return _doubt(around, WarningId.DECIMAL_SLIP, evidence, "Check it against its source", likely)
 
 
 def _without_offset(body: Inertia) -> Inertia:
@@ -190,8 +201,10 @@ def _offset_share(body: Inertia) -> float:
     return float(((directions.T @ body.com) ** 2 / spreads).sum())
 
 
-def _about_origin(one: Surroundings, throughout: bool) -> Doubt | None:
-    body, shape, share = one.body, one.like_its_shape, _offset_share(one.body)
+def _about_origin(around: Surroundings, throughout: bool) -> Doubt | None:
+    body = around.body
+    shape = around.like_its_shape
+    share = _offset_share(around.body)
     if not 0.3 < share < 1.01 or _is_lopsided(body):
         return None
     likely = _without_offset(body)
@@ -202,8 +215,8 @@ def _about_origin(one: Surroundings, throughout: bool) -> Doubt | None:
         alone = share > 0.5 and before > math.log(2.2) and after < before
     else:
         drawn_out = along @ body.spread @ along > 5 * across
-        alone = share > 0.6 and drawn_out and body.tensor.trace() > 3 * one.expected_moment
-        alone = alone and not one.is_cited
+        alone = share > 0.6 and drawn_out and body.tensor.trace() > 3 * around.expected_moment
+        alone = alone and not around.is_cited
     if not (alone or throughout):
         return None
     evidence = (
@@ -211,37 +224,37 @@ def _about_origin(one: Surroundings, throughout: bool) -> Doubt | None:
         "offset: taken about the link's origin?"
     )
     remedy = "Give it about the centre of mass"
-    doubt = _doubt(one, causes.ABOUT_ORIGIN, evidence, remedy, likely)
-    return replace(doubt, is_weak=not (shape or throughout or len(one.joints) > 1))
+    doubt = _doubt(around, WarningId.ABOUT_ORIGIN, evidence, remedy, likely)
+    return replace(doubt, is_weak=not (shape or throughout or len(around.joints) > 1))
 
 
 def _spread_miss(body: Inertia, shape: Inertia, along: Array) -> float:
     return abs(math.log(max(along @ body.spread @ along, 1e-300) / (along @ shape.spread @ along)))
 
 
-def _wrong_size(one: Surroundings) -> Doubt | None:
-    if not _is_out_of_scale(one):
+def _wrong_size(around: Surroundings) -> Doubt | None:
+    if not _is_out_of_scale(around):
         return None
-    body = one.body
-    if _ratio(one) > 1 and one.corners is not None:
-        farthest = np.square(one.corners - body.com).sum(axis=1).max()
+    body = around.body
+    if _ratio(around) > 1 and around.corners is not None:
+        farthest = np.square(around.corners - body.com).sum(axis=1).max()
         if np.trace(body.spread) < farthest:
             return None  # mass at its shapes' far ends could give this
-    if (axis := one.only_axis) is not None:
-        least, most = _WITH_SHAPE if one.uniform else _WITHOUT
-        if least / 10 < axis @ body.tensor @ axis / one.expected_moment < most:
+    if (axis := around.only_axis) is not None:
+        least, most = _WITH_SHAPE if around.uniform else _WITHOUT
+        if least / 10 < axis @ body.tensor @ axis / around.expected_moment < most:
             return None  # the only moment that moves a joint; identification leaves the rest free
-    evidence = f"Its inertia is {_ratio_in_words(one)}: a lost decimal point, or a wrong mass?"
-    doubt = _doubt(one, causes.INERTIA_SIZE, evidence, _measure_it(one), _resized(one))
-    return replace(doubt, is_weak=not one.uniform and _ratio(one) > 1)
+    evidence = f"Its inertia is {_ratio_in_words(around)}: a lost decimal point, or a wrong mass?"
+    doubt = _doubt(around, WarningId.INERTIA_SIZE, evidence, _measure_it(around), _resized(around))
+    return replace(doubt, is_weak=not around.uniform and _ratio(around) > 1)
 
 
-def _swapped_axes(one: Surroundings) -> Doubt | None:
-    body, axes = one.body, one.link.inertial_axes
+def _swapped_axes(around: Surroundings) -> Doubt | None:
+    body, axes = around.body, around.link.inertial_axes
     if not body.is_regular:
         return None
     orders = {words: slips.reordered(body, axes, order) for order, words in slips.ORDERS.items()}
-    if shape := one.like_its_shape:
+    if shape := around.like_its_shape:
         words = min(orders, key=lambda words: round(_distortion(orders[words], shape), 1))
         before, after = _distortion(body, shape), _distortion(orders[words], shape)
         if before < after + math.log(2) or after > max(math.log(2.2), before / 2):
@@ -253,7 +266,7 @@ def _swapped_axes(one: Surroundings) -> Doubt | None:
             f"i{'xyz'[axis] * 2} is {ours[axis]:.3g} for {theirs[axis]:.3g}" for axis in odd
         )
         evidence = f"Against its shape, {seen}: swapped axes?"
-    elif not one.is_cited and (along := _long_direction(one)) is not None:
+    elif not around.is_cited and (along := _long_direction(around)) is not None:
         words = min(orders, key=lambda words: along @ orders[words].tensor @ along)
         moment, least = (along @ some.tensor @ along for some in (body, orders[words]))
         if moment < 2.5 * least:
@@ -265,15 +278,19 @@ def _swapped_axes(one: Surroundings) -> Doubt | None:
     else:
         return None
     remedy = f"Turn the inertial frame; the moments fit with {words}"
-    return _doubt(one, causes.SWAPPED_AXES, evidence, remedy, orders[words])
+    return _doubt(around, WarningId.SWAPPED_AXES, evidence, remedy, orders[words])
 
 
-def _long_direction(one: Surroundings) -> Array | None:
+def _long_direction(around: Surroundings) -> Array | None:
     """Of a link that spans two joints, with its centre between them."""
-    if len(one.joints) != 2:
+    if len(around.joints) != 2:
         return None
-    line = one.joints[1] - one.joints[0]
-    length, widest = np.linalg.norm(line), np.linalg.eigvalsh(one.body.spread)[-1] ** 0.5
-    if length < 2 * widest or not 0.05 < (one.body.com - one.joints[0]) @ line / length**2 < 0.95:
+    line = around.joints[1] - around.joints[0]
+    length = np.linalg.norm(line)
+    widest = np.linalg.eigvalsh(around.body.spread)[-1] ** 0.5
+    if (
+        length < 2 * widest
+        or not 0.05 < (around.body.com - around.joints[0]) @ line / length**2 < 0.95
+    ):
         return None
     return np.asarray(line / length)

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.cases.states import States, generator, random_states
-from harness.diagnosis.plausibility.causes import WEAK_MOTOR
 from harness.diagnosis.sweep import Sweep
 from harness.model.coupling import coupling_of
-from harness.model.doubt import ANGLE_UNITS, Doubt, look_like_degrees
+from harness.model.doubt import Doubt, WarningId, look_like_degrees
 from harness.model.robot import Robot
 
 _POSES = 256
@@ -24,7 +23,12 @@ def limits_in_degrees(robot: Robot) -> Iterator[Doubt]:
             turns = (upper - lower) / (2 * np.pi)
             evidence = f"Its limits, {lower:g} to {upper:g} rad, are {turns:.0f} turns: degrees?"
             yield Doubt(
-                ANGLE_UNITS, "joint", (joint.name,), evidence, "Write angles in radians", "limit"
+                WarningId.ANGLE_UNITS,
+                "joint",
+                (joint.name,),
+                evidence,
+                "Write angles in radians",
+                "limit",
             )
 
 
@@ -50,11 +54,15 @@ def weak_motors(robot: Robot, seed: int) -> Iterator[Doubt]:
         needed = holding[:, index] - (0 if joint.lifted_by_motor else lifted[:, index])
         excess = np.abs(needed - np.clip(needed, *joint.torque_range))
         if excess.any():
-            most, unit = abs(needed[excess.argmax()]), joint.torque_unit
+            most = abs(needed[excess.argmax()])
+            unit = joint.torque_unit
             yield Doubt(
-                WEAK_MOTOR, "joint", (joint.name,),
+                WarningId.WEAK_MOTOR,
+                "joint",
+                (joint.name,),
                 f"Its limit is {most - excess.max():.3g} {unit}, and holding still takes up to "
                 f"{most:.3g}; it sinks in {max(0.01, np.mean(excess > 0)):.0%} of poses.",
-                "Check the limit, the gear and the masses that it carries", "limit",
+                "Check the limit, the gear and the masses that it carries",
+                "limit",
                 torque=(float(excess.max()), float(excess.max() / most)),
-            )  # fmt: skip
+            )

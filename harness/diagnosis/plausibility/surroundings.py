@@ -83,7 +83,8 @@ def surroundings_of(robot: Robot) -> list[Surroundings]:
     }
     cited = {mark.subject for mark in robot.provenance if not mark.assumed}
     offsets = (math.hypot(*pose.translation) for parent, pose in steps.values() if parent)
-    longest, found = max(offsets, default=0.0), []
+    longest = max(offsets, default=0.0)
+    found = []
     for anchor, members in groups.items():
         moves = bool(anchor) or robot.free_root
         solids = {
@@ -141,7 +142,7 @@ def _owners(robot: Robot, members: list[int]) -> dict[int, list[int]]:
         inherited = heaviest if parent is None else owner[parent]
         owner[index] = index if robot.links[index].inertia.mass > least else inherited
     return {
-        index: [one for one in members if owner[one] == index]
+        index: [member for member in members if owner[member] == index]
         for index in members
         if robot.links[index].inertia.mass
     }

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.diagnosis.plausibility.causes import LENGTH_UNITS, MASS_UNITS
 from harness.diagnosis.plausibility.surroundings import (
     DENSEST,
     WATER,
@@ -13,7 +12,7 @@ from harness.diagnosis.plausibility.surroundings import (
     least_density,
 )
 from harness.formats.meshes import solid_of
-from harness.model.doubt import Doubt
+from harness.model.doubt import Doubt, WarningId
 from harness.model.frames import Transform
 from harness.model.parts import Link
 from harness.model.regroup import moving_groups
@@ -46,9 +45,14 @@ def millimetres(robot: Robot) -> Iterator[Doubt]:
         evidence = f"{_length(first.origin.translation):.4g} m from its parent: millimetres?"
         origins = {joints[index].name: _shrunk(joints[index].origin) for index in far}
         yield Doubt(
-            LENGTH_UNITS, "joint", tuple(origins), f"It lies {evidence}", _IN_METRES, "origin",
+            WarningId.LENGTH_UNITS,
+            "joint",
+            tuple(origins),
+            f"It lies {evidence}",
+            _IN_METRES,
+            "origin",
             origins=origins,
-        )  # fmt: skip
+        )
     links = [link for link in robot.links if link.inertia.mass and link.inertia.com.any()]
     if far := _too_long([_length(link.inertia.com) for link in links], longest):
         evidence = f"{_length(links[far[0]].inertia.com):.4g} m from its origin: millimetres?"
@@ -57,20 +61,27 @@ def millimetres(robot: Robot) -> Iterator[Doubt]:
             for index in far
         }
         yield Doubt(
-            LENGTH_UNITS, "link", tuple(inertias), f"Its centre of mass is {evidence}", _IN_METRES,
-            "inertial/origin", inertias=inertias,
-        )  # fmt: skip
+            WarningId.LENGTH_UNITS,
+            "link",
+            tuple(inertias),
+            f"Its centre of mass is {evidence}",
+            _IN_METRES,
+            "inertial/origin",
+            inertias=inertias,
+        )
     for joint in robot.moving_joints:
         limits = joint.limits if joint.prismatic else None
         # Round thousands and hundreds each way stand for no limit.
         if limits and longest < limits[1] - limits[0] < 5000 and not _open_ended(*limits):
             evidence = f"It slides from {limits[0]:g} to {limits[1]:g} m: millimetres?"
-            yield Doubt(LENGTH_UNITS, "joint", (joint.name,), evidence, _IN_METRES, "limit")
+            yield Doubt(
+                WarningId.LENGTH_UNITS, "joint", (joint.name,), evidence, _IN_METRES, "limit"
+            )
     moving = (link for index, link in enumerate(robot.links) if robot.welds[index][0])
     if huge := {link.name: size for link in moving if (size := _huge_shape(link, longest))}:
         evidence = f"Its shape reaches {next(iter(huge.values())):.4g} m: millimetres?"
         remedy = f"{_IN_METRES}, and give a mesh in millimetres a scale of 0.001"
-        yield Doubt(LENGTH_UNITS, "link", tuple(huge), evidence, remedy)
+        yield Doubt(WarningId.LENGTH_UNITS, "link", tuple(huge), evidence, remedy)
 
 
 def _length(vector: np.ndarray) -> float:
@@ -113,19 +124,22 @@ def without_huge_shapes(robot: Robot) -> Robot:
 
 def grams(everyone: list[Surroundings]) -> Iterator[Doubt]:
     """It takes two witnesses: the link's size, and its inertia or the other links' masses."""
-    heaviest = sorted((one.body.mass for one in everyone if one.moves), reverse=True)
-    for one in everyone:
-        body = one.body
-        volume = one.uniform.mass if one.uniform else one.span**3 / 10
-        outweighs = one.moves and len(heaviest) > 1 and body.mass > 30 * heaviest[1]
+    heaviest = sorted((around.body.mass for around in everyone if around.moves), reverse=True)
+    for around in everyone:
+        body = around.body
+        volume = around.uniform.mass if around.uniform else around.span**3 / 10
+        outweighs = around.moves and len(heaviest) > 1 and body.mass > 30 * heaviest[1]
         radius = abs(np.trace(body.spread)) ** 0.5
-        at_odds = body.tensor.any() and (least_density(body) > DENSEST or radius > 30 * one.span)
-        measured = len(set(np.diag(body.tensor))) > 1 or one.uniform is not None
+        at_odds = body.tensor.any() and (least_density(body) > DENSEST or radius > 30 * around.span)
+        measured = len(set(np.diag(body.tensor))) > 1 or around.uniform is not None
         if body.mass / volume > DENSEST and (outweighs or (at_odds and measured and body.mass > 1)):
-            against = "its shape" if one.uniform else "a link of its length"
+            against = "its shape" if around.uniform else "a link of its length"
             yield Doubt(
-                MASS_UNITS, "link", (one.link.name,),
+                WarningId.MASS_UNITS,
+                "link",
+                (around.link.name,),
                 f"{body.mass:g} kg is {body.mass / volume:.1g} kg/m^3 for {against}: grams?",
-                f"Write the mass in kg, {body.mass / 1000:.6g}", "inertial/mass",
-                inertias={one.link.name: replace(body, mass=body.mass / 1000)},
-            )  # fmt: skip
+                f"Write the mass in kg, {body.mass / 1000:.6g}",
+                "inertial/mass",
+                inertias={around.link.name: replace(body, mass=body.mass / 1000)},
+            )

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 from harness.cases.measure import joint_scales, scaled_error
 from harness.cases.states import generator, random_states
-from harness.diagnosis.plausibility import causes, centres, inertias, joints, units
+from harness.diagnosis.plausibility import centres, inertias, joints, units
 from harness.diagnosis.plausibility.surroundings import surroundings_of
 from harness.diagnosis.sizes import sized
 from harness.diagnosis.sweep import Sweep
 from harness.formats.fix import Place, subject_of
 from harness.formats.xml_document import Document
-from harness.model.doubt import Doubt
+from harness.model.doubt import Doubt, WarningId
 from harness.model.floating import unfolded
 from harness.model.frames import Array
 from harness.model.robot import Robot
@@ -35,9 +35,11 @@ def warnings_of(robot: Robot, document: Document | None = None, seed: int = 0) -
         stages.append(_corrected(stages[-1], [doubt]))
     if not doubts:
         return []
-    likely, links = unfolded(stages[-1]), {link.name: link for link in stages[-1].links}
+    likely = unfolded(stages[-1])
+    links = {link.name: link for link in stages[-1].links}
     torques = list(_torques(stages, likely, seed))
-    scales, warnings = joint_scales(torques[-1]), []
+    scales = joint_scales(torques[-1])
+    warnings = []
     for doubt, before, after in zip(doubts, torques, torques[1:], strict=False):
         warning = _warning(doubt, robot, document)
         if doubt.inertias or doubt.origins:
@@ -60,9 +62,11 @@ def _doubts(robot: Robot, seed: int) -> Iterator[Doubt]:
     for search in (units.grams, centres.misplaced_centres, inertias.wrong_inertias):
         yield from (found := list(search(everyone)))
         # A guess at a centre is good enough to size a warning, and not to build others on.
-        robot = _corrected(robot, [one for one in found if one.cause != causes.CENTRE_OUTSIDE])
+        robot = _corrected(
+            robot, [around for around in found if around.cause != WarningId.CENTRE_OUTSIDE]
+        )
         links = {link.name: link for link in robot.links}
-        everyone = [replace(one, link=links[one.link.name]) for one in everyone]
+        everyone = [replace(around, link=links[around.link.name]) for around in everyone]
     yield from joints.weak_motors(robot, seed)
 
 
@@ -95,7 +99,7 @@ def _warning(doubt: Doubt, robot: Robot, document: Document | None) -> Finding:
     first = Place.within(doubt.cause, parts[doubt.names[0]], document, doubt.element)
     file, line = (doubt.file, doubt.line) if doubt.line else (first.file, first.line)
     warning = Finding(
-        doubt.cause, "", subject_of(places), None, None, doubt.remedy, doubt.evidence,
+        doubt.cause.value, "", subject_of(places), None, None, doubt.remedy, doubt.evidence,
         str(file or robot.path or ""), line, blame="file", parts=[place.part for place in places],
         fails=False,
     )  # fmt: skip

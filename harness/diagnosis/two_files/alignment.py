@@ -89,7 +89,8 @@ def _aligned(model: Robot, other: Robot, base: Transform) -> Framing:
         back.inverse() @ screw @ there
         for back, screw, there in zip(ours, screws, theirs, strict=True)
     ]
-    robot, joints = _reframed(other, maps), []
+    robot = _reframed(other, maps)
+    joints = []
     up = _turning_axis(model, robot)
     for joint, counterpart in zip(robot.joints, model.joints, strict=True):
         axis = counterpart.axis * np.sign(joint.axis @ counterpart.axis)
@@ -121,7 +122,9 @@ def _carried(origin: Transform, target: Transform, up: Array | None) -> Transfor
 
 def _best_screws(model: Robot, other: Robot) -> list[Transform]:
     """From each of the other's frames to the model's, where both have every axis along z."""
-    screws, up, reach = [IDENTITY], _turning_axis(model, other), model.reach
+    screws = [IDENTITY]
+    up = _turning_axis(model, other)
+    reach = model.reach
     for index, (ours, theirs) in enumerate(zip(model.joints, other.joints, strict=True), start=1):
         origin = screws[ours.parent] @ theirs.origin
         starts = [origin] if ours.parent else _turned_towards(origin, ours.origin, up)
@@ -166,7 +169,8 @@ def _landmarks(robot: Robot, index: int) -> list[tuple[Array, Array]]:
         across = axis[:2] @ axis[:2]
         if across > 1e-6:  # the point of the child's axis that is nearest to ours
             point = point - axis * (point[:2] @ axis[:2]) / across
-        marks += [(axis, point), (-axis, point)] if across > 1e-6 else []
+        if across > 1e-6:
+            marks += [(axis, point), (-axis, point)]
         marks += [(point, point), (point, com)]
     return marks
 
@@ -199,7 +203,8 @@ def _mismatch(
     def spread(inertia: Inertia) -> Array:
         return inertia.tensor / (np.abs(inertia.tensor).max() or 1.0)
 
-    ours, theirs = model.links[index].inertia, other.links[index].inertia.moved(option)
+    ours = model.links[index].inertia
+    theirs = other.links[index].inertia.moved(option)
     gaps = [
         np.abs(placement.rotation - np.eye(3)).max() + np.abs(placement.translation).max() / reach,
         np.abs(ours.com - theirs.com).max() / reach,

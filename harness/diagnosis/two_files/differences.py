@@ -10,31 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.diagnosis.search import spare
+from harness.diagnosis.two_files.causes import DifferenceId
 from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.inertia import Inertia
 from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
-
-CAUSES = {
-    "gravity": "The files give different gravity.",
-    "armature": "Reflected motor inertia differs; URDF cannot hold it.",
-    "damping": "Joint damping differs.",
-    "friction": "Joint friction differs.",
-    "joint-direction": "A joint's positive direction is reversed.",
-    "joint-axis": "A joint turns about, or slides along, another axis of its link.",
-    "joint-placement": "A joint's axis, or its zero position, lies elsewhere.",
-    "link-inertia": "A link's mass, centre of mass or inertia differs, by more than a regrouping.",
-    "floating-base": "A base floats in one file, and is fixed in the other.",
-    "extra-joints": "Only one file has these joints. They are held, and the rest is compared.",
-    "mimic": "The coupling between these joints differs.",
-    "spring": "A joint's spring differs; URDF cannot hold one.",
-    "gravity-compensation": "The share of a link's weight that is compensated differs.",
-    "tendon": "A fixed tendon differs, or is in one file only.",
-    "actuator": "An actuator is in one file only.",
-    "actuator-gear": "An actuator's gear differs, or the joints that it drives.",
-    "actuator-gain": "An actuator's gain or bias differs, such as a servo's kp or kv.",
-    "actuator-range": "The range of an actuator's control or force differs.",
-}
 
 # Of the largest change in a part. Anything smaller is taken for the rounding of printed digits.
 _NOISE = 1e-3
@@ -54,7 +34,7 @@ class Said(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Difference:
-    cause: str
+    cause: DifferenceId
     subject: str
     first: Said
     second: Said
@@ -74,7 +54,7 @@ def differences(model: Robot, other: Robot) -> Iterator[Difference]:
             (change, "m/s^2") if parallel and np.dot(model.gravity, other.gravity) >= 0 else None
         )
         transplant = partial(Robot.with_gravity, gravity=model.gravity)
-        yield Difference("gravity", "file", first, second, transplant, value)
+        yield Difference(DifferenceId.GRAVITY, "file", first, second, transplant, value)
     for ours, theirs in zip(model.joints, other.joints, strict=True):
         yield from _joint_differences(ours, theirs)
     for index, (link, counterpart) in enumerate(zip(model.links, other.links, strict=True)):
@@ -89,7 +69,7 @@ def numbers(values: Iterable[float], digits: int = 7) -> str:
 
 def _joint_differences(ours: Joint, theirs: Joint) -> Iterator[Difference]:
     def difference(
-        cause: str, words: Sequence[str], fields: Iterable[str], value: Any = None
+        cause: DifferenceId, words: Sequence[str], fields: Iterable[str], value: Any = None
     ) -> Difference:
         values = {name: getattr(ours, name) for name in fields}
         transplant = partial(Robot.with_joints, only=ours.name, **values)
@@ -102,29 +82,29 @@ def _joint_differences(ours: Joint, theirs: Joint) -> Iterator[Difference]:
     for name, unit in sorted(units.items()):
         if change := getattr(theirs, name) - getattr(ours, name):
             words = [f"{name} {getattr(one, name):.7g} {unit}" for one in pair]
-            yield difference(name, words, [name], (change, unit))
+            yield difference(DifferenceId(name), words, [name], (change, unit))
     if (ours.stiffness, ours.rest) != (theirs.stiffness, theirs.rest):
         words = [f"stiffness {one.stiffness:.7g} about {one.rest:.7g}" for one in pair]
         stiffer = (theirs.stiffness - ours.stiffness, f"{torque}/{position}")
         value = stiffer if ours.rest == theirs.rest else None
-        yield difference("spring", words, ["stiffness", "rest"], value)
+        yield difference(DifferenceId.SPRING, words, ["stiffness", "rest"], value)
     if ours.drive_range != theirs.drive_range:
         words = ["actuatorfrcrange {:g} to {:g}".format(*one.drive_range) for one in pair]
-        yield difference("actuator-range", words, ["drive_range"])
+        yield difference(DifferenceId.ACTUATOR_RANGE, words, ["drive_range"])
     if ours.lifted_by_motor != theirs.lifted_by_motor:
         words = [f"actuatorgravcomp {one.lifted_by_motor}" for one in pair]
-        yield difference("gravity-compensation", words, ["lifted_by_motor"])
+        yield difference(DifferenceId.GRAVITY_COMPENSATION, words, ["lifted_by_motor"])
     if not np.array_equal(ours.axis, theirs.axis):
         if np.allclose(ours.axis, -theirs.axis, rtol=0, atol=1e-12):
             words = [f"axis {_axis_in_words(ours.axis)}", "the opposite direction"]
-            yield difference("joint-direction", words, ["axis"])
+            yield difference(DifferenceId.JOINT_DIRECTION, words, ["axis"])
         else:
             words = [f"axis {_axis_in_words(one.axis)}" for one in pair]
-            yield difference("joint-axis", words, ["axis"])
+            yield difference(DifferenceId.JOINT_AXIS, words, ["axis"])
     if not np.array_equal(ours.origin.matrix, theirs.origin.matrix):
         moved, value = _movement(ours, theirs)
         words = [f"at {numbers(ours.origin.translation)} m from the joint before it", moved]
-        yield difference("joint-placement", words, ["origin"], value)
+        yield difference(DifferenceId.JOINT_PLACEMENT, words, ["origin"], value)
 
 
 def _axis_in_words(axis: Array) -> str:
@@ -137,8 +117,10 @@ def _movement(ours: Joint, theirs: Joint) -> tuple[str, tuple[float, str] | None
     """Of the second's joint, in the first's frames; and its one number, if it has only one."""
     shift = theirs.origin.translation - ours.origin.translation
     w, *vector = quaternion_from_rotation(ours.origin.rotation.T @ theirs.origin.rotation)
-    turn, distance = 2 * math.atan2(math.hypot(*vector), w), math.hypot(*shift)
-    noise, phrases = _NOISE * max(turn, distance), []
+    turn = 2 * math.atan2(math.hypot(*vector), w)
+    distance = math.hypot(*shift)
+    noise = _NOISE * max(turn, distance)
+    phrases = []
     values: list[tuple[float, str] | None] = []
     if distance > noise:
         main = int(np.abs(shift).argmax())
@@ -158,7 +140,7 @@ def _movement(ours: Joint, theirs: Joint) -> tuple[str, tuple[float, str] | None
 
 
 def _link_differences(index: int, ours: Link, theirs: Link) -> Iterator[Difference]:
-    def difference(cause: str, words: Sequence[str], **values: Inertia) -> Difference:
+    def difference(cause: DifferenceId, words: Sequence[str], **values: Inertia) -> Difference:
         def transplant(robot: Robot) -> Robot:
             links = list(robot.links)
             links[index] = replace(links[index], **values)  # type: ignore[arg-type]
@@ -172,10 +154,10 @@ def _link_differences(index: int, ours: Link, theirs: Link) -> Iterator[Differen
     lifted = {"lifted": ours.lifted} if math.isclose(*shares) else {}
     if not lifted or not np.array_equal(ours.lifted.pseudo, theirs.lifted.pseudo):
         words = [f"gravcomp {share:.7g}" for share in shares]
-        yield difference("gravity-compensation", words, lifted=ours.lifted)
+        yield difference(DifferenceId.GRAVITY_COMPENSATION, words, lifted=ours.lifted)
     if not np.array_equal(ours.inertia.pseudo, theirs.inertia.pseudo):
         words, value = bodies_in_words(ours.inertia, theirs.inertia)
-        found = difference("link-inertia", words, inertia=ours.inertia, **lifted)
+        found = difference(DifferenceId.LINK_INERTIA, words, inertia=ours.inertia, **lifted)
         yield replace(found, value=value, link=index)
 
 
@@ -217,7 +199,7 @@ def needed(
 
     Links are tried in runs because a regrouping changes several at once, and nothing in sum.
     """
-    links = [part for part in parts if part.cause == "link-inertia"]
+    links = [part for part in parts if part.cause == DifferenceId.LINK_INERTIA]
     parts = spare(parts, ([part] for part in parts), lambda rest, _: suffices(rest))
     for length in (*range(min(8, len(parts)), 1, -1), len(parts)):
         links = [part for part in links if part in parts]

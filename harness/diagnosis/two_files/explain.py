@@ -9,8 +9,8 @@ from harness.diagnosis.sizes import sized
 from harness.diagnosis.sweep import Swept
 from harness.diagnosis.two_files.alignment import Framing, anchors_of, framings, plain_tree
 from harness.diagnosis.two_files.bodies import Body, traced
+from harness.diagnosis.two_files.causes import CAUSES, DifferenceId
 from harness.diagnosis.two_files.differences import (
-    CAUSES,
     Difference,
     Said,
     differences,
@@ -63,7 +63,9 @@ def explain(
         finding = finding_of(part, labels)
         finding = replace(finding, error_after=finite_or_none(after))
         # A coupling that differs changes where the joints are, and none of these torques.
-        findings.append(sized(finding, errors, model, [] if part.cause == "mimic" else None))
+        findings.append(
+            sized(finding, errors, model, [] if part.cause == DifferenceId.MIMIC else None)
+        )
     return findings, mended
 
 
@@ -95,7 +97,7 @@ def finding_of(part: Difference, labels: Sequence[str]) -> Finding:
     )
     explanation = " ".join(filter(None, [CAUSES[part.cause], part.slip]))
     return Finding(
-        part.cause, "second file", part.subject, None, None, remedy, explanation, second.file,
+        part.cause.value, "second file", part.subject, None, None, remedy, explanation, second.file,
         second.line, blame="file", value=value, unit=unit, parts=[part.subject], sides=sides,
         slip=part.slip, fails=True,
     )  # fmt: skip

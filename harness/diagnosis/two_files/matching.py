@@ -9,6 +9,7 @@ import numpy as np
 from harness.diagnosis.two_files.alignment import framings, plain_tree
 from harness.diagnosis.two_files.mechanisms import named_like, with_joint_names
 from harness.errors import listed
+from harness.model.cutting import with_joints_held
 from harness.model.floating import unfolded
 from harness.model.parts import Joint
 from harness.model.robot import Robot
@@ -40,7 +41,7 @@ def matched(first: Robot, second: Robot) -> Match:
         for robot, shared in zip(robots, (set(pairs), set(pairs.values())), strict=True)
     ]
     first, second = (
-        unfolded(robot.with_joints_held({joint.name: at for joint, at in own.items()}))
+        unfolded(with_joints_held(robot, {joint.name: at for joint, at in own.items()}))
         for robot, own in zip(robots, held, strict=True)
     )
     first = with_joint_names(first, {name: pairs.get(name, name) for name in first.joint_names})

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+from harness.diagnosis.two_files.causes import DifferenceId
 from harness.diagnosis.two_files.differences import Difference, Said
 from harness.errors import listed
 from harness.model.drives import Actuator, Levers, Tendon
@@ -15,11 +16,11 @@ from harness.model.robot import Robot
 Part = TypeVar("Part", Actuator, Tendon)
 
 _ACTUATOR_FIELDS = {
-    "actuator-gear": ("gear", "levers"),
-    "actuator-gain": ("gain", "bias"),
-    "actuator-range": ("control_range", "force_range"),
+    DifferenceId.ACTUATOR_GEAR: ("gear", "levers"),
+    DifferenceId.ACTUATOR_GAIN: ("gain", "bias"),
+    DifferenceId.ACTUATOR_RANGE: ("control_range", "force_range"),
 }
-_TENDON_FIELDS = {"tendon": ("levers", "armature", "damping", "stiffness", "slack")}
+_TENDON_FIELDS = {DifferenceId.TENDON: ("levers", "armature", "damping", "stiffness", "slack")}
 
 
 def with_joint_names(robot: Robot, names: Mapping[str, str]) -> Robot:
@@ -35,8 +36,10 @@ def with_joint_names(robot: Robot, names: Mapping[str, str]) -> Robot:
     return replace(
         robot,
         joints=tuple(map(renamed, robot.joints)),
-        tendons=tuple(replace(one, levers=levers(one.levers)) for one in robot.tendons),
-        actuators=tuple(replace(one, levers=levers(one.levers)) for one in robot.actuators),
+        tendons=tuple(replace(tendon, levers=levers(tendon.levers)) for tendon in robot.tendons),
+        actuators=tuple(
+            replace(actuator, levers=levers(actuator.levers)) for actuator in robot.actuators
+        ),
     )
 
 
@@ -56,9 +59,8 @@ def named_like(ours: Sequence[Part], theirs: Sequence[Part]) -> tuple[Part, ...]
     for test in tests:
         for index, part in enumerate(ours):
             spare = (other for other in theirs if other.name not in names.values())
-            if index not in names and (
-                match := next((other for other in spare if test(part, other)), None)
-            ):
+            match = next((other for other in spare if test(part, other)), None)
+            if match and index not in names:
                 names[index] = match.name
     taken = {part.name for part in theirs}
     return tuple(
@@ -87,9 +89,8 @@ def _couplings(model: Robot, other: Robot) -> Iterator[Difference]:
         )
         if ours == theirs:
             continue
-        swapped = {(a, b.joint) for a, b in ours.items()} == {
-            (b.joint, a) for a, b in theirs.items()
-        }
+        our_pairs = {(follower, mimic.joint) for follower, mimic in ours.items()}
+        swapped = our_pairs == {(mimic.joint, follower) for follower, mimic in theirs.items()}
         joints = [name for name in other.joint_names if name in (theirs or ours)]
         subject = f"joint{'s' if len(joints) > 1 else ''} {listed(joints)}"
         number = other.joint_names.index(joints[0])
@@ -99,7 +100,7 @@ def _couplings(model: Robot, other: Robot) -> Iterator[Difference]:
         )
         transplant = partial(_with_mimics, mimics={name: ours.get(name) for name in names})
         slip = "It has leader and follower swapped." if swapped else None
-        yield Difference("mimic", subject, first, second, transplant, slip=slip)
+        yield Difference(DifferenceId.MIMIC, subject, first, second, transplant, slip=slip)
 
 
 def _in_words(mimics: Mapping[str, Any]) -> str:
@@ -113,23 +114,25 @@ def _in_words(mimics: Mapping[str, Any]) -> str:
 
 def _with_mimics(robot: Robot, mimics: Mapping[str, Any]) -> Robot:
     joints = (
-        replace(one, mimic=mimics[one.name]) if one.name in mimics else one for one in robot.joints
+        replace(joint, mimic=mimics[joint.name]) if joint.name in mimics else joint
+        for joint in robot.joints
     )
     return replace(robot, joints=tuple(joints))
 
 
 def _parts(
-    model: Robot, other: Robot, kind: str, fields: Mapping[str, tuple[str, ...]]
+    model: Robot, other: Robot, kind: str, fields: Mapping[DifferenceId, tuple[str, ...]]
 ) -> Iterator[Difference]:
     ours, theirs = (
         {part.name: part for part in getattr(robot, f"{kind}s")} for robot in (model, other)
     )
     for name in ours | theirs:
-        subject, pair = f"{kind} {name}", (ours.get(name), theirs.get(name))
+        subject = f"{kind} {name}"
+        pair = (ours.get(name), theirs.get(name))
         if None in pair:
             first, second = (Said.of(one, "has it") if one else Said("has none") for one in pair)
             transplant = partial(_with_part, kind=kind, name=name, part=ours.get(name))
-            yield Difference(kind, subject, first, second, transplant)
+            yield Difference(DifferenceId(kind), subject, first, second, transplant)
             continue
         for cause, names in fields.items():
             values = {field: getattr(ours[name], field) for field in names}

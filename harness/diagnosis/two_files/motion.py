@@ -19,7 +19,9 @@ def compared_motion(
     """All three have the same joints, in the same order, on a fixed base."""
     if first.dof > MOST_JOINTS:
         return [], []
-    motion, columns, drifts = ShortMotion(WholeRobot(first)), {}, []
+    motion = ShortMotion(WholeRobot(first))
+    columns = {}
+    drifts = []
     for heading, robot in (("as written", second), (f"with the values of {names[0]}", mended)):
         if robot:
             trace = _trace(motion, WholeRobot(robot))

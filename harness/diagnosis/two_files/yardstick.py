@@ -25,7 +25,8 @@ class Yardstick:
     """
 
     def __init__(self, first: Robot, second: Robot, seed: int) -> None:
-        self._first, rng = WholeRobot(first), generator(seed, 10)
+        self._first = WholeRobot(first)
+        rng = generator(seed, 10)
         coupling = self._first.coupling
         self._anywhere = random_states(first, _STATES, rng)
         q, qd, qdd = (values[:, coupling.free] @ coupling.basis.T for values in self._anywhere)
@@ -62,7 +63,8 @@ class Yardstick:
         self, other: Robot, formulation: type[Backend] = NewtonEuler
     ) -> Iterator[tuple[str, Error]]:
         """Only an error in a torque has a gap."""
-        whole, free = WholeRobot(other, formulation), self._first.coupling.free
+        whole = WholeRobot(other, formulation)
+        free = self._first.coupling.free
         if self._coupled:
             yield "coupling", self._coupling_error(whole)
         for quantity, values in self._quantities(whole):

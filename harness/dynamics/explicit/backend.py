@@ -84,7 +84,8 @@ class Explicit(Formulation):
 
     def evaluate_equations(self, q: Array, qd: Array, qdd: Array) -> tuple[Array, Array]:
         """Torques and mass matrices from the equations as printed, not as rearranged for speed."""
-        form, zero = (self.equations, np.eye(self.robot.dof)), np.zeros(len(q))
+        form = (self.equations, np.eye(self.robot.dof))
+        zero = np.zeros(len(q))
         tau = self._torque(*form, list(q.T), list(qd.T), list(qdd.T))
         mass = [[entry + zero for entry in row] for row in self._mass(*form, list(q.T))]
         return np.array([entry + zero for entry in tau]).T, np.array(mass).T
@@ -105,11 +106,13 @@ class Explicit(Formulation):
         return apply(coordinates.T.tolist(), [evaluate.weighted_sum(row) for row in rows])
 
     def _factored_mass(self, q: Vector) -> Matrix:
-        values, joints = factored(self.equations.mass, Evaluator(self.chain, q)), range(len(q))
+        values = factored(self.equations.mass, Evaluator(self.chain, q))
+        joints = range(len(q))
         return [[values.get((min(i, j), max(i, j)), 0.0) for j in joints] for i in joints]
 
     def _mass(self, equations: Equations, coordinates: Array, q: Vector) -> Matrix:
-        evaluate, n = Evaluator(self.chain, q), len(q)
+        evaluate = Evaluator(self.chain, q)
+        n = len(q)
         mass: list[list[Scalar]] = [[0.0] * n for _ in range(n)]
         for (i, j), terms in equations.mass.items():
             mass[i][j] = mass[j][i] = evaluate(terms)

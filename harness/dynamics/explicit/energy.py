@@ -63,7 +63,9 @@ def _congruence(body: Body) -> list[Array]:
         one = np.eye(4)
         mixed = np.kron(one, generator) + np.kron(generator, one)
         return [np.eye(16), mixed, np.kron(generator, generator)]
-    one, cos, sin = np.diag([0.0, 0, 1, 1]), np.diag([1.0, 1, 0, 0]), generator
+    one = np.diag([0.0, 0, 1, 1])
+    cos = np.diag([1.0, 1, 0, 0])
+    sin = generator
     return [
         np.kron(one, one) + np.kron(cos, cos),
         np.kron(one, cos) + np.kron(cos, one),
@@ -83,7 +85,8 @@ def _pseudo_inertia(body: Body, joints: int) -> Polynomial:
 
 
 def derive_energies(chain: Chain, max_terms: int = MAX_TERMS) -> Energies:
-    bodies, n = chain.bodies, len(chain.bodies)
+    bodies = chain.bodies
+    n = len(chain.bodies)
 
     def require(fits: bool, what: str) -> None:
         if not fits:
@@ -116,7 +119,8 @@ def derive_energies(chain: Chain, max_terms: int = MAX_TERMS) -> Energies:
     kinetic, potential, terms = {}, [], 0
     for j in reversed(range(n)):
         times_generator = np.kron(np.eye(4), _generator(bodies[j]))
-        carried, i = composite[j].mapped(momentum @ times_generator), j
+        carried = composite[j].mapped(momentum @ times_generator)
+        i = j
         while i != BASE:
             kinetic[i, j] = carried.mapped(_trace_with(bodies[i]))
             terms += len(kinetic[i, j])

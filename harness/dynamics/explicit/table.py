@@ -46,7 +46,8 @@ class PolynomialTable:
         for joint, body in enumerate(self._chain.bodies):
             if (chosen := digits(keys, joint)).any():
                 x = q[:, joint] + body.offset
-                sin, cos = np.sin(x), np.cos(x)
+                sin = np.sin(x)
+                cos = np.cos(x)
                 basis = [x, x * x] if body.prismatic else [cos, sin, sin * cos, sin * sin]
                 product *= np.array([np.ones(len(q)), *basis])[chosen]
         return product

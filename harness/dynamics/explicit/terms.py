@@ -208,7 +208,9 @@ def _in_angle_sums(part: dict[Factor, float], group: Angle) -> dict[Factor, floa
     result: dict[Factor, float] = {}
     for waves in [waves for waves in spectrum if max(waves) == 2 and min(waves) >= 0]:
         short, long = tuple(k // 2 for k in waves), tuple(k - k // 2 for k in waves)
-        a, b, plus = angle(short), angle(long), spectrum[waves]
+        a = angle(short)
+        b = angle(long)
+        plus = spectrum[waves]
         if short == long:
             constant += plus.real
             result |= real([((Atom(a, "SS"),), -2 * plus.real), ((Atom(a, "SC"),), -2 * plus.imag)])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.dart import settings
 from harness.engines.engine import Engine, State, Stepped, in_order
 from harness.engines.setting import ModelFile, Script, Setting, When, execute
@@ -18,7 +19,7 @@ from harness.formats.fix import Cause
 from harness.formats.urdf.writer import write_urdf
 from harness.interface import Controller
 from harness.model.frames import Array
-from harness.model.regroup import MASSLESS, SINGULAR
+from harness.model.regroup import Defect
 from harness.model.robot import Robot
 from harness.optional import captured_output
 
@@ -29,11 +30,11 @@ class Dart(Engine):
     TITLE, MODULE, DISTRIBUTION, EXTRA = "DART", "dartpy", "dartpy", "dart"
     READS = (Format.URDF,)  # it refuses SDFormat after 1.6, and misreads MJCF
     MESH_SUFFIXES = (".stl", "ASCII .stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
-    ACCEPTS = (MASSLESS, SINGULAR)
+    ACCEPTS = (Defect.MASSLESS, Defect.SINGULAR)
     SETTINGS = settings.ALL
     CAUSES = forces.CAUSES | {
-        "no-armature": forces.NO_ARMATURE,
-        "mimic": Cause(
+        EngineCause.NO_ARMATURE: forces.NO_ARMATURE,
+        EngineCause.MIMIC: Cause(
             "DART drives a follower by a motor of its own, so the leader never feels its load.",
             "Add the follower's torque to its leader's; the error after is without the coupling",
         ),
@@ -86,7 +87,8 @@ class Dart(Engine):
         self._model.setVelocities(self._spread(qd))
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
-        model, tau = self._model, np.empty(q.shape)
+        model = self._model
+        tau = np.empty(q.shape)
         for row, position, velocity, acceleration in zip(tau, q, qd, qdd, strict=True):
             self._set_state(position, velocity)
             model.setAccelerations(self._spread(acceleration))
@@ -96,7 +98,8 @@ class Dart(Engine):
 
     def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
         self._require_inertia()
-        model, qdd = self._model, np.empty(q.shape)
+        model = self._model
+        qdd = np.empty(q.shape)
         for row, position, velocity, torque in zip(qdd, q, qd, tau, strict=True):
             self._set_state(position, velocity)
             model.setForces(self._spread(torque))
@@ -153,5 +156,7 @@ class Dart(Engine):
         for position in q:
             self._model.setPositions(self._spread(position))
             # A link named world is no body.
-            poses.append([one.getWorldTransform().matrix() if one else np.eye(4) for one in bodies])
+            poses.append(
+                [body.getWorldTransform().matrix() if body else np.eye(4) for body in bodies]
+            )
         return np.array(poses)

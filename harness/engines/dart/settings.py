@@ -1,6 +1,7 @@
 """The code that loads a file into DART. It leaves the skeleton as `model`, in a `world`."""
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
 from harness.model.robot import STANDARD_GRAVITY
 
@@ -17,7 +18,7 @@ FIXED_ROOT = Setting(
     "options.mDefaultRootJointType = dartpy.utils.DartLoaderRootJointType.FIXED",
 )
 PACKAGES = Setting(
-    "package-map",
+    EngineCause.PACKAGE_MAP,
     "It finds only the packages that it is told of.",
     """
     for name, folder in $packages.items():
@@ -39,7 +40,7 @@ _LOAD = step(
     """
 )
 GRAVITY = Setting(
-    "gravity-default",
+    EngineCause.GRAVITY_DEFAULT,
     "It assumes 9.81 m/s^2 along -z, whatever the file says.",
     "world.setGravity($gravity)",
 )
@@ -47,9 +48,9 @@ _INDEPENDENT = """
     for joint in joints:
         joint.setActuatorType(dartpy.dynamics.ActuatorType.FORCE)
 """
-UNCOUPLED = Setting("mimic", "", _INDEPENDENT, use=Use.REMEDY)
+UNCOUPLED = Setting(EngineCause.MIMIC, "", _INDEPENDENT, use=Use.REMEDY)
 BASE_VELOCITY = Setting(
-    "base-velocity",
+    EngineCause.BASE_VELOCITY,
     "A free joint's speeds are angular first, then linear, both in the world's axes.",
     """
     def base_velocity(rotation, linear, angular):
@@ -57,7 +58,7 @@ BASE_VELOCITY = Setting(
     """,
 )
 LIMITS = Setting(
-    "limit-forces",
+    EngineCause.LIMIT_FORCES,
     "Stepping includes joint-limit forces.",
     """
     for joint in joints:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.drake import settings
 from harness.engines.engine import Engine, State, Stepped, chunks
 from harness.engines.setting import ModelFile, Script, Setting, When, execute
@@ -17,7 +18,7 @@ from harness.formats.description import Format
 from harness.formats.fix import Place
 from harness.formats.sdf.writer import sdf_names, write_sdf
 from harness.model.frames import Array, quaternion_from_rotation
-from harness.model.regroup import MASSLESS, SINGULAR, regrouped
+from harness.model.regroup import Defect, regrouped
 from harness.model.robot import Robot
 
 
@@ -26,8 +27,11 @@ class Drake(Engine):
     READS = (Format.URDF, Format.MJCF, Format.SDF)
     VERIFIES = (Format.SDF,)
     MESH_SUFFIXES = (".obj", ".gltf", ".vtk")
-    ACCEPTS = (MASSLESS, SINGULAR)
-    SETTINGS, CAUSES = settings.ALL, forces.CAUSES | {"loader-differs": forces.LOADER_DIFFERS}
+    ACCEPTS = (Defect.MASSLESS, Defect.SINGULAR)
+    SETTINGS, CAUSES = (
+        settings.ALL,
+        forces.CAUSES | {EngineCause.LOADER_DIFFERS: forces.LOADER_DIFFERS},
+    )
     HAS_SERVO = IMPLICIT_SERVO = True
     ABORTS = True  # on a transmission with an empty <type>, for one
 
@@ -41,7 +45,7 @@ class Drake(Engine):
         if format_ is Format.SDF:  # it reads the springs, and only its own form of a coupling
             couplings = settings.unread_couplings(evidence.robot, evidence.description.document)
             unread = forces.coupling_suspects(evidence, couplings=couplings) if couplings else []
-            converted = Suspect((Place("loader-differs"),), as_urdf=True)
+            converted = Suspect((Place(EngineCause.LOADER_DIFFERS),), as_urdf=True)
             return unread if evidence.robot.has_springs else [*unread, converted]
         suspects = forces.suspects_in(evidence)
         if format_ is not Format.MJCF:
@@ -98,7 +102,10 @@ class Drake(Engine):
         return spread
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
-        plant, context, loads, tau = self._plant, self._context, self._forces, np.empty(q.shape)
+        plant = self._plant
+        context = self._context
+        loads = self._forces
+        tau = np.empty(q.shape)
         for part in chunks(len(q)):
             rows = self._spread(qdd[part])
             with _as_engine_error():
@@ -110,9 +117,12 @@ class Drake(Engine):
         return tau
 
     def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
-        plant, context, qdd = self._plant, self._context, np.empty(q.shape)
+        plant = self._plant
+        context = self._context
+        qdd = np.empty(q.shape)
         for part in chunks(len(q)):
-            states, torques = self._states(q[part], qd[part]), self._spread(tau[part])
+            states = self._states(q[part], qd[part])
+            torques = self._spread(tau[part])
             with _as_engine_error():
                 for row, state, torque in zip(qdd[part], states, torques, strict=True):
                     plant.SetPositionsAndVelocities(context, state)
@@ -129,11 +139,14 @@ class Drake(Engine):
         return np.asarray((stepped - state)[plant.num_positions() :] / plant.time_step())
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
-        plant, context, split = self._plant, self._context, self._plant.num_positions()
+        plant = self._plant
+        context = self._context
+        split = self._plant.num_positions()
         assert dt == plant.time_step()
         (before,) = self._states(state.q[None], state.qd[None])
         for joint, base in zip(self._free, state.bases, strict=True):
-            position, speed = joint.position_start(), split + joint.velocity_start()
+            position = joint.position_start()
+            speed = split + joint.velocity_start()
             before[position : position + 4] = quaternion_from_rotation(base.rotation)
             before[speed : speed + 6] = self._base_velocity(base)
         with _as_engine_error():
@@ -153,9 +166,9 @@ class Drake(Engine):
         plant, context = self._plant, self._context
         motors = map(plant.get_joint_actuator, plant.GetJointActuatorIndices())
         own = [
-            one.input_start()
-            for one in motors
-            if one.joint().index() == self._joints[joint].index()
+            motor.input_start()
+            for motor in motors
+            if motor.joint().index() == self._joints[joint].index()
         ]
         if not own:
             return None

@@ -1,6 +1,7 @@
 """The code that loads a file into Drake. It leaves the plant as `model`, in an open `builder`."""
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
 from harness.formats.description import Format
 from harness.formats.xml_document import Document
@@ -20,7 +21,7 @@ _PLANT = step(
 )
 _NO_DOWNLOAD = step('parser.package_map().Remove("drake_models")  # or Drake would download it')
 PACKAGES = Setting(
-    "package-map",
+    EngineCause.PACKAGE_MAP,
     "It finds only the packages that it is told of.",
     """
     for name, folder in $packages.items():
@@ -30,7 +31,7 @@ PACKAGES = Setting(
 )
 _WELD = step("model.WeldFrames(model.world_frame(), model.GetBodyByName($base).body_frame())")
 GRAVITY = Setting(
-    "gravity-default",
+    EngineCause.GRAVITY_DEFAULT,
     "It assumes 9.81 m/s^2 along -z, unless an MJCF file gives a vector.",
     "model.mutable_gravity_field().set_gravity_vector($gravity)",
 )
@@ -53,16 +54,18 @@ _SET_ARMATURE = """
         motor.set_default_rotor_inertia(armature / motor.default_gear_ratio() ** 2)
 """
 ARMATURE = Setting(
-    "armature-unset", "URDF cannot hold armature, so it has to be set on the model.", _SET_ARMATURE
+    EngineCause.ARMATURE_UNSET,
+    "URDF cannot hold armature, so it has to be set on the model.",
+    _SET_ARMATURE,
 )
 LOST_ARMATURE = Setting(
-    "armature-ignored",
+    EngineCause.ARMATURE_IGNORED,
     "The engine's MJCF loader drops some of the armature (reflected motor inertia).",
     _SET_ARMATURE,
     use=Use.REMEDY,
 )
 COUPLERS = Setting(
-    "mimic",
+    EngineCause.MIMIC,
     "The engine ignores the coupling between joints.",
     """
     for follower, leader, multiplier, offset in $couplings:
@@ -87,7 +90,7 @@ _SERVOS = step(
     """
 )
 BASE_VELOCITY = Setting(
-    "base-velocity",
+    EngineCause.BASE_VELOCITY,
     "A free body's speeds are angular first, then linear, both in the world's axes.",
     """
     def base_velocity(rotation, linear, angular):
@@ -102,7 +105,7 @@ _CONTEXT = isolating(
     """
 )
 CONTACTS = Setting(
-    "contact-forces",
+    EngineCause.CONTACT_FORCES,
     "Stepping includes contact forces.",
     """
     from pydrake.geometry import CollisionFilterDeclaration, GeometrySet
@@ -121,7 +124,7 @@ _ALL_CONSTRAINTS = isolating(
     Stage.RIGID,
 )
 LOOPS = Setting(
-    "equality-forces",
+    EngineCause.EQUALITY_FORCES,
     "Closed loops and other constraints add forces.",
     """
     for constraint in $others:
@@ -130,7 +133,7 @@ LOOPS = Setting(
     Kind.ISOLATION,
 )
 LIMITS = Setting(
-    "limit-forces",
+    EngineCause.LIMIT_FORCES,
     "Stepping includes joint-limit forces.",
     """
     for joint in map(model.get_joint, model.GetJointIndices()):
@@ -141,7 +144,7 @@ LIMITS = Setting(
     stages=all_but(Stage.LIMITS),
 )
 NO_DAMPING = Setting(
-    "damping-in-inverse",
+    EngineCause.DAMPING_IN_INVERSE,
     "Its force elements include joint damping; rigid-body inverse dynamics does not.",
     """
     for joint in map(model.get_joint, model.GetJointIndices()):
@@ -159,7 +162,9 @@ ALL = (
 def unread_couplings(robot: Robot, sdf: Document | None) -> list[tuple[int, int, float, float]]:
     """Those of an SDFormat file that lack Drake's own element."""
     joints = sdf.root.children(".//joint") if sdf else []
-    read = {one.get("name") for one in joints if any(part.tag == "drake:mimic" for part in one)}
+    read = {
+        joint.get("name") for joint in joints if any(part.tag == "drake:mimic" for part in joint)
+    }
     couplings = forces.couplings_by_index(robot)
     return [row for row in couplings if robot.joint_names[row[0]] not in read]
 
@@ -182,7 +187,8 @@ def settings_for(file: ModelFile) -> list[Setting]:
         settings += [_JOINTS_BY_NAME.bound(names=robot.joint_names), COUPLERS]
     elif unset or robot.actuators or (is_mjcf and (robot.has_armature or robot.has_couplings)):
         settings.append(_JOINTS)
-    settings += [ARMATURE.bound(armatures=robot.joint_values("armature").tolist())] if unset else []
+    if unset:
+        settings.append(ARMATURE.bound(armatures=robot.joint_values("armature").tolist()))
     if is_mjcf:
         loops = [step("loops = model.GetConstraintIds()")] if robot.has_couplings else []
         settings += [LOST_ARMATURE, *loops, COUPLERS]

@@ -11,8 +11,9 @@ from harness.engines.mujoco import settings, suspects
 from harness.engines.setting import ModelFile, Script, Setting, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, LoadError, UnsupportedError
+from harness.formats.causes import FileCause
 from harness.formats.description import Format
-from harness.formats.fix import ANY_MESH, FILE_FORM, MISSING_ASSET, Fix
+from harness.formats.fix import Fix
 from harness.formats.mjcf.compiler import quiet_mujoco
 from harness.formats.mjcf.writer import connecting_links, write_mjcf
 from harness.formats.urdf.writer import write_urdf
@@ -43,7 +44,7 @@ class MuJoCo(Engine):
     @classmethod
     def tries(cls, fix: Fix, format_: Format) -> bool:
         if format_ is Format.MJCF:  # which means what MuJoCo makes of it
-            return fix.cause in (FILE_FORM, MISSING_ASSET, ANY_MESH)
+            return fix.cause in (FileCause.FILE_FORM, FileCause.MISSING_ASSET, FileCause.ANY_MESH)
         return super().tries(fix, format_)
 
     @classmethod
@@ -70,7 +71,9 @@ class MuJoCo(Engine):
                 is_free = model.jnt_type == int(mujoco.mjtJoint.mjJNT_FREE)
                 joints, self._free = np.flatnonzero(~is_free), np.flatnonzero(is_free)
                 names = [model.joint(joint).name for joint in joints]
-                self._mujoco, self._model, self._data = mujoco, model, mujoco.MjData(model)
+                self._mujoco = mujoco
+                self._model = model
+                self._data = mujoco.MjData(model)
         except EngineError as error:
             raise LoadError(str(error)) from None
         self._scope, self._own_step = scope, model.opt.timestep
@@ -124,7 +127,8 @@ class MuJoCo(Engine):
         for pose, position in zip(poses, q, strict=True):
             data.qpos[self._theirs] = position
             mujoco.mj_kinematics(model, data)
-            pose[:, :3, :3], pose[:, :3, 3] = data.xmat[bodies].reshape(-1, 3, 3), data.xpos[bodies]
+            pose[:, :3, :3] = data.xmat[bodies].reshape(-1, 3, 3)
+            pose[:, :3, 3] = data.xpos[bodies]
         return poses
 
     def rollout(
@@ -186,7 +190,8 @@ class MuJoCo(Engine):
                 for key in spec.keys:
                     spec.delete(key)
                 model = spec.compile()
-            data, torques = mujoco.MjData(model), []
+            data = mujoco.MjData(model)
+            torques = []
             for control in (-1e9, 1e9):
                 data.ctrl[:] = control
                 mujoco.mj_forward(model, data)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.setting import (
     Kind,
     ModelFile,
@@ -41,10 +42,10 @@ ALTERED_INERTIA = Setting(
     export_needs=False,
 )
 GRAVITY = Setting(
-    "gravity-default", "It assumes 9.81 m/s^2 along -z.", "spec.option.gravity = $gravity"
+    EngineCause.GRAVITY_DEFAULT, "It assumes 9.81 m/s^2 along -z.", "spec.option.gravity = $gravity"
 )
 ARMATURE = Setting(
-    "armature-unset",
+    EngineCause.ARMATURE_UNSET,
     "URDF cannot hold armature, so it has to be set on the model.",
     """
     for name, armature in $armatures.items():
@@ -73,13 +74,13 @@ _GENTLE_DAMPING = 200.0  # 1/s
 
 ROTORS = replace(
     ARMATURE,
-    id="rotor-inertia",
+    id=EngineCause.ROTOR_INERTIA,
     sentence="The engine does not read the armature that drake:rotor_inertia gives.",
     use=Use.REMEDY,
 )
 _FREE_ROOT = step("spec.worldbody.first_body().add_freejoint()")
 BASE_VELOCITY = Setting(
-    "base-velocity",
+    EngineCause.BASE_VELOCITY,
     "A free joint's speeds are linear in the world's axes, then angular in the body's.",
     """
     def base_velocity(rotation, linear, angular):  # its qvel, from velocities in the world's axes
@@ -133,7 +134,7 @@ def _disabling(flag: str) -> str:
 
 
 LIMITS = Setting(
-    "limit-forces",
+    EngineCause.LIMIT_FORCES,
     "mj_inverse and mj_step include joint-limit forces.",
     _disabling("LIMIT"),
     Kind.ISOLATION,
@@ -141,14 +142,14 @@ LIMITS = Setting(
     shows_in=Quantity.BEYOND_LIMITS,
 )
 CONTACTS = Setting(
-    "contact-forces",
+    EngineCause.CONTACT_FORCES,
     "mj_inverse and mj_step include contact forces, also between the base and its child.",
     _disabling("CONTACT"),
     Kind.ISOLATION,
     concerns_geometry=True,
 )
 EQUALITIES = Setting(
-    "equality-forces",
+    EngineCause.EQUALITY_FORCES,
     "Closed loops and other equality constraints add forces.",
     "model.eq_active0[[number for number in range(model.neq) if number not in $couplings]] = False",
     Kind.ISOLATION,
@@ -212,7 +213,7 @@ STIFF_FRICTION = Setting(
     stages=all_but(Stage.OWN_STEP),
 )
 NO_DAMPING = Setting(
-    "damping-in-inverse",
+    EngineCause.DAMPING_IN_INVERSE,
     "mj_inverse includes joint damping; rigid-body inverse dynamics does not.",
     _disabling("DAMPER"),
     Kind.ISOLATION,
@@ -243,19 +244,26 @@ def settings_for(file: ModelFile) -> list[Setting]:
     settings += _for_urdf(file) if is_urdf else [IMPLICIT_SERVOS, SHORTER_STEP]
     has_options = bool(file.document and file.document.root.children("mujoco/option"))
     explicit = is_urdf and not has_options and 0 < file.damping_rate < _GENTLE_DAMPING
-    settings += [EXPLICIT_DAMPING] if explicit else []
+    if explicit:
+        settings.append(EXPLICIT_DAMPING)
     settings.append(step("model = spec.compile()"))
-    settings += [BASE_VELOCITY] if robot.floating_links else []
+    if robot.floating_links:
+        settings.append(BASE_VELOCITY)
 
     settings += [*_for_flexes(file), LIMITS, CONTACTS]
     if has_options or (file.document and not is_urdf):
         settings += _for_what_is_left_out(file)
-    settings += [] if robot.is_bare_tree else [_TREE_ALONE]
-    settings += [] if explicit else [EXPLICIT_EULER]
+    if not robot.is_bare_tree:
+        settings.append(_TREE_ALONE)
+    if not explicit:
+        settings.append(EXPLICIT_EULER)
     has_friction = any(joint.friction for joint in robot.moving_joints)
-    settings += [_EXACT_SOLVER] if has_friction or robot.has_couplings else []
-    settings += [STIFF_FRICTION, _SLIDING, NO_FRICTION] if has_friction else []
-    settings += [NO_DAMPING] if any(joint.damping for joint in robot.moving_joints) else []
+    if has_friction or robot.has_couplings:
+        settings.append(_EXACT_SOLVER)
+    if has_friction:
+        settings += [STIFF_FRICTION, _SLIDING, NO_FRICTION]
+    if any(joint.damping for joint in robot.moving_joints):
+        settings.append(NO_DAMPING)
     return settings
 
 
@@ -269,11 +277,19 @@ def _for_urdf(file: ModelFile) -> list[Setting]:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
     if robot.has_armature and file.document is None:
         geared = (joint for joint in robot.moving_joints if joint.armature)
-        settings.append(ARMATURE.bound(armatures={one.name: float(one.armature) for one in geared}))
+        settings.append(
+            ARMATURE.bound(armatures={tendon.name: float(tendon.armature) for tendon in geared})
+        )
     if robot.actuators:  # only servos come this way: our validation's, and a USD stage's
         rows = [
-            (one.levers[0][0], one.gear, one.gain, one.bias, one.force_range)
-            for one in robot.actuators
+            (
+                actuator.levers[0][0],
+                actuator.gear,
+                actuator.gain,
+                actuator.bias,
+                actuator.force_range,
+            )
+            for actuator in robot.actuators
         ]
         settings.append(ACTUATORS.bound(actuators=rows))
     return [*settings, OWN_GRAVITY, ROTORS, forces.SPRINGS]

@@ -10,8 +10,9 @@ from harness.formats.fix import Cause, Place
 from harness.formats.xml_document import Node
 from harness.model.robot import Robot
 
+_ACROSS_BRANCHES = "tendon-across-branches"
 CAUSES = {
-    "tendon-across-branches": Cause(
+    _ACROSS_BRANCHES: Cause(
         "MuJoCo drops the part of a tendon's armature that joins different branches of the tree.",
         "Put the armature on the joints, if the coupling between them does not matter",
     ),
@@ -23,7 +24,7 @@ def suspects_in(evidence: Evidence) -> list[Suspect]:
     suspects = [*forces.rotor_suspects(evidence), *_unstable_servos(evidence)]
     if evidence.description.format is Format.SDF:  # it gets our URDF, which has no springs
         suspects += forces.suspects_in(evidence)
-    if places := forces.geared_tendons(evidence.robot, "tendon-across-branches"):
+    if places := forces.geared_tendons(evidence.robot, _ACROSS_BRANCHES):
         suspects.append(Suspect(places, revise=_within_branches))
     if document := evidence.description.document:
         root = document.root
@@ -38,7 +39,7 @@ def suspects_in(evidence: Evidence) -> list[Suspect]:
 
 def _within_branches(robot: Robot) -> Robot:
     return replace(
-        robot, tendons=tuple(replace(one, joins_branches=False) for one in robot.tendons)
+        robot, tendons=tuple(replace(tendon, joins_branches=False) for tendon in robot.tendons)
     )
 
 
@@ -49,7 +50,11 @@ def _unstable_servos(evidence: Evidence) -> list[Suspect]:
     stiffest = evidence.stiffest([])
 
     def places(cause: str, joint: str) -> tuple[Place, ...]:
-        own = [one for one in robot.actuators if one.has_feedback and joint in dict(one.levers)]
+        own = [
+            actuator
+            for actuator in robot.actuators
+            if actuator.has_feedback and joint in dict(actuator.levers)
+        ]
         own = [one for one in own if one.bias[2]] or own
         found = tuple(Place(cause, "actuator", one.name, one.file, one.line) for one in own)
         return found or (evidence.place(cause, "joint", joint),)

@@ -15,6 +15,7 @@ from harness.engines.newton import settings, suspects
 from harness.engines.setting import ModelFile, Script, Setting, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, MissingPackageError
+from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Fix
 from harness.formats.urdf.writer import write_urdf
@@ -27,8 +28,8 @@ from harness.model.frames import (
     rotation_from_quaternion,
 )
 from harness.model.inertia import Inertia
-from harness.model.parts import Joint, Link
-from harness.model.regroup import MASSLESS, SINGULAR
+from harness.model.parts import Joint, JointKind, Link
+from harness.model.regroup import Defect
 from harness.model.robot import Robot
 from harness.optional import captured_output, offline, require
 
@@ -56,7 +57,7 @@ class Newton(Engine):
     READS = (Format.URDF, Format.MJCF, Format.USD)
     VERIFIES = (Format.USD,)
     MESH_SUFFIXES = (".stl", "ASCII .stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
-    ACCEPTS = (MASSLESS, SINGULAR)
+    ACCEPTS = (Defect.MASSLESS, Defect.SINGULAR)
     SETTINGS, CAUSES = settings.ALL, suspects.CAUSES
     SINGLE_PRECISION = STEPS_NATIVELY = HAS_SERVO = True
     SERVO_SATURATES = False
@@ -80,7 +81,8 @@ class Newton(Engine):
         if mark.exists():
             return ()
         bob = Link("bob", Inertia(1.0, tensor=np.eye(3)))
-        robot, one = Robot("pendulum", (Link("base"), bob), (Joint("pin", "revolute", 0),)), [1.0]
+        robot = Robot("pendulum", (Link("base"), bob), (Joint("pin", JointKind.REVOLUTE, 0),))
+        one = [1.0]
 
         def leave_mark() -> None:
             with contextlib.suppress(OSError):
@@ -104,7 +106,7 @@ class Newton(Engine):
     @classmethod
     def tries(cls, fix: Fix, format_: Format) -> bool:
         # It keeps a root's pose, and would refuse a free joint under the body that this fix adds.
-        return fix.cause != "root-pose-dropped" and super().tries(fix, format_)
+        return fix.cause != FileCause.ROOT_POSE_DROPPED and super().tries(fix, format_)
 
     def _export(self, robot: Robot) -> tuple[Format, str]:
         return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is
@@ -128,7 +130,9 @@ class Newton(Engine):
         self._scope, self._solver = scope, scope["solver"]
         model = self._model = scope["model"]
         self._find_joints(scope["dofs"])
-        self._before, self._after, self._control = model.state(), model.state(), model.control()
+        self._before = model.state()
+        self._after = model.state()
+        self._control = model.control()
         self._rest = model.joint_q.numpy().copy()
         count, most = model.joint_dof_count, model.max_dofs_per_articulation
         self._terms = {
@@ -181,7 +185,7 @@ class Newton(Engine):
         blocks, gravity, coriolis = (term.numpy().astype(float) for term in self._terms.values())
         mass = np.zeros((len(gravity), len(gravity)))
         ends = (self._model.articulation_start.numpy(), self._model.articulation_end.numpy())
-        for block, start, end in zip(blocks, *(self._starts[one] for one in ends), strict=False):
+        for block, start, end in zip(blocks, *(self._starts[end] for end in ends), strict=False):
             mass[start:end, start:end] = block[: end - start, : end - start]
         return mass[np.ix_(self._speeds, self._speeds)], (gravity + coriolis)[self._speeds]
 

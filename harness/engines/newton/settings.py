@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
 from harness.formats.description import Format
 from harness.model.robot import STANDARD_GRAVITY
@@ -46,17 +47,19 @@ _IN_ORDER = step(
     """
 )
 ARMATURE = Setting(
-    "armature-unset",
+    EngineCause.ARMATURE_UNSET,
     "URDF cannot hold armature, so it has to be set on the model.",
     """
     for dof, armature in zip(dofs, $armatures):
         builder.joint_armature[dof] = armature
     """,
 )
-ROTORS = replace(ARMATURE, id="rotor-inertia", sentence=forces.ROTORS_UNREAD, use=Use.REMEDY)
+ROTORS = replace(
+    ARMATURE, id=EngineCause.ROTOR_INERTIA, sentence=forces.ROTORS_UNREAD, use=Use.REMEDY
+)
 LOST_ARMATURE = replace(
     ARMATURE,
-    id="armature-ignored",
+    id=EngineCause.ARMATURE_IGNORED,
     sentence="The engine's loader drops some of the armature (reflected motor inertia).",
     use=Use.REMEDY,
 )
@@ -70,7 +73,7 @@ LOST_DAMPING = Setting(
     use=Use.REMEDY,
 )
 COUPLINGS = Setting(
-    "mimic",
+    EngineCause.MIMIC,
     "The engine ignores the coupling between joints.",
     """
     joints = [numpy.searchsorted(builder.joint_qd_start, dof, "right").item() - 1 for dof in dofs]
@@ -109,13 +112,13 @@ STATED_INERTIA = Setting(
 )
 _FINALIZE = step("model = builder.finalize(**options)")
 GRAVITY = Setting(
-    "gravity-default",
+    EngineCause.GRAVITY_DEFAULT,
     "It assumes 9.81 m/s^2 downwards, unless the file gives a vector that it reads.",
     "model.set_gravity($gravity)",
 )
 _SOLVER = step("solver = newton.solvers.SolverFeatherstone(model)")
 LIMITS = Setting(
-    "limit-forces",
+    EngineCause.LIMIT_FORCES,
     "Stepping includes joint-limit forces.",
     """
     model.joint_limit_lower.fill_(-1e30)
@@ -146,7 +149,8 @@ def _places(file: ModelFile) -> Setting:
 
 
 def settings_for(file: ModelFile) -> list[Setting]:
-    robot, servos = file.robot, plain_servos(file.robot)
+    robot = file.robot
+    servos = plain_servos(file.robot)
     load = step(f"builder = newton.ModelBuilder()\n{_LOADERS[file.format]}")
     settings = [IMPORTS, load.spliced(variable=file.variable, floating=str(robot.free_root))]
     settings += [_places(file), ROTORS, LOST_ARMATURE, LOST_DAMPING, COUPLINGS, SPRINGS]

@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.engine import Engine, State, Stepped, with_digits_restored
 from harness.engines.physx import settings
 from harness.engines.setting import ModelFile, Script, Setting, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError
+from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Fix
-from harness.formats.urdf.fixes import FLOATING_WELDED
 from harness.formats.urdf.writer import write_urdf
 from harness.interface import Controller
 from harness.model.frames import Array, quaternion_from_rotation
@@ -57,7 +58,7 @@ class _Articulation:
 
 
 def _with_undamped_slides(robot: Robot) -> Robot:
-    joints = (replace(one, damping=0.0) if one.prismatic else one for one in robot.joints)
+    joints = (replace(joint, damping=0.0) if joint.prismatic else joint for joint in robot.joints)
     return replace(robot, joints=tuple(joints))
 
 
@@ -67,12 +68,12 @@ class PhysX(Engine):
     MESH_SUFFIXES = (".stl", "ASCII .stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
     SETTINGS = settings.ALL
     CAUSES = forces.CAUSES | {
-        "friction-ignored": forces.NO_FRICTION,
+        EngineCause.FRICTION_IGNORED: forces.NO_FRICTION,
         settings.UNDAMPED_SLIDES.id: Cause(
             "Damping becomes a drive, and on a slide that turns, a drive misreads the speed.",
             "Shorten the step, which the error grows with; the error after is without that damping",
         ),
-        "mimic": Cause(
+        EngineCause.MIMIC: Cause(
             "SAPIEN makes a coupling a stiff tendon that does work on the joints, or drops it.",
             "Servo each follower to its leader; the error after is without the coupling",
         ),
@@ -92,12 +93,15 @@ class PhysX(Engine):
 
     @classmethod
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        robot, uncoupled = evidence.robot, partial(Robot.with_joints, mimic=None)
+        robot = evidence.robot
+        uncoupled = partial(Robot.with_joints, mimic=None)
         suspects = [replace(one, revise=uncoupled) for one in forces.coupling_suspects(evidence)]
         if evidence.description.format is Format.URDF:
-            cause, names = settings.STATED_MASS.id, settings.links_filled_in(robot)
+            cause = settings.STATED_MASS.id
+            names = settings.links_filled_in(robot)
             places = tuple(evidence.place(cause, "link", name, "inertial") for name in names)
-            suspects += [Suspect(places, hangs_on_shapes=True)] if places else []
+            if places:
+                suspects.append(Suspect(places, hangs_on_shapes=True))
         cause = settings.UNDAMPED_SLIDES.id
         if slides := evidence.joints(cause, lambda one: one.prismatic and one.damping, "dynamics"):
             suspects.append(Suspect(slides, revise=_with_undamped_slides))
@@ -106,7 +110,7 @@ class PhysX(Engine):
 
     @classmethod
     def tries(cls, fix: Fix, format_: Format) -> bool:
-        return fix.cause == FLOATING_WELDED or super().tries(fix, format_)
+        return fix.cause == FileCause.FLOATING_WELDED or super().tries(fix, format_)
 
     @classmethod
     def isolates_the_tree(cls, robot: Robot, format_: Format) -> bool:
@@ -120,7 +124,8 @@ class PhysX(Engine):
         return Format.URDF, write_urdf(regrouped(robot)).text
 
     def _load(self, script: Script) -> None:
-        self._sapien, self._script = self.require(), script
+        self._sapien = self.require()
+        self._script = script
         self._scope, self._stepped = self._run(When.ONCE)
         self._require_floating(int(self._stepped.model.root.joint.type != "fixed"))
         self._wraps = np.array([joint.type == "revolute" for joint in self._scope["joints"]])
@@ -152,7 +157,8 @@ class PhysX(Engine):
 
     def _mass_at(self, q: Array) -> Array:
         """The inverse of the accelerations that a torque on each joint in turn gives."""
-        rest, mobility = np.zeros(len(q)), []
+        rest = np.zeros(len(q))
+        mobility = []
         for torque in _SHOVE * np.eye(len(q)):
             self._inert.set_state(q, rest)
             mobility.append(self._inert.step(torque, _BRIEF) / _SHOVE)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.setting import (
     Kind,
     ModelFile,
@@ -24,7 +25,7 @@ _CONFIG = step(
     """
 )
 GRAVITY = Setting(
-    "gravity-default",
+    EngineCause.GRAVITY_DEFAULT,
     "It assumes 9.81 m/s^2 along -z, whatever the file says.",
     "config.gravity = $gravity",
 )
@@ -55,7 +56,7 @@ STATED_MASS = Setting(
     use=Use.REMEDY,
     concerns_geometry=True,
 )
-UNCOUPLED = Setting("mimic", "", "builder.mimic_joint_records.clear()", use=Use.REMEDY)
+UNCOUPLED = Setting(EngineCause.MIMIC, "", "builder.mimic_joint_records.clear()", use=Use.REMEDY)
 _BUILD = step(
     """
     model = builder.build()
@@ -72,7 +73,7 @@ NO_FRICTION = Setting(
     """,
 )
 NO_LINK_DAMPING = Setting(
-    "link-damping",
+    EngineCause.LINK_DAMPING,
     "Every link is damped by 0.05.",
     """
     for link in model.links:
@@ -80,7 +81,7 @@ NO_LINK_DAMPING = Setting(
     """,
 )
 NO_SPEED_CLAMP = Setting(
-    "speed-clamp",
+    EngineCause.SPEED_CLAMP,
     "Joint speed is clamped at 100 rad/s, and a link is braked above 50 rad/s or 10 m/s.",
     """
     for joint in joints:
@@ -106,14 +107,16 @@ ITERATIONS = Setting(
     "model.solver_position_iterations = 255",
 )
 ARMATURE = Setting(
-    "armature-unset",
+    EngineCause.ARMATURE_UNSET,
     "URDF cannot hold armature, so it has to be set on the model.",
     """
     for name, armature in $armatures.items():
         model.find_joint_by_name(name).armature = [armature]
     """,
 )
-ROTORS = replace(ARMATURE, id="rotor-inertia", sentence=forces.ROTORS_UNREAD, use=Use.REMEDY)
+ROTORS = replace(
+    ARMATURE, id=EngineCause.ROTOR_INERTIA, sentence=forces.ROTORS_UNREAD, use=Use.REMEDY
+)
 _SERVOS = step(
     """
     def set_servos(controls):
@@ -124,7 +127,7 @@ _SERVOS = step(
     """
 )
 CONTACTS = Setting(
-    "contact-forces",
+    EngineCause.CONTACT_FORCES,
     "Stepping includes contact forces.",
     """
     for link in model.links:
@@ -139,7 +142,7 @@ _UNLIMITED = """
         joint.limit = [[-1e30, 1e30]] if numpy.isfinite(joint.limit).all() else joint.limit
 """
 LIMITS = Setting(
-    "limit-forces",
+    EngineCause.LIMIT_FORCES,
     "Stepping includes joint-limit forces.",
     _UNLIMITED,
     Kind.ISOLATION,

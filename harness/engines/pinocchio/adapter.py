@@ -31,7 +31,8 @@ class Pinocchio(Engine):
 
     @classmethod
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        robot, suspects = evidence.robot, forces.rotor_suspects(evidence)
+        robot = evidence.robot
+        suspects = forces.rotor_suspects(evidence)
         suspects += forces.lost_armature_suspects(evidence)
         couplings = forces.couplings_by_index(robot)
         suspects += forces.coupling_suspects(evidence, names=robot.joint_names, couplings=couplings)
@@ -48,9 +49,11 @@ class Pinocchio(Engine):
                 execute(script.at(*When), scope)
             model = self._model = scope["model"]
             self._free = [
-                one for one in model.joints[1:] if one.shortname() == "JointModelFreeFlyer"
+                joint for joint in model.joints[1:] if joint.shortname() == "JointModelFreeFlyer"
             ]
-            joints = (one for one in model.joints[1:] if one.shortname() != "JointModelFreeFlyer")
+            joints = (
+                joint for joint in model.joints[1:] if joint.shortname() != "JointModelFreeFlyer"
+            )
             # The joints of one MJCF body become a single joint, with one name.
             names = [model.names[joint.id] for joint in joints for _ in range(joint.nv)]
         except (ValueError, RuntimeError, IndexError, KeyError) as error:
@@ -72,7 +75,9 @@ class Pinocchio(Engine):
         return np.ascontiguousarray(self._configuration(q[:, self._ours]))
 
     def _each_state(self, function: Callable[..., Array], q: Array, qd: Array, x: Array) -> Array:
-        model, data, out = self._model, self._data, np.empty(q.shape)
+        model = self._model
+        data = self._data
+        out = np.empty(q.shape)
         for part in chunks(len(q)):
             rates = (np.ascontiguousarray(array[part, self._ours]) for array in (qd, x))
             rows = map(function, repeat(model), repeat(data), self.configuration(q[part]), *rates)

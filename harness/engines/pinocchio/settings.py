@@ -3,17 +3,18 @@
 from dataclasses import replace
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.setting import ModelFile, Setting, Use, step
 from harness.formats.description import Format
 from harness.model.robot import STANDARD_GRAVITY
 
 GRAVITY = Setting(
-    "gravity-default",
+    EngineCause.GRAVITY_DEFAULT,
     "It assumes 9.81 m/s^2 along -z, whatever the file says.",
     "model.gravity.linear = numpy.array($gravity)",
 )
 ARMATURE = Setting(
-    "armature-unset",
+    EngineCause.ARMATURE_UNSET,
     "URDF cannot hold armature, so it has to be set on the model.",
     """
     for name, armature in $armatures.items():
@@ -21,7 +22,7 @@ ARMATURE = Setting(
     """,
 )
 LOST_ARMATURE = Setting(
-    "armature-ignored",
+    EngineCause.ARMATURE_IGNORED,
     "The engine's MJCF loader drops some of the armature (reflected motor inertia).",
     "model.armature[joint_indices()] = $armatures",
     use=Use.REMEDY,
@@ -53,10 +54,12 @@ _FILE_ORDER = step(
         return [index for joint in joints for index in range(joint.idx_v, joint.idx_v + joint.nv)]
     """
 )
-ROTORS = replace(ARMATURE, id="rotor-inertia", sentence=forces.ROTORS_UNREAD, use=Use.REMEDY)
+ROTORS = replace(
+    ARMATURE, id=EngineCause.ROTOR_INERTIA, sentence=forces.ROTORS_UNREAD, use=Use.REMEDY
+)
 # Its own mimic joints come only from URDF, must follow an earlier joint, and have no `aba`.
 COUPLINGS = Setting(
-    "mimic",
+    EngineCause.MIMIC,
     "The engine ignores the coupling between joints.",
     """
     place = joint_indices($names)
@@ -73,7 +76,7 @@ COUPLINGS = Setting(
     builds_on=JOINT_ORDER.id,
 )
 BASE_VELOCITY = Setting(
-    "base-velocity",
+    EngineCause.BASE_VELOCITY,
     "A free flyer's speeds are linear, then angular, both in the body's axes.",
     """
     def base_velocity(rotation, linear, angular):  # from velocities in the world's axes

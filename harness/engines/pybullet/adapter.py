@@ -18,9 +18,9 @@ from harness.engines.pybullet import settings, suspects
 from harness.engines.setting import ModelFile, Script, Setting, Stage, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError
+from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Fix
-from harness.formats.urdf.fixes import FLOATING_WELDED
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.xml_document import Node
 from harness.interface import Controller
@@ -30,7 +30,7 @@ from harness.model.frames import (
     quaternion_from_rotation,
     rotation_from_quaternion,
 )
-from harness.model.regroup import MASSLESS, SINGULAR, light_links, regrouped
+from harness.model.regroup import Defect, light_links, regrouped
 from harness.model.robot import Robot
 from harness.optional import captured_output
 
@@ -54,7 +54,7 @@ class PyBullet(Engine):
     TITLE, MODULE, DISTRIBUTION = "PyBullet", "pybullet", "pybullet"
     READS = VERIFIES = (Format.URDF,)  # loadMJCF gives real arms no joints, and says nothing
     MESH_SUFFIXES = (".stl", ".obj", ".dae", ".vtk")
-    ACCEPTS = (MASSLESS, SINGULAR)
+    ACCEPTS = (Defect.MASSLESS, Defect.SINGULAR)
     SETTINGS = settings.ALL
     CAUSES = suspects.CAUSES
     STEPS_NATIVELY = HAS_SERVO = True
@@ -70,7 +70,7 @@ class PyBullet(Engine):
 
     @classmethod
     def tries(cls, fix: Fix, format_: Format) -> bool:
-        return fix.cause == FLOATING_WELDED or super().tries(fix, format_)
+        return fix.cause == FileCause.FLOATING_WELDED or super().tries(fix, format_)
 
     @classmethod
     def has_own_step_for(cls, robot: Robot) -> bool:
@@ -249,7 +249,8 @@ class PyBullet(Engine):
         to_link = [
             _pose(*bullet.getDynamicsInfo(body, i, **on)[3:5]).inverse() for i in (-1, *links)
         ]
-        base, poses = _pose(*bullet.getBasePositionAndOrientation(body, **on)), []
+        base = _pose(*bullet.getBasePositionAndOrientation(body, **on))
+        poses = []
         for position in q:
             self._set_state(position, 0 * position)
             states = bullet.getLinkStates(body, links, computeForwardKinematics=True, **on)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.setting import (
     Kind,
     ModelFile,
@@ -46,12 +47,12 @@ NO_MOTORS = Setting(
     """,
 )
 NO_LINK_DAMPING = Setting(
-    "link-damping",
+    EngineCause.LINK_DAMPING,
     "Every link is damped by 0.04 when stepping.",
     "p.changeDynamics(body, -1, linearDamping=0, angularDamping=0)",
 )
 NO_SPEED_CLAMP = Setting(
-    "speed-clamp",
+    EngineCause.SPEED_CLAMP,
     "Joint speed is clamped at 100 rad/s.",
     "p.changeDynamics(body, -1, maxJointVelocity=1e30)",
     shows_in=Quantity.FAST_STEPPING,
@@ -63,7 +64,7 @@ SMALLER_STEP = Setting(
     use=Use.REMEDY,
 )
 FRICTION = Setting(
-    "friction-ignored",
+    EngineCause.FRICTION_IGNORED,
     "PyBullet ignores the file's joint friction.",
     """
     p.setPhysicsEngineParameter(numSolverIterations=2000, solverResidualThreshold=1e-30)
@@ -81,7 +82,7 @@ _JOINTS = step(
     """
 )
 GEARS = Setting(
-    "mimic",
+    EngineCause.MIMIC,
     "The engine ignores the coupling between joints.",
     """
     p.setPhysicsEngineParameter(numSolverIterations=2000, solverResidualThreshold=1e-30)
@@ -135,7 +136,7 @@ SERVO_STEP = Setting(
     shows_in=Quantity.STABILITY,
 )
 BASE_VELOCITY = Setting(
-    "base-velocity",
+    EngineCause.BASE_VELOCITY,
     "A base's pose and velocity are those of its inertial frame, not of its link's.",
     """
     def base_velocity(rotation, linear, angular):  # for resetBaseVelocity, from the link frame's

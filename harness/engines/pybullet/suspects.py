@@ -1,10 +1,12 @@
 """What PyBullet cannot do with a robot, and what an exported URDF must do for it."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 
 from harness.engines import forces
+from harness.engines.causes import EngineCause
 from harness.engines.pybullet.settings import DEFAULT_STEP, FRICTION, SCALED_INERTIAS, SMALLER_STEP
 from harness.engines.suspect import Evidence, Suspect
 from harness.formats.description import Format
@@ -12,6 +14,7 @@ from harness.formats.fix import Cause
 from harness.formats.urdf.geometry import read_origin
 from harness.formats.urdf.writer import set_inertial
 from harness.formats.xml_document import Node
+from harness.model.cutting import with_first_joints
 from harness.model.inertia import Inertia
 from harness.model.names import unused_name
 from harness.model.robot import Robot
@@ -19,10 +22,11 @@ from harness.model.robot import Robot
 # Bullet's state arrays have 128 places, for links and for positions. The base takes 7 positions.
 MAX_JOINTS, MAX_MOVING_JOINTS = 127, 121
 
-CAUSES = {
+_TOO_MANY_JOINTS = "too-many-joints"
+CAUSES: dict[str, Cause] = {
     **forces.CAUSES,
-    "no-armature": forces.NO_ARMATURE,
-    "too-many-joints": Cause(
+    EngineCause.NO_ARMATURE: forces.NO_ARMATURE,
+    _TOO_MANY_JOINTS: Cause(
         "PyBullet's state arrays hold 121 moving joints, and 127 with the fixed ones.",
         "Simulate a part of the robot; the error after is that of the first joints that fit",
     ),
@@ -48,9 +52,9 @@ def suspects_in(evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
         place = evidence.place(SCALED_INERTIAS.id, "link", heaviest.name, "inertial/inertia")
         suspects.append(Suspect((place,), hangs_on_digits=True))
     if (count := joints_that_fit(robot)) < len(robot.joints):
-        place = evidence.place("too-many-joints", "joint", robot.joints[count].name)
+        place = evidence.place(_TOO_MANY_JOINTS, "joint", robot.joints[count].name)
         suspects.append(
-            Suspect((place,), revise=lambda x: x.with_first_joints(count), first_joints=count)
+            Suspect((place,), revise=partial(with_first_joints, count=count), first_joints=count)
         )
     stiffest = evidence.stiffest([*fixes, *suspects])
     if (rate := stiffest.damping_rate) * DEFAULT_STEP > 2:

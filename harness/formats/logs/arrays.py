@@ -19,11 +19,11 @@ def read_npz(path: Path) -> Sheet:
         (arrays[key].astype(str).tolist() for key in _NAMES if _is_text(arrays, key)), []
     )
     numeric = {key: one for key, one in arrays.items() if one.dtype.kind in "iufM" and one.size}
-    lengths = [len(one.squeeze()) for one in numeric.values() if one.squeeze().ndim == 1]
-    rows = max(lengths or [max(one.shape, default=0) for one in numeric.values()], default=0)
+    lengths = [len(array.squeeze()) for array in numeric.values() if array.squeeze().ndim == 1]
+    rows = max(lengths or [max(array.shape, default=0) for array in numeric.values()], default=0)
     columns: dict[str, Array] = {}
     for key, one in numeric.items():
-        if one.ndim == 2 and len(one) != rows == one.shape[1]:
+        if one.ndim == 2 and len(one) != rows and one.shape[1] == rows:
             one = one.T
         if one.ndim == 1 and len(one) == rows:
             columns[key] = one

@@ -41,7 +41,9 @@ def _topic(reader: Any, path: Path, wanted: str | None) -> str:
 
 
 def _sheet(reader: Any, path: Path, topic: str, headings: Headings) -> Sheet:
-    messages, origin, unstamped = Messages(path), None, 0
+    messages = Messages(path)
+    origin = None
+    unstamped = 0
     connections = [connection for connection in reader.connections if connection.topic == topic]
     for number, (connection, received, raw) in enumerate(reader.messages(connections), start=1):
         state = reader.deserialize(raw, connection.msgtype)
@@ -51,8 +53,9 @@ def _sheet(reader: Any, path: Path, topic: str, headings: Headings) -> Sheet:
         # A simulation's clock starts at zero, so only a second zero shows that there is none.
         if not stamp and number == 1:
             first_received, origin = received, 0
-        unstamped += not stamp
-        if not stamp and unstamped == number > 1:
+        if not stamp:
+            unstamped += 1
+        if number > 1 and unstamped == number:
             stamp = received - first_received
         values = {
             word: getattr(state, word).tolist() for word in ("position", "velocity", "effort")

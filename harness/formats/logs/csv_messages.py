@@ -49,12 +49,16 @@ def _numbers(cells: Sequence[str]) -> list[float]:
 def _ros2(cells: list[str]) -> Record:
     if not is_ros2_row(cells):
         raise ValueError("is not a JointState, as the first row is")
-    (names, rest), values = _names_and_rest(cells[3:]), {}
-    for word in _FIELDS:  # an empty array is one empty cell
+    names, rest = _names_and_rest(cells[3:])
+    values = {}
+    for word in _FIELDS:
         if not rest:
             raise ValueError(f"has no {word} for its joints: {listed(names, 12)}")
-        count = len(names) if rest[0] else 0
-        values[word], rest = _numbers(rest[:count]), rest[count or 1 :]
+        if rest[0]:
+            values[word] = _numbers(rest[: len(names)])
+            rest = rest[len(names) :]
+        else:  # an empty array is one empty cell
+            values[word], rest = [], rest[1:]
     if any(rest):
         raise ValueError(f"has more values than its joints take: {listed(names, 12)}")
     return f"{cells[0]}{cells[1]:0>9}", names, values
@@ -76,7 +80,8 @@ def _rostopic(header: list[str], first: list[str]) -> Form:
             names, rest = own[:count], own[count:]
         else:
             names, rest = _names_and_rest(cells[places["field.name0"] :])
-        size, rest = len(names), rest if len(cells) == len(header) else list(filter(None, rest))
+            rest = list(filter(None, rest))
+        size = len(names)
         fields = words if len(rest) == size * len(words) else _FIELDS[: len(rest) // (size or 1)]
         if not names or len(rest) != size * len(fields):
             raise ValueError(
@@ -90,13 +95,17 @@ def _rostopic(header: list[str], first: list[str]) -> Form:
     return Form(note, "t [ns]", parse)
 
 
-def is_rostopic(header: list[str]) -> bool:
+def _is_rostopic(header: list[str]) -> bool:
     return "field.name0" in map(str.lower, header)
 
 
 def _listed(cell: str) -> list[str]:
     inside = re.sub(r"^\w*\(?\s*(?:'d',)?\s*[\[(]|[\])]+$", "", cell.strip())  # or array('d', [..])
     return [one.strip("'\"") for one in re.split(r"[,;\s]+", inside) if one]
+
+
+def _alone(cell: str) -> list[str]:
+    return [cell] if cell else []
 
 
 def _time_place(header: list[str], headings: Headings) -> int | None:
@@ -106,6 +115,8 @@ def _time_place(header: list[str], headings: Headings) -> int | None:
 
 
 def is_header(cells: list[str], headings: Headings) -> bool:
+    if _is_rostopic(cells):
+        return True
     return any(map(whole_quantity, cells[:200])) and _time_place(cells[:200], headings) is not None
 
 
@@ -119,19 +130,20 @@ def _by_whole_quantities(header: list[str], first: list[str], headings: Headings
     name = next((place for place, text in enumerate(header) if _NAME_HEADING.fullmatch(text)), None)
     if time is None or not places or len(first) <= max(places):
         return None
-    has_lists = any(len(_listed(first[place])) > 1 or "[" in first[place] for place in places)
-    has_lists &= not all(is_number(first[place]) for place in places)  # with decimal commas
+    samples = [first[place] for place in places]
+    are_numbers = all(map(is_number, samples))  # whose decimal commas would pass for lists
+    has_lists = not are_numbers and any(len(_listed(cell)) > 1 or "[" in cell for cell in samples)
     if name is None and not has_lists:
         return None
 
     def parse(cells: list[str]) -> Record:
         if len(cells) < len(header):
             raise ValueError(f"has {len(cells)} cells, but the header has {len(header)}")
-        split = _listed if has_lists else lambda cell: [cell] if cell else []
+        split = _listed if has_lists else _alone
         values = {word: _numbers(split(cells[place])) for place, word in places.items()}
         count = max(map(len, values.values()))
         names = [str(j + 1) for j in range(count)] if name is None else split(cells[name])
-        return cells[time], [f"axis{one}" if one.isdecimal() else one for one in names], values
+        return cells[time], [f"axis{name}" if name.isdecimal() else name for name in names], values
 
     order = "in the robot's order" if name is None else f"named by {header[name]!r}"
     shape = "a list of joints in each cell" if has_lists else "one row for each joint and time"
@@ -144,33 +156,34 @@ def form_of(file: CsvFile, headings: Headings) -> Form | None:
     if file.header_line is None:
         note = "read as a JointState from ros2 topic echo, by the joints' names, with header stamps"
         return Form(note, "t [ns]", _ros2) if is_ros2_row(first) else None
-    if is_rostopic(file.header) and len(first) == len(file.header):
+    if _is_rostopic(file.header) and len(first) == len(file.header):
         return _rostopic(file.header, first)
     return _by_whole_quantities(file.header, first, headings)
 
 
 def read_records(file: CsvFile, form: Form, headings: Headings) -> Sheet:
-    messages, clock = Messages(file.path), None
+    messages = Messages(file.path)
+    clock = None
     for line, cells in _rows(file):
         try:
             stamp, names, values = form.parse(cells)
             stamp = stamp.replace(",", ".")
             clock = clock or Clock(stamp)
-            try:
-                time = clock.since_origin(stamp)
-            except ValueError:
-                raise ValueError(
-                    f"has the time {stamp[:40]!r}, which is no number or date"
-                ) from None
-            messages.add(time, names, values)
+            messages.add(_time(stamp, clock), names, values)
         except ValueError as error:
             raise InputError.at(file.path, line, str(error)) from None
-    dated = clock and clock.reads_dates
-    sheet = messages.sheet(
-        "t [s]" if dated else form.time_heading, clock.origin if clock else 0, headings
-    )
+    clock = clock or Clock()
+    time_heading = "t [s]" if clock.reads_dates else form.time_heading
+    sheet = messages.sheet(time_heading, clock.origin, headings)
     sheet.notes.insert(0, form.note)
     return sheet
+
+
+def _time(stamp: str, clock: Clock) -> float:
+    try:
+        return clock.since_origin(stamp)
+    except ValueError:
+        raise ValueError(f"has the time {stamp[:40]!r}, which is no number or date") from None
 
 
 def _rows(file: CsvFile) -> Iterator[tuple[int, list[str]]]:

@@ -61,7 +61,8 @@ class CsvFile(Sheet):
 
     def _find_header(self, lines: list[str], is_header: CellTest) -> bool:
         for number, line in enumerate(lines[:_HEADER_WITHIN], start=1):
-            for self._delimiter in _DELIMITERS:
+            for delimiter in _DELIMITERS:
+                self._delimiter = delimiter
                 if is_header(cells := self._cells(line.lstrip("#%"), number)):
                     self.header, self.header_line, self._skipped = cells, number, number
                     if "field.header.stamp" in cells and cells[0] == "time":
@@ -71,20 +72,25 @@ class CsvFile(Sheet):
 
     def _find_rows(self, lines: list[str], is_row: CellTest) -> None:
         for number, line in enumerate(lines[:_HEADER_WITHIN], start=1):
-            for self._delimiter in _DELIMITERS:
-                cells = self._cells(line, number)
-                if line.lstrip().startswith(_COMMENT_MARKS) or not is_row(cells):
-                    continue
-                self._skipped = number - 1
-                self.header = [
-                    f"column {place + 1}" if cell else "" for place, cell in enumerate(cells)
-                ]
-                for above in (one for one in range(number - 1, 0, -1) if lines[one - 1].strip()):
-                    names = self._cells(lines[above - 1].lstrip("#%"), above)
-                    if len(names) == len(cells):
-                        self.header, self.header_line = names, above
-                    break
-                return
+            if line.lstrip().startswith(_COMMENT_MARKS):
+                continue
+            for delimiter in _DELIMITERS:
+                self._delimiter = delimiter
+                if is_row(cells := self._cells(line, number)):
+                    self._skipped = number - 1
+                    self._name_columns(cells, lines[: number - 1])
+                    return
+
+    def _name_columns(self, first_row: list[str], lines_above: list[str]) -> None:
+        self.header = [
+            f"column {number}" if cell else "" for number, cell in enumerate(first_row, start=1)
+        ]
+        written = [number for number, line in enumerate(lines_above, start=1) if line.strip()]
+        if written:
+            last = written[-1]
+            names = self._cells(lines_above[last - 1].lstrip("#%"), last)
+            if len(names) == len(first_row):
+                self.header, self.header_line = names, last
 
     def _find_units(self, line: str) -> None:
         cells = self._cells(line.lstrip("#%"), self._skipped + 1)
@@ -114,7 +120,8 @@ class CsvFile(Sheet):
         values: Array = np.empty((0, len(columns)))
         lines: Array = np.empty(0, np.int32)
         for first_line, block in self._blocks():
-            part = self._plain(block, first_line, columns) or self._any(block, first_line, columns)
+            part = self._at_once(block, first_line, columns)
+            part = part or self._row_by_row(block, first_line, columns)
             for whole, own in zip((values, lines), part, strict=True):
                 count = len(whole)  # it grows in place, so there are never two copies
                 whole.resize((count + len(own), *whole.shape[1:]), refcheck=False)
@@ -149,7 +156,9 @@ class CsvFile(Sheet):
                     cause = f"has more rows than the limit of {MAX_ROWS:,}"
                     raise InputError.at(self.path, None, cause)
 
-    def _plain(self, block: str, first_line: int, columns: list[int]) -> tuple[Array, Array] | None:
+    def _at_once(
+        self, block: str, first_line: int, columns: list[int]
+    ) -> tuple[Array, Array] | None:
         """The fast way, for a block of nothing but full rows; None if it is anything else."""
         if not block.strip() or any(mark in block for mark in ('"', *_COMMENT_MARKS)):
             return None
@@ -185,12 +194,11 @@ class CsvFile(Sheet):
             self._marks["."] = first_line + int((values[:, 1:] % 1 > 0).any(axis=1).argmax())
         return values, np.arange(first_line, first_line + len(lines))
 
-    def _any(self, block: str, first_line: int, columns: list[int]) -> tuple[Array, Array]:
+    def _row_by_row(self, block: str, first_line: int, columns: list[int]) -> tuple[Array, Array]:
         rows, lines, (time, *places) = [], [], columns
         for line, cells in self._rows_in(block, first_line):
-            short = len(cells) <= max(columns) or (
-                len(cells) < len(self.header) and self.header[-1]
-            )
+            lacks_the_last = len(cells) < len(self.header) and self.header[-1]
+            short = len(cells) <= max(columns) or lacks_the_last
             if short or any(cells[len(self.header) :]):
                 hint = "" if short else "; are decimal commas splitting them?"
                 cause = f"has {len(cells)} cells, but the header has {len(self.header)}{hint}"

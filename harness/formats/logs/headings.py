@@ -52,10 +52,12 @@ def readings(heading: str) -> Iterator[tuple[str, str]]:
     """The ways to split it into a name and a unit."""
     if bracketed := _WITH_UNIT.fullmatch(heading):
         name, inside = bracketed.groups()
-        yield from () if inside.isdecimal() else [(name, inside)]
+        if not inside.isdecimal():
+            yield name, inside
     for cut in re.finditer(r"[_\s/]", heading):  # q1_deg, qd1_deg_s, q1/deg
         unit = re.sub(r"_(per_)?", "/", heading[cut.end() :])
-        yield from [(heading[: cut.start()], unit)] if is_unit(unit) else []
+        if is_unit(unit):
+            yield heading[: cut.start()], unit
 
 
 def whole_quantity(heading: str) -> tuple[str, str] | None:
@@ -103,7 +105,11 @@ class Headings:
         """By place. A joint0 that the robot lacks shows that joint1 is not its joint1 either."""
         found = {place: one for place, text in enumerate(header) if (one := self.meaning(text))}
         shapes = {place: re.sub(r"\d+", "#", header[place]) for place in found}
-        zeros = {shapes[place]: one for place, one in found.items() if one[1:3] == (None, 0)}
+        zeros = {
+            shapes[place]: meaning
+            for place, meaning in found.items()
+            if meaning.joint is None and meaning.number == 0
+        }
         for place, meaning in found.items():
             if shapes[place] in zeros and meaning.number is not None:
                 found[place] = zeros[shapes[place]]._replace(number=meaning.number)
@@ -113,10 +119,12 @@ class Headings:
         heading = heading[:200]
         if sunrise := _SUNRISE.fullmatch(heading):
             rank = Rank.MEASURED if sunrise[2] == "Msr" else Rank.DESIRED
-            quantity, family = "q" if sunrise[1] == "Q" else "tau", heading.partition("[")[0]
+            quantity = "q" if sunrise[1] == "Q" else "tau"
+            family = heading.partition("[")[0]
             return Meaning(quantity, None, int(sunrise[3]), "", rank, family)
         found = []
-        for name, unit in (*(() if heading in self._exact else readings(heading)), (heading, "")):
+        with_units = [] if heading in self._exact else list(readings(heading))
+        for name, unit in [*with_units, (heading, "")]:
             if meaning := self._named(name):
                 found.append(meaning._replace(unit=unit))
         return min(found, key=lambda meaning: meaning.rank, default=None)
@@ -132,13 +140,14 @@ class Headings:
             own = by_number.quantity if by_number else ""  # one named q1 has its position there
             number = by_number.number if by_number else None
             return Meaning("q" if own == "q" and words[0] == "q" else self._bare, joint, number)
-        by_name = self._by_name(words, self._joints) or self._by_name(words, self._ends, 1)
+        by_name = self._by_name(words, self._joints, Rank.PLAIN)
+        by_name = by_name or self._by_name(words, self._ends, Rank.GUESSED)
         if by_name and by_number:
             return by_name._replace(number=by_number.number)
         return by_name or by_number
 
     def _by_name(
-        self, words: tuple[str, ...], joints: dict[tuple[str, ...], int], doubt: int = 0
+        self, words: tuple[str, ...], joints: dict[tuple[str, ...], int], at_best: Rank
     ) -> Meaning | None:
         for length in range(min(len(words), 12), 0, -1):
             for start in range(len(words) - length, -1, -1):
@@ -146,13 +155,13 @@ class Headings:
                     continue
                 before, after = list(words[:start]), list(words[start + length :])
                 side = after if any(word in _QUANTITY_OF for word in after) else before
-                named = [word for word in side if word in _QUANTITY_OF][-1:]
-                for word in named:
-                    side.remove(word)
+                named = [word for word in side if word in _QUANTITY_OF]
+                if named:
+                    side.remove(named[-1])
                 if set(after) - _MEASURED - _DESIRED or _OTHER_THINGS.intersection(before):
                     continue
-                rank = _rank([*before, *after], Rank.GUESSED if doubt or not named else Rank.PLAIN)
-                quantity = _QUANTITY_OF[named[0]] if named else self._bare
+                rank = _rank([*before, *after], at_best if named else Rank.GUESSED)
+                quantity = _QUANTITY_OF[named[-1]] if named else self._bare
                 return Meaning(quantity, joint, None, "", rank, " ".join([*before, *after]))
         return None
 

@@ -68,13 +68,15 @@ class _Chooser:
             if source.columns
         }
         self.layout = self._with_time()
-        self._desired = False
+        self._positions_are_desired = False
         for quantity in sorted(WORDS, key=lambda name: name != main):
             self._add(quantity)
         if not self.layout.columns.get(main):
             raise ValueError(self._not_found(f"the joints' {NAMES[main]}"))
         used = {one.place for own in self.layout.columns.values() for one in own.values()}
-        used |= {self.layout.time.place, self.layout.nanoseconds or -1}
+        used.add(self.layout.time.place)
+        if self.layout.nanoseconds is not None:
+            used.add(self.layout.nanoseconds)
         if ignored := [text for index, text in enumerate(header) if text and index not in used]:
             self.layout.notes.append(f"ignored columns: {listed(ignored, 8)}")
 
@@ -108,11 +110,11 @@ class _Chooser:
         if "t" in self._claimed:
             if len(places := self._claimed["t"]) not in (1, 2):
                 raise ValueError("--columns: t takes one column, or seconds and nanoseconds")
-            return Layout(self._column(places[0], "t"), (*places, None)[1])
+            return Layout(self._column(places[0], "t"), places[1] if len(places) == 2 else None)
         families = self._families("t")
-        stamped = [one for one in families if self._standing(one)[0] is Rank.MEASURED]
+        stamped = [family for family in families if self._standing(family)[0] is Rank.MEASURED]
         if len(stamped) > 1 and len(stamped) < len(families):  # of several topics
-            families = [one for one in families if one not in stamped]
+            families = [family for family in families if family not in stamped]
         if not families:
             raise ValueError(self._not_found("the time"))
         first, *others = families[0]
@@ -120,13 +122,15 @@ class _Chooser:
             settled = option(f"t={self._header[first]}")
             raise ValueError(f"{self._same(first, others[0])}; choose one, as in {settled}")
         own = self._meanings[first]
-        halves = (
-            place
-            for place, meaning in self._meanings.items()
-            if (meaning.quantity, meaning.family) == (NANOSECONDS, own.family) and own.rank
-        )
-        layout = Layout(self._column(first, "t"), next(halves, None))
-        if own.rank or len(families) > 1:
+        layout = Layout(self._column(first, "t"))
+        if own.rank is not Rank.PLAIN:
+            halves = (
+                place
+                for place, meaning in self._meanings.items()
+                if meaning.quantity == NANOSECONDS and meaning.family == own.family
+            )
+            layout.nanoseconds = next(halves, None)
+        if own.rank is not Rank.PLAIN or len(families) > 1:
             names = (self._header[one] for one in (first, layout.nanoseconds) if one is not None)
             layout.notes.append(f"time is from {' and '.join(names)}")
         return layout
@@ -146,20 +150,21 @@ class _Chooser:
             }
 
     def _likeliest(self, quantity: str) -> list[int]:
-        best, *others = self._families(quantity) or [[]]
-        if not best:
+        if not (families := self._families(quantity)):
             return []
+        best, *others = families
         rank = self._standing(best)[0]
-        if rank is Rank.DESIRED and quantity in ("qd", "qdd") and not self._desired:
+        if rank is Rank.DESIRED and quantity in ("qd", "qdd") and not self._positions_are_desired:
             return []  # they are not the derivatives of what was measured
-        if rivals := [one for one in others if self._standing(one) == self._standing(best)]:
+        if rivals := [other for other in others if self._standing(other) == self._standing(best)]:
             choices = (option(f"{quantity}={self._pattern(one)}") for one in (best, *rivals))
             raise ValueError(
                 f"several sets of columns could be the {NAMES[quantity]}. The headings are "
                 f"{listed(self._header, 30)}. Choose with {' or '.join(choices)}"
             )
-        self._desired |= rank is Rank.DESIRED and quantity == "q"
-        if rank or others:
+        if rank is Rank.DESIRED and quantity == "q":
+            self._positions_are_desired = True
+        if rank is not Rank.PLAIN or others:
             how = ", which are desired and not measured" if rank is Rank.DESIRED else ""
             instead = f", not {listed(map(self._pattern, others), 2)}" if others else ""
             self.layout.notes.append(
@@ -182,13 +187,14 @@ class _Chooser:
         if told and any(meaning.joint is None for meaning in meanings):
             return dict(zip(range(self._robot.dof), places, strict=False))
         numbers = [meaning.number for meaning in meanings if meaning.joint is None]
-        from_zero, found = 0 in numbers, dict[int, int]()
+        from_zero = 0 in numbers
+        found = dict[int, int]()
         if numbers:
             self._refuse_unread_names(quantity)
         for place, meaning in zip(places, meanings, strict=True):
             joint = meaning.joint
             if joint is None and meaning.number is not None:
-                joint = meaning.number - (not from_zero)
+                joint = meaning.number if from_zero else meaning.number - 1
             if joint is None or joint >= self._robot.dof:
                 continue
             if (other := found.setdefault(joint, place)) != place:
@@ -201,7 +207,7 @@ class _Chooser:
         return found
 
     def _refuse_unread_names(self, quantity: str) -> None:
-        for heading in filter(_NAME_COLUMN.fullmatch, self._header):
+        if heading := next(filter(_NAME_COLUMN.fullmatch, self._header), None):
             raise ValueError(
                 f"column {heading!r} names a joint, so the numbered columns may be in any order. "
                 f"List them in the robot's order ({listed(self._robot.joint_names, 8)}), as in "

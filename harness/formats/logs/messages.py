@@ -52,7 +52,8 @@ class Messages:
             seen = listed(dict.fromkeys(name.rpartition("/")[0] for name in series), 12)
             cause = f"names none of the robot's joints, but {seen}" if seen else "has no records"
             raise InputError.at(self._path, None, cause)
-        stamps = series[min(known, key=lambda name: (known[name] or 0, -len(series[name][0])))][0]
+        leading = min(known, key=lambda name: (known[name] or 0, -len(series[name][0])))
+        stamps, _ = series[leading]
         columns = {time_heading: stamps}
         resampled: dict[str, None] = {}
         for name, (own, values) in series.items():
@@ -60,7 +61,8 @@ class Messages:
                 columns[name] = values
             else:
                 columns[name] = np.interp(stamps, own, values)
-                resampled |= {name.rpartition("/")[0]: None} if name in known else {}
+                if name in known:
+                    resampled |= {name.rpartition("/")[0]: None}
         sheet = ArraySheet(self._path, columns, origin)
         if resampled:
             sheet.notes.append(
@@ -79,11 +81,11 @@ class Messages:
                     parts.setdefault(f"{name}/{word}", []).append((stamps, column))
         series = {}
         for heading, own in parts.items():
-            stamps, column = (
-                own[0] if len(own) == 1 else map(np.concatenate, zip(*own, strict=True))
-            )
-            order = (
-                np.argsort(stamps, kind="stable") if (np.diff(stamps) < 0).any() else slice(None)
-            )
-            series[heading] = stamps[order], column[order]
+            stamps, column = own[0]  # not copied, if it is all that there is
+            if len(own) > 1:
+                stamps, column = map(np.concatenate, zip(*own, strict=True))
+            if (np.diff(stamps) < 0).any():
+                order = np.argsort(stamps, kind="stable")
+                stamps, column = stamps[order], column[order]
+            series[heading] = stamps, column
         return series

@@ -29,9 +29,7 @@ class Motion:
     """It holds only the joints that were logged; `states` gives all."""
 
     t: Array  # (rows,) s, never decreasing
-    logged: tuple[
-        Signal, Signal, Signal
-    ]  # positions, speeds and accelerations (rows, logged joints)
+    logged: tuple[Signal, Signal, Signal]  # q, qd and qdd (rows, logged joints)
     spread: Array  # (logged joints, n): from those to all
     rest: Array  # (n,): each joint's position when those are zero
     tau: Array | None = None  # (rows, sensed joints), as logged
@@ -70,7 +68,8 @@ class Motion:
 
     def derived_otherwise(self, rows: slice) -> "Motion":
         """These rows, differentiated in another fair way, which shows what that is worth."""
-        t, known = self.t[rows], [values[rows] for values in self.logged[: 3 - self.derived]]
+        t = self.t[rows]
+        known = [values[rows] for values in self.logged[: 3 - self.derived]]
         if self.cutoff:
             curve = smoothing.smoothed(t, known[-1], 1.3 * self.cutoff)
         else:
@@ -90,10 +89,9 @@ def read_motion(path: Path, robot: Robot, options: LogOptions | None = None) -> 
     settle_units(series, robot)
     spread, rest = _completion(series, robot, options)
     known = [series.values["q"]]
-    while (
-        len(known) < 3
-        and (values := _for_logged_joints(series, ("qd", "qdd")[len(known) - 1], robot)) is not None
-    ):
+    for quantity in ("qd", "qdd"):
+        if (values := _for_logged_joints(series, quantity, robot)) is None:
+            break
         known.append(values)
     motion = Motion(series.t, (known[0],) * 3, spread, rest, start=series.start)
     if len(known) < 3:
@@ -101,16 +99,16 @@ def read_motion(path: Path, robot: Robot, options: LogOptions | None = None) -> 
     else:
         motion = replace(motion, logged=(known[0], known[1], known[2]), cutoff=options.smooth)
     sensed = series.joints.get("tau", [])
-    if sensed and (
-        lacking := [robot.joint_names[j] for j in series.joints["q"] if j not in sensed]
-    ):
+    lacking = [robot.joint_names[joint] for joint in series.joints["q"] if joint not in sensed]
+    if sensed and lacking:
         series.notes.append(f"it has no torque for {listed(lacking)}")
     tau = series.values.get("tau")
     return replace(motion, tau=tau, sensed=tuple(sensed), notes=tuple(series.notes))
 
 
 def _for_logged_joints(series: Series, quantity: str, robot: Robot) -> Array | None:
-    own, wanted = series.joints.get(quantity, []), series.joints["q"]
+    own = series.joints.get(quantity, [])
+    wanted = series.joints["q"]
     if lacking := [robot.joint_names[joint] for joint in wanted if joint not in own]:
         if own:
             series.notes.append(
@@ -123,13 +121,16 @@ def _for_logged_joints(series: Series, quantity: str, robot: Robot) -> Array | N
 
 def _completion(series: Series, robot: Robot, options: LogOptions) -> tuple[Array, Array]:
     """A joint that is not logged follows one that it is coupled to, or is held."""
-    logged, names, coupling = series.joints["q"], robot.joint_names, coupling_of(robot)
+    logged = series.joints["q"]
+    names = robot.joint_names
+    coupling = coupling_of(robot)
     for name in options.lock:
         if name not in names:
             raise InputError(f"--lock: {unknown_name('joint', name, names)}")
         if names.index(name) in logged:
             raise series.error(None, f"--lock: {name} is in the log, so it cannot be held")
-    spread, rest = np.eye(robot.dof)[logged], np.zeros(robot.dof)
+    spread = np.eye(robot.dof)[logged]
+    rest = np.zeros(robot.dof)
     following, held = [], []
     for free, column in zip(coupling.free, coupling.basis.T, strict=True):
         group = np.flatnonzero(column).tolist()
@@ -164,7 +165,8 @@ def _differentiated(
 ) -> Motion:
     t, source = motion.t, known[-1]
     missing = ("qd", "qdd")[len(known) - 1 :]
-    order, names = len(missing), " and ".join(missing)
+    order = len(missing)
+    names = " and ".join(missing)
     if (count := np.count_nonzero(np.diff(t)) + 1) < 4:
         raise series.error(None, f"needs 4 rows or more, at different times, to derive {names}")
     if len(known) == 1:
@@ -175,7 +177,8 @@ def _differentiated(
     said = f"{names} not in the file: differentiated from {('q', 'qd')[len(known) - 1]}"
     if cutoff is None and not smoothing.is_noisy(t[sample], source[sample], order):
         series.notes.append(f"{said} by splines, as it shows no noise")
-        curve, noise = smoothing.interpolated(t, source), 0.0
+        curve = smoothing.interpolated(t, source)
+        noise = 0.0
     else:
         if cutoff and cutoff > (highest := 0.5 / smoothing.usual_step(t)):
             raise series.error(

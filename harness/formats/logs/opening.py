@@ -52,11 +52,11 @@ def open_log(path: Path, headings: Headings, options: LogOptions) -> Sheet:
     for mark, name in _BINARY.items():
         if start.startswith(mark):
             raise InputError.at(path, None, f"is {name}. Logs are read as CSV, .npz or ROS bags")
-    first_bytes(path, 0, MAX_BYTES)
-    tests = (
-        lambda cells: is_header(cells, headings) or csv_messages.is_rostopic(cells),
-        lambda cells: csv_messages.is_header(cells, headings),
-    )
-    file = CsvFile(path, lambda cells: any(test(cells) for test in tests), csv_messages.is_ros2_row)
+    first_bytes(path, 0, MAX_BYTES)  # refuses a larger file
+
+    def is_any_header(cells: list[str]) -> bool:
+        return is_header(cells, headings) or csv_messages.is_header(cells, headings)
+
+    file = CsvFile(path, is_any_header, csv_messages.is_ros2_row)
     form = csv_messages.form_of(file, headings)
     return csv_messages.read_records(file, form, headings) if form else file

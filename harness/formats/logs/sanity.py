@@ -1,6 +1,7 @@
 """Catch a log in other units than it seems to be, before it gives torques that look plausible."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ _CRAWL = 0.02  # rad/s or m/s: nobody logs an arm that never moves faster
 _LONG_STEP = 0.5  # s
 
 
+class _SpeedRatio(NamedTuple):
+    joint: int
+    factor: float  # the logged speed over the true one
+    mismatch: float  # their difference, relative to the true one
+    travel: float  # rad or m
+
+
 def settle_units(series: Series, robot: Robot) -> None:
     """Corrects what the log itself proves, and refuses what it only makes unlikely."""
     _settle_angles(series, robot)
@@ -30,7 +38,7 @@ def settle_units(series: Series, robot: Robot) -> None:
     if ratio is None:
         _refuse_a_crawl(series)
         return None
-    joint, factor, mismatch = ratio
+    joint, factor, mismatch, _ = ratio
     for unit, size in _TIME_UNITS.items():
         if not series.knows_time_unit and math.isclose(factor, size, rel_tol=0.2):
             series.t, series.start = series.t / size, series.start / size
@@ -58,7 +66,8 @@ def _settle_angles(series: Series, robot: Robot) -> None:
     if any(heading.startswith("axisQ") for heading in series.sheet.header) and unmarked:
         # KUKA's recorder writes either unit, and does not say which.
         in_degrees = peaks.max() > math.pi
-        q[:, unmarked] /= _DEGREES if in_degrees else 1
+        if in_degrees:
+            q[:, unmarked] /= _DEGREES
         unit = "degrees" if in_degrees else "radians"
         series.notes.append(f"angles reach {peaks.max():.3g}, so they are read as {unit}")
         series.unmarked = []
@@ -89,17 +98,18 @@ def _settle_angles(series: Series, robot: Robot) -> None:
 def busiest_rows(q: Array, count: int) -> slice:
     """The stretch of so many rows in which the joints travel farthest."""
     starts = range(0, max(1, len(q) - count // 2), count)
-    travel = (np.abs(np.diff(q[one : one + count : 20], axis=0)).sum() for one in starts)
+    travel = (np.abs(np.diff(q[start : start + count : 20], axis=0)).sum() for start in starts)
     start = starts[int(np.argmax(list(travel)))]
     return slice(start, start + count)
 
 
-def _speed_ratio(series: Series, robot: Robot) -> tuple[int, float, float] | None:
-    """For the joint where they differ most: logged speed over true, and their relative mismatch.
+def _speed_ratio(series: Series, robot: Robot) -> _SpeedRatio | None:
+    """For the joint where the logged speed differs most from its positions' own.
 
     None if there are no speeds, or if the rows are no smooth motion to hold them against.
     """
-    rows, found = busiest_rows(series.values["q"], _ROWS), []
+    rows = busiest_rows(series.values["q"], _ROWS)
+    found = []
     t = series.t[rows]
     for column, joint in enumerate(series.joints.get("qd", ())):
         if joint not in series.joints["q"]:
@@ -114,11 +124,12 @@ def _speed_ratio(series: Series, robot: Robot) -> tuple[int, float, float] | Non
             true, logged = (np.diff(one[::lag])[unbroken] for one in (q, covered))
             if true.any():
                 mismatch = float(np.linalg.norm(logged - true) / np.linalg.norm(true))
-                found.append((joint, float(logged @ true / (true @ true)), mismatch, np.ptp(q)))
+                factor = float(logged @ true / (true @ true))
+                found.append(_SpeedRatio(joint, factor, mismatch, float(np.ptp(q))))
     # A joint that only creeps, as under load, says little.
-    widest = max((one[3] for one in found), default=0.0)
-    moving = (one[:3] for one in found if one[3] > max(1e-3, 0.02 * widest))
-    return max(moving, key=lambda one: one[2], default=None)
+    widest = max((ratio.travel for ratio in found), default=0.0)
+    moving = (ratio for ratio in found if ratio.travel > max(1e-3, 0.02 * widest))
+    return max(moving, key=lambda ratio: ratio.mismatch, default=None)
 
 
 def _unwrapped(q: Array) -> Array:
@@ -149,7 +160,8 @@ def _refuse_a_crawl(series: Series) -> None:
     steps = np.diff(series.t)
     if series.knows_time_unit or "qdd" in series.values or len(steps) < 8 or not steps.any():
         return
-    step, q = float(np.median(steps[steps > 0])), series.values["q"]
+    step = float(np.median(steps[steps > 0]))
+    q = series.values["q"]
     rows = q[busiest_rows(q, _ROWS)]
     fastest = np.abs(np.diff(rows, axis=0)).max() / step
     if step >= _LONG_STEP and 0 < fastest < _CRAWL and np.ptp(rows, axis=0).max() > 1e-3:

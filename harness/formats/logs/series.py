@@ -40,11 +40,9 @@ def read_series(path: Path, robot: Robot, main: str, options: LogOptions) -> Ser
     """Time, `main` for some joints at least, and whichever other quantities are there."""
     sheet = open_log(path, Headings(robot.joint_names, bare=main), options)
     try:
-        given = (
-            _unheaded(sheet, robot, main) | dict(options.columns)
-            if _lacks_headings(sheet, options)
-            else options.columns
-        )
+        given = dict(options.columns)
+        if _lacks_headings(sheet, options):
+            given = _unheaded(sheet, robot, main) | given
         layout = layout_of(sheet.header, sheet.units, robot, main, given)
         factors = _factors(layout, sheet.header, robot)
     except ValueError as error:
@@ -56,7 +54,8 @@ def read_series(path: Path, robot: Robot, main: str, options: LogOptions) -> Ser
     _set_time(series, layout)
     start = 0
     for quantity, columns in layout.columns.items():
-        values = rows.values[:, start : (start := start + len(columns))]
+        values = rows.values[:, start : start + len(columns)]
+        start += len(columns)
         values *= factors[quantity]
         _add(series, quantity, columns, values, robot)
     if main not in series.values:
@@ -72,7 +71,8 @@ def _lacks_headings(sheet: Sheet, options: LogOptions) -> bool:
 
 def _unheaded(sheet: Sheet, robot: Robot, main: str) -> dict[str, Source]:
     """Only a time and one column for each joint can be read in just one way."""
-    count, n = sum(map(bool, sheet.header)), robot.dof
+    count = sum(map(bool, sheet.header))
+    n = robot.dof
     if count == n + 1:
         sheet.notes.append(f"it has no header: read as time, then the {NAMES[main]} in order")
         return {"t": Source("1", ""), main: Source(f"2-{count}", "")}
@@ -99,12 +99,11 @@ def _factors(layout: Layout, header: list[str], robot: Robot) -> dict[str, list[
             factors.setdefault(quantity, []).append(factor := to_si(quantity, unit, slides))
         except ValueError as error:
             raise ValueError(f"column {header[place]!r}: {error}") from None
-        for other, also_slides, beside in every if factor != 1 and quantity != "t" else ():
-            if (
-                (other == "tau") == (quantity == "tau")
-                and also_slides == slides
-                and not beside.unit
-            ):
+        if factor == 1 or quantity == "t":
+            continue
+        for other, also_slides, beside in every:
+            is_alike = (other == "tau") == (quantity == "tau") and also_slides == slides
+            if is_alike and not beside.unit:
                 raise ValueError(
                     f"column {header[place]!r} is in {unit} but {header[beside.place]!r} has no "
                     f"unit; give it one, in its heading or as in {option(f'{other}=:UNIT')}"
@@ -132,7 +131,8 @@ def _set_time(series: Series, layout: Layout) -> None:
     series.knows_time_unit = bool(unit)
     # An output repeats stamps that it can print exactly, and counts any others from the first.
     counted = rows.is_dated or (rows.origin * size > 1e6 and (size != 1 or layout.nanoseconds))
-    series.notes += ["times are counted from the first row"] if counted else []
+    if counted:
+        series.notes.append("times are counted from the first row")
     series.t = (stamps - stamps[0] if counted else stamps) * size
     series.start = 0.0 if counted else rows.origin * size
     if (steps < 0).any():

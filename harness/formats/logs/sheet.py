@@ -47,7 +47,9 @@ class ArraySheet(Sheet):
 
     def __init__(self, path: Path, columns: dict[str, Array], origin: int = 0) -> None:
         super().__init__(path)
-        self.header, self._columns, self._origin = list(columns), list(columns.values()), origin
+        self.header = list(columns)
+        self._columns = list(columns.values())
+        self._origin = origin
 
     def read(self, time: int, places: Sequence[int]) -> Rows:
         stamps, origin = self._columns[time], self._origin

@@ -76,7 +76,8 @@ def interpolated(t: Array, values: Array, degree: int = 5) -> Curve:
     """A spline through every row."""
     from scipy.interpolate import make_interp_spline
 
-    firsts, pieces = list(range(0, len(t), _ROWS_AT_ONCE)), []
+    firsts = list(range(0, len(t), _ROWS_AT_ONCE))
+    pieces = []
     for start in firsts:
         around = slice(max(0, start - _SPLINE_MEMORY), start + _ROWS_AT_ONCE + _SPLINE_MEMORY)
         zero = t[around][0]
@@ -88,7 +89,9 @@ def interpolated(t: Array, values: Array, degree: int = 5) -> Curve:
 
 def smoothed(t: Array, values: Array, cutoff: float) -> Curve:
     """What lies below the cut-off (Hz)."""
-    firsts, pieces, step = [], [], usual_step(t)
+    firsts = []
+    pieces = []
+    step = usual_step(t)
     for start, around in _stretches(t, cutoff):
         zero = t[around][0]
         firsts.append(start)

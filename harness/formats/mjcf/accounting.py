@@ -6,8 +6,15 @@ import numpy as np
 
 from harness.formats.unread import Unread, unread_parts
 from harness.formats.xml_document import Node
+from harness.model.shapes import ShapeKind
 
-SHAPES = {2: "sphere", 3: "capsule", 5: "cylinder", 6: "box", 7: "mesh"}  # mjtGeom
+SHAPES = {  # by mjtGeom
+    2: ShapeKind.SPHERE,
+    3: ShapeKind.CAPSULE,
+    5: ShapeKind.CYLINDER,
+    6: ShapeKind.BOX,
+    7: ShapeKind.MESH,
+}
 
 _POSE = "pos quat axisangle euler xyaxes zaxis"
 # Anything not named here is listed. Attributes that only steer the compiler are kept in its result.

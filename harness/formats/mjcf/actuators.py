@@ -57,7 +57,8 @@ def _scaled(ends: Array, factor: float) -> Array:
 
 def _force_range(model: Any, actuator: int) -> Array:
     """The least and the most force at rest. Any law but gain times input may reach its clamp."""
-    mujoco, options = require("mujoco"), model.opt
+    mujoco = require("mujoco")
+    options = model.opt
     off, dynamics = mujoco.mjtDisableBit, mujoco.mjtDyn
     if is_switched_off(model, actuator):
         return np.zeros(2)
@@ -89,7 +90,8 @@ def _reached_indirectly(model: Any, actuators: Any) -> set[int]:
     """The degrees of freedom that an equality couples, or that a tendon's or site's motor pulls."""
     if not model.nactuator or not (len(actuators) or model.neq):
         return set()
-    mujoco, model = require("mujoco"), copy.copy(model)
+    mujoco = require("mujoco")
+    model = copy.copy(model)
     model.opt.jacobian = mujoco.mjtJacobian.mjJAC_DENSE
     model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
     data = mujoco.MjData(model)

@@ -18,7 +18,8 @@ def assembled(document: Document, outer: frozenset[Path] = frozenset()) -> Docum
 
     An asset that exists is named by its absolute path, so the tree can be saved anywhere.
     """
-    whole, folder = document.copy(), document.path.absolute().parent
+    whole = document.copy()
+    folder = document.path.absolute().parent
     _inline_includes(whole)
     _anchor_assets(whole)
     outer |= {document.path.resolve()}
@@ -66,7 +67,8 @@ def asset_folders(root: Node) -> dict[str, str]:
 
 def _anchor_assets(whole: Document) -> None:
     """MuJoCo looks in the main model's asset folder, and only then beside an included file."""
-    folders, stripped = asset_folders(whole.root), False
+    folders = asset_folders(whole.root)
+    stripped = False
     for compiler in whole.root.children("compiler[@strippath]"):
         stripped = compiler.get("strippath") == "true"
         compiler.set("strippath", "false")  # it would undo the anchoring

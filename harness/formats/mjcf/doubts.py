@@ -11,9 +11,8 @@ from harness.errors import HarnessError
 from harness.formats.mjcf.compiler import Compiled, compile_mjcf, quiet_mujoco
 from harness.formats.xml_document import Document, Node, written
 from harness.model.doubt import (
-    ANGLE_UNITS,
-    VISUAL_MASS,
     Doubt,
+    WarningId,
     look_like_degrees,
     look_like_radians,
 )
@@ -22,6 +21,7 @@ from harness.model.regroup import moving_groups
 from harness.model.robot import Robot
 
 Tree = Callable[[Compiled], tuple[list[Link], list[Joint]]]
+_FORM = ("size", "pos", "fromto")
 
 
 def doubts_in(whole: Document, compiled: Compiled, robot: Robot, tree: Tree) -> Iterator[Doubt]:
@@ -54,16 +54,20 @@ def _angles(whole: Document, compiled: Compiled, robot: Robot, tree: Tree) -> It
         for body, node in compiled.body_nodes.items()
         if nodes.intersection([node, *node.children("geom"), *node.children("inertial")])
     ]
-    (node, key, _), copy = odd[0], whole.copy()
+    (node, key, _) = odd[0]
+    copy = whole.copy()
     for twin, own_key, values in list(_odd_angles(copy.root, in_degrees)):
         twin.set(own_key, written(values))
     likely, unit = ("radians", "degrees") if in_degrees else ("degrees", "radians")
     doubt = Doubt(
-        ANGLE_UNITS, "link", tuple(names or ["world"]),
+        WarningId.ANGLE_UNITS,
+        "link",
+        tuple(names or ["world"]),
         f'{key}="{node.get(key)}" is probably {likely}, but is read as {unit}.',
         f'Write it in {unit}, or set <compiler angle="{likely[:-1]}"/>',
-        file=node.file, line=node.line,
-    )  # fmt: skip
+        file=node.file,
+        line=node.line,
+    )
     try:
         yield doubt.leading_to(robot.links, robot.joints, *tree(compile_mjcf(copy)))
     except HarnessError:
@@ -76,10 +80,12 @@ def _ranges_in_radians(robot: Robot) -> Iterator[Doubt]:
             lower, upper = map(math.degrees, joint.limits)
             if upper - lower > 0.3 and max(-lower, upper) < 6.5:
                 yield Doubt(
-                    ANGLE_UNITS, "joint", (joint.name,),
+                    WarningId.ANGLE_UNITS,
+                    "joint",
+                    (joint.name,),
                     f'range="{lower:.6g} {upper:.6g}" is probably radians, but is read as degrees.',
                     'Write it in degrees, or set <compiler angle="radian"/>',
-                )  # fmt: skip
+                )
 
 
 def _weighing_visuals(spec: Any, body: Any) -> list[Any]:
@@ -104,9 +110,6 @@ def _weighing_visuals(spec: Any, body: Any) -> list[Any]:
     ]
 
 
-_FORM = ("size", "pos", "fromto")
-
-
 def _visual_masses(compiled: Compiled, robot: Robot, tree: Tree) -> Iterator[Doubt]:
     def suspects(spec: Any) -> dict[str, list[Any]]:
         always = spec.compiler.inertiafromgeom == mujoco.mjtInertiaFromGeom.mjINERTIAFROMGEOM_TRUE
@@ -128,8 +131,10 @@ def _visual_masses(compiled: Compiled, robot: Robot, tree: Tree) -> Iterator[Dou
     ):
         if anchor and link.name in found and (extra := link.inertia.mass - likely.inertia.mass) > 0:
             yield Doubt(
-                VISUAL_MASS, "link", (link.name,),
+                WarningId.VISUAL_MASS,
+                "link",
+                (link.name,),
                 f"A visual geom adds {extra:.3g} kg to {likely.inertia.mass:.3g} kg.",
                 'Give visual geoms mass="0", or give the body an <inertial>',
                 inertias={link.name: likely.inertia},
-            )  # fmt: skip
+            )

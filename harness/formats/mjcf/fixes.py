@@ -10,19 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.formats.fix import (
-    ANY_MESH,
-    EXTENSION_REFUSED,
-    GEOMETRY_REFUSED,
-    MESH_FORMAT,
-    MISSING_ASSET,
-    UNNAMED,
-    Cause,
-    Draft,
-    Fix,
-    Place,
-    element_removals,
-)
+from harness.formats.causes import FileCause
+from harness.formats.fix import Cause, Draft, Fix, Place, element_removals
 from harness.formats.mjcf.assembly import exists, missing_assets, stand_in_for
 from harness.formats.mjcf.compiler import Compiled, compile_mjcf
 from harness.formats.mjcf.reader import back_to_zero, joints_of, pose_of
@@ -30,50 +19,49 @@ from harness.formats.xml_document import Document, Node, written
 from harness.model.frames import Transform, quaternion_from_rotation
 from harness.model.inertia import Inertia
 
-GENERATED_BODIES = "generated-bodies"
 _OR_URDF = ", or give the engine a URDF export"
 
-CAUSES = {
-    "include-ignored": Cause(
+CAUSES: dict[str, Cause] = {
+    FileCause.INCLUDE_IGNORED: Cause(
         "The engine's loader does not follow <include>.", f"Put the model in one file{_OR_URDF}"
     ),
-    "defaults-misread": Cause(
+    FileCause.DEFAULTS_MISREAD: Cause(
         "The engine's loader does not apply <default> classes as MuJoCo does.",
         f"Write the attributes on each element{_OR_URDF}",
     ),
-    "section-order": Cause(
+    FileCause.SECTION_ORDER: Cause(
         "The engine's loader reads only the first section of each kind, and in the file's order.",
         f"Merge the sections, with <worldbody> after those that it uses{_OR_URDF}",
     ),
-    "unnamed-bodies": Cause(
+    FileCause.UNNAMED_BODIES: Cause(
         "The engine's loader gives these bodies one name, and then takes them for one body.",
         f"Name them{_OR_URDF}",
     ),
-    "orientation-misread": Cause(
+    FileCause.ORIENTATION_MISREAD: Cause(
         "The engine's loader turns this body another way than MuJoCo does.",
         f"Write its orientation as a unit quat{_OR_URDF}",
     ),
-    "inertia-misread": Cause(
+    FileCause.INERTIA_MISREAD: Cause(
         "The engine's loader does not derive this body's inertia as MuJoCo does.",
         f"Write the <inertial> that MuJoCo computes{_OR_URDF}",
     ),
-    "joint-reference": Cause(
+    FileCause.JOINT_REFERENCE: Cause(
         "The engine's loader does not shift a joint's zero by its ref.",
         f"Draw the body at position zero{_OR_URDF}",
     ),
-    "several-joints": Cause(
+    FileCause.SEVERAL_JOINTS: Cause(
         "The engine's loader misplaces the joints of a body that has several.",
         "Give the engine a URDF export, which has a link for each joint",
     ),
-    "root-pose-dropped": Cause(
+    FileCause.ROOT_POSE_DROPPED: Cause(
         "The engine's loader drops the position and orientation of the outermost body.",
         f"Put it inside a body that has neither{_OR_URDF}",
     ),
-    "several-roots": Cause(
+    FileCause.SEVERAL_ROOTS: Cause(
         "The engine's loader reads only the first body of <worldbody>.",
         f"Put them all inside one body{_OR_URDF}",
     ),
-    GENERATED_BODIES: Cause(
+    FileCause.GENERATED_BODIES: Cause(
         "The engine's loader misreads a model whose bodies these elements make or place.",
         "Give the engine a URDF export",
     ),
@@ -91,7 +79,9 @@ def mjcf_fixes(whole: Document, name: str) -> list[Fix]:
     """For an assembled document. In the order in which they apply, which is the narrowest first."""
     root, fixes = whole.root, []
     if not root.get("model"):
-        fixes.append(Fix((Place.at(UNNAMED, root),), lambda draft: draft.root.set("model", name)))
+        fixes.append(
+            Fix((Place.at(FileCause.UNNAMED, root),), lambda draft: draft.root.set("model", name))
+        )
     fixes += _asset_fixes(root)
     fixes += _structure_fixes(root)
     fixes += _body_fixes(root, compile_mjcf(whole), placed_by_parents=not generators(whole))
@@ -104,8 +94,8 @@ def mjcf_fixes(whole: Document, name: str) -> list[Fix]:
     ]
     assets = [(node, None) for node in root.children("asset/*") if node.tag != "model"]
     others = [(node, None) for node in root.children("*") if node.tag not in _SECTIONS]
-    removals = element_removals(GEOMETRY_REFUSED, [*assets, *shapes])
-    removals += element_removals(EXTENSION_REFUSED, others, concerns_geometry=False)
+    removals = element_removals(FileCause.GEOMETRY_REFUSED, [*assets, *shapes])
+    removals += element_removals(FileCause.EXTENSION_REFUSED, others, concerns_geometry=False)
     # Removals find their elements where the file has them, so they apply before any is moved.
     return [*removals, *fixes]
 
@@ -116,7 +106,7 @@ def without_meshes(whole: Document, only_missing: bool) -> Fix:
     def edit(draft: Draft) -> None:
         stand_in_for(draft[asset] for asset in assets)
 
-    return Fix((Place(ANY_MESH),), edit, exported=False, concerns_geometry=True)
+    return Fix((Place(FileCause.ANY_MESH),), edit, exported=False, concerns_geometry=True)
 
 
 def generators(whole: Document) -> list[Node]:
@@ -130,7 +120,7 @@ def _asset_fixes(root: Node) -> Iterator[Fix]:
         stand_in_for(draft[asset] for asset in assets)
 
     if missing := missing_assets(root):
-        place = Place.at(MISSING_ASSET, missing[0])
+        place = Place.at(FileCause.MISSING_ASSET, missing[0])
         yield Fix((place,), partial(stand_ins, missing), exported=False, concerns_geometry=True)
     by_suffix: dict[str, list[Node]] = {}
     for mesh in root.children(".//asset/mesh[@file]"):
@@ -139,7 +129,7 @@ def _asset_fixes(root: Node) -> Iterator[Fix]:
     for suffix, meshes in by_suffix.items():
         yield Fix(
             tuple(
-                Place.at(MESH_FORMAT, mesh, "<mesh>", Path(mesh.attrib["file"]).name)
+                Place.at(FileCause.MESH_FORMAT, mesh, "<mesh>", Path(mesh.attrib["file"]).name)
                 for mesh in meshes
             ),
             partial(stand_ins, meshes),
@@ -157,7 +147,7 @@ def _structure_fixes(root: Node) -> Iterator[Fix]:
         node for node in root.descendants() if node.file != root.file and node not in attached
     ]
     if included:
-        place = Place("include-ignored", "included file", str(included[0].file), root.file)
+        place = Place(FileCause.INCLUDE_IGNORED, "included file", str(included[0].file), root.file)
         yield Fix((place,), _inline, concerns_geometry=True)
     sections = [node for node in root.children("*") if node.tag in _SECTIONS]
     ranks = [_SECTIONS.index(node.tag) for node in sections]
@@ -168,10 +158,12 @@ def _structure_fixes(root: Node) -> Iterator[Fix]:
     ]
     if odd:
         yield Fix(
-            (Place.of_element("section-order", odd[0]),), _merge_sections, concerns_geometry=True
+            (Place.of_element(FileCause.SECTION_ORDER, odd[0]),),
+            _merge_sections,
+            concerns_geometry=True,
         )
     if defaults := root.children("default"):
-        place = Place.of_element("defaults-misread", defaults[0])
+        place = Place.of_element(FileCause.DEFAULTS_MISREAD, defaults[0])
         yield Fix((place,), _apply_defaults, concerns_geometry=True)
 
 
@@ -243,17 +235,17 @@ def _body_fixes(root: Node, compiled: Compiled, placed_by_parents: bool) -> Iter
         return Fix(places, apply, f"body {places[0].name}", concerns_geometry=True)
 
     if unnamed := [body for body, node in bodies.items() if not node.get("name")]:
-        yield fix("unnamed-bodies", _write_name, *unnamed)
+        yield fix(FileCause.UNNAMED_BODIES, _write_name, *unnamed)
     for body, node in bodies.items():
         if placed_by_parents and not node.attrib.keys().isdisjoint(_ORIENTATIONS):
-            yield fix("orientation-misread", _write_pose, body)
+            yield fix(FileCause.ORIENTATION_MISREAD, _write_pose, body)
     options = [
         node
         for node in root.children("compiler")
         if not node.attrib.keys().isdisjoint(_INERTIA_OPTIONS)
     ]
     if options and bodies:  # they act on every body, so no body can be mended alone
-        every = fix("inertia-misread", _write_inertial, *bodies)
+        every = fix(FileCause.INERTIA_MISREAD, _write_inertial, *bodies)
 
         def without_options(draft: Draft) -> None:
             every.edit(draft)
@@ -261,16 +253,16 @@ def _body_fixes(root: Node, compiled: Compiled, placed_by_parents: bool) -> Iter
                 for option in _INERTIA_OPTIONS:
                     compiler.attrib.pop(option, None)
 
-        place = Place.of_element("inertia-misread", options[0])
+        place = Place.of_element(FileCause.INERTIA_MISREAD, options[0])
         yield Fix((place,), without_options, concerns_geometry=True)
     else:
-        yield from (fix("inertia-misread", _write_inertial, body) for body in bodies)
+        yield from (fix(FileCause.INERTIA_MISREAD, _write_inertial, body) for body in bodies)
     for body in bodies if placed_by_parents else ():
         own = joints_of(model, body)
         if len(own) > 1:
-            yield fix("several-joints", _body_for_each_joint, body)
+            yield fix(FileCause.SEVERAL_JOINTS, _body_for_each_joint, body)
         elif own and model.qpos0[model.jnt_qposadr[own[0]]]:
-            yield fix("joint-reference", _body_for_each_joint, body)
+            yield fix(FileCause.JOINT_REFERENCE, _body_for_each_joint, body)
 
 
 def _set_pose(node: Node, pose: Transform) -> None:
@@ -298,10 +290,12 @@ def _write_inertial(node: Node, model: Any, body: int) -> None:
 
 def _body_for_each_joint(node: Node, model: Any, body: int) -> None:
     """Nest a body for each joint, each drawn at that joint's zero. The innermost has the mass."""
-    joints, name = node.children("joint"), model.body(body).name
+    joints = node.children("joint")
+    name = model.body(body).name
     content = [child for child in node.children("*") if child not in joints]
     node[:] = []
-    carrier, frame = node, pose_of(model.body_pos[body], model.body_quat[body])
+    carrier = node
+    frame = pose_of(model.body_pos[body], model.body_quat[body])
     for joint, index in zip(joints, joints_of(model, body), strict=True):
         if joint is not joints[0]:
             carrier.set("name", f"{name} before {model.joint(index).name}")
@@ -320,8 +314,8 @@ def _root_fixes(root: Node) -> Iterator[Fix]:
     placed = [
         node for node in outermost[:1] if not node.attrib.keys().isdisjoint(("pos", *_ORIENTATIONS))
     ]
-    causes = [("several-roots", body) for body in outermost[1:]]
-    causes = causes or [("root-pose-dropped", body) for body in placed]
+    causes = [(FileCause.SEVERAL_ROOTS, body) for body in outermost[1:]]
+    causes = causes or [(FileCause.ROOT_POSE_DROPPED, body) for body in placed]
     if causes:
         places = (Place.at(cause, body, "body", body.get("name", "")) for cause, body in causes)
         yield Fix(tuple(places), _under_one_body)

@@ -94,7 +94,8 @@ def _read_tendons(model: Any, places: list[dict[str, Any]], found: Mechanism) ->
         if not (levers := _levers(model, number)):
             spatial.append(name)
             continue
-        rubbing += [name] if model.tendon_frictionloss[number] else []
+        if model.tendon_frictionloss[number]:
+            rubbing.append(name)
         own = np.flatnonzero(on_tendon & (model.actuator_trnid[:, 0] == number))
         squares = model.actuator_gear[model.actuator_outadr[own], 0] ** 2
         armature = float(model.tendon_armature[number] + squares @ model.actuator_armature[own])
@@ -106,8 +107,10 @@ def _read_tendons(model: Any, places: list[dict[str, Any]], found: Mechanism) ->
             found.tendons.append(
                 Tendon(name, levers, armature, damping, stiffness, (lower, upper), **place)
             )
-    found.left_out += [f"the spatial tendons {listed(spatial)}"] if spatial else []
-    found.left_out += [f"the friction of the tendons {listed(rubbing)}"] if rubbing else []
+    if spatial:
+        found.left_out.append(f"the spatial tendons {listed(spatial)}")
+    if rubbing:
+        found.left_out.append(f"the friction of the tendons {listed(rubbing)}")
 
 
 def is_switched_off(model: Any, actuator: int) -> bool:
@@ -159,7 +162,8 @@ def span(ends: Any, limited: object) -> tuple[float, float]:
 
 
 def _transmission(model: Any, actuator: int) -> Levers:
-    kinds, target = require("mujoco").mjtTrn, model.actuator_trnid[actuator, 0]
+    kinds = require("mujoco").mjtTrn
+    target = model.actuator_trnid[actuator, 0]
     if model.actuator_trntype[actuator] in (int(kinds.mjTRN_JOINT), int(kinds.mjTRN_JOINTINPARENT)):
         return ((model.joint(target).name, 1.0),)
     on_tendon = model.actuator_trntype[actuator] == int(kinds.mjTRN_TENDON)

@@ -24,9 +24,9 @@ from harness.formats.xml_document import Document, Node
 from harness.model.frames import Array, Transform, frozen, rotation_about, rotation_from_quaternion
 from harness.model.inertia import Inertia
 from harness.model.names import unused_name
-from harness.model.parts import Joint, Link
+from harness.model.parts import Joint, JointKind, Link
 from harness.model.robot import MAX_JOINTS, Robot
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 from harness.optional import require
 
 _BALL, _SLIDE = 1, 2  # mjtJoint
@@ -62,7 +62,8 @@ def read_mjcf(document: Document) -> Description:
         joints = [replace(joint, stiffness=0.0) for joint in joints]
     if flags & off.mjDSBL_SPRING and flags & off.mjDSBL_DAMPER:  # then it skips all passive forces
         links = [replace(link, lifted=Inertia()) for link in links]
-    unread, mechanism = passed_over(whole.root), read_mechanism(model, whole.root)
+    unread = passed_over(whole.root)
+    mechanism = read_mechanism(model, whole.root)
     joints = [replace(joint, mimic=mechanism.mimics.get(joint.name)) for joint in joints]
     left_out = [*mechanism.left_out, *other_forces(model)]
     if resisting := [name for name, resists in compiled.floating.items() if resists]:
@@ -89,7 +90,7 @@ def _inline_mesh_geoms(compiled: Compiled) -> list[str]:
     geoms = [
         model.geom(geom).name or f"one of body {model.body(model.geom_bodyid[geom]).name}"
         for geom in range(model.ngeom)
-        if SHAPES.get(model.geom_type[geom]) == "mesh"
+        if SHAPES.get(model.geom_type[geom]) == ShapeKind.MESH
         and model.mesh(model.geom_dataid[geom]).name not in compiled.meshes
     ]
     return [f"the geoms whose mesh is inline, and in no file: {listed(geoms)}"] if geoms else []
@@ -151,19 +152,21 @@ def _written_at(node: Node | None) -> dict[str, Any]:
 
 def _tree(compiled: Compiled) -> tuple[list[Link], list[Joint]]:
     """A link's frame lies on its joint; a body with several joints gains empty links between."""
-    model, joint_drives = compiled.model, drives(compiled.model)
+    model = compiled.model
+    joint_drives = drives(compiled.model)
     link_names = {model.body(body).name for body in range(model.nbody)}
     joint_names = {model.joint(joint).name for joint in range(model.njnt)}
     links = [Link("world", shapes=_shapes(compiled, 0, Transform()))]
     joints: list[Joint] = []
     frames = {0: (0, Transform())}  # each body's link, and the body's frame in that link's
     for body in range(1, model.nbody):
-        name, place_of_body = model.body(body).name, _written_at(compiled.body_nodes.get(body))
+        name = model.body(body).name
+        place_of_body = _written_at(compiled.body_nodes.get(body))
         parent, frame = frames[model.body_parentid[body]]
         frame = frame @ pose_of(model.body_pos[body], model.body_quat[body])
         own = joints_of(model, body)
         if not own:
-            weld = Joint(unused_name(f"{name}_weld", joint_names), "fixed", parent, frame)
+            weld = Joint(unused_name(f"{name}_weld", joint_names), JointKind.FIXED, parent, frame)
             joints.append(replace(weld, floats=name in compiled.floating, **place_of_body))
             frame = Transform()
         for index in own:
@@ -171,7 +174,8 @@ def _tree(compiled: Compiled) -> tuple[list[Link], list[Joint]]:
             joints.append(replace(joint, **_written_at(compiled.joint_nodes.get(index))))
             frame = Transform(translation=-model.jnt_pos[index])
             if index != own[-1]:
-                parent, between = len(links), unused_name(f"{joint.name}_link", link_names)
+                parent = len(links)
+                between = unused_name(f"{joint.name}_link", link_names)
                 links.append(Link(between, inside_body=name, **place_of_body))
         inertia = Inertia(model.body_mass[body], tensor=np.diag(model.body_inertia[body]))
         inertial = frame @ pose_of(model.body_ipos[body], model.body_iquat[body])
@@ -192,7 +196,7 @@ def _joint(model: Any, index: int, parent: int, body_frame: Transform, drive: Dr
         drive_range = (0.0, 0.0)  # MuJoCo then skips the step that would apply it
     return Joint(
         name=model.joint(index).name,
-        kind="prismatic" if model.jnt_type[index] == _SLIDE else "revolute",
+        kind=JointKind.PRISMATIC if model.jnt_type[index] == _SLIDE else JointKind.REVOLUTE,
         parent=parent,
         origin=body_frame
         @ Transform(translation=model.jnt_pos[index])
@@ -213,16 +217,18 @@ def _joint(model: Any, index: int, parent: int, body_frame: Transform, drive: Dr
 def _shapes(compiled: Compiled, body: int, frame: Transform) -> tuple[Shape, ...]:
     model, shapes = compiled.model, []
     for geom in np.flatnonzero(model.geom_bodyid == body):
-        kind, mesh = SHAPES.get(model.geom_type[geom]), model.geom_dataid[geom]
+        kind = SHAPES.get(model.geom_type[geom])
+        mesh = model.geom_dataid[geom]
         pose = frame @ pose_of(model.geom_pos[geom], model.geom_quat[geom])
         first, second, third = model.geom_size[geom].tolist()
-        sizes = {"sphere": (first,), "box": (2 * first, 2 * second, 2 * third)}
-        size, reference = sizes.get(kind or "", (first, 2 * second)), ""
-        if kind == "mesh" and (file := compiled.meshes.get(model.mesh(mesh).name)):
+        sizes = {ShapeKind.SPHERE: (first,), ShapeKind.BOX: (2 * first, 2 * second, 2 * third)}
+        size = sizes[kind] if kind in sizes else (first, 2 * second)
+        reference = ""
+        if kind == ShapeKind.MESH and (file := compiled.meshes.get(model.mesh(mesh).name)):
             size, reference = file.scale, file.reference
             # The compiler centres each mesh, and moves its geoms to match.
             pose = pose @ pose_of(model.mesh_pos[mesh], model.mesh_quat[mesh]).inverse() @ file.pose
-        elif kind is None or kind == "mesh":
+        elif kind is None or kind == ShapeKind.MESH:
             continue  # both are listed as not kept
         colour, material = model.geom_rgba[geom], model.geom_matid[geom]
         if material >= 0 and tuple(colour) == _UNSET_COLOUR:
@@ -230,7 +236,8 @@ def _shapes(compiled: Compiled, body: int, frame: Transform) -> tuple[Shape, ...
         rgba = tuple(round(value, 6) for value in colour.tolist())
         shape = Shape(kind, size, pose, False, rgba, reference, model.geom(geom).name)
         collides = model.geom_contype[geom] or model.geom_conaffinity[geom]
-        shapes += [replace(shape, collides=True)] if collides else []
+        if collides:
+            shapes.append(replace(shape, collides=True))
         if model.geom_group[geom] < 3 or not collides:  # viewers show groups 0 to 2
             shapes.append(replace(shape, name="") if collides else shape)
     return tuple(shapes)

@@ -10,13 +10,15 @@ from harness.formats.xml_document import Document
 
 def relocated(whole: Document, folder: Path) -> tuple[str, list[str]]:
     """The text of an assembled document with each file named from `folder`, and what changed."""
-    copy, changes = whole.copy(), []
+    copy = whole.copy()
+    changes = []
     for model in copy.root.children("asset/model"):
         model[:] = []  # it stays a file of its own
         model.set("file", mesh_reference(model.get("file", ""), folder))
     if included := {node.file for node in copy.root.descendants()} - {whole.path}:
         changes.append(f"the {len(included)} included file(s) are now part of this one")
-    folders, assets = asset_folders(copy.root), list(asset_files(copy.root))
+    folders = asset_folders(copy.root)
+    assets = list(asset_files(copy.root))
     for node, attribute in assets:
         name = node.attrib[attribute]
         if not exists(name) and "://" not in name:

@@ -12,7 +12,7 @@ from harness.model.frames import IDENTITY, Transform, quaternion_from_rotation
 from harness.model.names import unused_name
 from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 
 _MESH_SUFFIXES = (".stl", ".obj", ".msh")
 
@@ -34,12 +34,14 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
     root.add("compiler", angle="radian", inertiafromgeom="false", autolimits="true")
     root.add("option", gravity=robot.gravity)
     geometry = _Geometry(root.add("asset"), folder)
-    world, base = root.add("worldbody"), robot.links[0]
+    world = root.add("worldbody")
+    base = robot.links[0]
     bodies = {0: world if base.name == "world" else world.add("body", name=base.name)}
     if robot.free_root:
         bodies[0].add("freejoint")
     _fill(bodies[0], base, geometry)
-    connecting, depths = connecting_links(robot), {0: 4}
+    connecting = connecting_links(robot)
+    depths = {0: 4}
     for index, link in enumerate(robot.links[1:], start=1):
         if index in connecting:
             continue
@@ -66,7 +68,7 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
     _exclude_base_contacts(root.add("contact"), robot, connecting)
     _add_mimics(root.add("equality"), robot)
     cannot_hold = joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
-    spanning = tuple(one for one in robot.actuators if len(one.levers) > 1)
+    spanning = tuple(actuator for actuator in robot.actuators if len(actuator.levers) > 1)
     cannot_hold += forces_lost(replace(robot, actuators=spanning), holds_joint_springs=True)
     if base.name == "world" and not base.inertia.is_zero:
         cannot_hold.append("the inertia of the link named world")
@@ -85,12 +87,17 @@ def as_written_anew(robot: Robot) -> Robot:
     A robot that describes no actuators gets a motor on each joint, as MJCF needs to drive it.
     """
     on_one_joint = (
-        replace(one, levers=((one.levers[0][0], 1.0),), gear=one.gear * one.levers[0][1])
-        for one in robot.actuators
-        if len(one.levers) == 1
+        replace(
+            actuator,
+            levers=((actuator.levers[0][0], 1.0),),
+            gear=actuator.gear * actuator.levers[0][1],
+        )
+        for actuator in robot.actuators
+        if len(actuator.levers) == 1
     )
     robot = robot.without_gravity_compensation().with_joints(lifted_by_motor=False)
-    robot, motors = replace(robot, tendons=(), actuators=tuple(on_one_joint)), []
+    robot = replace(robot, tendons=(), actuators=tuple(on_one_joint))
+    motors = []
     for joint in robot.moving_joints:
         lower, upper = (min(max(end, -MAX_MAGNITUDE), MAX_MAGNITUDE) for end in joint.torque_range)
         if lower < upper:
@@ -179,7 +186,7 @@ class _Geometry:
             self.dropped.append(f"the mesh {Path(shape.mesh).name}: MuJoCo reads STL, OBJ and MSH")
             return
         if not shape.mesh:
-            radius = [] if shape.kind == "box" else [shape.size[0]]
+            radius = [] if shape.kind == ShapeKind.BOX else [shape.size[0]]
             size = radius + [length / 2 for length in shape.size[len(radius) :]]
         body.add(
             "geom",

@@ -30,7 +30,8 @@ def numbers(
     owner: Node | None, tag: str, default: Iterable[float], bounded: bool = True
 ) -> list[float]:
     """As many as `default` has."""
-    node, default = None if owner is None else owner.child(tag), list(default)
+    node = None if owner is None else owner.child(tag)
+    default = list(default)
     if node is None or not (node.text or "").strip():
         return default
     return node.text_numbers(len(default), bounded)

@@ -4,17 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from harness.formats.fix import (
-    EXTENSION_REFUSED,
-    GEOMETRY_REFUSED,
-    MESH_FORMAT,
-    MISSING_MESH,
-    PACKAGE_MESH,
-    Draft,
-    Fix,
-    Place,
-    element_removals,
-)
+from harness.formats.causes import FileCause
+from harness.formats.fix import Draft, Fix, Place, element_removals
 from harness.formats.packages import Search
 from harness.formats.xml_document import Document, Node
 
@@ -33,8 +24,8 @@ def sdf_fixes(document: Document, search: Search) -> list[Fix]:
     ]
     return [
         *_mesh_fixes(shapes, document.path, search),  # type: ignore[arg-type]
-        *element_removals(GEOMETRY_REFUSED, shapes.items()),  # type: ignore[arg-type]
-        *element_removals(EXTENSION_REFUSED, extensions),
+        *element_removals(FileCause.GEOMETRY_REFUSED, shapes.items()),  # type: ignore[arg-type]
+        *element_removals(FileCause.EXTENSION_REFUSED, extensions),
     ]
 
 
@@ -51,15 +42,17 @@ def _mesh_fixes(shapes: dict[Node, Node], path: Path, search: Search) -> Iterato
 
     if missing := [shape for shape, file in files.items() if not file]:
         drop = partial(Draft.remove, originals=missing)
-        yield Fix(places(MISSING_MESH, missing), drop, exported=False, concerns_geometry=True)
+        yield Fix(
+            places(FileCause.MISSING_MESH, missing), drop, exported=False, concerns_geometry=True
+        )
     if found := [shape for shape, file in files.items() if file]:
-        yield Fix(places(PACKAGE_MESH, found), name_in_full, concerns_geometry=True)
+        yield Fix(places(FileCause.PACKAGE_MESH, found), name_in_full, concerns_geometry=True)
     kinds: dict[tuple[str, str], list[Node]] = {}
     for shape in found:
         kinds.setdefault((shape.tag, Path(str(files[shape])).suffix.lower()), []).append(shape)
     for (role, suffix), members in kinds.items():
         yield Fix(
-            places(MESH_FORMAT, members),
+            places(FileCause.MESH_FORMAT, members),
             partial(Draft.remove, originals=members),
             f"{role} {suffix}",
             exported=False,

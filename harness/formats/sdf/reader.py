@@ -25,11 +25,16 @@ from harness.formats.urdf.reader import UNLIMITED
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import Transform, frozen
 from harness.model.inertia import Inertia, tensor_from
-from harness.model.parts import Joint, Link, Mimic, Unstated
+from harness.model.parts import Joint, JointKind, Link, Mimic, Unstated
 from harness.model.robot import STANDARD_GRAVITY
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 
-_KINDS = {kind: kind for kind in ("revolute", "prismatic", "fixed")} | {"continuous": "revolute"}
+_KINDS = {
+    "revolute": JointKind.REVOLUTE,
+    "continuous": JointKind.REVOLUTE,
+    "prismatic": JointKind.PRISMATIC,
+    "fixed": JointKind.FIXED,
+}
 _WORLD_GRAVITY = (0.0, 0.0, -9.8)  # of a <world> that gives none
 _DEFAULT_DENSITY = 1000.0
 # Of all that is not read, only these are known to leave a robot's torques alone.
@@ -75,7 +80,9 @@ def _is_inert(part: Unread) -> bool:
     if node.tag in _USUAL and not part.attribute:
         return is_true((node.text or "").strip()) == _USUAL[node.tag]
     says_nothing = not (node.children("*") or node.attrib or (node.text or "").strip())
-    on_weld = any(one.tag == "joint" and one.get("type") == "fixed" for one in part.ancestors)
+    on_weld = any(
+        ancestor.tag == "joint" and ancestor.get("type") == "fixed" for ancestor in part.ancestors
+    )
     return says_nothing or (on_weld and part.lies_in({"axis"})) or part.lies_in(_WITHOUT_DYNAMICS)
 
 
@@ -146,15 +153,18 @@ class _ModelReader:
         return shapes
 
     def _shape(self, link: Node, node: Node) -> Shape:
-        solid, mesh = next(iter(node.children("geometry/*")), node), ""
+        solid = next(iter(node.children("geometry/*")), node)
+        mesh = ""
         if solid.tag == "mesh":
-            size, mesh = numbers(solid, "scale", (1, 1, 1)), text(solid, "uri")
+            size = numbers(solid, "scale", (1, 1, 1))
+            mesh = text(solid, "uri")
             mesh = str(self._search.mesh(mesh, self._path) or mesh)
         elif solid.tag == "box":
             size = numbers(solid, "size", (1, 1, 1))
         elif solid.tag in ("sphere", "cylinder", "capsule"):
             size = [number(solid, "radius", 0.5 if solid.tag == "capsule" else 1.0)]
-            size += [] if solid.tag == "sphere" else [number(solid, "length", 1.0)]
+            if solid.tag != "sphere":
+                size.append(number(solid, "length", 1.0))
         else:
             raise node.error("holds no box, cylinder, capsule, sphere or mesh")
         if 0 in size or (min(size) < 0 and not mesh):
@@ -163,11 +173,14 @@ class _ModelReader:
             raise solid.error("<mesh> needs a <uri>")
         coloured = len(text(node.child("material"), "diffuse").split()) == 4
         rgba = tuple(numbers(node.child("material"), "diffuse", [1.0] * 4)) if coloured else None
-        pose, collides = self._frames.pose_within(link, node), node.tag == "collision"
-        return Shape(solid.tag, tuple(size), pose, collides, rgba, mesh, node.optional("name"))
+        pose = self._frames.pose_within(link, node)
+        collides = node.tag == "collision"
+        kind = ShapeKind(solid.tag)
+        return Shape(kind, tuple(size), pose, collides, rgba, mesh, node.optional("name"))
 
     def connection(self, node: Node) -> Connection:
-        name, kind = node.attrib["name"], node.required("type")
+        name = node.attrib["name"]
+        kind = node.required("type")
         if kind not in _KINDS:
             raise UnsupportedError.at(
                 node.file,

@@ -12,9 +12,9 @@ from harness.formats.written import (
 from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, quaternion_from_rotation
 from harness.model.names import unused_name
-from harness.model.parts import Joint, Link
+from harness.model.parts import Joint, JointKind, Link
 from harness.model.robot import Robot
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 
 
 def sdf_names(robot: Robot) -> tuple[list[str], list[str]]:
@@ -52,7 +52,7 @@ def write_sdf(robot: Robot, folder: Path | None = None) -> Written:
     for index, joint in enumerate(robot.joints):
         if joint.floats:
             continue
-        kind = "continuous" if joint.kind == "revolute" and not joint.limits else joint.kind
+        kind = "continuous" if joint.kind == JointKind.REVOLUTE and not joint.limits else joint.kind
         node = model.add("joint", name=joints[index], type=kind)
         _add_pose(node, joint.origin, links[joint.parent])
         node.add("parent", links[joint.parent])
@@ -95,10 +95,10 @@ def _fill_link(node: Node, link: Link, folder: Path | None) -> None:
 def _fill_shape(node: Node, shape: Shape, folder: Path | None) -> None:
     _add_pose(node, shape.pose)
     solid = node.add("geometry").add(shape.kind)
-    if shape.kind == "mesh":
+    if shape.kind == ShapeKind.MESH:
         solid.add("uri", mesh_reference(shape.mesh, folder))
         solid.add("scale", shape.size)
-    elif shape.kind == "box":
+    elif shape.kind == ShapeKind.BOX:
         solid.add("size", shape.size)
     else:
         for tag, value in zip(("radius", "length"), shape.size, strict=False):
@@ -131,10 +131,8 @@ def _fill_joint(node: Node, joint: Joint, new_names: dict[str, str]) -> None:
             dynamics.add("spring_reference", joint.rest)
             dynamics.add("spring_stiffness", joint.stiffness)
     if mimic := joint.mimic:
-        factors, leader = (
-            {"multiplier": mimic.multiplier, "offset": mimic.offset},
-            new_names[mimic.joint],
-        )
+        factors = {"multiplier": mimic.multiplier, "offset": mimic.offset}
+        leader = new_names[mimic.joint]
         standard = axis.add("mimic", joint=leader)
         for tag, value in (factors | {"reference": 0}).items():
             standard.add(tag, value)

@@ -8,7 +8,7 @@ import numpy as np
 from harness.formats.toml.table import Table
 from harness.model.frames import Transform, rotation_onto
 from harness.model.inertia import Inertia, tensor_from
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 
 POSITIVE = 1e-12
 _SOLID_KEYS = {"box": ["size"], "cylinder": ["radius", "length", "axis"], "sphere": ["radius"]}
@@ -27,7 +27,8 @@ def read_solid(link: Table) -> Shape | None:
         size = tuple(solid.number(key, least=POSITIVE) for key in _SOLID_KEYS[kind][:2])
     axis = solid.text("axis", None if kind == "cylinder" else "z", choices=["x", "y", "z"])
     rotation = rotation_onto(np.eye(3)["xyz".index(axis)])
-    return Shape(kind, size, Transform(rotation, np.array(link.numbers("com", [3], (0, 0, 0)))))
+    centre = np.array(link.numbers("com", [3], (0, 0, 0)))
+    return Shape(ShapeKind(kind), size, Transform(rotation, centre))
 
 
 def read_inertia(link: Table, shared_density: float | None = None) -> Inertia:

@@ -13,10 +13,10 @@ from harness.formats.description import Description, Format
 from harness.formats.toml.inertia import POSITIVE, read_inertia, read_solid, shared_density
 from harness.formats.toml.table import Table
 from harness.model.dh import DhRow, DhTable
-from harness.model.doubt import ANGLE_UNITS, Doubt, look_like_degrees, look_like_radians
+from harness.model.doubt import Doubt, WarningId, look_like_degrees, look_like_radians
 from harness.model.frames import IDENTITY, Transform, X, Z, rotation_about, snapped
 from harness.model.names import unused_name
-from harness.model.parts import Joint, Link
+from harness.model.parts import Joint, JointKind, Link
 from harness.model.robot import MAX_JOINTS, STANDARD_GRAVITY, Provenance, PublishedTorque, Robot
 from harness.model.sketch import sketched
 
@@ -80,16 +80,20 @@ def _angle_doubts(arm: Table, tables: list[Table], robot: Robot) -> Iterator[Dou
     for (index, table), name in itertools.product(enumerate(tables), ("alpha", "theta")):
         radians, degrees = (table.number(f"{name}_{unit}", 0.0) for unit in ("rad", "deg"))
         if look_like_degrees([radians]):
-            key, value, likely, unit = f"{name}_rad", radians, math.radians(radians), "degrees"
+            key = f"{name}_rad"
+            value = radians
+            likely = math.radians(radians)
+            unit = "degrees"
         elif look_like_radians([degrees]):
             key, value, likely, unit = f"{name}_deg", degrees, degrees, "radians"
         else:
             continue
-        rows, change = list(robot.dh.rows), dict[str, Any]({name: likely})
+        rows = list(robot.dh.rows)
+        change = dict[str, Any]({name: likely})
         rows[index] = replace(rows[index], **change)
         links, joints = _chain(arm, tables, replace(robot.dh, rows=tuple(rows)))
         doubt = Doubt(
-            ANGLE_UNITS, "link", (links[index + 1].name,),
+            WarningId.ANGLE_UNITS, "link", (links[index + 1].name,),
             f"{key} = {value:g} is probably {unit}.", f"Write {name}_{unit[:3]} = {value:g}",
             line=table.line_of(key),
         )  # fmt: skip
@@ -112,7 +116,8 @@ def _name(table: Table, key: str, default: str, taken: set[str]) -> str:
 
 def _chain(arm: Table, tables: list[Table], dh: DhTable) -> tuple[list[Link], list[Joint]]:
     density = shared_density(arm, tables)
-    link_names, joint_names = {"world"}, set[str]()
+    link_names = {"world"}
+    joint_names = set[str]()
     links, joints = [], []
     dh_frame = IDENTITY  # the last link's DH frame in that link's own frame, which is on its joint
     for number, (table, row) in enumerate(zip(tables, dh.rows, strict=True), start=1):
@@ -122,7 +127,7 @@ def _chain(arm: Table, tables: list[Table], dh: DhTable) -> tuple[list[Link], li
         dh_frame = IDENTITY if dh.modified else along_x
         joint = Joint(
             name=_name(table, "joint", f"joint{number}", joint_names),
-            kind="prismatic" if row.prismatic else "revolute",
+            kind=JointKind.PRISMATIC if row.prismatic else JointKind.REVOLUTE,
             parent=number - 1,
             origin=origin,
             line=table.line,
@@ -138,7 +143,7 @@ def _chain(arm: Table, tables: list[Table], dh: DhTable) -> tuple[list[Link], li
         payload.allow(["mass", "com", "inertia", "solid", "suspension"])
         tool = replace(tool, inertia=read_inertia(payload), line=payload.line)
     mount = dh_frame @ Transform(translation=np.array(dh.tool))
-    joints.append(Joint(unused_name("tool_mount", joint_names), "fixed", len(links), mount))
+    joints.append(Joint(unused_name("tool_mount", joint_names), JointKind.FIXED, len(links), mount))
     return [Link(unused_name("base", link_names)), *links, tool], joints
 
 

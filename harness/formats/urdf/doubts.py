@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.formats.xml_document import Node
-from harness.model.doubt import ANGLE_UNITS, Doubt, look_like_degrees
+from harness.model.doubt import Doubt, WarningId, look_like_degrees
 from harness.model.frames import Array, Transform, rotation_from_rpy
 from harness.model.robot import Robot
 
@@ -21,9 +21,14 @@ def angle_doubts(root: Node, robot: Robot) -> Iterator[Doubt]:
             if (likely := _in_degrees(origin)) is None:
                 continue
             doubt = Doubt(
-                ANGLE_UNITS, owner.tag, (name,), f'rpy="{origin.get("rpy")}" is probably degrees.',
-                "Write angles in radians", file=origin.file, line=origin.line,
-            )  # fmt: skip
+                WarningId.ANGLE_UNITS,
+                "joint" if owner.tag == "joint" else "link",
+                (name,),
+                evidence=f'rpy="{origin.get("rpy")}" is probably degrees.',
+                remedy="Write angles in radians",
+                file=origin.file,
+                line=origin.line,
+            )
             if owner.tag == "joint":
                 pose = Transform(likely, joints[name].origin.translation)
                 doubt = replace(doubt, origins={name: pose})

@@ -7,17 +7,8 @@ from functools import partial
 import numpy as np
 
 from harness.errors import InputError
-from harness.formats.fix import (
-    EXTENSION_REFUSED,
-    UNNAMED,
-    Cause,
-    Draft,
-    Fix,
-    Place,
-    defect,
-    element_removals,
-    removal,
-)
+from harness.formats.causes import FileCause
+from harness.formats.fix import Cause, Draft, Fix, Place, defect, element_removals, removal
 from harness.formats.packages import Search
 from harness.formats.urdf.geometry import read_origin
 from harness.formats.urdf.geometry_fixes import geometry_fixes
@@ -26,62 +17,61 @@ from harness.formats.urdf.writer import set_inertial, set_limit, set_origin
 from harness.formats.xml_document import Document, Node, written
 from harness.model import regroup
 from harness.model.parts import Joint, Link
+from harness.model.regroup import Defect
 from harness.model.robot import Robot
 
-APPROXIMATE_AXES, FLOATING_WELDED = "approximate-principal-axes", "floating-welded"
-
-CAUSES = {
-    regroup.IMPOSSIBLE: defect(
+CAUSES: dict[str, Cause] = {
+    Defect.IMPOSSIBLE: defect(
         "No real body has this inertia. Engines refuse it, or put another in its place.",
         "Regroup the inertia with its neighbours'",
     ),
-    regroup.MASSLESS: defect(
+    Defect.MASSLESS: defect(
         "A moving link lacks mass, or inertia about some axis. The engine refuses it, or fails.",
         "Regroup mass from its neighbours",
     ),
-    regroup.SINGULAR: defect(
+    Defect.SINGULAR: defect(
         "A link's inertia is zero about one axis, or under 1e-14, and the engine refuses it.",
         "Regroup the inertia with its neighbours'",
     ),
-    regroup.INERTIA_WITHOUT_MASS: defect(
+    Defect.INERTIA_WITHOUT_MASS: defect(
         "A link has inertia but no mass, and the engine drops or replaces it.",
         "Move the inertia to the link that it is welded to",
     ),
-    regroup.ON_BOUND: defect(
+    Defect.ON_BOUND: defect(
         "A flat body lies on the triangle bound, and its rounded digits put it just outside.",
         "Move its principal moments just inside",
     ),
-    "missing-inertial": defect(
+    FileCause.MISSING_INERTIAL: defect(
         "A link has no complete <inertial>. The engine makes one up, or refuses.",
         "Write an explicit <inertial>, with zeros if it is massless",
     ),
-    APPROXIMATE_AXES: Cause(
+    FileCause.APPROXIMATE_AXES: Cause(
         "The engine diagonalises an inertia tensor only approximately.",
         "Give the inertia in its principal axes",
     ),
-    "nonunit-axis": defect(
+    FileCause.NONUNIT_AXIS: defect(
         "A joint's axis is absent or not a unit vector, and the engine takes it another way.",
         "Write a unit axis",
     ),
-    "missing-limit": defect(
+    FileCause.MISSING_LIMIT: defect(
         "A joint lacks the <limit>, or the effort and velocity, that URDF requires.",
         "Write the limit in full, or make the joint continuous",
     ),
-    "empty-range": defect(
+    FileCause.EMPTY_RANGE: defect(
         "A joint's lower limit is not below its upper. Some engines lock it; others leave it free.",
         "Give it a range, or make it continuous (or fixed, if it is meant to be locked)",
     ),
-    "quaternion-origin": Cause(
+    FileCause.QUATERNION_ORIGIN: Cause(
         "An <origin> uses quat_xyzw, which the engine does not read.", "Write it as rpy"
     ),
-    "repeated-element": defect(
+    FileCause.REPEATED_ELEMENT: defect(
         "An element that may appear once is repeated. We read the first.", "Remove the rest"
     ),
-    FLOATING_WELDED: Cause(
+    FileCause.FLOATING_WELDED: Cause(
         "The engine welds a floating joint.",
         "Remove that joint and the links above it, and load the rest with a free root",
     ),
-    "incomplete-element": defect(
+    FileCause.INCOMPLETE_ELEMENT: defect(
         "An element that says nothing here lacks an attribute that the engine requires.",
         "Remove the element",
     ),
@@ -114,7 +104,7 @@ def urdf_fixes(document: Document, robot: Robot, search: Search) -> list[Fix]:
     fixes += [_regrouping(links, mend) for mend in regroup.find_mends(robot)]
     fixes += _floating_root(document, robot)
     fixes += geometry_fixes(document, search)
-    return fixes + element_removals(EXTENSION_REFUSED, _extensions(root, robot))
+    return fixes + element_removals(FileCause.EXTENSION_REFUSED, _extensions(root, robot))
 
 
 def _on(place: Place, node: Node, change: Callable[[Node], None], new_digits: bool = False) -> Fix:
@@ -129,16 +119,20 @@ def _place(cause: str, owner: Node, element: str) -> Place:
 
 def _form_fixes(root: Node, robot: Robot) -> Iterator[Fix]:
     if not root.get("name"):
-        yield Fix((Place.at(UNNAMED, root),), lambda draft: draft.root.set("name", robot.name))
+        yield Fix(
+            (Place.at(FileCause.UNNAMED, root),), lambda draft: draft.root.set("name", robot.name)
+        )
     for owner in [root, *root.children("link"), *root.children("joint")]:
         label = "robot" if owner is root else f"{owner.tag} {owner.get('name')}"
         if repeats := _repeats(owner):
             place = Place.of_element(
-                "repeated-element", repeats[0], None if owner is root else owner
+                FileCause.REPEATED_ELEMENT, repeats[0], None if owner is root else owner
             )
             yield removal(place, repeats, label, concerns_geometry=True)
         if owner is not root and (origins := owner.children(".//origin[@quat_xyzw]")):
-            place = Place.at("quaternion-origin", origins[0], owner.tag, owner.attrib["name"])
+            place = Place.at(
+                FileCause.QUATERNION_ORIGIN, origins[0], owner.tag, owner.attrib["name"]
+            )
             yield Fix((place,), partial(_use_rpy, owner=owner), label, concerns_geometry=True)
 
 
@@ -176,7 +170,7 @@ def _incomplete_elements(node: Node, joint: Joint) -> Iterator[Fix]:
             needs = required.get(element.tag, {}).items()
             complete = all(_holds(element, attribute, count) for attribute, count in needs)
         if not complete:
-            place = Place.of_element("incomplete-element", element, node)
+            place = Place.of_element(FileCause.INCOMPLETE_ELEMENT, element, node)
             yield removal(place, [element], f"element {number} of joint {joint.name}")
 
 
@@ -194,34 +188,33 @@ def _joint_fixes(node: Node, joint: Joint) -> Iterator[Fix]:
 
     axis, limit = node.child("axis"), node.child("limit")
     if axis is None or abs(np.linalg.norm(axis.numbers("xyz", 3, (0, 0, 0))) - 1) > 1e-15:
-        yield _on(_place("nonunit-axis", node, "axis"), node, set_axis)
+        yield _on(_place(FileCause.NONUNIT_AXIS, node, "axis"), node, set_axis)
     if limit is None:
         incomplete = node.get("type") != "continuous"
     else:
         incomplete = not limit.attrib.keys() >= {"effort", "velocity"}
     if has_empty_range(node) or incomplete:
-        cause = "empty-range" if has_empty_range(node) else "missing-limit"
+        cause = FileCause.EMPTY_RANGE if has_empty_range(node) else FileCause.MISSING_LIMIT
         yield _on(_place(cause, node, "limit"), node, partial(set_limit, joint=joint))
 
 
 def _inertial_fixes(node: Node, link: Link) -> Iterator[Fix]:
     tensor = node.child("inertial/inertia")
     entries = {"ixx", "iyy", "izz", "ixy", "ixz", "iyz"}
+    cause: FileCause | Defect
     if tensor is None or node.child("inertial/mass") is None or not entries <= tensor.attrib.keys():
-        cause = "missing-inertial"
+        cause = FileCause.MISSING_INERTIAL
     elif link.inertia.tensor.any() and abs(link.inertia.past_triangle_bound) < 2e-9:
-        cause = regroup.ON_BOUND
+        cause = Defect.ON_BOUND
     elif any(tensor.number(key, 0.0) for key in ("ixy", "ixz", "iyz")):
-        cause = APPROXIMATE_AXES
+        cause = FileCause.APPROXIMATE_AXES
     else:
         return
-    place, change = (
-        _place(cause, node, "inertial/inertia"),
-        partial(set_inertial, inertia=link.inertia),
-    )
+    place = _place(cause, node, "inertial/inertia")
+    change = partial(set_inertial, inertia=link.inertia)
     fix = _on(place, node, change, new_digits=bool(link.inertia.tensor.any()))
     # Without the data, some engines weigh the collision shapes.
-    weighable = cause == "missing-inertial" and bool(node.children("collision"))
+    weighable = cause == FileCause.MISSING_INERTIAL and bool(node.children("collision"))
     yield replace(fix, concerns_geometry=weighable)
 
 
@@ -253,7 +246,7 @@ def _floating_root(document: Document, robot: Robot) -> Iterator[Fix]:
     outside = [
         node for node in document.root.children("*") if (node.tag, node.get("name")) in names
     ]
-    place = Place.of_part(FLOATING_WELDED, robot.joints[base - 1])
+    place = Place.of_part(FileCause.FLOATING_WELDED, robot.joints[base - 1])
     yield removal(place, outside, exported=False)
 
 

@@ -12,7 +12,7 @@ from harness.model.frames import (
     rotation_from_quaternion,
     rotation_from_rpy,
 )
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 
 _SIZES = {"box": ["size"], "sphere": ["radius"], "cylinder": ["radius", "length"]}
 _SIZES["capsule"] = _SIZES["cylinder"]
@@ -57,7 +57,8 @@ class ShapeReader:
             raise node.error("holds no box, cylinder, capsule, sphere or mesh")
         solid, mesh = solids[0], ""
         if solid.tag == "mesh":
-            size, mesh = solid.numbers("scale", 3, (1, 1, 1)), solid.required("filename")
+            size = solid.numbers("scale", 3, (1, 1, 1))
+            mesh = solid.required("filename")
             mesh = str(self._find(mesh) or mesh)
             if 0 in size:
                 raise solid.error("the mesh has a scale of zero")
@@ -68,8 +69,9 @@ class ShapeReader:
                 raise solid.error(f"the {solid.tag} has a size of {min(size):g}")
         collides = node.tag == "collision"
         rgba = None if collides else self._colour(node)
-        pose, name = read_origin(node), node.optional("name")
-        return Shape(solid.tag, tuple(size), pose, collides, rgba, mesh, name)
+        pose = read_origin(node)
+        name = node.optional("name")
+        return Shape(ShapeKind(solid.tag), tuple(size), pose, collides, rgba, mesh, name)
 
     def _colour(self, visual: Node) -> tuple[float, ...] | None:
         material = visual.child("material")

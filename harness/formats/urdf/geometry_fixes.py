@@ -7,19 +7,8 @@ from functools import partial
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.formats.fix import (
-    GEOMETRY_REFUSED,
-    MESH_FORMAT,
-    MISSING_MESH,
-    PACKAGE_MESH,
-    VISUALS,
-    Draft,
-    Fix,
-    Place,
-    defect,
-    element_removals,
-    removal,
-)
+from harness.formats.causes import FileCause
+from harness.formats.fix import Cause, Draft, Fix, Place, defect, element_removals, removal
 from harness.formats.packages import Search
 from harness.formats.urdf.geometry import ShapeReader
 from harness.formats.urdf.meshes import FOLDER_OPTIONS, MeshUse, mesh_uses
@@ -27,13 +16,11 @@ from harness.formats.written import mesh_reference
 from harness.formats.xml_document import Document, Node
 from harness.model.names import unused_name
 
-MESH_FOLDER, CONFLICTING_MATERIAL = "mesh-folder", "conflicting-material"
-
-CAUSES = {
-    CONFLICTING_MATERIAL: defect(
+CAUSES: dict[str, Cause] = {
+    FileCause.CONFLICTING_MATERIAL: defect(
         "A material's name is defined twice, with different looks.", "Give each its own name"
     ),
-    MESH_FOLDER: defect(
+    FileCause.MESH_FOLDER: defect(
         "The meshes exist, but this meshdir, assetdir or strippath sends the engine elsewhere.",
         "Remove the option, and name each mesh from the file's folder",
     ),
@@ -41,7 +28,8 @@ CAUSES = {
 
 
 def geometry_fixes(document: Document, search: Search) -> list[Fix]:
-    root, uses = document.root, mesh_uses(document, search)
+    root = document.root
+    uses = mesh_uses(document, search)
     shapes = [
         (shape, link)
         for link in root.children("link")
@@ -54,13 +42,13 @@ def geometry_fixes(document: Document, search: Search) -> list[Fix]:
         *_mesh_paths(root, uses),
         *_mesh_formats(uses),
         *_visuals(root),
-        *element_removals(GEOMETRY_REFUSED, [*shapes, *materials]),
+        *element_removals(FileCause.GEOMETRY_REFUSED, [*shapes, *materials]),
     ]
 
 
 def _visuals(root: Node) -> Iterator[Fix]:
     if seen := root.children("link/visual") + root.children(".//sensor[camera]"):
-        yield removal(Place(VISUALS), seen, exported=False, concerns_geometry=True)
+        yield removal(Place(FileCause.VISUALS), seen, exported=False, concerns_geometry=True)
 
 
 def _links(cause: str, uses: Iterable[MeshUse]) -> tuple[Place, ...]:
@@ -73,7 +61,7 @@ def _faulty_shapes(shapes: list[tuple[Node, Node]], reader: ShapeReader) -> Iter
             reader.shape(shape)
         except InputError as error:
             yield Fix(
-                (Place.of_element(GEOMETRY_REFUSED, shape, link),),
+                (Place.of_element(FileCause.GEOMETRY_REFUSED, shape, link),),
                 partial(Draft.remove, originals=[shape]),
                 f"faulty shape {number}",
                 concerns_geometry=True,
@@ -88,10 +76,11 @@ def _conflicting_materials(root: Node) -> Iterator[Fix]:
     first: dict[str, object] = {}
     conflicts = []
     for material in root.children("material[@name]") + root.children("link/*/material[@name]"):
-        if look(material) and first.setdefault(material.attrib["name"], look(material)) != look(
-            material
-        ):
-            conflicts += [material] if material not in root else []
+        if not (own := look(material)):
+            continue
+        is_unlike = first.setdefault(material.attrib["name"], own) != own
+        if is_unlike and material not in root:
+            conflicts.append(material)
 
     def rename(draft: Draft) -> None:
         taken = set(first)
@@ -99,17 +88,19 @@ def _conflicting_materials(root: Node) -> Iterator[Fix]:
             draft[material].set("name", unused_name(material.attrib["name"], taken))
 
     if conflicts:
-        places = tuple(Place.of_element(CONFLICTING_MATERIAL, node) for node in conflicts)
+        places = tuple(Place.of_element(FileCause.CONFLICTING_MATERIAL, node) for node in conflicts)
         yield Fix(places, rename, concerns_geometry=True)
 
 
 def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
     if missing := [use for use in uses if not use.file]:
         drop = partial(Draft.remove, originals=[use.shape for use in missing])
-        yield Fix(_links(MISSING_MESH, missing), drop, exported=False, concerns_geometry=True)
+        yield Fix(
+            _links(FileCause.MISSING_MESH, missing), drop, exported=False, concerns_geometry=True
+        )
     if indirect := [use for use in uses if use.file and not use.direct]:
         rename = partial(name_meshes, uses=indirect, folder=None)
-        yield Fix(_links(PACKAGE_MESH, indirect), rename, concerns_geometry=True)
+        yield Fix(_links(FileCause.PACKAGE_MESH, indirect), rename, concerns_geometry=True)
     compilers = [
         compiler
         for compiler in root.children("mujoco/compiler")
@@ -122,7 +113,9 @@ def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
                 for option in FOLDER_OPTIONS:
                     draft[compiler].attrib.pop(option, None)
 
-        yield Fix((Place.of_element(MESH_FOLDER, compilers[0]),), clear, concerns_geometry=True)
+        yield Fix(
+            (Place.of_element(FileCause.MESH_FOLDER, compilers[0]),), clear, concerns_geometry=True
+        )
 
 
 def name_meshes(draft: Draft, uses: Iterable[MeshUse], folder: Path | None) -> None:
@@ -138,7 +131,7 @@ def _mesh_formats(uses: list[MeshUse]) -> Iterator[Fix]:
             kinds.setdefault((use.shape.tag, _type_of(use.file)), []).append(use)
     for (role, suffix), members in kinds.items():
         yield Fix(
-            _links(MESH_FORMAT, members),
+            _links(FileCause.MESH_FORMAT, members),
             partial(_replace_by_dots, uses=members),
             f"{role} {suffix}",
             exported=False,

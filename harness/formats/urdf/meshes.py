@@ -45,7 +45,8 @@ def file_finder(document: Document, search: Search) -> Callable[[str], Path | No
 
 
 def mesh_uses(document: Document, search: Search) -> list[MeshUse]:
-    find, folder = file_finder(document, search), document.path.absolute().parent
+    find = file_finder(document, search)
+    folder = document.path.absolute().parent
     uses = []
     for link in document.root.children("link"):
         for shape in link.children("visual") + link.children("collision"):

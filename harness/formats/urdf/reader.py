@@ -15,18 +15,18 @@ from harness.formats.urdf.geometry import ShapeReader, read_origin
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import IDENTITY, frozen
 from harness.model.inertia import Inertia, tensor_from
-from harness.model.parts import Joint, Link, Mimic
+from harness.model.parts import Joint, JointKind, Link, Mimic
 from harness.model.robot import MAX_JOINTS, Robot
 
 # URDF cannot leave some limits out; this value, or more, stands for none.
 UNLIMITED = 1e9
 
 _KINDS = {
-    "revolute": "revolute",
-    "continuous": "revolute",
-    "prismatic": "prismatic",
-    "fixed": "fixed",
-    "floating": "fixed",
+    "revolute": JointKind.REVOLUTE,
+    "continuous": JointKind.REVOLUTE,
+    "prismatic": JointKind.PRISMATIC,
+    "fixed": JointKind.FIXED,
+    "floating": JointKind.FIXED,
 }
 _LOOP_TAGS = ("loop_joint", "constraint", "drake:linear_bushing_rpy", "drake:ball_constraint")
 # Of all that is not read, only these are known to leave a robot's torques alone.
@@ -214,8 +214,10 @@ def _non_negative(node: Node | None, attribute: str, owner: str, default: float 
 
 
 def _link(node: Node, shapes: ShapeReader) -> Link:
-    name, inertial = node.attrib["name"], node.child("inertial")
-    inertia, frame = Inertia(), IDENTITY
+    name = node.attrib["name"]
+    inertial = node.child("inertial")
+    inertia = Inertia()
+    frame = IDENTITY
     if inertial is not None:
         mass = _non_negative(inertial.child("mass"), "value", f"link {name!r}", None)
         entries = [0.0] * 6
@@ -230,7 +232,8 @@ def _link(node: Node, shapes: ShapeReader) -> Link:
 
 
 def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
-    name, kind = node.attrib["name"], node.required("type")
+    name = node.attrib["name"]
+    kind = node.required("type")
     if kind in ("planar", "spherical", "ball"):
         raise _unsupported(node, kind if kind == "planar" else "a ball (spherical) joint")
     if kind not in _KINDS:

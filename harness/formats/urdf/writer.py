@@ -13,9 +13,9 @@ from harness.formats.written import (
 from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, rpy_from_rotation
 from harness.model.inertia import Inertia
-from harness.model.parts import Joint
+from harness.model.parts import Joint, JointKind
 from harness.model.robot import STANDARD_GRAVITY, Robot
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 
 
 def write_urdf(robot: Robot, folder: Path | None = None) -> Written:
@@ -40,7 +40,7 @@ def write_urdf(robot: Robot, folder: Path | None = None) -> Written:
         _add_joint(root, joint, robot.links[joint.parent].name, child.name)
     cannot_hold += [*one_sided_torques(robot), *forces_lost(robot)]
     changes = []
-    if any(shape.kind == "capsule" for link in robot.links for shape in link.shapes):
+    if any(shape.kind == ShapeKind.CAPSULE for link in robot.links for shape in link.shapes):
         changes.append("exact: each capsule is now a cylinder and two spheres")
     return Written(root, tuple(cannot_hold), tuple(changes))
 
@@ -66,7 +66,7 @@ def set_limit(node: Node, joint: Joint) -> None:
     """The joint's type and <limit>. A revolute joint without a range is `continuous`."""
     for old in node.children("limit"):
         node.remove(old)
-    continuous = joint.kind == "revolute" and joint.limits is None
+    continuous = joint.kind == JointKind.REVOLUTE and joint.limits is None
     node.set("type", "continuous" if continuous else joint.kind)
     if continuous and joint.max_torque is None and joint.max_speed is None:
         return
@@ -96,9 +96,9 @@ def _add_shape(
     node = link.add("collision" if shape.collides else "visual", name=shape.name or None)
     set_origin(node, shape.pose)
     geometry = node.add("geometry")
-    if shape.kind == "mesh":
+    if shape.kind == ShapeKind.MESH:
         geometry.add("mesh", filename=mesh_reference(shape.mesh, folder), scale=shape.size)
-    elif shape.kind == "box":
+    elif shape.kind == ShapeKind.BOX:
         geometry.add("box", size=shape.size)
     else:
         geometry.add(shape.kind, **dict(zip(("radius", "length"), shape.size, strict=False)))

@@ -10,7 +10,7 @@ from harness.formats.usd.stage import Prim, pxr
 from harness.model.frames import Array, Transform, rotation_onto
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Link, Unstated
-from harness.model.shapes import Shape, Surface
+from harness.model.shapes import Shape, ShapeKind, Surface
 
 SHAPE_TYPES = ("Cube", "Sphere", "Cylinder", "Capsule", "Mesh")
 _DEFAULT_DENSITY = 1000.0  # kg/m^3
@@ -44,38 +44,41 @@ def _with_roles(shapes: dict[Prim, Shape]) -> Iterator[Shape]:
 def _shape(body: Prim, part: Prim) -> Shape | None:
     """None for one without size."""
     matrix = body.pose.inverse().matrix @ part.matrix
-    collides = "PhysicsCollisionAPI" in part.schemas and part.value(
-        "physics:collisionEnabled", True
-    )
-    colours, opacities = (
-        part.value(f"primvars:display{name}", ()) for name in ("Color", "Opacity")
-    )
+    is_collider = "PhysicsCollisionAPI" in part.schemas
+    collides = is_collider and part.value("physics:collisionEnabled", True)
+    colours = part.value("primvars:displayColor", ())
+    opacities = part.value("primvars:displayOpacity", ())
     rgba = (*map(float, colours[0]), float((*opacities, 1.0)[0])) if len(colours) else None
-    shape = Shape("mesh", (1.0, 1.0, 1.0), collides=bool(collides), rgba=rgba, name=part.label)
+    shape = Shape(
+        ShapeKind.MESH, (1.0, 1.0, 1.0), collides=bool(collides), rgba=rgba, name=part.label
+    )
     if part.type == "Mesh":
         surface = _surface(part, matrix)
         return surface and replace(shape, mesh=part.path, surface=surface)
-    scale, pose = np.linalg.norm(matrix[:3, :3], axis=0), body.pose.inverse() @ part.pose
+    scale = np.linalg.norm(matrix[:3, :3], axis=0)
+    pose = body.pose.inverse() @ part.pose
     if part.type == "Cube":
-        kind, size = "box", part.number("size", 2.0) * scale
+        kind = ShapeKind.BOX
+        size = part.number("size", 2.0) * scale
     elif part.type == "Sphere":
-        kind, size = "sphere", np.array([part.number("radius", 1.0) * scale.max()])
+        kind = ShapeKind.SPHERE
+        size = np.array([part.number("radius", 1.0) * scale.max()])
     else:
-        kind, axis = part.type.lower(), "XYZ".find(part.value("axis", "Z"))
-        radius = part.number("radius", 0.5 if kind == "capsule" else 1.0)
-        height = part.number("height", 1.0 if kind == "capsule" else 2.0)
+        kind = ShapeKind(part.type.lower())
+        axis = "XYZ".find(part.value("axis", "Z"))
+        radius = part.number("radius", 0.5 if kind == ShapeKind.CAPSULE else 1.0)
+        height = part.number("height", 1.0 if kind == ShapeKind.CAPSULE else 2.0)
         size = np.array([radius * np.delete(scale, axis).max(), height * scale[axis]])
         pose = pose @ Transform(rotation_onto(np.eye(3)[axis]))
-    return (
-        replace(shape, kind=kind, size=tuple(size.tolist()), pose=pose) if size.min() > 0 else None
-    )
+    if size.min() <= 0:
+        return None
+    return replace(shape, kind=kind, size=tuple(size.tolist()), pose=pose)
 
 
 def _surface(mesh: Prim, matrix: Array) -> Surface | None:
     points = np.array(mesh.value("points", ()), dtype=float).reshape(-1, 3)
-    counts, corners = (
-        np.array(mesh.value(f"faceVertex{name}", ()), dtype=int) for name in ("Counts", "Indices")
-    )
+    counts = np.array(mesh.value("faceVertexCounts", ()), dtype=int)
+    corners = np.array(mesh.value("faceVertexIndices", ()), dtype=int)
     whole = len(corners) == counts.sum() > 0 and counts.min() >= 3
     if not (whole and 0 <= corners.min() <= corners.max() < len(points)):
         return None
@@ -89,15 +92,20 @@ def _surface(mesh: Prim, matrix: Array) -> Surface | None:
 
 def _with_mass(link: Link, body: Prim, colliders: dict[Prim, Shape]) -> Link:
     """In USD a zero means that the simulator is to work the value out."""
-    stage, has_api = body.stage, "PhysicsMassAPI" in body.schemas
-    mass = has_api * body.non_negative("physics:mass") * stage.kilograms
-    moments = has_api * body.numbers("physics:diagonalInertia", (0, 0, 0))
+    stage = body.stage
+    mass = body.non_negative("physics:mass") * stage.kilograms
+    density = body.non_negative("physics:density")
+    moments = body.numbers("physics:diagonalInertia", (0, 0, 0))
     centre = body.numbers("physics:centerOfMass", _UNSET_CENTRE, bounded=False)
-    has_centre = has_api and bool(np.isfinite(centre).all())
+    has_centre = bool(np.isfinite(centre).all())
+    if "PhysicsMassAPI" not in body.schemas:  # then simulators pass over all four
+        mass = 0.0
+        density = 0.0
+        moments = np.zeros(3)
+        has_centre = False
     com = body.pose.inverse().apply(body.point_in_world(centre)) if has_centre else np.zeros(3)
     axes = body.rotation("physics:principalAxes")
     tensor = axes @ np.diag(moments) @ axes.T * stage.kilograms * stage.metres**2
-    density = has_api * body.non_negative("physics:density")
     stated = Inertia(mass, com, tensor)
     link = replace(link, inertia=stated, inertial_axes=axes)
     given = {"mass": mass, "centre": has_centre or not colliders, "inertia": moments.any()}
@@ -124,5 +132,6 @@ def _solid(collider: Prim, shape: Shape, density_of_body: float) -> Inertia:
     density = collider.non_negative("physics:density") or density_of_body
     density = density or (material.non_negative("physics:density") if material else 0.0)
     density = density * stage.kilograms / stage.metres**3 or _DEFAULT_DENSITY
-    solid, mass = weighed(shape, density, stage.path), collider.non_negative("physics:mass")
+    solid = weighed(shape, density, stage.path)
+    mass = collider.non_negative("physics:mass")
     return solid.scaled(mass * stage.kilograms / solid.mass) if mass else solid

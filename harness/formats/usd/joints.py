@@ -12,7 +12,7 @@ from harness.formats.urdf.reader import UNLIMITED
 from harness.formats.usd.stage import Prim
 from harness.model.drives import Actuator
 from harness.model.frames import Transform, frozen
-from harness.model.parts import Joint, Mimic
+from harness.model.parts import Joint, JointKind, Mimic
 
 DEGREE = math.pi / 180
 _FREEDOMS = ("transX", "transY", "transZ", "rotX", "rotY", "rotZ")
@@ -53,7 +53,8 @@ class JointReader:
                 "represented",
                 UnsupportedError,
             )
-        self._slides, stage = _slides(prim), prim.stage
+        self._slides = _slides(prim)
+        stage = prim.stage
         usual = "linear" if self._slides else "angular"
         self._instance = self._axes[0] if self._axes and prim.type == "PhysicsJoint" else usual
         # One of the stage's units of position and of effort, in SI.
@@ -63,7 +64,9 @@ class JointReader:
     def connection(self) -> Connection:
         prim = self._prim
         file, line = prim.place
-        joint = Joint(self._names[prim.path], "fixed", 0, prim=prim.path, line=line, file=file)
+        joint = Joint(
+            self._names[prim.path], JointKind.FIXED, 0, prim=prim.path, line=line, file=file
+        )
         (parent, in_parent), (child, in_child) = self._end(0), self._end(1)
         if parent == child:
             raise prim.error("does not join two bodies, or a body and the world")
@@ -111,7 +114,7 @@ class JointReader:
         most = most if 0 < most < UNLIMITED else math.inf
         return replace(
             joint,
-            kind="prismatic" if self._slides else "revolute",
+            kind=JointKind.PRISMATIC if self._slides else JointKind.REVOLUTE,
             axis=frozen(np.eye(3)["XYZ".index(self._axes[0][-1])]),
             armature=self._agreed(dict.fromkeys(armatures, in_radians)),
             damping=self._agreed(
@@ -156,8 +159,8 @@ class JointReader:
             return None
         most = self._most_effort() if 0 < self._most_effort() < UNLIMITED else math.inf
         servo = Actuator.position_servo(joint.name, kp, kv, most)
-        law = {"bias": (push, -kp, -kv)} if kp else {"gain": (kv, 0.0, 0.0)}
-        return replace(servo, line=joint.line, file=joint.file, **law)  # type: ignore[arg-type]
+        servo = replace(servo, line=joint.line, file=joint.file)
+        return replace(servo, bias=(push, -kp, -kv)) if kp else replace(servo, gain=(kv, 0.0, 0.0))
 
     def _mimic(self, joint: Joint) -> Mimic | None:
         prim, found = self._prim, []
@@ -170,7 +173,7 @@ class JointReader:
             name = f"physxMimicJoint:{axis}"
             if kind == "PhysxMimicJointAPI" and (leader := prim.target(f"{name}:referenceJoint")):
                 # Its law is q + gearing * leader + offset = 0, in the stage's units.
-                prim.value(f"{name}:referenceJointAxis")
+                prim.value(f"{name}:referenceJointAxis")  # to count it as read
                 ratio = -prim.number(f"{name}:gearing", 1.0) * self._position
                 offset = -prim.number(f"{name}:offset") * self._position
                 found.append((leader, ratio / _position_unit(leader), offset))
@@ -179,7 +182,9 @@ class JointReader:
         (leader, *factors_in_si), *others = found
         if leader.path not in self._names:
             raise prim.error(f"mimics {leader.path}, which is no joint of the robot")
-        if any(one[0] is not leader or not np.allclose(one[1:], factors_in_si) for one in others):
+        if any(
+            other[0] is not leader or not np.allclose(other[1:], factors_in_si) for other in others
+        ):
             self.left_out.append(f"a second coupling of {joint.name}, which differs from its first")
         multiplier, offset = factors_in_si
         return Mimic(self._names[leader.path], multiplier, offset, line=joint.line, file=joint.file)

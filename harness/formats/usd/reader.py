@@ -16,7 +16,7 @@ from harness.formats.usd.joints import JointReader, free_axes, is_joint
 from harness.formats.usd.stage import Prim, Stage
 from harness.model.frames import IDENTITY
 from harness.model.names import unused_name
-from harness.model.parts import Joint
+from harness.model.parts import Joint, JointKind
 from harness.model.robot import STANDARD_GRAVITY
 
 _EXTENSIONS = ("Physx", "Newton", "Mjc")  # of types of prim, such as an actuator or a tendon
@@ -37,10 +37,11 @@ def read_usd(path: Path) -> Description:
     connections = [reader.connection() for reader in readers]
     _refuse_compound_joints(joints, connections)
     servos = [reader.servo(one.joint) for reader, one in zip(readers, connections, strict=True)]
-    held, taken = {one.child for one in connections}, set(names.values())
+    held = {connection.child for connection in connections}
+    taken = set(names.values())
     for prim in rigid:
         if prim.value("physics:kinematicEnabled") and prim.path not in held:
-            weld = Joint(unused_name(f"{prim.label}_held", taken), "fixed", 0)
+            weld = Joint(unused_name(f"{prim.label}_held", taken), JointKind.FIXED, 0)
             connections.append(Connection(weld, WORLD, prim.path, prim.pose, IDENTITY))
     robot = assembled_robot(stage.name, path, bodies, connections)
     left_out += [*robot.left_out, *(line for reader in readers for line in reader.left_out)]
@@ -48,7 +49,7 @@ def read_usd(path: Path) -> Description:
     robot = replace(
         robot,
         gravity=_gravity(stage),
-        actuators=tuple(one for one in servos if one and one.name in robot.joint_names),
+        actuators=tuple(servo for servo in servos if servo and servo.name in robot.joint_names),
         left_out=tuple(left_out),
         single_precision=True,
     )
@@ -69,7 +70,7 @@ def _body_of(prim: Prim) -> Prim | None:
 def _names(prims: list[Prim]) -> dict[str, str]:
     """By path. Where several have one name, as in two copies of an arm, the path is the name."""
     counts = Counter(prim.label for prim in prims)
-    return {one.path: one.label if counts[one.label] == 1 else one.path[1:] for one in prims}
+    return {prim.path: prim.label if counts[prim.label] == 1 else prim.path[1:] for prim in prims}
 
 
 def _joints_of_the_tree(prims: list[Prim], left_out: list[str]) -> Iterator[Prim]:
@@ -104,14 +105,16 @@ def _bodies(prims: list[Prim], rigid: list[Prim], left_out: list[str]) -> dict[s
 
 
 def _gravity(stage: Stage) -> tuple[float, ...]:
-    direction, size = -stage.up, math.hypot(*STANDARD_GRAVITY)
+    direction = -stage.up
+    size = math.hypot(*STANDARD_GRAVITY)
     scenes = (prim for prim in stage.prims.values() if prim.type == "PhysicsScene")
     if scene := next(scenes, None):
         given = scene.numbers("physics:gravityDirection", (0, 0, 0))
         direction = given / np.linalg.norm(given) if given.any() else direction
         if 0 <= (magnitude := scene.number("physics:gravityMagnitude", -1.0, False)) < math.inf:
             size = float(f"{magnitude * stage.metres:.7g}")  # its digits, without those of binary
-        size *= all(scene.value(key, True) for key in ("newton:gravityEnabled", "mjc:flag:gravity"))
+        if not all(scene.value(key, True) for key in ("newton:gravityEnabled", "mjc:flag:gravity")):
+            size = 0.0
     return tuple((size * direction + 0.0).tolist())
 
 

@@ -47,7 +47,8 @@ class Stage:
     """References are followed through the file system only: this build of USD has no other way."""
 
     def __init__(self, path: Path) -> None:
-        self.path, usd = path, pxr("Usd")
+        self.path = path
+        usd = pxr("Usd")
         if not first_bytes(path, 1, _MAX_BYTES):
             raise InputError.at(path, None, "is empty")
         try:
@@ -82,7 +83,9 @@ class Stage:
     def faults(self) -> list[str]:
         """Such as a reference to a file that is not there."""
         errors = (str(error) for error in self._stage.GetCompositionErrors())
-        shortened = (re.sub(r" (for \w+ )?introduced by.*", "", one, flags=re.S) for one in errors)
+        shortened = (
+            re.sub(r" (for \w+ )?introduced by.*", "", error, flags=re.S) for error in errors
+        )
         return list(dict.fromkeys(shortened))
 
     def line_of(self, file: Path, prim_path: str) -> int | None:
@@ -121,7 +124,8 @@ def _prim_lines(file: Path) -> dict[str, int]:
     opening, line, counted = "", 1, 0
     for token in _TOKENS.finditer(text):
         if token[1]:
-            line, counted = line + text.count("\n", counted, token.end()), token.end()
+            line = line + text.count("\n", counted, token.end())
+            counted = token.end()
             lines.setdefault("/".join(["", *filter(None, nesting), token[1]]), line)
             opening = token[1]
         elif token[2] == "{":
@@ -136,7 +140,9 @@ def _prim_lines(file: Path) -> dict[str, int]:
 
 class Prim:
     def __init__(self, prim: Any, stage: Stage) -> None:
-        self.raw, self.stage, self._read = prim, stage, set[str]()
+        self.raw = prim
+        self.stage = stage
+        self._read = set[str]()
         self.path, self.type = str(prim.GetPath()), str(prim.GetTypeName())
 
     @property

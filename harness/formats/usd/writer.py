@@ -26,11 +26,10 @@ from harness.model.names import unused_name
 from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
 from harness.model.servos import plain_servos
-from harness.model.shapes import Shape
+from harness.model.shapes import Shape, ShapeKind
 
 # A zero would ask the simulator for a value of its own, such as 1 kg.
 _LEAST_MASS, _LEAST_MOMENT = 1e-9, 1e-12
-_JOINT_TYPES = {"revolute": "Revolute", "prismatic": "Prismatic", "fixed": "Fixed"}
 
 
 def _identifier(name: str, taken: set[str]) -> str:
@@ -44,7 +43,8 @@ def as_usd_holds_it(robot: Robot) -> Robot:
         name = robot.joint_names[servo.joint]
         drive = Actuator.position_servo(name, servo.kp, servo.kv, servo.most_torque)
         servos.append(drive if servo.kp else replace(drive, gain=(servo.kv, 0.0, 0.0)))
-    root, taken = _identifier(robot.name, {"PhysicsScene"}), set[str]()
+    root = _identifier(robot.name, {"PhysicsScene"})
+    taken = set[str]()
     joints = tuple(
         replace(joint, prim=f"/{root}/joints/{_identifier(joint.name, taken)}")
         for joint in robot.without_forces().joints
@@ -103,7 +103,8 @@ def _set(prim: Any, name: str, value: Any, kind: str = "Float") -> None:
 
 def _place(prim: Any, pose: Transform, scale: tuple[float, ...] | None = None) -> None:
     geometry = pxr("UsdGeom")
-    placed, double = geometry.Xformable(prim), geometry.XformOp.PrecisionDouble
+    placed = geometry.Xformable(prim)
+    double = geometry.XformOp.PrecisionDouble
     placed.AddTranslateOp(double).Set(tuple(pose.translation.tolist()))
     placed.AddOrientOp(double).Set(_quaternion(pose.rotation, "d"))
     if scale:
@@ -112,7 +113,8 @@ def _place(prim: Any, pose: Transform, scale: tuple[float, ...] | None = None) -
 
 class _StageWriter:
     def __init__(self, robot: Robot) -> None:
-        self.robot, self.stage = robot, pxr("Usd").Stage.CreateInMemory()
+        self.robot = robot
+        self.stage = pxr("Usd").Stage.CreateInMemory()
         self.unread_meshes: list[str] = []
         self._root = robot.joints[0].prim.rpartition("/joints/")[0]
         self._add_header()
@@ -145,14 +147,16 @@ class _StageWriter:
         for key, value in {"metersPerUnit": 1.0, "kilogramsPerUnit": 1.0, "upAxis": "Z"}.items():
             stage.SetMetadata(key, value)
         stage.SetDefaultPrim(self._define(self._root, "Xform", robot.name))
-        scene, size = self._define("/PhysicsScene", "PhysicsScene"), math.hypot(*robot.gravity)
+        scene = self._define("/PhysicsScene", "PhysicsScene")
+        size = math.hypot(*robot.gravity)
         direction = np.array(robot.gravity) / size if size else np.array([0.0, 0.0, -1.0])
         _set(scene, "physics:gravityDirection", direction, "Vector3f")
         _set(scene, "physics:gravityMagnitude", size)
 
     def _add_body(self, index: int, link: Link, pose: Transform) -> None:
         schemas = ["PhysicsRigidBodyAPI", "PhysicsMassAPI", "PhysxRigidBodyAPI"]
-        schemas += ["PhysicsArticulationRootAPI"] if index in self.robot.floating_links else []
+        if index in self.robot.floating_links:
+            schemas.append("PhysicsArticulationRootAPI")
         prim = self._define(self._bodies[index], "Xform", link.name, *schemas)
         _place(prim, pose)
         moments, axes = link.inertia.principal()
@@ -171,8 +175,8 @@ class _StageWriter:
         if (surface := surface_of(shape) if shape.mesh else None) is None and shape.mesh:
             self.unread_meshes.append(shape.mesh)
             return
-        prim = self._define(path, "Cube" if shape.kind == "box" else shape.kind.title())
-        _place(prim, shape.pose, shape.size if shape.kind == "box" else None)
+        prim = self._define(path, "Cube" if shape.kind == ShapeKind.BOX else shape.kind.title())
+        _place(prim, shape.pose, shape.size if shape.kind == ShapeKind.BOX else None)
         if surface is not None:
             arrays = pxr("Vt")
             points = (surface.points * shape.size).astype(np.float32)
@@ -181,7 +185,7 @@ class _StageWriter:
             _set(prim, "faceVertexIndices", arrays.IntArray.FromNumpy(faces.ravel()), "IntArray")
             _set(prim, "faceVertexCounts", [3] * len(faces), "IntArray")
             prim.GetAttribute("subdivisionScheme").Set("none")
-        elif shape.kind == "box":
+        elif shape.kind == ShapeKind.BOX:
             _set(prim, "size", 1, "Double")
         else:
             for name, value in zip(("radius", "height"), shape.size, strict=False):
@@ -207,7 +211,7 @@ class _StageWriter:
         prim.GetRelationship("physics:body1").SetTargets([self._bodies[0]])
 
     def _add_joint(self, joint: Joint, child: int) -> None:
-        prim = self._define(joint.prim, f"Physics{_JOINT_TYPES[joint.kind]}Joint", joint.name)
+        prim = self._define(joint.prim, f"Physics{joint.kind.title()}Joint", joint.name)
         along = next((i for i, unit in enumerate(np.eye(3)) if (joint.axis == unit).all()), None)
         turned = joint.moves and along is None
         frame = Transform(rotation_onto(joint.axis)) if turned else IDENTITY
@@ -223,7 +227,8 @@ class _StageWriter:
             self._add_coupling(prim, joint, axis)
 
     def _add_losses_and_limits(self, prim: Any, joint: Joint) -> None:
-        unit, instance = _unit(joint), _instance(joint)
+        unit = _unit(joint)
+        instance = _instance(joint)
         for name, end in zip(("lower", "upper"), joint.limits or (), strict=False):
             if abs(end) < UNLIMITED:
                 _set(prim, f"physics:{name}Limit", end / unit)
@@ -245,7 +250,9 @@ class _StageWriter:
             _set(prim, "physxJoint:armature", joint.armature)
 
     def _add_drive(self, prim: Any, joint: Joint) -> None:
-        servo = next((one for one in self.robot.actuators if one.name == joint.name), None)
+        servo = next(
+            (actuator for actuator in self.robot.actuators if actuator.name == joint.name), None
+        )
         most = servo.force_range[1] if servo else joint.max_torque
         if most is None:
             return
@@ -260,7 +267,7 @@ class _StageWriter:
     def _add_coupling(self, prim: Any, joint: Joint, axis: str) -> None:
         if not (mimic := joint.mimic):
             return
-        (leader,) = (one for one in self.robot.joints if one.name == mimic.joint)
+        (leader,) = (joint for joint in self.robot.joints if joint.name == mimic.joint)
         prim.AddAppliedSchema("NewtonMimicAPI")
         prim.CreateRelationship("newton:mimicJoint", custom=False).SetTargets([leader.prim])
         _set(prim, "newton:mimicCoef0", mimic.offset / _unit(joint))

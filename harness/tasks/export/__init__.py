@@ -63,7 +63,8 @@ def target_of(out: Path) -> Format:
 
 
 def _exported(description: Description, out: Path, search: Search, smallest_change: bool) -> Export:
-    target, buried = target_of(out), buried_typos(description)
+    target = target_of(out)
+    buried = buried_typos(description)
     try:
         *preferred, fallback = candidates(description, search, target, out, smallest_change)
     except InexactError as error:
@@ -73,7 +74,8 @@ def _exported(description: Description, out: Path, search: Search, smallest_chan
         if not any(verification.refused for verification in verifications):
             break
     else:
-        candidate, verifications = fallback, verify(fallback, out, search, description)
+        candidate = fallback
+        verifications = verify(fallback, out, search, description)
     write_files({out: candidate.text})
     notes = list(description.robot.notes)
     return Export(

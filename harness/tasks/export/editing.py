@@ -8,8 +8,9 @@ from pathlib import Path
 from harness import engines
 from harness.diagnosis.engine.causes import OF_FILES
 from harness.errors import listed
+from harness.formats.causes import FileCause
 from harness.formats.description import Description, Format
-from harness.formats.fix import GEOMETRY_REFUSED, PACKAGE_MESH, Draft, Fix, Place, subject_of
+from harness.formats.fix import Draft, Fix, Place, subject_of
 from harness.formats.mjcf.relocation import relocated
 from harness.formats.mjcf.writer import as_written_anew, connecting_links, write_mjcf
 from harness.formats.packages import Search, package_of
@@ -174,14 +175,14 @@ def _edited_urdf(
     fixes = [
         fix
         for fix in urdf_fixes(document, robot, search)
-        if fix.exported and fix.cause != PACKAGE_MESH
+        if fix.exported and fix.cause != FileCause.PACKAGE_MESH
     ]
     for fix in fixes:
         fix.edit(draft)
     if document.generated:
         result.changes.append("the xacro is expanded, so its macros and arguments are gone")
     result.changes += _fixes_in_words(fixes)
-    faulty = [fix.places[0] for fix in fixes if fix.cause == GEOMETRY_REFUSED]
+    faulty = [fix.places[0] for fix in fixes if fix.cause == FileCause.GEOMETRY_REFUSED]
     result.cannot_hold += [
         f"the faulty {subject_of([place])} (line {place.line})" for place in faulty
     ]
@@ -200,7 +201,8 @@ def _edited_urdf(
 
 def _name_textures(draft: Draft, search: Search, folder: Path) -> bool:
     """Returns whether any name changed."""
-    find, changed = file_finder(draft.document, search), False
+    find = file_finder(draft.document, search)
+    changed = False
     for texture in draft.root.children(".//material/texture[@filename]"):
         name = texture.attrib["filename"]
         if not package_of(name) and (file := find(name)):
@@ -212,13 +214,13 @@ def _name_textures(draft: Draft, search: Search, folder: Path) -> bool:
 def _fixes_in_words(fixes: list[Fix]) -> list[str]:
     places: dict[str, list[Place]] = {}
     for fix in fixes:
-        if not fix.regroups and fix.cause != GEOMETRY_REFUSED:  # those are told elsewhere
+        if not fix.regroups and fix.cause != FileCause.GEOMETRY_REFUSED:  # those are told elsewhere
             places.setdefault(fix.cause, []).extend(fix.places)
     lines = []
     for cause, own in places.items():
         remedy = OF_FILES[cause].remedy
         done = f"{remedy[0].lower()}{remedy[1:]}"
-        if cause == "empty-range":
+        if cause == FileCause.EMPTY_RANGE:
             done = "it now moves freely, where it may have been locked; check that"
         lines.append(f"{cause}, {subject_of(own)}: {done}")
     return lines

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from harness.diagnosis.plausibility.causes import TYPOS
 from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.errors import place
 from harness.formats.description import Description
+from harness.model.doubt import TYPOS
 from harness.model.regroup import Mend, find_mends, moving_groups
 from harness.model.robot import Robot
 from harness.report.sizes import number
@@ -25,7 +25,8 @@ def size_of_regrouping(robot: Robot, mend: Mend) -> str:
         for axis, before, after in zip("xyz", *map(np.diag, (old.tensor, new.tensor)), strict=True):
             factor = max(after / before, before / after) if min(before, after) > 0 else 1.0
             words = f"i{axis}{axis} of {name} goes from {before:.3g} to {after:.3g} kg m^2"
-            words += f" ({number(factor)}-fold)" if factor >= 2 else ""
+            if factor >= 2:
+                words += f" ({number(factor)}-fold)"
             moments.append((factor, abs(after - before), words))
     parts = [max(moments)[2]] if any(change for _, change, _ in moments) else []
     if masses and (most := max(masses))[0] > 1e-12:

@@ -14,21 +14,14 @@ from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.engine import Engine
 from harness.errors import EngineError, MissingPackageError, listed
 from harness.files import on_trial
+from harness.formats.causes import FileCause
 from harness.formats.copies import Copier
 from harness.formats.description import Description, Format
-from harness.formats.fix import (
-    ANY_MESH,
-    FILE_FORM,
-    MISSING_ASSET,
-    Fix,
-    file_form,
-    subject_of,
-    without_mesh_shapes,
-)
+from harness.formats.fix import Fix, file_form, subject_of, without_mesh_shapes
 from harness.formats.mjcf.assembly import assembled
 from harness.formats.mjcf.fixes import without_meshes
 from harness.formats.packages import Search
-from harness.formats.urdf.fixes import FLOATING_WELDED, urdf_fixes
+from harness.formats.urdf.fixes import urdf_fixes
 from harness.formats.usd.writer import forces_without_a_drive
 from harness.formats.written import forces_lost
 from harness.formats.xml_document import read_document, written
@@ -37,6 +30,7 @@ from harness.model.robot import STANDARD_GRAVITY
 from harness.tasks.export.editing import Candidate
 
 _REPLAYED_STEPS = 200
+_PLAINLY: dict[str, str] = {FileCause.ANY_MESH: "its meshes", FileCause.FILE_FORM: "its suffix"}
 
 
 @dataclass(frozen=True)
@@ -63,7 +57,8 @@ def verify(
         if document and candidate.format is Format.MJCF:
             document = assembled(document)
         description = Description(replace(robot, path=trial), candidate.format, document)
-        references, verifications = References(robot, seed=0), []
+        references = References(robot, seed=0)
+        verifications = []
         for adapter in adapters:
             expected = _replay_of(adapter, source, search) if candidate.is_the_source else None
             # Some engines also look for meshes from the working folder, which would be luck.
@@ -72,14 +67,10 @@ def verify(
                 skipped = [setting.id for setting in adapter.SETTINGS if not setting.export_needs]
                 runs = EngineRuns(adapter, copier, references, skipped)
                 # No other format may stand in for what was written.
-                runs.suspects = [one for one in runs.suspects if not one.as_urdf]
+                runs.suspects = [suspect for suspect in runs.suspects if not suspect.as_urdf]
                 verification = _verify_in(runs, candidate, expected)
             line = verification.line.replace(trial.name, out.name)
-            if (
-                verification.refused
-                and source
-                and _loads(adapter, source, search, candidate.format)
-            ):
+            if verification.refused and _loads(adapter, source, search, candidate.format):
                 raise EngineError(
                     f"{robot.name}: nothing was written. The source loads, but {line}"
                 )
@@ -97,12 +88,14 @@ def _obstacles(description: Description, candidate: Candidate) -> list[Fix]:
     fixes.append(without_mesh_shapes(document))
     if description.format is Format.URDF:
         every = urdf_fixes(document, description.robot, Search())
-        fixes += [fix for fix in every if fix.broad or fix.cause == FLOATING_WELDED]
+        fixes += [fix for fix in every if fix.broad or fix.cause == FileCause.FLOATING_WELDED]
     return fixes
 
 
-def _loads(adapter: type[Engine], source: Description, search: Search, target: Format) -> bool:
-    if source.format is not target:
+def _loads(
+    adapter: type[Engine], source: Description | None, search: Search, target: Format
+) -> bool:
+    if source is None or source.format is not target:
         return False
     with Copier.open(source, search) as copier:
         return not EngineRuns(adapter, copier, References(source.robot, seed=0)).run().refused
@@ -112,7 +105,11 @@ def _replay_of(adapter: type[Engine], source: Description | None, search: Search
     assert source is not None
     with Copier.open(source, search) as copier:
         runs = EngineRuns(adapter, copier, References(source.robot, seed=0))
-        absent = [one for one in runs.suspects if one.cause in (MISSING_ASSET, FILE_FORM)]
+        absent = [
+            suspect
+            for suspect in runs.suspects
+            if suspect.cause in (FileCause.MISSING_ASSET, FileCause.FILE_FORM)
+        ]
         return _replay(runs, runs.plan(absent))
 
 
@@ -122,10 +119,8 @@ def _replay(runs: EngineRuns, run: Run) -> Array | None:
 
 
 def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -> Verification:
-    title, tolerance = (
-        runs.adapter.TITLE,
-        Tolerances().for_engine(runs.adapter.SINGLE_PRECISION).check,
-    )
+    title = runs.adapter.TITLE
+    tolerance = Tolerances().for_engine(runs.adapter.SINGLE_PRECISION).check
     try:
         explanation = explain(runs, tolerance)
     except MissingPackageError as error:
@@ -145,9 +140,8 @@ def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -
     if expected is not None:
         # The replay is of the file as it is, without the remedies that are code.
         replayed = _replay(runs, runs.plan([suspect for suspect in obstacles if suspect.fix]))
-        if replayed is None or not np.allclose(
-            replayed, expected, rtol=0, atol=Tolerances().stepping
-        ):
+        limit = Tolerances().stepping
+        if replayed is None or not np.allclose(replayed, expected, rtol=0, atol=limit):
             raise EngineError(
                 f"{last.robot.name}: nothing was written, as {title} steps the export "
                 "otherwise than the source"
@@ -155,9 +149,8 @@ def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -
         measured += f". Under the same controls, {_REPLAYED_STEPS} steps match the source's"
     if not obstacles:
         return Verification(title, f"Verified in {title}: {measured}", last.size)
-    plainly = {ANY_MESH: "its meshes", FILE_FORM: "its suffix"}
     blamed = listed(
-        plainly.get(suspect.cause, f"{subject_of(suspect.places)} ({suspect.cause})")
+        _PLAINLY.get(suspect.cause, f"{subject_of(suspect.places)} ({suspect.cause})")
         for suspect in obstacles
     )
     said = first.failure.removeprefix(f"{title}: ") or f"error {first.size:.2g}"
