@@ -25,6 +25,7 @@ from harness.model.robot import Robot
 ROOT = Path(__file__).parents[1]
 MODELS = ROOT / "tests" / "models"
 FAULTS = MODELS / "faults"
+FULL_RUN = bool(os.environ.get("ARM_HARNESS_FULL_TESTS"))
 ARMS = ("puma560", "irb140", "intelledex605")
 BASELINE = (MODELS / "baseline.urdf").read_text()
 
@@ -35,7 +36,7 @@ QDD = np.array([1.5, 0.9, -1.3, 0.6, 2.0, -1.1])
 
 def needs(present, what):
     """Skip without an optional tool, except where ARM_HARNESS_FULL_TESTS asks for everything."""
-    skip = not present and not os.environ.get("ARM_HARNESS_FULL_TESTS")
+    skip = not present and not FULL_RUN
     return pytest.mark.skipif(skip, reason=f"needs {what}")
 
 
@@ -51,7 +52,9 @@ needs_usd = needs(importlib.util.find_spec("newton_usd_schemas"), "the usd extra
 needs_bags = needs(importlib.util.find_spec("rosbags"), "the bags extra")
 FURTHER = {"physx": needs_physx, "newton": needs_newton, "dart": needs_dart}
 EVERY_ENGINE = tuple(installed_engines())
-INSTALLED_ENGINES = tuple(name for name in EVERY_ENGINE if name not in FURTHER)
+# Those that every model is tried on. Drake alone would double the time.
+_LEFT_OUT = {*FURTHER, *(() if FULL_RUN else ["drake"])}
+INSTALLED_ENGINES = tuple(name for name in EVERY_ENGINE if name not in _LEFT_OUT)
 needs_cc = needs(shutil.which("cc"), "a C compiler")
 
 

@@ -15,7 +15,7 @@ from harness import engines
 from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.causes import IDS, causes_of
-from harness.diagnosis.two_files import differences
+from harness.diagnosis.two_files.causes import DifferenceId
 from harness.model.doubt import WarningId
 from harness.tasks.derive import derive
 
@@ -90,7 +90,7 @@ def test_links(page):
     [
         ("causes", IDS),
         ("warnings", tuple(WarningId)),
-        ("compare", differences.CAUSES),
+        ("compare", tuple(DifferenceId)),
         ("validate", CASES),
         ("python", harness.__all__),
     ],
