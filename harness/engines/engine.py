@@ -173,6 +173,10 @@ class Engine(Backend):
     def _load(self, script: Script) -> None:
         """Execute the script, and change nothing else in the engine's model."""
 
+    def also_serves(self, script: Script) -> bool:
+        """Whether, as it is now, it steps just as a fresh load of this other script would."""
+        return False
+
     def step(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
         """One step of the whole robot, by default of the engine's own length and kind.
 

@@ -34,7 +34,7 @@ class When(Enum):
 
 
 class Stage(Enum):
-    """What is measured. Each loads the file anew, with the same set-up and its own isolation."""
+    """What is measured. Each has the same set-up, and its own isolation."""
 
     RIGID = "the rigid tree"
     WHOLE = "the whole robot"

@@ -1,7 +1,8 @@
 """One engine on one file, run with any set of remedies and settings."""
 
+import contextlib
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -71,6 +72,7 @@ class EngineRuns:
         self._runs: dict[object, Run] = {}
         self._survived: set[tuple[Setting, ...]] = set()
         self._stages: dict[object, Run] = {}  # runs that differ in another stage share these
+        self._last_engine: Engine | None = None
 
     @cached_property
     def suspects(self) -> list[Suspect]:
@@ -129,16 +131,30 @@ class EngineRuns:
             self._runs[key] = self._measured(run, quantity)
         return self._runs[key]
 
-    def engine_for(self, run: Run, stage: Stage) -> Engine:
+    @contextlib.contextmanager
+    def engine_for(self, run: Run, stage: Stage) -> Iterator[Engine]:
         """The engine as this run had it for one stage."""
         script = run.script.in_stage(stage)
+        engine, self._last_engine = self._last_engine, None
+        if engine and not (engine.robot is run.robot and engine.also_serves(script)):
+            engine.close()
+            engine = None
+        engine = engine or self._loaded(run.robot, script)
+        try:
+            yield engine
+        except BaseException:
+            engine.close()
+            raise
+        self._last_engine = engine
+
+    def _loaded(self, robot: Robot, script: Script) -> Engine:
         loading = tuple(
             setting for setting in script.of_kind(Kind.SETUP) if setting.use is Use.ALWAYS
         )
         if loading not in self._survived:
-            self.adapter.try_in_child(run.robot, script)
+            self.adapter.try_in_child(robot, script)
             self._survived.add(loading)
-        return self.adapter(run.robot, script)
+        return self.adapter(robot, script)
 
     def plan(self, chosen: Collection[Suspect], toggled: Collection[str] = ()) -> Run:
         """The run, before anything is measured."""

@@ -48,6 +48,7 @@ def setup_of(name: str, runs: EngineRuns, explanation: Explanation, tolerance: f
     shown = explanation.first
     if shown.refused and not explanation.remedied.refused:
         shown = explanation.remedied
+    limits, opening = _observed(runs, explanation.remedied, tolerance)  # while that run is loaded
     notes = []
     if not explanation.remedied.failure:
         for found in explanation.absences:
@@ -56,7 +57,6 @@ def setup_of(name: str, runs: EngineRuns, explanation: Explanation, tolerance: f
         notes += _approximate_axes(name, runs, explanation, tolerance)
     default = runs.with_defaults()
     (first_stage, *other_stages) = shown.stages
-    limits, opening = _observed(runs, explanation.remedied, tolerance)
     if limits or opening:
         other_stages.append(Stage.LIMITS)
     return Setup(

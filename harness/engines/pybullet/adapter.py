@@ -116,6 +116,12 @@ class PyBullet(Engine):
     def close(self) -> None:
         self._disconnect()
 
+    def also_serves(self, script: Script) -> bool:
+        """Its meshes are slow to load, and every step sets all of the state that it reads."""
+        stepping = (When.ONCE, When.EACH_STEP_SIZE)
+        is_alike = script.at(*stepping) == self._script.at(*stepping)
+        return is_alike and script.stage is not Stage.RIGID
+
     def _run(self, script: Script) -> None:
         bullet, scope, loaded = self._bullet, self._scope, False
         try:
