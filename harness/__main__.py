@@ -10,7 +10,7 @@ from harness import interrupts
 # What a command's first worker imports or calls, while this process does the same on another core.
 _HEAD_STARTS = {
     "check": ("harness.diagnosis.engine.verdict", "harness.backends:import_default_engines"),
-    "validate": ("harness.tasks.validate",),
+    "validate": ("harness.tasks.validate", "harness.backends:import_default_engines"),
 }
 
 

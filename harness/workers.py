@@ -6,6 +6,7 @@ import the caller's main module again.
 
 import contextlib
 import gc
+import itertools
 import os
 import pickle
 import pkgutil
@@ -200,14 +201,18 @@ def serve(parent: int, preloaded: Sequence[str] = ()) -> None:
             if callable(found := pkgutil.resolve_name(name)):
                 found()
     with contextlib.suppress(EOFError):
-        while True:
-            job = pickle.load(sys.stdin.buffer)
-            try:
-                result = job()
-            except HarnessError as error:
-                result = error
-            except Exception as error:
-                result = Lost(f"met an internal error of arm-harness: {error!r}")
-            pickle.dump(result, results)
+        for number in itertools.count():
+            pickle.dump(_outcome(pickle.load(sys.stdin.buffer)), results)
             results.flush()
             gc.collect()  # few objects in cycles hold whole engines, which the threshold would keep
+            if number == 0:
+                gc.freeze()  # what is left is modules, which need not be searched again
+
+
+def _outcome(job: Job) -> Any:
+    try:
+        return job()
+    except HarnessError as error:
+        return error
+    except Exception as error:
+        return Lost(f"met an internal error of arm-harness: {error!r}")

@@ -39,7 +39,7 @@ class Runner:
             if (compiled := self._one_by_one(arguments)) is not None:
                 return compiled
             try:
-                rows = list(map(self._python, *(argument.tolist() for argument in arguments)))
+                rows = list(map(self._python, *map(np.ndarray.tolist, arguments)))
                 return np.array(rows, dtype=float).reshape(states, size)
             except (ZeroDivisionError, ValueError):
                 pass  # NumPy gives inf or NaN here, as for a larger batch

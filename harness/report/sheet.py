@@ -83,6 +83,7 @@ class Sheet:
         self._page.add_artist(artist)
 
 
+@lru_cache(maxsize=1024)
 def width_of(text: str) -> float:
     return float(np.max(np.asarray(_outline(text).vertices)[:, 0], initial=0.0))
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -149,21 +150,34 @@ class MuJoCo(Engine):
         return np.array(positions), np.array(velocities)
 
     def _require_no_reset(self) -> None:
+        counts = self._data.warning.number
+        if not counts.any():
+            return
         kinds = self._mujoco.mjtWarning
         bad_state = (kinds.mjWARN_BADQPOS, kinds.mjWARN_BADQVEL, kinds.mjWARN_BADQACC)
-        if any(self._data.warning[kind].number for kind in bad_state):
+        if any(counts[int(kind)] for kind in bad_state):
             raise EngineError("MuJoCo: the simulation diverged, and it reset the state")
+
+    @cached_property
+    def _base_starts(self) -> list[tuple[int, int]]:
+        """Where each floating base's position and speed begin."""
+        model = self._stepping_model
+        return list(zip(model.jnt_qposadr[self._free], model.jnt_dofadr[self._free], strict=True))
+
+    @cached_property
+    def _control_places(self) -> Any:
+        return self._stepping_model.actuator_ctrladr[settings.actuator_numbers(self.robot)]
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
         model, data = self._stepping_model, self._data
         model.opt.timestep = dt = dt or self._own_step
-        starts = list(zip(model.jnt_qposadr[self._free], model.jnt_dofadr[self._free], strict=True))
+        starts = self._base_starts
         with quiet_mujoco() as mujoco:
             mujoco.mj_resetData(model, data)
             data.qpos[self._positions], data.qvel[self._theirs] = state.q, state.qd
             data.qfrc_applied[self._theirs] = tau
             if len(controls) and model.nu:
-                data.ctrl[model.actuator_ctrladr[settings.actuator_numbers(self.robot)]] = controls
+                data.ctrl[self._control_places] = controls
             for (position, speed), base in zip(starts, state.bases, strict=True):
                 data.qpos[position + 3 : position + 7] = quaternion_from_rotation(base.rotation)
                 data.qvel[speed : speed + 6] = self._base_velocity(base)
