@@ -97,7 +97,8 @@ def _cause(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterat
     yield Line(findings[0].explanation, indent=4, rank=1)
     largest = {finding.engine: finding for finding in reversed(findings)}
     alike: dict[str, list[str]] = {}
-    for finding in findings if verbose else sorted(largest.values(), key=findings.index):
+    shown = findings if verbose else sorted(largest.values(), key=findings.index)
+    for finding in shown:
         several = verbose and len(findings) > len(largest)
         words = sizes.in_words(finding) + (f", for {finding.subject}" if several else "")
         if verbose:
@@ -127,7 +128,8 @@ def _remedies(findings: list[Finding], verbose: bool) -> Iterator[Line]:
 
 
 def _warning(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterator[Line]:
-    for warning in findings if verbose else findings[:1]:
+    shown = findings if verbose else findings[:1]
+    for warning in shown:
         yield _heading(robot, [warning] if verbose else findings, verbose)
         whose = "" if verbose or len(findings) == 1 else f"{warning.subject}: "
         yield Line(whose + warning.explanation, indent=4)
@@ -137,7 +139,8 @@ def _warning(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iter
 
 
 def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterator[Line]:
-    for finding in findings if verbose else findings[:1]:
+    shown = findings if verbose else findings[:1]
+    for finding in shown:
         yield _heading(robot, [finding] if verbose else findings, verbose)
         whose = "" if verbose or len(findings) == 1 else f"{finding.subject}: "
         if finding.slip:

@@ -12,10 +12,7 @@ def cause_chart(robot: RobotReport, command: str) -> list[Figure]:
     for is_warning, findings in ((False, robot.findings), (True, robot.warnings)):
         for cause, own in sizes.by_cause(findings).items():
             for finding in {one.engine: one for one in reversed(own)}.values():
-                kind = (
-                    "defect of the file" if finding.blame == "file" else "what an engine cannot do"
-                )
-                kind = "warning" if is_warning else "difference" if command == "compare" else kind
+                kind = "warning" if is_warning else _kind_of(finding, command)
                 engine = summary.engine_label(robot, finding.engine)
                 label = f"{cause}, in {engine}" if engine and command != "compare" else cause
                 bars.append(Bar(label, finding.torque, _beside(finding), kind))
@@ -28,6 +25,12 @@ def cause_chart(robot: RobotReport, command: str) -> list[Figure]:
     )
     title = f"{robot.name}: the size of each cause{cut}"
     return [Figure("causes", title, bars=bars[:_MOST_BARS], caption=caption)]
+
+
+def _kind_of(finding: Finding, command: str) -> str:
+    if command == "compare":
+        return "difference"
+    return "defect of the file" if finding.blame == "file" else "what an engine cannot do"
 
 
 def _beside(finding: Finding) -> str:

@@ -49,7 +49,9 @@ def _faulty_place(robot: RobotReport) -> tuple[str, int | None]:
 
 
 def _of_finding(report: Report, robot: RobotReport, finding: Finding, size: str) -> dict[str, Any]:
-    level = "error" if finding.is_failure else "note" if finding.blame == "engine" else "warning"
+    level = "note" if finding.blame == "engine" else "warning"
+    if finding.is_failure:
+        level = "error"
     text = f"{finding.subject}: {finding.explanation} {size}. Remedy: {finding.remedy}"
     result = _result(finding.cause, level, text, finding.file or robot.path, finding.line)
     identity = json.dumps([finding.cause, finding.engine, finding.subject])

@@ -12,7 +12,9 @@ from harness.errors import listed
 from harness.report import sizes, summary
 from harness.report.answer import STYLES, answer
 from harness.report.summary import badness, headline, matrix, size, tally
-from harness.results import Report, RobotReport, Table
+from harness.results import Comparison, Report, RobotReport, Table
+
+_MOST_FAILURES = 4  # of one robot
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -58,9 +60,10 @@ def show_report(console: Console, report: Report, verbose: bool = False) -> None
             return
     else:
         _show_files(console, report)
-        for robot in report.robots if verbose else ():
-            console.line()
-            _show_answer(console, report, robot, verbose)
+        if verbose:
+            for robot in report.robots:
+                console.line()
+                _show_answer(console, report, robot, verbose)
     if report.passed_over:
         say(console, f"Passed over {len(report.passed_over)} file(s):", "bold")
         for note in report.passed_over[:8]:
@@ -70,62 +73,48 @@ def show_report(console: Console, report: Report, verbose: bool = False) -> None
 
 
 def _show_validation(console: Console, report: Report) -> None:
-    say(
-        console,
-        f"{headline(report)} ({tally(report.robots)})",
-        "bold green" if report else "bold red",
-    )
-    backends = list(
-        dict.fromkeys(
-            comparison.backend for robot in report.robots for comparison in robot.comparisons
-        )
-    )
+    style = "bold green" if report.passed else "bold red"
+    say(console, f"{headline(report)} ({tally(report.robots)})", style)
+    every = [comparison for robot in report.robots for comparison in robot.comparisons]
+    backends = list(dict.fromkeys(comparison.backend for comparison in every))
     grid = _grid(["robot", "verdict", *backends])
     for robot in report.robots:
-        cells = []
-        for backend in backends:
-            own = [
-                comparison
-                for comparison in robot.comparisons
-                if comparison.backend == backend and comparison.status != "skipped"
-            ]
-            torques = [
-                comparison.error or 0.0 for comparison in own if "torque" in comparison.quantity
-            ]
-            if any(comparison.status == "fail" for comparison in own):
-                cells.append(plain("FAIL", "bold red"))
-            else:
-                cells.append(
-                    plain(size(max(torques)), "green") if torques else plain("not run", "yellow")
-                )
-        grid.add_row(
-            plain(robot.name), plain(robot.verdict, STYLES.get(robot.verdict, "bold red")), *cells
-        )
+        verdict = plain(robot.verdict, STYLES.get(robot.verdict, "bold red"))
+        grid.add_row(plain(robot.name), verdict, *(_torque_error(robot, name) for name in backends))
     console.print(grid)
     say(console, "Each number is the largest torque error, as a share of that joint's peak torque.")
     for robot in report.robots:
-        failed = sorted(
-            (comparison for comparison in robot.comparisons if comparison.status == "fail"),
-            key=badness,
-        )
-        for comparison in failed[:-5:-1]:
-            found = (
-                f"{size(comparison.error)} > {comparison.tolerance:g} {comparison.joint}"
-                if comparison.error
-                else comparison.reason
-            )
-            what = f"{comparison.backend}, {comparison.case}, {comparison.quantity}"
-            say(console, f"{robot.name} ({comparison.variant}), {what}: {found}", "red")
-        skips = [f"skipped {skip}" for skip in matrix(robot).skips]
-        for line in [robot.reason] if robot.reason else skips:
-            say(console, f"{robot.name}: {line}")
-        if robot.assumed:
-            subjects = (assumption.split(":")[0] for assumption in robot.assumed)
-            say(console, f"{robot.name}: assumed {listed(subjects, 6)}")
-        for line in [*robot.notes, *(f"left out: {item}" for item in robot.left_out)]:
-            say(console, f"{robot.name}: {line}")
-        for warning in robot.warnings or ():
-            say(console, f"{robot.name}: {summary.warning_line(warning)}", "yellow")
+        _show_remarks(console, robot)
+
+
+def _torque_error(robot: RobotReport, backend: str) -> Text:
+    ran = [row for row in robot.comparisons if row.backend == backend and row.status != "skipped"]
+    if any(row.status == "fail" for row in ran):
+        return plain("FAIL", "bold red")
+    errors = [row.error or 0.0 for row in ran if "torque" in row.quantity]
+    return plain(size(max(errors)), "green") if errors else plain("not run", "yellow")
+
+
+def _show_remarks(console: Console, robot: RobotReport) -> None:
+    failed = [comparison for comparison in robot.comparisons if comparison.status == "fail"]
+    for comparison in sorted(failed, key=badness, reverse=True)[:_MOST_FAILURES]:
+        say(console, f"{robot.name} {_failure(comparison)}", "red")
+    lines = [robot.reason] if robot.reason else [f"skipped {skip}" for skip in matrix(robot).skips]
+    if robot.assumed:
+        subjects = (assumption.split(":")[0] for assumption in robot.assumed)
+        lines.append(f"assumed {listed(subjects, 6)}")
+    for line in [*lines, *robot.notes, *(f"left out: {item}" for item in robot.left_out)]:
+        say(console, f"{robot.name}: {line}")
+    for warning in robot.warnings or ():
+        say(console, f"{robot.name}: {summary.warning_line(warning)}", "yellow")
+
+
+def _failure(comparison: Comparison) -> str:
+    found = comparison.reason
+    if comparison.error:
+        found = f"{size(comparison.error)} > {comparison.tolerance:g} {comparison.joint}"
+    what = f"{comparison.backend}, {comparison.case}, {comparison.quantity}"
+    return f"({comparison.variant}), {what}: {found}"
 
 
 def _show_files(console: Console, report: Report) -> None:

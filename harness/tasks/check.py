@@ -69,11 +69,11 @@ def check(
     results = run_jobs(checks, jobs, timeout, progress or (lambda done, total: None))
     robots = [_row(file, result) for file, result in zip(files, results, strict=True)]
     decide_failures(robots, fail_on, earlier)
-    return Report(
-        "check", versions(options.engines), seed, asdict(options.tolerances), robots,
-        passed_over=passed_over, fail_on=fail_on,
-        baseline=None if baseline is None else "a report" if earlier is baseline else str(baseline),
-    )  # fmt: skip
+    report = Report("check", versions(options.engines), seed, asdict(options.tolerances), robots)
+    report.passed_over, report.fail_on = passed_over, fail_on
+    if baseline is not None:
+        report.baseline = "a report" if isinstance(baseline, Report) else str(baseline)
+    return report
 
 
 def _drawn(file: Path, options: CheckOptions) -> RobotReport:

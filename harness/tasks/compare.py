@@ -223,19 +223,21 @@ def _other_differences(model: Robot, other: Robot) -> Iterator[str]:
     actuators = [
         (actuator, theirs[actuator.name]) for actuator in model.actuators if actuator.name in theirs
     ]
-    compared: list[tuple[str, str, Sequence[tuple[Any, Any]]]] = [
-        ("not compared, but", "limits", joints)
+    yield from _unlike("not compared, but", "limits", joints)
+    if actuators:
+        yield from _unlike("also", "control_range", actuators)
+    else:
+        yield from _unlike("not compared, but", "torque_range", joints)
+
+
+def _unlike(status: str, attribute: str, pairs: Sequence[tuple[Any, Any]]) -> Iterator[str]:
+    names = [
+        theirs.name
+        for ours, theirs in pairs
+        if not _alike(getattr(ours, attribute), getattr(theirs, attribute))
     ]
-    compared.append(
-        ("also", "control_range", actuators)
-        if actuators
-        else ("not compared, but", "torque_range", joints)
-    )
-    for status, name, pairs in compared:
-        if odd := listed(
-            b.name for a, b in pairs if not _alike(getattr(a, name), getattr(b, name))
-        ):
-            yield f"{status} different: the {name.replace('_', ' ')} of {odd}"
+    if names:
+        yield f"{status} different: the {attribute.replace('_', ' ')} of {listed(names)}"
 
 
 def _alike(first: object, second: object) -> bool:

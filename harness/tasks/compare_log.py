@@ -132,7 +132,9 @@ def _in_brief(report: RobotReport, fit: LogFit, beyond_noise: list[Comparison]) 
 def _figure(report: RobotReport, terms: Terms, errors: Errors) -> Figure:
     assert report.log is not None
     panels, t = [], errors.t - terms.motion.t[0]
-    labels = ["measured", "modelled", "corrected"][: 3 if report.findings else 2]
+    labels = ["measured", "modelled"]
+    if report.findings:
+        labels.append("corrected")
     for index in sorted(np.argsort(-errors.before)[:MOST_JOINTS_SHOWN]):
         joint, curves = terms.joints[index], errors.curves[..., index]
         own = [Series(label, t, curve) for label, curve in zip(labels, curves.T, strict=False)]

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,34 +54,14 @@ def study_payload(
     tables = [_worst_table(robot, f"{mass:g} kg on link {carrier!r}", both_ways, largest, allowed)]
     poses = dict(robot.poses) | ({"given": tuple(pose)} if pose else {})
     if poses:
-        rows = [
-            [
-                name,
-                *(f"{round(torque, 6) + 0.0:.6g}" for torque in holding.torque(np.array(q), mass)),
-            ]
-            for name, q in poses.items()
-        ]
-        tables.insert(
-            0, Table(f"Holding torques with {mass:g} kg", ["pose", *robot.joint_names], rows)
-        )
+        tables.insert(0, _holding_table(robot, holding, poses, mass))
 
     trials = [(mass, np.array([*(extreme.q for extreme in worst), *poses.values()]))]
     weakest = min(joints, key=lambda j: largest[j].value)
     most, name = largest[weakest].value, robot.joint_names[weakest]
     if math.isfinite(most):
         trials.append((most, largest[weakest].q[None]))
-        conclusions = [
-            f"Largest payload: {most:.4f} kg, held still in any pose; limited by {name}."
-        ]
-    elif most < 0:
-        weak = listed((robot.joint_names[j] for j in joints if largest[j].value < 0), 8)
-        conclusions = [f"No payload: {weak} cannot hold the bare arm in every pose."]
-    elif np.isfinite(allowed).any():
-        conclusions = ["No largest payload: it loads no joint that has a torque limit."]
-    else:
-        conclusions = [
-            "No largest payload: the robot has no torque limits. Give them with --limits."
-        ]
+    conclusions = [_largest_in_words(robot, largest, weakest, allowed)]
     error = 0.0
     for kilograms, q in trials:
         loaded = robot.with_payload(kilograms, com, link=link).without_armature()
@@ -95,19 +75,43 @@ def study_payload(
         f"{'Confirmed' if confirmed else 'NOT confirmed'} in {engine}, on our export: "
         f"torques differ by {error:.0e}."
     )
-    conclusions += [
-        f"Assumed, tool point: {mark.source}"
-        for mark in robot.provenance
-        if mark.assumed and mark.subject == "tool"
-    ]
-    if np.isfinite(allowed).any() and (
-        unknown := [robot.joint_names[j] for j in joints if np.isinf(allowed[j]).all()]
-    ):
-        conclusions.append(f"Taken as strong enough, having no known limit: {listed(unknown, 8)}")
-    conclusions += [f"Note, {remark}" for remark in robot.remarks]
+    conclusions += _caveats(robot, allowed)
     return PayloadStudy(
         tables, conclusions, None if most == math.inf else max(most, 0.0), name, confirmed
     )
+
+
+def _largest_in_words(robot: Robot, largest: list[Extreme], weakest: int, allowed: Array) -> str:
+    most, name = largest[weakest].value, robot.joint_names[weakest]
+    if math.isfinite(most):
+        return f"Largest payload: {most:.4f} kg, held still in any pose; limited by {name}."
+    if most < 0:
+        weak = (robot.joint_names[j] for j, extreme in enumerate(largest) if extreme.value < 0)
+        return f"No payload: {listed(weak, 8)} cannot hold the bare arm in every pose."
+    if np.isfinite(allowed).any():
+        return "No largest payload: it loads no joint that has a torque limit."
+    return "No largest payload: the robot has no torque limits. Give them with --limits."
+
+
+def _caveats(robot: Robot, allowed: Array) -> Iterator[str]:
+    for mark in robot.provenance:
+        if mark.assumed and mark.subject == "tool":
+            yield f"Assumed, tool point: {mark.source}"
+    unknown = [robot.joint_names[j] for j in np.flatnonzero(np.isinf(allowed).all(axis=1))]
+    if unknown and np.isfinite(allowed).any():
+        yield f"Taken as strong enough, having no known limit: {listed(unknown, 8)}"
+    for remark in robot.remarks:
+        yield f"Note, {remark}"
+
+
+def _holding_table(
+    robot: Robot, holding: Holding, poses: Mapping[str, Sequence[float]], mass: float
+) -> Table:
+    rows = []
+    for name, q in poses.items():
+        torques = holding.torque(np.array(q), mass)
+        rows.append([name, *(f"{round(torque, 6) + 0.0:.6g}" for torque in torques)])
+    return Table(f"Holding torques with {mass:g} kg", ["pose", *robot.joint_names], rows)
 
 
 def _holding_in_an_engine(robot: Robot, q: Array) -> tuple[str, Array]:

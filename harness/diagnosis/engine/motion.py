@@ -52,12 +52,11 @@ def motion_of(name: str, runs: EngineRuns, explanation: Explanation) -> EngineMo
 
 def motion_figures(whole: WholeRobot, motions: Sequence[EngineMotion]) -> list[Figure]:
     """One figure, or none if no engine ran the motion."""
-    columns = {}
-    for heading in (_BEFORE, _AFTER):
-        if traces := {
-            motion.name: motion.traces[heading] for motion in motions if heading in motion.traces
-        }:
-            columns[heading] = traces
+    every: dict[str, dict[str, Trace]] = {_BEFORE: {}, _AFTER: {}}
+    for motion in motions:
+        for heading, trace in motion.traces.items():
+            every[heading][motion.name] = trace
+    columns = {heading: traces for heading, traces in every.items() if traces}
     if not columns:
         return []
     if not any(motion.has_remedies for motion in motions):

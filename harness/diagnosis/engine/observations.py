@@ -33,9 +33,8 @@ def limits_enforced(probes: WholeProbes, engine: Engine) -> dict[str, bool]:
         return bool(answer[0, index] < -least[index])
 
     found = {}
-    if ranged := {
-        j: joint.limits for j, joint in joints.items() if joint.limits and joint.limits[1] < 1e3
-    }:
+    ranges = {j: joint.limits for j, joint in joints.items() if joint.limits}
+    if ranged := {j: ends for j, ends in ranges.items() if ends[1] < 1e3}:
         index = next(iter(ranged))
         lower, upper = ranged[index]
         found["position"] = answers(index, position=upper + 0.01 * min(1.0, upper - lower))

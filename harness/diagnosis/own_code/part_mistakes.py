@@ -124,7 +124,9 @@ def _of_joint(robot: Robot, index: int) -> Iterator[Mistake]:
         return  # where a robot stands changes no torque
     where, kind = f"link {link!r}, up to joint {joint.name!r}", f"length {index}"
     lengths = [offset * (np.arange(3) == axis) for axis in np.flatnonzero(np.abs(offset) > 1e-9)]
-    for part in [*lengths, offset] if len(lengths) > 1 else lengths:
+    if len(lengths) > 1:
+        lengths.append(offset)
+    for part in lengths:
         length = math.hypot(*part)
 
         def in_numbers(values: Array, length: float = length) -> str:

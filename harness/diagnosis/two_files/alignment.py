@@ -178,7 +178,8 @@ def _landmarks(robot: Robot, index: int) -> list[tuple[Array, Array]]:
 def _candidates(
     model: Robot, other: Robot, index: int, inherited: Transform
 ) -> Iterator[Transform]:
-    for flip in (IDENTITY, _FLIP) if inherited.rotation[2, 2] >= 0 else (_FLIP, IDENTITY):
+    flips = (IDENTITY, _FLIP) if inherited.rotation[2, 2] >= 0 else (_FLIP, IDENTITY)
+    for flip in flips:
         x = (inherited @ flip).rotation @ X
         yield _screw(math.atan2(x[1], x[0]), inherited.translation[2]) @ flip
         yield flip

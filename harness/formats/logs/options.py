@@ -22,7 +22,8 @@ class Source(NamedTuple):
     def among(self, header: Sequence[str]) -> list[int]:
         """Raises ValueError, with the cause, if one of them is not there."""
         found: list[int] = []
-        for part in [self.columns] if self.columns in header else self.columns.split("+"):
+        parts = [self.columns] if self.columns in header else self.columns.split("+")
+        for part in parts:
             pattern = re.compile(".*".join(map(re.escape, part.split("*"))), re.I)
             own = [index for index, heading in enumerate(header) if pattern.fullmatch(heading)]
             if not own and (span := re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part)):

@@ -127,7 +127,9 @@ def save_parts(root: Node, folder: Path, as_includes: bool = False) -> None:
         (part,) = model.children("mujoco")
         model.remove(part)
         model.set("file", saved(part))
-    for owner in reversed(root.descendants()) if as_includes else ():
+    if not as_includes:
+        return
+    for owner in reversed(root.descendants()):
         children: list[Node] = []
         for file, run in itertools.groupby(owner.children("*"), key=lambda node: node.file):
             if file is None or owner.file in (None, file):

@@ -257,7 +257,9 @@ def _body_fixes(root: Node, compiled: Compiled, placed_by_parents: bool) -> Iter
         yield Fix((place,), without_options, concerns_geometry=True)
     else:
         yield from (fix(FileCause.INERTIA_MISREAD, _write_inertial, body) for body in bodies)
-    for body in bodies if placed_by_parents else ():
+    if not placed_by_parents:
+        return
+    for body in bodies:
         own = joints_of(model, body)
         if len(own) > 1:
             yield fix(FileCause.SEVERAL_JOINTS, _body_for_each_joint, body)

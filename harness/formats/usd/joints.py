@@ -179,14 +179,12 @@ class JointReader:
                 found.append((leader, ratio / _position_unit(leader), offset))
         if not found:
             return None
-        (leader, *factors_in_si), *others = found
+        leader, multiplier, offset = found[0]
         if leader.path not in self._names:
             raise prim.error(f"mimics {leader.path}, which is no joint of the robot")
-        if any(
-            other[0] is not leader or not np.allclose(other[1:], factors_in_si) for other in others
-        ):
+        alike = (own is leader and np.allclose(rest, (multiplier, offset)) for own, *rest in found)
+        if not all(alike):
             self.left_out.append(f"a second coupling of {joint.name}, which differs from its first")
-        multiplier, offset = factors_in_si
         return Mimic(self._names[leader.path], multiplier, offset, line=joint.line, file=joint.file)
 
 

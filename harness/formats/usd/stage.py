@@ -210,11 +210,11 @@ class Prim:
     def target(self, name: str) -> "Prim | None":
         self._read.add(name)
         relationship = self.raw.GetRelationship(name)
-        for path in map(str, relationship.GetTargets() if relationship else ()):
-            if path not in self.stage.prims:
-                raise self.error(f"has a {name} of {path}, which is not on the stage")
-            return self.stage.prims[path]
-        return None
+        if not (relationship and (targets := relationship.GetTargets())):
+            return None
+        if (path := str(targets[0])) not in self.stage.prims:
+            raise self.error(f"has a {name} of {path}, which is not on the stage")
+        return self.stage.prims[path]
 
     @cached_property
     def matrix(self) -> Array:

@@ -71,11 +71,12 @@ def forces_without_a_drive(robot: Robot) -> list[str]:
 def _not_held(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
     drives = {servo.control: servo for servo in plain_servos(robot)}
     yield from forces_without_a_drive(robot)
-    if shaped := [
+    shaped = [
         robot.actuators[control].name
         for control, servo in drives.items()
         if servo.bias or servo.gain != (servo.kp or servo.kv) or servo.control_range[1] < math.inf
-    ]:
+    ]
+    if shaped:
         yield f"the range and scale of the controls of {listed(shaped)}: a drive takes its target"
     yield from one_sided_torques(robot)
     if unread_meshes:
