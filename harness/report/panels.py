@@ -183,7 +183,8 @@ def _legend_of(panels: list[Panel]) -> Legend:
     legend: Legend = {}
     labels = dict.fromkeys(series.label for panel in panels for series in panel.series)
     for order, label in enumerate(labels):
-        colour, shape = COLOURS[order % len(COLOURS)], MARKERS[order % len(MARKERS)]
+        rounds, place = divmod(order, len(COLOURS))
+        colour, shape = COLOURS[place], MARKERS[(place + rounds) % len(MARKERS)]
         legend[label] = (Pen(colour, 1.5, layer=order), Marker(colour, shape, order))
     return legend | {panel.level_label: (_LEVEL, None) for panel in panels if panel.levels}
 
