@@ -72,7 +72,7 @@ def commands() -> Iterator[Row]:
 
 def _on_models() -> Iterator[Row]:
     floor = ("the floor", ["-c", _FLOOR, iiwa_path()])
-    yield _row("`check`, iiwa with its meshes", _ours("check", iiwa_path()), *floor)
+    yield _row("`check`, iiwa with its meshes", _ours("check", iiwa_path()), *floor, rounds=7)
     yield _row("`validate`, with its report", _ours("validate"), *floor)
     yield _row("`derive` to C, PUMA", _ours("derive", "puma560", "--out", "model.c"), *floor)
     six, sixty = (chain_toml(Path(f"chain{joints}.toml"), joints) for joints in (6, 60))

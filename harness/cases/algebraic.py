@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from harness.cases.tolerances import Tolerances
 from harness.errors import UnsupportedError
 from harness.interface import Backend
 from harness.model.frames import Array
+from harness.model.robot import PublishedTorque
 
 _ENTRIES_AT_ONCE = 2_000_000
 _MOST_AT_ONCE = 100_000  # poses, or states in a round of the search
@@ -74,8 +76,13 @@ def user_motion(study: Study, name: str) -> Iterator[Outcome]:
         yield _along(study, name, "torque, your motion", motion.t, states)
 
 
-def velocity_term(backend: Backend, q: Array, qd: Array) -> Array:
-    return backend.inverse_dynamics(q, qd, np.zeros_like(q)) - backend.gravity_torque(q)
+def _terms(backend: Backend, q: Array, qd: Array, qdd: Array) -> dict[str, Array]:
+    unaccelerated = backend.inverse_dynamics(q, qd, np.zeros_like(q))
+    return {
+        "torque": backend.inverse_dynamics(q, qd, qdd),
+        "mass matrix": backend.mass_matrix(q),
+        "velocity term": unaccelerated - backend.gravity_torque(q),
+    }
 
 
 def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
@@ -92,12 +99,11 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
     limits = study.tolerances_for(name)
     for start in range(0, study.options.samples, block):
         q, qd, qdd = random_states(study.robot, min(block, study.options.samples - start), rng)
-        tau = reference.inverse_dynamics(q, qd, qdd)
-        pairs = {
-            "torque": (other.inverse_dynamics(q, qd, qdd), tau),
-            "mass matrix": (other.mass_matrix(q), reference.mass_matrix(q)),
-            "velocity term": (velocity_term(other, q, qd), velocity_term(reference, q, qd)),
-        }
+        compute = partial(_terms, reference, q, qd, qdd)
+        is_whole = study.options.samples <= block  # and so small enough to keep
+        expected = study.shared(("terms", reference), compute) if is_whole else compute()
+        pairs = {key: (term, expected[key]) for key, term in _terms(other, q, qd, qdd).items()}
+        tau = expected["torque"]
         try:
             found = other.forward_dynamics(q, qd, tau)
             if single:  # a light wrist would multiply its round-off by the condition number
@@ -162,7 +168,13 @@ def published(study: Study, name: str) -> Iterator[Outcome]:
         if study.is_single(name):  # it has fewer digits than a paper may print
             least = study.tolerances.single * study.torque_scales(name, printed)
             units = np.maximum(units, least / Tolerances().published)
-        robot = study.robot.with_gravity(row.gravity).with_payload(row.payload)
-        with study.options.build(name, robot) as backend:
-            error = worst(residuals(backend.gravity_torque([row.q]), printed, units))
+        error = worst(residuals(_holding_as_published(study, name, row), printed, units))
         yield Outcome(row.source, error, study.tolerances.published, "paper")
+
+
+def _holding_as_published(study: Study, name: str, row: PublishedTorque) -> Array:
+    if row.gravity == study.robot.gravity and not row.payload:
+        return study.backend(name).gravity_torque([row.q])
+    robot = study.robot.with_gravity(row.gravity).with_payload(row.payload)
+    with study.options.build(name, robot) as backend:
+        return backend.gravity_torque([row.q])

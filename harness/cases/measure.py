@@ -57,7 +57,9 @@ def worst(scaled: Array, scales: Array | None = None) -> Error:
 
 def floored(scales: Array, single_precision: bool, arm_scale: float = 0.0) -> Array:
     """The scales that errors are judged by."""
-    return np.maximum(scales, single_precision * SINGLE_FLOOR * max(arm_scale, scales.max()))
+    if not single_precision:
+        return scales
+    return np.maximum(scales, SINGLE_FLOOR * max(arm_scale, scales.max()))
 
 
 def scaled_error(

@@ -59,13 +59,19 @@ def _error_as_torque(
     return max(worst(residuals(needed, torques, scales)), moved)
 
 
+def _holds(study: Study, reference: Backend) -> list[tuple[Array, int, Controller]]:
+    """Each pose, the steps that it is held for, and what holds it."""
+    return [
+        (q, horizon_steps(reference, q), _constant(reference.gravity_torque(q)))
+        for q in poses(study, 1)[-4:]
+    ]
+
+
 def simulated_hold(study: Study, name: str) -> Iterator[Outcome]:
     reference = study.reference(name)
     errors = []
     horizons = []
-    for q in poses(study, 1)[-4:]:
-        steps = horizon_steps(reference, q)
-        hold = _constant(reference.gravity_torque(q))
+    for q, steps, hold in study.shared(("holds", reference), lambda: _holds(study, reference)):
         if study.is_single(name):
             errors.append(_error_as_torque(study, name, q, hold, steps))
         else:

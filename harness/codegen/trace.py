@@ -64,7 +64,9 @@ class Symbol:
     def __mul__(self, other: Scalar) -> Scalar:
         tape = self.tape
         if isinstance(other, Symbol):
-            first, second = sorted((self.index, other.index))
+            first, second = self.index, other.index
+            if first > second:
+                first, second = second, first
             return tape.record("*", first, second, self.sign * other.sign)
         if other == 0:
             return 0.0

@@ -6,6 +6,7 @@ without that table's ill-conditioning on nearly parallel axes.
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class Chain:
         return np.stack([poses[body] @ pose.matrix for body, pose in self.link_frames], axis=1)
 
 
+@lru_cache(maxsize=4)  # robots compare by identity, and each formulation asks for the same
 def chain_of(robot: Robot) -> Chain:
     anchors = [index + 1 for index, joint in enumerate(robot.joints) if joint.moves]
     body_of = {0: BASE} | {anchor: body for body, anchor in enumerate(anchors)}

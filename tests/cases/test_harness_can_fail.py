@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import harness
+from harness.cases.round_trip import replay, retrace
 from harness.cases.study import Options
 from harness.cases.suite import run_case, run_study, studies_of, summarise
 from harness.dynamics.kane import Kane
@@ -80,6 +81,16 @@ def test_each_case_notices_a_hundredth_of_a_percent(case):
     options = faulty("explicit", lambda x: harness.backend("explicit", heavier(x)))
     study = studies_of(harness.load("irb140"), options)[0]
     assert "fail" in {comparison.status for comparison, _ in run_case(case, study, "explicit")}
+
+
+@pytest.mark.parametrize("windows", [1, 4])
+def test_retracing_a_replay_gives_its_path_with_its_fault(windows):
+    robot = harness.load("puma560")
+    source, wrong = (harness.backend("rne", own) for own in (robot, heavier(robot)))
+    replayed = replay(source, wrong, windows)
+    retraced = retrace(source, wrong, replayed.t)
+    assert retraced.residuals.max() > Options().tolerances.round_trip
+    assert np.allclose(retraced.values, replayed.values, rtol=0, atol=1e-9)
 
 
 def test_kinematics_notices_a_flipped_axis():
