@@ -41,6 +41,11 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """A worker's fork may write there for an instant after it is killed."""
+    return tempfile.TemporaryDirectory(prefix="arm-harness-", ignore_cleanup_errors=True)
+
+
 def _kill(process: subprocess.Popen[bytes]) -> None:
     """With the copies of itself that it has forked."""
     if hasattr(os, "killpg"):
@@ -132,7 +137,7 @@ def head_start(*preloaded: str) -> Iterator[None]:
 
     Meanwhile it imports each of these modules, and calls each "module:function".
     """
-    with tempfile.TemporaryDirectory(prefix="arm-harness-") as scratch:
+    with _scratch_folder() as scratch:
         worker = _Worker(scratch)
         try:
             worker.start(*preloaded)
@@ -154,7 +159,7 @@ def run_jobs(
 
     `on_result` gets each of those as it arrives, while the other jobs go on.
     """
-    with tempfile.TemporaryDirectory(prefix="arm-harness-") as scratch:
+    with _scratch_folder() as scratch:
         size = max(1, min(workers, len(jobs)))
         team = [_started_early.pop() if _started_early else _Worker(scratch) for _ in range(size)]
         idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
