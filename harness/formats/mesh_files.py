@@ -4,6 +4,7 @@ trimesh reads them all, but importing it takes longer than an engine's whole che
 commonest forms are read here: binary STL, and OBJ that has only triangles.
 """
 
+import codecs
 import logging
 import re
 import warnings
@@ -41,6 +42,7 @@ def _binary_stl(data: bytes) -> Surface | None:
 
 
 def _triangle_obj(data: bytes) -> Surface | None:
+    data = data.removeprefix(codecs.BOM_UTF8)
     points, faces = _OBJ_POINT.findall(data), _OBJ_TRIANGLE.findall(data)
     has_other_forms = len(points) + len(faces) != len(_OBJ_POINT_OR_FACE.findall(data))
     if has_other_forms or not faces or b"\\\n" in data:

@@ -32,6 +32,8 @@ def test_a_common_mesh_is_read_without_trimesh(tmp_path, suffix):
     [
         f"{POINTS}f 1 2 3\nf 1 3 4",
         f"{POINTS}vn 0 0 1\nvt 0 0\nf 1//1 2//1 3//1\r\nf 1//1 3//1 4//1 \r\n",
+        f"\N{BYTE ORDER MARK}{POINTS}f 1 2 3\nf 1 3 4\n",
+        f"{POINTS}f 1 2 3\r\nf 1 3 \\\r\n4\r\n",
         f"{POINTS}f 1 2 3 4\n",
         f"{POINTS}f 1 2 3\nf -5 -3 -2\n",
         f"{POINTS}f 1 2 3\nf 1 3 \\\n4\n",
