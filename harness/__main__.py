@@ -19,11 +19,12 @@ def _run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # as in the workers
     with contextlib.ExitStack() as stack:
-        if modules := _HEAD_STARTS.get("".join(sys.argv[1:2])):
+        command = sys.argv[1] if len(sys.argv) > 1 else ""
+        if command in _HEAD_STARTS:
             from harness.workers import core_count, head_start
 
             if core_count() > 1:
-                stack.enter_context(head_start(*modules))
+                stack.enter_context(head_start(*_HEAD_STARTS[command]))
         from harness.cli.app import run
 
         run()

@@ -44,7 +44,7 @@ def random_states(
     robot: Robot, count: int, rng: np.random.Generator, within_limits: bool = False
 ) -> States:
     shape = (count, robot.dof)
-    (lower, upper) = position_ranges(robot, within_limits)
+    lower, upper = position_ranges(robot, within_limits)
     return States(
         rng.uniform(lower, upper, shape),
         rng.uniform(-PEAK_SPEED, PEAK_SPEED, shape),

@@ -76,7 +76,7 @@ def _deliver(
     lines = csv_lines(header, list(columns.values()))
     files: dict[Path, Content] = {out: lines} if out else {}
     if plot:
-        files |= {plot: png_of(figure)}
+        files[plot] = png_of(figure)
     write_files(files)
     if not out:
         sys.stdout.writelines(block.decode() for block in lines)

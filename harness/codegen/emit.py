@@ -48,8 +48,8 @@ def _statements(program: Program) -> tuple[list[tuple[str, str]], list[str]]:
             precedence = _ATOM
         else:
             precedence = _SUM if operation in "+-" else _PRODUCT
-            (first, size) = written(left, precedence)
-            (second, more) = written(right, precedence + 1)
+            first, size = written(left, precedence)
+            second, more = written(right, precedence + 1)
             text, size = f"{first} {operation} {second}", size + more
         if uses[len(values)] == 1 and size + 1 < _INLINE_OPERATIONS:
             values.append((text, precedence, size + 1))

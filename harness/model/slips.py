@@ -50,7 +50,7 @@ def scaled(body: Inertia, axes: Array, factor: Array | float) -> Inertia:
 
 def entry_scaled(body: Inertia, axes: Array, entry: str, factor: float) -> Inertia:
     factors = np.ones((3, 3))
-    (row, column) = ENTRIES[entry]
+    row, column = ENTRIES[entry]
     factors[row, column] = factors[column, row] = factor
     return scaled(body, axes, factors)
 

@@ -150,7 +150,7 @@ def _draw_frame(sheet: Sheet, box: _Box, with_x_ticks: bool) -> None:
 
 def _draw_curves(sheet: Sheet, box: _Box, panel: Panel, legend: Legend) -> None:
     for order, series in enumerate(panel.series):
-        (pen, marker) = legend[series.label]
+        pen, marker = legend[series.label]
         y = _heights(panel, series.y)
         # Curves that coincide stay apart, as each later one is thinner.
         width = 0.8 if panel.log else min(1.0 + 0.9 * (len(panel.series) - 1 - order), 5.5)

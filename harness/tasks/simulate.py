@@ -62,7 +62,7 @@ def simulate(
     # A different spline too: where the two differ, the rows are too coarse to define the torque.
     nudged = tau * (1 + NUDGE * signs[: robot.dof])
     twin = _integrate(dynamics, t, nudged, state + NUDGE * signs, 0 if hold else 5)
-    (q, qd) = np.split(states, 2, axis=1)
+    q, qd = np.split(states, 2, axis=1)
     t = series.start + series.t
     gap = np.abs(twin[:, : robot.dof] - q).max(axis=1)
     warning = ""

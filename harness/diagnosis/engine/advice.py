@@ -23,16 +23,10 @@ def advice_for(
 ) -> str:
     findings = [finding for finding in report.findings if not finding.allowed]
     causes = dict.fromkeys(finding.cause for finding in findings)
-    beyond_export = {
-        *beyond_export,
-        FileCause.UNSTATED_MASS,
-    }  # an export would only write down our guess
-    refused = {
-        part
-        for finding in findings
-        if finding.cause == Defect.IMPOSSIBLE
-        for part in finding.parts or ()
-    }
+    # For a mass that is not stated, an export would only write down our guess.
+    beyond_export = {*beyond_export, FileCause.UNSTATED_MASS}
+    impossible = (finding for finding in findings if finding.cause == Defect.IMPOSSIBLE)
+    refused = {part for finding in impossible for part in finding.parts or ()}
     for warning in report.warnings or ():
         if not warning.allowed and warning.cause in TYPOS and warning.subject in refused:
             return (

@@ -146,7 +146,7 @@ def finding(
     words: Cause,
 ) -> Finding:
     first = next(iter(places))
-    (before, after) = before_and_after
+    before, after = before_and_after
     unsized = Finding(
         cause=str(first.cause),
         engine=name,

@@ -56,7 +56,7 @@ def setup_of(name: str, runs: EngineRuns, explanation: Explanation, tolerance: f
         notes += _settings_that_matter(name, runs, explanation, tolerance)
         notes += _approximate_axes(name, runs, explanation, tolerance)
     default = runs.with_defaults()
-    (first_stage, *other_stages) = shown.stages
+    first_stage, *other_stages = shown.stages
     if limits or opening:
         other_stages.append(Stage.LIMITS)
     return Setup(

@@ -54,7 +54,7 @@ def _angles(whole: Document, compiled: Compiled, robot: Robot, tree: Tree) -> It
         for body, node in compiled.body_nodes.items()
         if nodes.intersection([node, *node.children("geom"), *node.children("inertial")])
     ]
-    (node, key, _) = odd[0]
+    node, key, _ = odd[0]
     copy = whole.copy()
     for twin, own_key, values in list(_odd_angles(copy.root, in_degrees)):
         twin.set(own_key, written(values))
