@@ -31,6 +31,11 @@ class _Axis(NamedTuple):
     high: float
     ticks: dict[float, str]
 
+    def lines_up_with(self, other: "_Axis") -> bool:
+        """To about a pixel."""
+        apart = max(abs(self.low - other.low), abs(self.high - other.high))
+        return apart < 0.003 * (self.high - self.low)
+
 
 class _Box(NamedTuple):
     """A panel's place on the sheet, and what its sides stand for."""
@@ -43,8 +48,8 @@ class _Box(NamedTuple):
     y: _Axis
 
     def pixels(self, x: ArrayLike, y: ArrayLike) -> Array:
-        across = np.interp(np.asarray(x), self.x[:2], (self.left, self.right))
-        up = np.interp(np.asarray(y), self.y[:2], (self.bottom, self.top))
+        across = np.interp(np.asarray(x), (self.x.low, self.x.high), (self.left, self.right))
+        up = np.interp(np.asarray(y), (self.y.low, self.y.high), (self.bottom, self.top))
         return np.column_stack([across, up])
 
 
@@ -74,7 +79,7 @@ def draw_panels(page: Any, figure: Figure) -> None:
         right, bottom = start + width / columns - _RIGHT, top - row_height + _BETWEEN_ROWS
         box = _Box(round(left), bottom, right, top, x_axes[index], y_axes[index])
         below = x_axes[index + columns :: columns]
-        _draw_frame(sheet, box, with_x_ticks=not below or box.x.ticks != below[0].ticks)
+        _draw_frame(sheet, box, with_x_ticks=not (below and box.x.lines_up_with(below[0])))
         label = _shortened(panel.y_label, row_height - 4)
         sheet.text((start + _Y_LABEL / 2, (top + bottom) / 2), label, upwards=True)
         if not below:
@@ -167,7 +172,7 @@ def _draw_curves(sheet: Sheet, box: _Box, panel: Panel, legend: Legend) -> None:
         for label, (x, height) in zip(panel.point_labels, points, strict=False):
             sheet.text((x + 8, height + 12), label, "left")
     for level in _heights(panel, panel.levels):
-        sheet.line(box.pixels(box.x[:2], [level, level]).round(), _LEVEL)
+        sheet.line(box.pixels((box.x.low, box.x.high), [level, level]).round(), _LEVEL)
 
 
 def _legends(figure: Figure) -> list[Legend]:
