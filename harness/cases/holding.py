@@ -92,13 +92,13 @@ class Holding:
 
         sizes = self._largest_sampled[0] + mass * self._largest_sampled[1]
         unit = sizes[joint]
-        nudges = np.outer([_NUDGE, -_NUDGE], np.arange(len(q)) == joint)
         if unit <= _NO_LOAD * sizes.max():
             return Extreme(q, 0.0)
         # Outer joints move little mass. Scaled by that, all are alike to the search.
         scale = np.sqrt(np.clip(sizes / unit, _LEAST_SHARE, 1))
 
         weights = sign / unit * np.array([1.0, mass])
+        nudges = np.outer([_NUDGE, -_NUDGE], np.arange(len(q)) == joint)
         slope = np.empty(len(q))
 
         def objective(scaled: Array) -> float:

@@ -52,6 +52,18 @@ def random_states(
     )
 
 
+def moving_states(ranges: Array, count: int, rng: np.random.Generator) -> States:
+    """Clear of the ranges' ends, and never so slow that friction could soon stop a joint."""
+    lower, upper = ranges
+    shape = (count, len(lower))
+    pace = np.minimum(1.0, 10 * (upper - lower))
+    return States(
+        lower + (upper - lower) * rng.uniform(0.1, 0.9, shape),
+        pace * rng.uniform(0.5, 2, shape) * rng.choice([-1, 1], shape),
+        pace * rng.uniform(-5, 5, shape),
+    )
+
+
 def torque_scale(reference: Backend) -> float:
     """The arm's largest torque over a fixed set of random states."""
     states = random_states(reference.robot, 16, generator(0))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.cases.states import generator, position_ranges
+from harness.cases.states import generator, moving_states, position_ranges
 from harness.dynamics.whole import WholeRobot
 from harness.model.frames import Array
 
@@ -19,17 +19,12 @@ class WholeStates(NamedTuple):
 
 
 def whole_states(whole: WholeRobot, count: int, seed: int) -> WholeStates:
-    """Clear of the limits, and never so slow that friction could stop a joint within a step."""
     rng = generator(seed, 12)
     coupling = whole.coupling
-    lower, upper = free_ranges(whole)
-    shape = (count, len(coupling.free))
-    pace = np.minimum(1.0, 10 * (upper - lower))
-    q = (
-        lower + (upper - lower) * rng.uniform(0.1, 0.9, shape)
-    ) @ coupling.basis.T + coupling.offset
-    qd = (pace * rng.uniform(0.5, 2, shape) * rng.choice([-1, 1], shape)) @ coupling.basis.T
-    qdd = whole.with_free_base(q, qd, (pace * rng.uniform(-5, 5, shape)) @ coupling.basis.T)
+    free = moving_states(free_ranges(whole), count, rng)
+    q = free.q @ coupling.basis.T + coupling.offset
+    qd = free.qd @ coupling.basis.T
+    qdd = whole.with_free_base(q, qd, free.qdd @ coupling.basis.T)
     return WholeStates(q, qd, qdd, sweeping_controls(whole, q, qd, rng))
 
 

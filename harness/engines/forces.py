@@ -56,7 +56,6 @@ LOADER_DIFFERS = Cause(
     "The engine's loader takes something in this file otherwise than its format defines.",
     "Give it the file as URDF, which it loads right",
 )
-ROTORS_UNREAD = "The engine does not read the armature that drake:rotor_inertia gives."
 NO_ARMATURE = Cause(
     "The engine cannot represent armature (reflected motor inertia).",
     "Compare on the variant without armature, robot.without_armature()",
@@ -94,6 +93,12 @@ _LAWS = Setting(
         return torques
     """,
 )
+
+
+def for_rotors(armature: Setting) -> Setting:
+    """An engine's code for armature, as the remedy for a URDF's rotor inertia."""
+    sentence = "The engine does not read the armature that drake:rotor_inertia gives."
+    return replace(armature, id=EngineCause.ROTOR_INERTIA, sentence=sentence, use=Use.REMEDY)
 
 
 def _by_index(robot: Robot, levers: Levers, gear: float = 1.0) -> dict[int, float]:

@@ -37,14 +37,6 @@ class Node(ET.Element):
     line: int | None = None
     read: frozenset[str] | None = None  # None until the element itself is read
 
-    # An Element pickles without the attributes of a subclass.
-    def __getstate__(self) -> Any:
-        return super().__getstate__(), vars(self)
-
-    def __setstate__(self, state: Any) -> None:
-        super().__setstate__(state[0])  # type: ignore[misc]
-        vars(self).update(state[1])
-
     def mark_read(self, *attributes: str) -> None:
         self.read = (self.read or frozenset()).union(attributes)
 

@@ -102,13 +102,9 @@ class Robot:
         """Whether there is one floating base, and every moving joint rides on it."""
         if len(self.floating_links) != 1:
             return False
-        riding = set(self.floating_links)
-        for index, joint in enumerate(self.joints, start=1):
-            if joint.parent in riding:
-                riding.add(index)
-            elif joint.moves:
-                return False
-        return True
+        (base,) = self.floating_links
+        riding = self.carried_by(base)
+        return all(joint.parent in riding for joint in self.moving_joints)
 
     @property
     def has_couplings(self) -> bool:

@@ -108,8 +108,9 @@ def _with_a_fit(report: RobotReport, fit: Fit, labels: tuple[str, str]) -> None:
     before, after = (float(rms(one)) for one in (errors.before, errors.after))
     by_joint = (one.tolist() for one in (errors.before, errors.after, errors.noise))
     report.log = LogFit(before, after, terms.band, held_out, names, *by_joint)
-    report.advice = _in_brief(report, report.log, [one for one in last if one.status == "fail"])
-    if any(one.status == "fail" for one in last):
+    beyond_noise = [comparison for comparison in last if comparison.status == "fail"]
+    report.advice = _in_brief(report, report.log, beyond_noise)
+    if beyond_noise:
         report.verdict = "unexplained"
     elif report.findings:
         report.verdict = "explained"

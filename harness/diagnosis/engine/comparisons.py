@@ -1,7 +1,5 @@
 """A check's measurements, as the rows of a report."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from harness.cases.measure import Error
@@ -28,11 +26,8 @@ def skipped(name: str, tolerance: float, reason: str) -> Comparison:
 
 def in_house(reference: Reference, tolerance: float) -> list[Comparison]:
     """Kane and the explicit model, against Newton-Euler."""
-    return list(_in_house(reference, tolerance))
-
-
-def _in_house(reference: Reference, tolerance: float) -> Iterator[Comparison]:
     robot = reference.robot
+    rows = []
     for name in ("kane", "explicit"):
         try:
             if name == "kane" and robot.dof > _MAX_KANE_JOINTS:
@@ -41,16 +36,17 @@ def _in_house(reference: Reference, tolerance: float) -> Iterator[Comparison]:
                 Kane(robot) if name == "kane" else Explicit(robot, max_terms=_MAX_EXPLICIT_TERMS)
             )
         except UnsupportedError as error:
-            yield skipped(name, tolerance, str(error))
+            rows.append(skipped(name, tolerance, str(error)))
             continue
         measured = (Quantity.INVERSE_DYNAMICS, reference.inverse_dynamics(other))
-        yield _comparison(robot.joint_names, name, measured, tolerance, "as written")
+        rows.append(_comparison(robot.joint_names, name, measured, tolerance, "as written"))
         if name == "kane" and (robot.floating_links or robot.has_gravity_compensation):
             measured = (
                 Quantity.WHOLE_ROBOT,
                 reference.probes.in_formulation(WholeRobot(robot, Kane)),
             )
-            yield _comparison(reference.joint_names, name, measured, tolerance, "as written")
+            rows.append(_comparison(reference.joint_names, name, measured, tolerance, "as written"))
+    return rows
 
 
 def comparisons_of(name: str, run: Run, tolerance: float, variant: str) -> list[Comparison]:

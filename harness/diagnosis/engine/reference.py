@@ -9,6 +9,7 @@ from harness.cases.measure import Error, floored, joint_scales, relative_error, 
 from harness.cases.states import (
     States,
     generator,
+    moving_states,
     position_ranges,
     random_states,
     single_scale,
@@ -38,15 +39,7 @@ class Reference:
         self._scale = torque_scale(self._dynamics)
         rng = generator(seed, 4)
         self._anywhere = random_states(robot, _STATES, rng)
-        # Clear of the limits, and never so slow that friction could stop a joint within a rollout.
-        lower, upper = position_ranges(robot, within_limits=True)
-        shape = (_STATES, robot.dof)
-        pace = np.minimum(1.0, 10 * (upper - lower))
-        self.states = States(
-            lower + (upper - lower) * rng.uniform(0.1, 0.9, shape),
-            pace * rng.uniform(0.5, 2, shape) * rng.choice([-1, 1], shape),
-            pace * rng.uniform(-5, 5, shape),
-        )
+        self.states = moving_states(position_ranges(robot, within_limits=True), _STATES, rng)
 
     @cached_property
     def torques(self) -> Array:

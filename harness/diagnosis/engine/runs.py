@@ -186,12 +186,8 @@ class EngineRuns:
         quantities = [quantity] if quantity else run.reference.quantities(stage)
         try:
             with self.engine_for(run, stage) as engine, np.errstate(all="ignore"):
-                return replace(
-                    run,
-                    errors={
-                        quantity: run.reference.measure(quantity, engine) for quantity in quantities
-                    },
-                )
+                errors = {each: run.reference.measure(each, engine) for each in quantities}
+                return replace(run, errors=errors)
         except EngineError as error:
             failure = self.copier.without_own_paths(str(error))
             return replace(run, failure=failure, refused=isinstance(error, LoadError))

@@ -64,6 +64,6 @@ def are_known(values: Array) -> bool:
     return not np.isnan(values).any()
 
 
-def in_digits(values: Array, scale: float = 0.0) -> str:
-    noise = 1e-7 * max(scale, np.abs(values).max())
+def in_digits(values: Array) -> str:
+    noise = 1e-7 * np.abs(values).max()
     return " ".join(f"{value if abs(value) > noise else 0:.6g}" for value in values)

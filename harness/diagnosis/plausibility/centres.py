@@ -12,9 +12,7 @@ from harness.model.doubt import Doubt, WarningId
 from harness.model.frames import Array
 
 _OUTSIDE = 0.15  # of its shapes' longest side: how far beyond them a centre may lie
-_DIRECTIONS = np.array(
-    [around for around in itertools.product((-1, 0, 1), repeat=3) if any(around)]
-)
+_DIRECTIONS = np.array([signs for signs in itertools.product((-1, 0, 1), repeat=3) if any(signs)])
 
 
 def misplaced_centres(everyone: list[Surroundings]) -> Iterator[Doubt]:

@@ -63,7 +63,7 @@ def _doubts(robot: Robot, seed: int) -> Iterator[Doubt]:
         yield from (found := list(search(everyone)))
         # A guess at a centre is good enough to size a warning, and not to build others on.
         robot = _corrected(
-            robot, [around for around in found if around.cause != WarningId.CENTRE_OUTSIDE]
+            robot, [doubt for doubt in found if doubt.cause != WarningId.CENTRE_OUTSIDE]
         )
         links = {link.name: link for link in robot.links}
         everyone = [replace(around, link=links[around.link.name]) for around in everyone]

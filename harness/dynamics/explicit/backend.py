@@ -45,7 +45,7 @@ class Explicit(Formulation):
         self._states_by_table = 0
 
     def abbreviated(self, significance: float) -> "Explicit":
-        """Of an exact model, without deriving it again."""
+        """Of an exact model, without writing out its equations again."""
         short = Explicit(self.robot, significance)
         short.equations = self.equations.abbreviated(significance)
         return short

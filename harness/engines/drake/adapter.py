@@ -28,10 +28,8 @@ class Drake(Engine):
     VERIFIES = (Format.SDF,)
     MESH_SUFFIXES = (".obj", ".gltf", ".vtk")
     ACCEPTS = (Defect.MASSLESS, Defect.SINGULAR)
-    SETTINGS, CAUSES = (
-        settings.ALL,
-        forces.CAUSES | {EngineCause.LOADER_DIFFERS: forces.LOADER_DIFFERS},
-    )
+    SETTINGS = settings.ALL
+    CAUSES = forces.CAUSES | {EngineCause.LOADER_DIFFERS: forces.LOADER_DIFFERS}
     HAS_SERVO = IMPLICIT_SERVO = True
     ABORTS = True  # on a transmission with an empty <type>, for one
 

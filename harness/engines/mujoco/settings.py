@@ -72,12 +72,7 @@ EXPLICIT_DAMPING = Setting(
 # above it, implicit damping is what keeps a simulation stable, and is off only for measuring.
 _GENTLE_DAMPING = 200.0  # 1/s
 
-ROTORS = replace(
-    ARMATURE,
-    id=EngineCause.ROTOR_INERTIA,
-    sentence="The engine does not read the armature that drake:rotor_inertia gives.",
-    use=Use.REMEDY,
-)
+ROTORS = forces.for_rotors(ARMATURE)
 _FREE_ROOT = step("spec.worldbody.first_body().add_freejoint()")
 BASE_VELOCITY = Setting(
     EngineCause.BASE_VELOCITY,

@@ -184,8 +184,9 @@ class Newton(Engine):
         self._launch("terms", partial(evaluate, self._model, self._before, **self._terms))
         blocks, gravity, coriolis = (term.numpy().astype(float) for term in self._terms.values())
         mass = np.zeros((len(gravity), len(gravity)))
-        ends = (self._model.articulation_start.numpy(), self._model.articulation_end.numpy())
-        for block, start, end in zip(blocks, *(self._starts[end] for end in ends), strict=False):
+        starts = self._starts[self._model.articulation_start.numpy()]
+        ends = self._starts[self._model.articulation_end.numpy()]
+        for block, start, end in zip(blocks, starts, ends, strict=False):
             mass[start:end, start:end] = block[: end - start, : end - start]
         return mass[np.ix_(self._speeds, self._speeds)], (gravity + coriolis)[self._speeds]
 

@@ -54,9 +54,7 @@ ARMATURE = Setting(
         builder.joint_armature[dof] = armature
     """,
 )
-ROTORS = replace(
-    ARMATURE, id=EngineCause.ROTOR_INERTIA, sentence=forces.ROTORS_UNREAD, use=Use.REMEDY
-)
+ROTORS = forces.for_rotors(ARMATURE)
 LOST_ARMATURE = replace(
     ARMATURE,
     id=EngineCause.ARMATURE_IGNORED,

@@ -114,9 +114,7 @@ ARMATURE = Setting(
         model.find_joint_by_name(name).armature = [armature]
     """,
 )
-ROTORS = replace(
-    ARMATURE, id=EngineCause.ROTOR_INERTIA, sentence=forces.ROTORS_UNREAD, use=Use.REMEDY
-)
+ROTORS = forces.for_rotors(ARMATURE)
 _SERVOS = step(
     """
     def set_servos(controls):

@@ -1,7 +1,5 @@
 """The code that loads a file into Pinocchio. It leaves `model`."""
 
-from dataclasses import replace
-
 from harness.engines import forces
 from harness.engines.causes import EngineCause
 from harness.engines.setting import ModelFile, Setting, Use, step
@@ -54,9 +52,7 @@ _FILE_ORDER = step(
         return [index for joint in joints for index in range(joint.idx_v, joint.idx_v + joint.nv)]
     """
 )
-ROTORS = replace(
-    ARMATURE, id=EngineCause.ROTOR_INERTIA, sentence=forces.ROTORS_UNREAD, use=Use.REMEDY
-)
+ROTORS = forces.for_rotors(ARMATURE)
 # Its own mimic joints come only from URDF, must follow an earlier joint, and have no `aba`.
 COUPLINGS = Setting(
     EngineCause.MIMIC,

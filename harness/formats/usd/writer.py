@@ -268,7 +268,7 @@ class _StageWriter:
     def _add_coupling(self, prim: Any, joint: Joint, axis: str) -> None:
         if not (mimic := joint.mimic):
             return
-        (leader,) = (joint for joint in self.robot.joints if joint.name == mimic.joint)
+        (leader,) = (other for other in self.robot.joints if other.name == mimic.joint)
         prim.AddAppliedSchema("NewtonMimicAPI")
         prim.CreateRelationship("newton:mimicJoint", custom=False).SetTargets([leader.prim])
         _set(prim, "newton:mimicCoef0", mimic.offset / _unit(joint))
