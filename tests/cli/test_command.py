@@ -185,3 +185,12 @@ def test_an_interruption_leaves_no_worker_and_the_earlier_report(tmp_path, inter
     assert process.returncode == 130 and len(workers) == 2
     assert not [pid for pid in workers if Path(f"/proc/{pid}").exists()]
     assert [path.read_text() for path in tmp_path.iterdir()] == ["arm-harness, earlier"]
+
+
+def test_payload_shows_its_progress_on_a_terminal_only():
+    label = "Searching each joint's worst pose"
+    shown = run("payload", "puma560", env={"FORCE_COLOR": "1", "TERM": "xterm"})
+    piped = run("payload", "puma560", env={"TTY_COMPATIBLE": "0"})
+    assert shown.returncode == piped.returncode == 0
+    assert label in shown.stderr and "/6" in shown.stderr
+    assert label not in shown.stdout + piped.stdout + piped.stderr
