@@ -9,7 +9,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads; idle BLAS thread
 from benchmarks.commands import commands
 from benchmarks.dynamics import adapters, batches, scaling, single_states
 from harness.backends import versions
-from harness.workers import core_count
+from harness.system.workers import core_count
 
 # Commands come first: a child's peak memory counts from its parent's size.
 TABLES = {

@@ -13,7 +13,7 @@ import numpy as np
 import harness
 from harness.arms import NAMES
 from harness.cases.measure import relative_error
-from harness.optional import require
+from harness.system.optional import require
 
 Row = list[str]
 

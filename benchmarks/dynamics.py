@@ -11,8 +11,8 @@ import numpy as np
 
 import harness
 from benchmarks.common import Row, best_times, chain_toml, race, random_states, robots, under
-from harness.optional import require
-from harness.workers import core_count
+from harness.system.optional import require
+from harness.system.workers import core_count
 
 BATCH = 200_000
 LOOP = 10_000

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import harness
 from harness import engines
-from harness.files import write_files
-from harness.results import RobotReport, Setup
+from harness.results.records import RobotReport, Setup
+from harness.system.files import write_files
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "engines.md"

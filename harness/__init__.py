@@ -12,10 +12,10 @@ from harness.version import __version__
 if TYPE_CHECKING:
     from harness.backends import backend, load
     from harness.formats.copies import working_copy
-    from harness.interface import Backend
+    from harness.model.backend import Backend
     from harness.model.robot import Robot
     from harness.report.store import read_report, write_report
-    from harness.results import Report
+    from harness.results.records import Report
     from harness.tasks.assertion import assert_dynamics
     from harness.tasks.check import check
     from harness.tasks.compare import compare
@@ -40,8 +40,8 @@ __all__ = [
 
 # Imported on first use, so that the command starts without NumPy.
 _HOMES = {
-    "Backend": "interface",
-    "Report": "results",
+    "Backend": "model.backend",
+    "Report": "results.records",
     "Robot": "model.robot",
     "assert_dynamics": "tasks.assertion",
     "backend": "backends",

@@ -5,7 +5,7 @@ import gc
 import os
 import sys
 
-from harness import interrupts
+from harness.system import interrupts
 
 # What a command's first worker imports or calls, while this process does the same on another core.
 _HEAD_STARTS = {
@@ -21,7 +21,7 @@ def _run() -> None:
     with contextlib.ExitStack() as stack:
         command = sys.argv[1] if len(sys.argv) > 1 else ""
         if command in _HEAD_STARTS:
-            from harness.workers import core_count, head_start
+            from harness.system.workers import core_count, head_start
 
             if core_count() > 1:
                 stack.enter_context(head_start(*_HEAD_STARTS[command]))

@@ -11,7 +11,7 @@ from harness.arms import locate
 from harness.errors import InputError, unknown_name
 from harness.formats.packages import Search
 from harness.formats.reading import read_description
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.robot import Robot
 from harness.version import __version__
 

@@ -12,9 +12,9 @@ import pytest
 from support import MODELS
 
 import harness
-from harness.forks import side_by_side
 from harness.report.plots import png_of
-from harness.workers import Lost, run_jobs
+from harness.system.forks import side_by_side
+from harness.system.workers import Lost, run_jobs
 
 IIWA = Path(importlib.util.find_spec("pybullet_data").origin).parent / "kuka_iiwa/model.urdf"
 forking = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")

@@ -21,7 +21,7 @@ from harness.cases.states import (
 from harness.cases.study import Curve, Outcome, Study
 from harness.cases.tolerances import Tolerances
 from harness.errors import UnsupportedError
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.robot import PublishedTorque
 

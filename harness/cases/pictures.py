@@ -6,9 +6,9 @@ import numpy as np
 
 from harness.cases import servo
 from harness.cases.study import Curve, Study
-from harness.figures import Face, Figure, Panel, Series
 from harness.model.robot import Robot
 from harness.model.sketch import sketched
+from harness.results.figures import Face, Figure, Panel, Series
 
 MOST_JOINTS_SHOWN = 8
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.figures import DrawnLink, Figure
 from harness.formats.meshes import solid_of
 from harness.model.frames import Array
 from harness.model.inertia import Inertia
 from harness.model.parts import Link
 from harness.model.robot import Robot
 from harness.model.sketch import without_sketch
-from harness.results import Finding
+from harness.results.figures import DrawnLink, Figure
+from harness.results.records import Finding
 
 _MOST_LINKS = 250
 _CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))

@@ -10,7 +10,7 @@ from harness.cases.measure import Error, residuals, worst
 from harness.cases.states import THESIS_DURATION, thesis_motion
 from harness.cases.study import Curve, Outcome, Study
 from harness.errors import UnsupportedError
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 
 _REPLAY_NOISE = 2e-7  # rad: what integration error may grow to, leaving room under the tolerance

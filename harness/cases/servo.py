@@ -11,7 +11,7 @@ from harness.cases.states import THESIS_DURATION, thesis_motion
 from harness.cases.study import Curve, Outcome, Study
 from harness.engines.engine import Engine, State
 from harness.errors import UnsupportedError
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.drives import Actuator
 from harness.model.frames import Array
 

@@ -9,9 +9,9 @@ import numpy as np
 from harness.cases.measure import joint_scales
 from harness.cases.whole_states import WholeStates, free_ranges
 from harness.dynamics.whole import WholeRobot
-from harness.figures import Figure, Panel, Series
 from harness.model.frames import Array
-from harness.results import Drift
+from harness.results.figures import Figure, Panel, Series
+from harness.results.records import Drift
 
 STEP, STEPS = 1e-3, 300  # s
 MOST_JOINTS = 64  # beyond this, it takes longer than it is worth

@@ -15,7 +15,7 @@ from harness.cases.states import fast_motion
 from harness.cases.study import Curve, Outcome, Study, reference_for
 from harness.engines.engine import Engine
 from harness.errors import UnsupportedError
-from harness.interface import Backend, Controller
+from harness.model.backend import Backend, Controller
 from harness.model.frames import Array
 
 STEP = 4e-3  # s, between the defaults of MuJoCo (2 ms) and PyBullet (1/240 s)

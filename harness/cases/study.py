@@ -10,7 +10,7 @@ from harness.cases.measure import Error, floored, joint_scales
 from harness.cases.states import single_scale, torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.formats.logs.motion import Motion
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 

@@ -15,9 +15,9 @@ from harness.cases.study import Curve, Options, Outcome, Study, reference_for
 from harness.cases.tolerances import Tolerances
 from harness.engines.engine import Engine
 from harness.errors import EngineError, HarnessError, InputError, UnsupportedError
-from harness.figures import Figure
 from harness.model.robot import Robot
-from harness.results import Comparison, RobotReport, Verdict, judge
+from harness.results.figures import Figure
+from harness.results.records import Comparison, RobotReport, Verdict, judge
 
 AS_GIVEN = "as given"
 

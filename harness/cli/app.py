@@ -6,9 +6,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from harness import interrupts
 from harness.cli import models, motions, verdicts
 from harness.errors import EngineError, HarnessError, InexactError
+from harness.system import interrupts
 from harness.version import __version__
 
 app = typer.Typer(

@@ -26,9 +26,9 @@ def export(
 ) -> None:
     """Write a model that every engine runs alike."""
     from harness.cli.output import ready_engines, tell
-    from harness.files import require_writable
     from harness.formats.packages import Search
     from harness.report.terminal import make_console, say
+    from harness.system.files import require_writable
     from harness.tasks.export import export as run
     from harness.tasks.export import verifiers_of
 
@@ -67,8 +67,8 @@ def derive(
     arg: shared.XacroArguments = None,
 ) -> None:
     """Write a robot's dynamics as equations, C or Python."""
-    from harness.files import protect_inputs, require_writable, write_files
     from harness.report.terminal import make_console, say
+    from harness.system.files import protect_inputs, require_writable, write_files
     from harness.tasks.derive import derive as run
 
     model = shared.load(robot, package, arg)

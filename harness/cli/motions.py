@@ -9,10 +9,10 @@ import typer
 from harness.cli import options as shared
 
 if TYPE_CHECKING:
-    from harness.figures import Figure
-    from harness.interface import Backend
+    from harness.model.backend import Backend
     from harness.model.frames import Array
     from harness.model.robot import Robot
+    from harness.results.figures import Figure
 
 _CSV_SUFFIXES = (".csv", ".txt", ".dat", "")
 
@@ -41,8 +41,8 @@ def _remarks(name: str, robot: "Robot") -> list[str]:
 def _plot_file(out: Path | None, plot: Path | None, inputs: list[Path | None]) -> Path | None:
     """Where the plot goes. Refuses, before the work, any output that could not be written."""
     from harness.errors import InputError
-    from harness.files import protect_inputs, require_writable
     from harness.report.store import protect_strangers
+    from harness.system.files import protect_inputs, require_writable
 
     if out and out.suffix.lower() not in _CSV_SUFFIXES:
         cause = f"we do not write {out.suffix} files; the table is CSV, so name it {out.stem}.csv"
@@ -65,9 +65,9 @@ def _deliver(
     columns: "dict[str, Array]", figure: "Figure", out: Path | None, plot: Path | None
 ) -> None:
     from harness.cli.output import tell
-    from harness.files import Content, write_files
     from harness.formats.logs.csv_writer import csv_lines
     from harness.report.plots import png_of
+    from harness.system.files import Content, write_files
 
     header = ["t"]
     for name, values in columns.items():

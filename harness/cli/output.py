@@ -8,10 +8,10 @@ from pathlib import Path
 import typer
 
 from harness.errors import InputError
-from harness.files import protect_inputs, require_writable
 from harness.report.store import REPORT_FILES, protect_strangers, write_report
 from harness.report.terminal import make_console, say, show_report
-from harness.results import Report
+from harness.results.records import Report
+from harness.system.files import protect_inputs, require_writable
 
 
 def tell(text: str) -> None:

@@ -35,8 +35,8 @@ def validate(
     """Run every case on every backend."""
     from harness.arms import NAMES
     from harness.cli.output import Outputs, progress_bar, ready_engines
+    from harness.system.workers import core_count
     from harness.tasks.validate import validate as run
-    from harness.workers import core_count
 
     outputs = Outputs(out, junit, markdown)
     outputs.guard([*(robots or []), motion])
@@ -100,8 +100,8 @@ def check(
 ) -> None:
     """Say whether the engines agree on your robot, and if not, why."""
     from harness.cli.output import Outputs, progress_bar, ready_engines
+    from harness.system.workers import core_count
     from harness.tasks.check import check as run
-    from harness.workers import core_count
 
     outputs = Outputs(out, junit, sarif=sarif, verbose=verbose)
     outputs.guard([*paths, baseline])
@@ -153,7 +153,7 @@ def compare(
     """Say whether two descriptions, or one and a log, have the same dynamics."""
     from harness.arms import NAMES
     from harness.cli.output import Outputs
-    from harness.files import require_writable
+    from harness.system.files import require_writable
     from harness.tasks.compare import compare as run
     from harness.tasks.compare import names_a_log
 

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from harness.errors import HarnessError
-from harness.files import write_files
+from harness.system.files import write_files
 
 
 def _path(key: str) -> Path:

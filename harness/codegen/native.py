@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from harness.codegen.jit import Compiled
 from harness.codegen.llvm_ir import kernel_ir
 from harness.codegen.program import Program
-from harness.workers import core_count
+from harness.system.workers import core_count
 
 Array = NDArray[np.float64]
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import InputError, unknown_name
-from harness.results import Finding, Report, RobotReport
+from harness.results.records import Finding, Report, RobotReport
 
 FAIL_ON = ("any", "file", "warning")
 # A known cause that has grown by more than this is a new fault. Other seeds move it far less.

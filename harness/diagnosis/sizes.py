@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from harness.cases.measure import Error
 from harness.model.robot import Robot
-from harness.results import Finding
+from harness.results.records import Finding
 
 
 def sized(

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from harness.cases.states import States
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array, skew
 from harness.model.robot import Robot
 

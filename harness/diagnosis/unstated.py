@@ -10,7 +10,7 @@ from harness.formats.causes import FileCause
 from harness.formats.fix import CAUSES, Place, subject_of
 from harness.model.floating import unfolded
 from harness.model.robot import Robot
-from harness.results import Finding
+from harness.results.records import Finding
 
 _STATES = 32
 

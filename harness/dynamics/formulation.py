@@ -13,7 +13,7 @@ from harness.codegen.runner import Runner
 from harness.codegen.trace import trace
 from harness.dynamics.vectors import Matrix, Vector, solve_symmetric
 from harness.errors import UnsupportedError
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.chain import chain_of
 from harness.model.frames import Array
 from harness.model.robot import Robot

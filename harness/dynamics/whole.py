@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from harness.dynamics.rne import NewtonEuler
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.coupling import coupling_of
 from harness.model.drives import Levers
 from harness.model.floating import unfolded

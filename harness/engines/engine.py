@@ -22,13 +22,13 @@ from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Fix
 from harness.formats.xml_document import Node
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.drives import Actuator
 from harness.model.floating import BaseMotion
 from harness.model.frames import Array
 from harness.model.robot import Robot
 from harness.model.servos import Servo, plain_servos
-from harness.optional import captured_output, require
+from harness.system.optional import captured_output, require
 
 _STATES_AT_ONCE = 1024
 

@@ -12,7 +12,7 @@ from typing import Any
 from harness.formats.description import Format
 from harness.formats.xml_document import Document
 from harness.model.robot import Robot
-from harness.results import Blame
+from harness.results.records import Blame
 
 
 class Kind(Enum):

@@ -10,7 +10,7 @@ from harness.formats.causes import FileCause
 from harness.formats.xml_document import Document, Node
 from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
-from harness.results import Blame
+from harness.results.records import Blame
 
 
 class Cause(NamedTuple):

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from harness.errors import HarnessError, MissingPackageError
-from harness.files import read_text
 from harness.formats.packages import Search
 from harness.formats.reading import SUFFIXES
 from harness.formats.sdf.reader import why_not_one_model
@@ -15,6 +14,7 @@ from harness.formats.usd.joints import is_joint
 from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
 from harness.formats.usd.stage import Prim, Stage
 from harness.formats.xml_document import Document, read_document
+from harness.system.files import read_text
 
 _ROBOT_TAG = re.compile(r"<\s*(robot|mujoco)[\s>]")
 

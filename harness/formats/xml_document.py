@@ -14,7 +14,7 @@ from typing import Any, cast
 from xml.parsers import expat
 
 from harness.errors import InputError
-from harness.files import decode, read_bytes
+from harness.system.files import decode, read_bytes
 
 MAX_NESTING = 480  # MuJoCo's parser stops at 500
 MAX_ELEMENTS = 1_000_000

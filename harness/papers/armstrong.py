@@ -11,14 +11,14 @@ from harness.cases.states import States, fast_motion, generator, random_states, 
 from harness.codegen.program import Program
 from harness.dynamics.explicit.backend import Explicit
 from harness.dynamics.rne import NewtonEuler, newton_euler
-from harness.figures import Figure, Panel, Series
 from harness.model.chain import chain_of
 from harness.model.frames import Array
 from harness.model.inertia import Inertia
 from harness.model.robot import Robot
 from harness.papers.counts import emitted_count
 from harness.papers.puma_appendix import SAME, check_elements, constants, tables
-from harness.results import Section, Table
+from harness.results.figures import Figure, Panel, Series
+from harness.results.records import Section, Table
 
 _SIGNIFICANCES = (0.0003, 0.001, 0.003, 0.01, 0.03, 0.1)
 _FLOPS = 100_000  # the machine of the paper's Table 2

@@ -5,7 +5,7 @@ import numpy as np
 from harness.backends import load
 from harness.cases.holding import Holding
 from harness.dynamics.rne import NewtonEuler
-from harness.results import Section, Table
+from harness.results.records import Section, Table
 
 _LOADED_JOINTS = (1, 2, 4)
 _DENSITY, _AIMED_MASS, _PAYLOAD = 3200, 78, 6.0

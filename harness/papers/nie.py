@@ -8,9 +8,9 @@ from harness.cases.round_trip import replay
 from harness.cases.states import THESIS_DURATION, thesis_motion
 from harness.dynamics.kane import Kane, KaneWithBodySpeeds
 from harness.errors import UnsupportedError
-from harness.figures import Figure, Panel, Series
 from harness.papers.counts import emitted_count
-from harness.results import Section, Table
+from harness.results.figures import Figure, Panel, Series
+from harness.results.records import Section, Table
 
 
 def section() -> Section:

@@ -6,7 +6,7 @@ from pathlib import Path
 from harness.errors import listed
 from harness.report import sizes, summary
 from harness.report.screen import WIDTH, Entry, Line, Section, fitted, whole
-from harness.results import Finding, Report, RobotReport, Setup
+from harness.results.records import Finding, Report, RobotReport, Setup
 
 STYLES = {"agree": "bold green", "explained": "bold yellow"}
 _SHORT_PATH, _SHORT_SUBJECT = 24, 40

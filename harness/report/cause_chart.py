@@ -1,8 +1,8 @@
 """The size of each cause, as bars."""
 
-from harness.figures import Bar, Figure
 from harness.report import sizes, summary
-from harness.results import Finding, RobotReport
+from harness.results.figures import Bar, Figure
+from harness.results.records import Finding, RobotReport
 
 _MOST_BARS = 16
 

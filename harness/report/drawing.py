@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.figures import DrawnLink, Figure
+from harness.results.figures import DrawnLink, Figure
 
 _SOUND, _SUSPECT, _SHAPE = "#0072B2", "#c81e1e", np.array([0.80, 0.80, 0.82])
 # A box's faces, by the corners of a cube in binary order.

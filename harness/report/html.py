@@ -2,11 +2,11 @@
 
 import base64
 
-from harness.figures import Figure
 from harness.report import sizes, summary
 from harness.report.cause_chart import cause_chart
 from harness.report.plots import png_of
-from harness.results import Report
+from harness.results.figures import Figure
+from harness.results.records import Report
 
 
 def _data_uri(figure: Figure) -> str:

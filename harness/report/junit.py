@@ -5,7 +5,7 @@ import xml.etree.ElementTree as ET
 
 from harness.report.sizes import in_words
 from harness.report.summary import caveats, engine_label, size, warning_line
-from harness.results import Report, RobotReport
+from harness.results.records import Report, RobotReport
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

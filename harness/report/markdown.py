@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from harness.figures import Figure
 from harness.report.plots import png_of
 from harness.report.summary import Cell, headline, matrix, tally, warning_line
-from harness.results import Report
+from harness.results.figures import Figure
+from harness.results.records import Report
 
 SIGNATURE = "<!-- Written by arm-harness -->"
 

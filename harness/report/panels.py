@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from harness.figures import Figure, Panel
 from harness.report.palette import COLOURS, MARKERS
 from harness.report.sheet import Marker, Pen, Sheet, width_of
+from harness.results.figures import Figure, Panel
 
 Array = NDArray[np.float64]
 Legend = dict[str, tuple[Pen, Marker | None]]

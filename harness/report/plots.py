@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from harness.figures import Figure
 from harness.report.drawing import draw_links
 from harness.report.palette import COLOURS, MARKERS
+from harness.results.figures import Figure
 
 SOFTWARE = "arm-harness"
 

@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from harness.report import sizes, summary
-from harness.results import Finding, Report, RobotReport
+from harness.results.records import Finding, Report, RobotReport
 
 _SCHEMA = (
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"

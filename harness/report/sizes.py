@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from harness.results import Finding
+from harness.results.records import Finding
 
 # A trifle's largest torque is under this share of its joint's peak, and no share is ten times that.
 TRIFLE = 1e-3

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.files import Content, read_text, write_files
 from harness.report.html import as_html
 from harness.report.junit import as_junit
 from harness.report.markdown import as_markdown
 from harness.report.sarif import as_sarif
-from harness.results import Report
+from harness.results.records import Report
+from harness.system.files import Content, read_text, write_files
 
 REPORT_FILES = ("report.json", "report.html")
 _MAX_REPORT_BYTES = 2**30

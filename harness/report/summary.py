@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness.errors import listed
 from harness.report import sizes
-from harness.results import Comparison, Drift, Finding, LogFit, Report, RobotReport, Setup
+from harness.results.records import Comparison, Drift, Finding, LogFit, Report, RobotReport, Setup
 
 STAND_INS = {"edited copy": "an edited copy", "our export": "our export"}
 

@@ -12,7 +12,7 @@ from harness.errors import listed
 from harness.report import sizes, summary
 from harness.report.answer import STYLES, answer
 from harness.report.summary import badness, headline, matrix, size, tally
-from harness.results import Comparison, Report, RobotReport, Table
+from harness.results.records import Comparison, Report, RobotReport, Table
 
 _MOST_FAILURES = 4  # of one robot
 

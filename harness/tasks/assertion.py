@@ -11,7 +11,7 @@ from harness.cases.states import States, generator, random_states, torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.own_code.explain import Observed, explain
 from harness.errors import InputError
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 

@@ -20,8 +20,8 @@ from harness.formats.scan import scan, sift
 from harness.model.doubt import WarningId
 from harness.report.plots import only_its_picture
 from harness.report.store import read_report
-from harness.results import Report, RobotReport, Side, Verdict
-from harness.workers import Lost, run_jobs
+from harness.results.records import Report, RobotReport, Side, Verdict
+from harness.system.workers import Lost, run_jobs
 
 
 def check(

@@ -25,7 +25,7 @@ from harness.formats.logs.options import LogOptions
 from harness.model.robot import Robot
 from harness.report.sizes import is_trifle, percent
 from harness.report.summary import short_names
-from harness.results import Comparison, Finding, Report, RobotReport, judge
+from harness.results.records import Comparison, Finding, Report, RobotReport, judge
 
 _CLOSE = 0.01  # of a joint's peak; beyond it, nobody would say that two torques agree
 

@@ -19,14 +19,14 @@ from harness.diagnosis.log.terms import Term, Terms
 from harness.diagnosis.log.undetermined import undetermined
 from harness.dynamics.rne import NewtonEuler
 from harness.errors import InputError, listed
-from harness.figures import Figure, Panel, Series
-from harness.files import protect_inputs
 from harness.formats.logs.layout import option
 from harness.formats.logs.motion import Motion, read_motion
 from harness.formats.logs.options import LogOptions
 from harness.model.robot import Robot
 from harness.report.sizes import number
-from harness.results import Comparison, LogFit, Report, RobotReport, judge
+from harness.results.figures import Figure, Panel, Series
+from harness.results.records import Comparison, LogFit, Report, RobotReport, judge
+from harness.system.files import protect_inputs
 from harness.tasks.export import export_robot, target_of
 
 _FEWEST_BLOCKS = 16

@@ -29,7 +29,7 @@ from harness.errors import (
     UnsupportedError,
     unknown_name,
 )
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 from harness.version import __version__

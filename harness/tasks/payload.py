@@ -16,7 +16,7 @@ from harness.errors import InputError, UnsupportedError, listed
 from harness.model.frames import Array
 from harness.model.parts import torque_range_in_words
 from harness.model.robot import Robot
-from harness.results import Table
+from harness.results.records import Table
 
 
 @dataclass(frozen=True)

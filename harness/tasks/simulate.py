@@ -8,13 +8,13 @@ import numpy as np
 
 from harness.cases.states import generator
 from harness.errors import EngineError, InputError, listed
-from harness.figures import Figure, Panel
 from harness.formats.logs.options import LogOptions
 from harness.formats.logs.series import Series as Columns
 from harness.formats.logs.series import read_series
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
+from harness.results.figures import Figure, Panel
 from harness.tasks.torques import thinned
 
 # The twin replay differs by six-digit rounding; drifting a milliradian means a gain of a thousand.

@@ -6,12 +6,12 @@ import numpy as np
 
 from harness.cases.logged import logged_errors
 from harness.cases.pictures import MOST_JOINTS_SHOWN
-from harness.figures import Figure, Panel, Series
 from harness.formats.logs.motion import Motion
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.parts import Joint, torque_range_in_words
-from harness.results import Table
+from harness.results.figures import Figure, Panel, Series
+from harness.results.records import Table
 
 _POINTS_SHOWN = 2000
 _ROUND_OFF = 1e-9  # N m

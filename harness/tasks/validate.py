@@ -19,8 +19,8 @@ from harness.errors import InputError
 from harness.formats.logs.motion import read_motion
 from harness.model.doubt import WarningId
 from harness.report.plots import png_of
-from harness.results import Report, RobotReport, Section
-from harness.workers import Job, run_jobs
+from harness.results.records import Report, RobotReport, Section
+from harness.system.workers import Job, run_jobs
 
 MAX_SAMPLES = 100_000_000
 _PAPERS = {"puma560": "armstrong", "intelledex605": "nie", "irb140": "biyani"}

@@ -15,7 +15,7 @@ from harness.cases.short_motion import STEP, ShortMotion
 from harness.diagnosis.engine.reference import Reference
 from harness.dynamics.whole import WholeRobot
 from harness.report.answer import answer
-from harness.results import Report
+from harness.results.records import Report
 
 FAULTY = ROOT / "docs/examples/faulty.urdf"
 

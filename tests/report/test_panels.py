@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from PIL import Image, ImageColor
 
-from harness.figures import Figure, Panel, Series
 from harness.report.palette import COLOURS
 from harness.report.panels import _linear_axis, _number
 from harness.report.plots import png_of
+from harness.results.figures import Figure, Panel, Series
 
 T = np.linspace(0, 1, 50)
 GRID = "#e6e6e6"

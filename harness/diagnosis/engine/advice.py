@@ -15,7 +15,7 @@ from harness.formats.description import Description, Format
 from harness.formats.packages import Search
 from harness.model.doubt import TYPOS
 from harness.model.regroup import Defect, find_mends
-from harness.results import RobotReport
+from harness.results.records import RobotReport
 
 
 def advice_for(

@@ -10,7 +10,7 @@ from harness.dynamics.kane import Kane
 from harness.dynamics.whole import WholeRobot
 from harness.engines.setting import Quantity
 from harness.errors import UnsupportedError
-from harness.results import Comparison, judge
+from harness.results.records import Comparison, judge
 
 # What keeps a check quick. A general seven-joint chain has 40,000 terms; Kane's work grows with
 # the square of the joint count.

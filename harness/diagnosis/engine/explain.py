@@ -17,7 +17,7 @@ from harness.errors import EngineError, InputError
 from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Place, subject_of
-from harness.results import Finding, finite_or_none
+from harness.results.records import Finding, finite_or_none
 
 _DIRECT = (Quantity.GRAVITY_TORQUE, Quantity.INVERSE_DYNAMICS)
 _ROUND_OFF = 1e-13

@@ -13,9 +13,9 @@ from harness.diagnosis.engine.setup import variant_of
 from harness.dynamics.whole import WholeRobot
 from harness.engines.setting import Stage
 from harness.errors import EngineError, InputError, UnsupportedError
-from harness.figures import Figure
 from harness.report.summary import STAND_INS
-from harness.results import Drift
+from harness.results.figures import Figure
+from harness.results.records import Drift
 
 _BEFORE, _AFTER, _SET_UP = "before the remedies", "after the remedies", "once set up"
 

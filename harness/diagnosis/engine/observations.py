@@ -7,7 +7,7 @@ from harness.diagnosis.engine.whole_robot import STEP, WholeProbes
 from harness.engines.engine import Engine
 from harness.model.frames import Array
 from harness.model.parts import Joint
-from harness.results import Opening
+from harness.results.records import Opening
 
 _ENFORCED = 1e-4  # of the joint's peak torque: the least force that counts as the engine's answer
 _SETTLING_STEPS = 100

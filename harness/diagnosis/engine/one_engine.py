@@ -12,7 +12,7 @@ from harness.diagnosis.engine.runs import EngineRuns
 from harness.diagnosis.engine.setup import setup_of, variant_of
 from harness.errors import MissingPackageError, UnsupportedError
 from harness.formats.copies import Copier
-from harness.results import Comparison, Finding, Setup
+from harness.results.records import Comparison, Finding, Setup
 
 
 @dataclass

@@ -20,7 +20,7 @@ from harness.dynamics.rne import NewtonEuler
 from harness.engines.engine import Engine
 from harness.engines.setting import Quantity, Stage
 from harness.engines.suspect import Suspect
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 

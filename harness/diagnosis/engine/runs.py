@@ -32,7 +32,7 @@ from harness.formats.fix import Fix, Place
 from harness.formats.mjcf.fixes import generators
 from harness.formats.urdf.meshes import package_folders
 from harness.model.robot import Robot
-from harness.results import Loaded
+from harness.results.records import Loaded
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from harness.errors import EngineError, InputError, listed
 from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Place
-from harness.results import Finding, Opening, Setup, finite_or_none
+from harness.results.records import Finding, Opening, Setup, finite_or_none
 
 # An engine's own diagonalisation is worth a note from here; round-off alone stays below 1e-12.
 _ABOVE_ROUND_OFF = 1e-11

@@ -17,12 +17,12 @@ from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.reference import References
 from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.diagnosis.unstated import unstated_masses
-from harness.figures import Figure
-from harness.forks import Part, side_by_side
 from harness.formats.copies import Copier
 from harness.formats.description import Description
 from harness.formats.reading import read_whole
-from harness.results import Comparison, Finding, RobotReport
+from harness.results.figures import Figure
+from harness.results.records import Comparison, Finding, RobotReport
+from harness.system.forks import Part, side_by_side
 
 
 def check_file(path: Path, options: CheckOptions) -> RobotReport:

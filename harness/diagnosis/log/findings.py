@@ -13,7 +13,7 @@ from harness.diagnosis.log.terms import Term
 from harness.diagnosis.log.wording import Wording, name_of
 from harness.errors import listed
 from harness.model.frames import Array
-from harness.results import Finding, Side
+from harness.results.records import Finding, Side
 
 
 class Findings:

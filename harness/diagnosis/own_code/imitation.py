@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.cases.states import States
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 

@@ -19,7 +19,7 @@ from harness.model.floating import unfolded
 from harness.model.frames import Array
 from harness.model.robot import Robot
 from harness.model.sketch import without_sketch
-from harness.results import Finding
+from harness.results.records import Finding
 
 _STATES = 32
 # A link under this share of the moving mass is a token, there to please a loader. Its numbers are

@@ -24,7 +24,7 @@ from harness.model.frames import IDENTITY
 from harness.model.robot import Robot
 from harness.report.sizes import TRIFLE
 from harness.report.summary import short_names
-from harness.results import Finding, Side, finite_or_none
+from harness.results.records import Finding, Side, finite_or_none
 
 
 class _Account(NamedTuple):

@@ -7,10 +7,10 @@ import numpy as np
 from harness.cases.short_motion import MOST_JOINTS, ShortMotion, Trace
 from harness.cases.whole_states import WholeStates
 from harness.dynamics.whole import WholeRobot
-from harness.figures import Figure
 from harness.model.frames import Array
 from harness.model.robot import Robot
-from harness.results import Drift
+from harness.results.figures import Figure
+from harness.results.records import Drift
 
 
 def compared_motion(

@@ -9,7 +9,7 @@ from harness.cases.states import generator, random_states, single_scale, torque_
 from harness.cases.whole_states import sweeping_controls
 from harness.dynamics.rne import NewtonEuler
 from harness.dynamics.whole import WholeRobot
-from harness.interface import Backend
+from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 

@@ -17,11 +17,11 @@ from harness.engines.suspect import Evidence, Suspect
 from harness.formats.description import Format
 from harness.formats.fix import Cause
 from harness.formats.urdf.writer import write_urdf
-from harness.interface import Controller
+from harness.model.backend import Controller
 from harness.model.frames import Array
 from harness.model.regroup import Defect
 from harness.model.robot import Robot
-from harness.optional import captured_output
+from harness.system.optional import captured_output
 
 _DECORATION = re.compile(r"\x1b\[[\d;]*m|\[[^\]]*\]")  # colours, times and source lines
 

@@ -19,11 +19,11 @@ from harness.formats.mjcf.compiler import quiet_mujoco
 from harness.formats.mjcf.writer import connecting_links, write_mjcf
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.xml_document import Node
-from harness.interface import Controller
+from harness.model.backend import Controller
 from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.regroup import regrouped
 from harness.model.robot import Robot
-from harness.optional import captured_output
+from harness.system.optional import captured_output
 
 
 class MuJoCo(Engine):

@@ -20,7 +20,7 @@ from harness.formats.description import Format
 from harness.formats.fix import Fix
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.usd.stage import pxr
-from harness.interface import Controller
+from harness.model.backend import Controller
 from harness.model.frames import (
     Array,
     Transform,
@@ -31,7 +31,7 @@ from harness.model.inertia import Inertia
 from harness.model.parts import Joint, JointKind, Link
 from harness.model.regroup import Defect
 from harness.model.robot import Robot
-from harness.optional import captured_output, offline, require
+from harness.system.optional import captured_output, offline, require
 
 
 def _pose(transform: Array) -> Transform:

@@ -23,12 +23,12 @@ from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Fix
 from harness.formats.urdf.writer import write_urdf
-from harness.interface import Controller
+from harness.model.backend import Controller
 from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.regroup import regrouped
 from harness.model.robot import Robot
 from harness.model.servos import Servo
-from harness.optional import captured_output
+from harness.system.optional import captured_output
 
 _BRIEF = 2.0**-30  # s: a step in which nothing moves
 _SHOVE = 2.0**30  # N m: a torque beside which gravity is lost in round-off

@@ -16,7 +16,7 @@ from harness.formats.description import Format
 from harness.formats.urdf.writer import write_urdf
 from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.robot import Robot
-from harness.optional import captured_output
+from harness.system.optional import captured_output
 
 
 class Pinocchio(Engine):

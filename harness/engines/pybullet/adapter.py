@@ -23,7 +23,7 @@ from harness.formats.description import Format
 from harness.formats.fix import Fix
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.xml_document import Node
-from harness.interface import Controller
+from harness.model.backend import Controller
 from harness.model.frames import (
     Array,
     Transform,
@@ -32,7 +32,7 @@ from harness.model.frames import (
 )
 from harness.model.regroup import Defect, light_links, regrouped
 from harness.model.robot import Robot
-from harness.optional import captured_output
+from harness.system.optional import captured_output
 
 
 class _Client:

@@ -7,7 +7,7 @@ from harness.errors import HarnessError, InputError, listed, unknown_name
 from harness.formats.logs.headings import Headings
 from harness.formats.logs.messages import Messages
 from harness.formats.logs.sheet import Sheet
-from harness.optional import require
+from harness.system.optional import require
 
 _JOINT_STATE = "sensor_msgs/msg/JointState"
 

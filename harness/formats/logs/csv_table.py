@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from harness.errors import InputError
-from harness.files import open_text
 from harness.formats.logs.clock import Clock
 from harness.formats.logs.sheet import MAX_ROWS, Rows, Sheet
 from harness.formats.logs.units import is_unit_or_dash
 from harness.model.frames import Array
+from harness.system.files import open_text
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 200  # lines

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.files import first_bytes
 from harness.formats.logs import csv_messages
 from harness.formats.logs.arrays import read_npz
 from harness.formats.logs.bags import read_bag
@@ -12,6 +11,7 @@ from harness.formats.logs.headings import Headings
 from harness.formats.logs.layout import is_header
 from harness.formats.logs.options import LogOptions
 from harness.formats.logs.sheet import MAX_BYTES, Sheet
+from harness.system.files import first_bytes
 
 _BAGS = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3")
 _BINARY = {

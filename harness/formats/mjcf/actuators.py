@@ -14,7 +14,7 @@ from harness.formats.mjcf.mechanism import is_switched_off
 from harness.formats.xml_document import MAX_MAGNITUDE
 from harness.model.drives import UNBOUNDED
 from harness.model.frames import Array
-from harness.optional import require
+from harness.system.optional import require
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from harness.formats.mjcf.assembly import (
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import Transform, rotation_from_quaternion
 from harness.model.names import unused_name
-from harness.optional import require
+from harness.system.optional import require
 
 
 @contextlib.contextmanager

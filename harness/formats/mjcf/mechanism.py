@@ -10,7 +10,7 @@ from harness.formats.xml_document import Node
 from harness.model.coupling import closes_a_circle
 from harness.model.drives import UNBOUNDED, Actuator, Levers, Tendon
 from harness.model.parts import Mimic
-from harness.optional import require
+from harness.system.optional import require
 
 _EQUALITIES = {0: "closed loop (connect)", 1: "closed loop (weld)"}  # mjtEq
 

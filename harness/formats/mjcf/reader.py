@@ -27,7 +27,7 @@ from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
 from harness.model.robot import MAX_JOINTS, Robot
 from harness.model.shapes import Shape, ShapeKind
-from harness.optional import require
+from harness.system.optional import require
 
 _BALL, _SLIDE = 1, 2  # mjtJoint
 _UNSET_COLOUR = (0.5, 0.5, 0.5, 1.0)

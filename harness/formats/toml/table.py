@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError, unknown_name
-from harness.files import read_text
 from harness.formats.xml_document import MAX_MAGNITUDE
+from harness.system.files import read_text
 
 
 class Table:

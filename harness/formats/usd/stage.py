@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from harness.errors import InputError
-from harness.files import first_bytes, read_bytes
 from harness.formats.xml_document import MAX_MAGNITUDE
 from harness.model.frames import Array, Transform, rotation_from_quaternion
-from harness.optional import captured_output, require
+from harness.system.files import first_bytes, read_bytes
+from harness.system.optional import captured_output, require
 
 SUFFIXES = (".usd", ".usda", ".usdc")
 _MAX_BYTES = 2**30

@@ -7,12 +7,12 @@ from harness.arms import locate
 from harness.backends import installed_engines
 from harness.engines import adapter
 from harness.errors import InexactError, InputError, unknown_name
-from harness.files import protect_inputs, write_files
 from harness.formats.description import Description, Format
 from harness.formats.packages import Search
 from harness.formats.reading import read_whole
 from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
 from harness.model.robot import Robot
+from harness.system.files import protect_inputs, write_files
 from harness.tasks.export.editing import candidates
 from harness.tasks.export.regrouping import buried_typos
 from harness.tasks.export.verifying import Verification, verify

@@ -13,7 +13,6 @@ from harness.diagnosis.engine.reference import References
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.engine import Engine
 from harness.errors import EngineError, MissingPackageError, listed
-from harness.files import on_trial
 from harness.formats.causes import FileCause
 from harness.formats.copies import Copier
 from harness.formats.description import Description, Format
@@ -27,6 +26,7 @@ from harness.formats.written import forces_lost
 from harness.formats.xml_document import read_document, written
 from harness.model.frames import Array
 from harness.model.robot import STANDARD_GRAVITY
+from harness.system.files import on_trial
 from harness.tasks.export.editing import Candidate
 
 _REPLAYED_STEPS = 200

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal
 
 from harness.errors import InputError
-from harness.figures import Figure
+from harness.results.figures import Figure
 
 FORMAT = 1
 

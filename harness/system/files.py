@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from harness.errors import InputError
-from harness.interrupts import all_or_nothing
+from harness.system.interrupts import all_or_nothing
 
 MAX_MODEL_BYTES = 32 * 2**20
 _SNIFFED_BYTES = 2**16

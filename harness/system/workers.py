@@ -69,7 +69,7 @@ class _Worker:
 
     def start(self, *preloaded: str) -> subprocess.Popen[bytes]:
         if not self._process:
-            code = f"import harness.workers as w; w.serve({os.getpid()}, {preloaded!r})"
+            code = f"import harness.system.workers as w; w.serve({os.getpid()}, {preloaded!r})"
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", code],
                 stdin=subprocess.PIPE,

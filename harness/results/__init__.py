@@ -1,0 +1,1 @@
+"""What a run produces, as plain data: the report's records and its figures."""

@@ -1,0 +1,1 @@
+"""The operating system and the Python process: files, worker processes, Ctrl-C and imports."""
