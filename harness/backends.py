@@ -9,7 +9,7 @@ from pathlib import Path
 from harness import engines
 from harness.arms import locate
 from harness.errors import InputError, unknown_name
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.reading import read_description
 from harness.model.backend import Backend
 from harness.model.robot import Robot
@@ -49,7 +49,7 @@ def load(
     """
     if isinstance(source, Robot):
         return source
-    return read_description(locate(source), Search.of(packages, xacro_arguments)).robot
+    return read_description(locate(source), ReadContext.of(packages, xacro_arguments)).robot
 
 
 def backend_class(name: str) -> type[Backend]:

@@ -53,7 +53,7 @@ def unknown_name(what: str, name: str, valid: Iterable[str]) -> str:
     return f"unknown {what} {name!r}{hint}; valid: {', '.join(names)}"
 
 
-def listed(names: Iterable[str], most: int = 4) -> str:
+def join_names(names: Iterable[str], most: int = 4) -> str:
     """Names for a one-line message; a long list is cut and counted."""
     items = list(names)
     rest = f" and {len(items) - most} more" if len(items) > most else ""

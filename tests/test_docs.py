@@ -16,7 +16,7 @@ from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.causes import IDS, causes_of
 from harness.diagnosis.two_files.causes import DifferenceId
-from harness.model.doubt import WarningId
+from harness.model.warning import WarningId
 from harness.tasks.derive import derive
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,8 +6,8 @@ import numpy as np
 
 from harness.cases import servo
 from harness.cases.study import Curve, Study
+from harness.model.placeholder_shapes import with_placeholder_shapes
 from harness.model.robot import Robot
-from harness.model.sketch import sketched
 from harness.results.figures import Face, Figure, Panel, Series
 
 MOST_JOINTS_SHOWN = 8
@@ -93,7 +93,7 @@ def _pose_figure(robot: Robot) -> list[Figure]:
         return []
     shapes = [shape for link in robot.links for shape in link.shapes if not shape.collides]
     if not shapes or any(shape.mesh for shape in shapes):
-        robot = sketched(robot.rigid_body_only())
+        robot = with_placeholder_shapes(robot.rigid_body_only())
     label, q = robot.poses[-1] if robot.poses else ("zero", (0.0,) * robot.dof)
     faces = [
         Face(corners @ frame[:3, :3].T + frame[:3, 3], shape.rgba or (0.6, 0.6, 0.6, 1.0))

@@ -7,7 +7,7 @@ from harness.cases.measure import SINGLE_FLOOR
 from harness.cases.states import single_scale, torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.dynamics.rne import NewtonEuler
-from harness.model.floating import unfolded
+from harness.model.floating import with_base_joints
 from harness.model.robot import Robot
 from harness.report.sizes import number
 
@@ -18,7 +18,7 @@ def precision_notes(robot: Robot, backends: Iterable[str], tolerances: Tolerance
 
 
 def in_single_precision(subject: str, robot: Robot, tolerance: float) -> str:
-    scale = single_scale(robot, torque_scale(NewtonEuler(unfolded(robot))))
+    scale = single_scale(robot, torque_scale(NewtonEuler(with_base_joints(robot))))
     unseen = tolerance * SINGLE_FLOOR * scale
     return (
         f"single precision ({subject}): differences under {number(tolerance)} of a joint's peak, "

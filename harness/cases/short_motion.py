@@ -61,7 +61,7 @@ class ShortMotion:
     def traced(self, response: Response, mass_matrix: Callable[[WholeStates], Array]) -> Trace:
         """Torque is affine in acceleration, so the mass matrix turns a miss into a torque."""
         states = self._states(*(one[::_EVERY] for one in (self._q, self._qd, self._qdd)))
-        wanted = self.whole.needed(*states[:3])
+        wanted = self.whole.required_torque(*states[:3])
         basis = self.whole.coupling.basis
         lacking = np.einsum("sij,sj->si", mass_matrix(states), states.qdd - response(states))
         return Trace((wanted + lacking) @ basis, wanted @ basis, self._drift(response))

@@ -26,16 +26,18 @@ def export(
 ) -> None:
     """Write a model that every engine runs alike."""
     from harness.cli.output import ready_engines, tell
-    from harness.formats.packages import Search
+    from harness.formats.packages import ReadContext
     from harness.report.terminal import make_console, say
     from harness.system.files import require_writable
     from harness.tasks.export import export as run
     from harness.tasks.export import verifiers_of
 
-    search = Search.of(shared.pairs("--package", package), shared.pairs("--arg", arg), floating)
+    context = ReadContext.of(
+        shared.pairs("--package", package), shared.pairs("--arg", arg), floating
+    )
     require_writable(out)
     ready_engines(verifiers_of(out))
-    result = run(robot, out, search, smallest_change)
+    result = run(robot, out, context, smallest_change)
     console = make_console()
     for warning in result.buried:
         tell(f"warning: {warning}")

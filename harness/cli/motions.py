@@ -41,7 +41,7 @@ def _remarks(name: str, robot: "Robot") -> list[str]:
 def _plot_file(out: Path | None, plot: Path | None, inputs: list[Path | None]) -> Path | None:
     """Where the plot goes. Refuses, before the work, any output that could not be written."""
     from harness.errors import InputError
-    from harness.report.store import protect_strangers
+    from harness.report.store import refuse_to_overwrite
     from harness.system.files import protect_inputs, require_writable
 
     if out and out.suffix.lower() not in _CSV_SUFFIXES:
@@ -52,7 +52,7 @@ def _plot_file(out: Path | None, plot: Path | None, inputs: list[Path | None]) -
         require_writable(out)
     if out and not plot:
         plot = out.with_name(f"{out.stem}.png")
-        protect_strangers([plot])
+        refuse_to_overwrite([plot])
     if plot:
         if plot.suffix.lower() != ".png":
             raise InputError.at(plot, None, "the plot needs a .png file of its own")

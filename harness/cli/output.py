@@ -8,7 +8,7 @@ from pathlib import Path
 import typer
 
 from harness.errors import InputError
-from harness.report.store import REPORT_FILES, protect_strangers, write_report
+from harness.report.store import REPORT_FILES, refuse_to_overwrite, write_report
 from harness.report.terminal import make_console, say, show_report
 from harness.results.records import Report
 from harness.system.files import protect_inputs, require_writable
@@ -66,7 +66,7 @@ class Outputs:
 
     def guard(self, inputs: Iterable[str | Path | None]) -> None:
         """Refuse before the run what would be refused after it."""
-        protect_strangers(self._reports)
+        refuse_to_overwrite(self._reports)
         self._protect(inputs)
         for file in self._files:
             require_writable(file)

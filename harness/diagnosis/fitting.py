@@ -1,6 +1,6 @@
 """The fewest changes that make a model reproduce some data, where changes have numbers to fit.
 
-Changes are added, the most promising first, until the data are met. `search.spare` then takes away
+Changes are added, the most promising first, until the data are met. `search.prune` then takes away
 those that are not needed, and every other change is tried in the place of each that is left.
 """
 
@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from harness.diagnosis.search import spare
+from harness.diagnosis.search import prune
 from harness.model.frames import Array
 
 Model = TypeVar("Model")
@@ -161,7 +161,7 @@ class Fitter(Generic[Model]):
         def suffices(kept: list[Change], _: list[Change]) -> bool:
             return self._meets(self.fitted({change: fit.values[change] for change in kept}))
 
-        kept = spare(list(fit.values), ([change] for change in fit.values), suffices)
+        kept = prune(list(fit.values), ([change] for change in fit.values), suffices)
         return self.fitted({change: fit.values[change] for change in kept})
 
     def _alternatives(self, fit: Fit, changes: Sequence[Change]) -> Iterator[Fit]:

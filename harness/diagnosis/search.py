@@ -16,7 +16,7 @@ Suffices = Callable[[list[Change], list[Change]], bool]
 _MOST_SPLITS = 48
 
 
-def spare(
+def prune(
     changes: Sequence[Change], batches: Iterable[Sequence[Change]], suffices: Suffices[Change]
 ) -> list[Change]:
     """The changes that remain when each batch in turn is taken away if it can be."""
@@ -45,7 +45,7 @@ def smallest_set(
         while pending:
             part = pending.popleft()
             count = len(kept)
-            kept = spare(kept, [part], suffices)
+            kept = prune(kept, [part], suffices)
             if len(kept) < count:
                 continue
             if len(part) == 1:
@@ -57,6 +57,6 @@ def smallest_set(
         if together:
             needed.append(together)
     # Taking one away can make another needless.
-    while len(fewer := spare(kept, needed, suffices)) < len(kept):
+    while len(fewer := prune(kept, needed, suffices)) < len(kept):
         kept = fewer
     return [group for group in needed if group[0] in kept]

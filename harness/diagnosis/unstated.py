@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from harness.cases.measure import relative_error
 from harness.cases.states import generator, random_states, torque_scale
+from harness.diagnosis.inertia_regressor import RegressorBackend
 from harness.diagnosis.sizes import sized
-from harness.diagnosis.sweep import Swept
 from harness.formats.causes import FileCause
 from harness.formats.fix import CAUSES, Place, subject_of
-from harness.model.floating import unfolded
+from harness.model.floating import with_base_joints
 from harness.model.robot import Robot
 from harness.results.records import Finding
 
@@ -17,7 +17,7 @@ _STATES = 32
 
 def unstated_masses(robot: Robot, seed: int) -> Iterator[Finding]:
     """One for each thing that was assumed. Its size is the torque that rests on the assumption."""
-    tree = unfolded(robot)
+    tree = with_base_joints(robot)
     groups: dict[str, list[int]] = {}
     for index, link in enumerate(tree.links):
         if link.unstated and tree.welds[index][0]:
@@ -26,8 +26,8 @@ def unstated_masses(robot: Robot, seed: int) -> Iterator[Finding]:
         links = {index: tree.links[index] for index in indices}
         otherwise = {i: link.unstated.otherwise for i, link in links.items() if link.unstated}
         states = random_states(tree, _STATES, generator(seed, 13))
-        ours = Swept(tree)
-        theirs = Swept(tree.with_inertias(otherwise)).inverse_dynamics(*states)
+        ours = RegressorBackend(tree)
+        theirs = RegressorBackend(tree.with_inertias(otherwise)).inverse_dynamics(*states)
         error = relative_error(theirs, ours.inverse_dynamics(*states), torque_scale(ours))
         places = [Place.of_part(FileCause.UNSTATED_MASS, link) for link in links.values()]
         words, first = CAUSES[FileCause.UNSTATED_MASS], places[0]

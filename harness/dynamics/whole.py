@@ -11,8 +11,8 @@ import numpy as np
 from harness.dynamics.rne import NewtonEuler
 from harness.model.backend import Backend
 from harness.model.coupling import coupling_of
-from harness.model.drives import Levers
-from harness.model.floating import unfolded
+from harness.model.drives import MomentArms
+from harness.model.floating import with_base_joints
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
@@ -22,24 +22,24 @@ class WholeRobot:
 
     def __init__(self, robot: Robot, formulation: type[Backend] = NewtonEuler) -> None:
         self.robot = robot
-        self.tree = unfolded(robot)
+        self.tree = with_base_joints(robot)
         self._formulation = formulation
         self.rigid = formulation(self.tree)
         self.coupling = coupling_of(self.tree)
         real = np.isin(self.tree.joint_names, robot.joint_names)
         self.joints = np.flatnonzero(real)  # the robot's own, in its order
         self.bases = np.flatnonzero(~real).reshape(-1, 6)
-        self._tendons = self._rows([tendon.levers for tendon in robot.tendons])
+        self._tendons = self._rows([tendon.moment_arms for tendon in robot.tendons])
         gears = np.array([actuator.gear for actuator in robot.actuators])
         self.moment_arms = gears[:, None] * self._rows(
-            [actuator.levers for actuator in robot.actuators]
+            [actuator.moment_arms for actuator in robot.actuators]
         )
-        self._through_motors = self.tree.joint_values("lifted_by_motor") > 0
+        self._through_motors = self.tree.joint_values("gravcomp_via_actuator") > 0
 
-    def _rows(self, lengths: list[Levers]) -> Array:
+    def _rows(self, lengths: list[MomentArms]) -> Array:
         rows = np.zeros((len(lengths), self.tree.dof))
-        for row, levers in zip(rows, lengths, strict=True):
-            for joint, coefficient in levers:
+        for row, moment_arms in zip(rows, lengths, strict=True):
+            for joint, coefficient in moment_arms:
                 row[self.tree.joint_names.index(joint)] += coefficient
         return rows
 
@@ -61,7 +61,7 @@ class WholeRobot:
     def mass_matrix(self, q: Array) -> Array:
         return self.rigid.mass_matrix(q) + self._tendon_inertia
 
-    def needed(self, q: Array, qd: Array, qdd: Array, losses: bool = True) -> Array:
+    def required_torque(self, q: Array, qd: Array, qdd: Array, losses: bool = True) -> Array:
         """`losses` says whether the joints' own damping and friction count."""
         tau = self.rigid.inverse_dynamics(q, qd, qdd) + qdd @ self._tendon_inertia
         tau += self.tree.joint_values("stiffness") * (q - self.tree.joint_values("rest"))
@@ -81,7 +81,7 @@ class WholeRobot:
     def _lifted(self) -> Backend | None:
         if not self.robot.has_gravity_compensation:
             return None
-        links = tuple(replace(link, inertia=link.lifted) for link in self.tree.links)
+        links = tuple(replace(link, inertia=link.gravity_compensated) for link in self.tree.links)
         return self._formulation(replace(self.tree, links=links))
 
     def _affine(self, attribute: str, q: Array, qd: Array) -> Array:
@@ -130,7 +130,7 @@ class WholeRobot:
         """`qdd` (samples, n), with the bases' accelerations those that need no force on them."""
         if not len(base := self.bases.ravel()):
             return qdd
-        unbalanced = self.needed(q, qd, qdd)[:, base]
+        unbalanced = self.required_torque(q, qd, qdd)[:, base]
         qdd = qdd.copy()
         inverse = np.linalg.pinv(self.mass_matrix(q)[:, base[:, None], base], hermitian=True)
         qdd[:, base] -= np.einsum("sij,sj->si", inverse, unbalanced)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from harness.engines.setting import ModelFile, Script, Setting, Stage, Use
 from harness.engines.suspect import Evidence, Suspect
-from harness.errors import EngineError, LoadError, UnsupportedError, listed
+from harness.errors import EngineError, LoadError, UnsupportedError, join_names
 from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Fix
@@ -271,7 +271,7 @@ class Engine(Backend):
         # MJCF's joints need no names, and SDFormat's may be renamed. Both keep the tree's order.
         if script.format is not Format.URDF and len(theirs) == len(ours):
             return np.arange(len(ours))
-        odd = listed(map(repr, sorted(set(theirs) ^ set(ours))))
+        odd = join_names(map(repr, sorted(set(theirs) ^ set(ours))))
         raise EngineError(
             f"{self.TITLE}: it has {len(theirs)} moving joints, and the file {len(ours)}: {odd}"
         )

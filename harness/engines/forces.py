@@ -14,7 +14,7 @@ from harness.engines.setting import Setting, Use
 from harness.engines.suspect import Evidence, Suspect
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Place
-from harness.model.drives import Actuator, Levers
+from harness.model.drives import Actuator, MomentArms
 from harness.model.robot import Robot
 from harness.model.servos import Servo
 
@@ -101,9 +101,9 @@ def for_rotors(armature: Setting) -> Setting:
     return replace(armature, id=EngineCause.ROTOR_INERTIA, sentence=sentence, use=Use.REMEDY)
 
 
-def _by_index(robot: Robot, levers: Levers, gear: float = 1.0) -> dict[int, float]:
+def _by_index(robot: Robot, moment_arms: MomentArms, gear: float = 1.0) -> dict[int, float]:
     arms: dict[int, float] = {}
-    for name, lever in levers:
+    for name, lever in moment_arms:
         index = robot.joint_names.index(name)
         arms[index] = arms.get(index, 0.0) + gear * lever
     return arms
@@ -125,7 +125,9 @@ def actuator_setting(
     others = {index: one for index, one in enumerate(robot.actuators) if index not in native}
     if others:
         laws = [(control, *_law(robot, actuator)) for control, actuator in others.items()]
-        driven = (index for other in others.values() for index in _by_index(robot, other.levers))
+        driven = (
+            index for other in others.values() for index in _by_index(robot, other.moment_arms)
+        )
         ranges = {index: robot.moving_joints[index].drive_range for index in driven}
         clipped = {index: ends for index, ends in ranges.items() if min(map(abs, ends)) < math.inf}
         lines += _LAWS.bound(laws=laws, drive_ranges=clipped).lines
@@ -133,8 +135,8 @@ def actuator_setting(
 
 
 def _law(robot: Robot, actuator: Actuator) -> tuple[object, ...]:
-    levers = _by_index(robot, actuator.levers, actuator.gear)
-    return levers, actuator.gain, actuator.bias, actuator.control_range, actuator.force_range
+    moment_arms = _by_index(robot, actuator.moment_arms, actuator.gear)
+    return moment_arms, actuator.gain, actuator.bias, actuator.control_range, actuator.force_range
 
 
 def suspects_in(evidence: Evidence, has_armature: bool = True) -> list[Suspect]:
@@ -147,7 +149,7 @@ def suspects_in(evidence: Evidence, has_armature: bool = True) -> list[Suspect]:
         ]
         pulling = [tendon for tendon in robot.tendons if tendon.stiffness or tendon.damping]
         springs += [
-            (_by_index(robot, tendon.levers), tendon.stiffness, tendon.slack, tendon.damping)
+            (_by_index(robot, tendon.moment_arms), tendon.stiffness, tendon.slack, tendon.damping)
             for tendon in pulling
         ]
         places = evidence.joints(SPRINGS.id, lambda joint: joint.stiffness)
@@ -156,11 +158,13 @@ def suspects_in(evidence: Evidence, has_armature: bool = True) -> list[Suspect]:
         )
         suspects.append(Suspect(places, code_values=(("springs", springs),)))
     if robot.has_gravity_compensation:
-        lifted = (link for link in robot.links if link.lifted.mass)
-        places = tuple(Place.of_part(EngineCause.NO_GRAVITY_COMPENSATION, link) for link in lifted)
-        suspects.append(Suspect(places, revise=Robot.without_gravity_compensation))
+        gravity_compensated = (link for link in robot.links if link.gravity_compensated.mass)
+        places = tuple(
+            Place.of_part(EngineCause.NO_GRAVITY_COMPENSATION, link) for link in gravity_compensated
+        )
+        suspects.append(Suspect(places, adjust_reference=Robot.without_gravity_compensation))
     if has_armature and (places := geared_tendons(robot, EngineCause.NO_TENDON_ARMATURE)):
-        suspects.append(Suspect(places, revise=_without_tendon_armature))
+        suspects.append(Suspect(places, adjust_reference=_without_tendon_armature))
     return suspects
 
 
@@ -186,25 +190,29 @@ def armature_refusal(title: str, robot: Robot) -> str:
 def no_armature_suspects(evidence: Evidence) -> list[Suspect]:
     geared = evidence.joints(EngineCause.NO_ARMATURE, lambda joint: joint.armature)
     geared += geared_tendons(evidence.robot, EngineCause.NO_ARMATURE)
-    return [Suspect(geared, revise=Robot.without_armature)] if geared else []
+    return [Suspect(geared, adjust_reference=Robot.without_armature)] if geared else []
 
 
 def no_friction_suspects(evidence: Evidence) -> list[Suspect]:
     rubbing = evidence.joints(
         EngineCause.FRICTION_IGNORED, lambda joint: joint.friction, "dynamics"
     )
-    return [Suspect(rubbing, revise=partial(Robot.with_joints, friction=0.0))] if rubbing else []
+    return (
+        [Suspect(rubbing, adjust_reference=partial(Robot.with_joints, friction=0.0))]
+        if rubbing
+        else []
+    )
 
 
 def free_body_suspects(robot: Robot) -> list[Suspect]:
     """For an engine that is given one body, which floats as a whole or not at all."""
-    if not robot.floating_links or robot.floats_whole:
+    if not robot.floating_links or robot.floats_as_one_body:
         return []
     loose = (
         Place.of_part(EngineCause.NO_FREE_BODIES, robot.links[index])
         for index in robot.floating_links
     )
-    return [Suspect(tuple(loose), revise=Robot.held_fixed)]
+    return [Suspect(tuple(loose), adjust_reference=Robot.with_fixed_base)]
 
 
 def coupling_suspects(evidence: Evidence, **values: object) -> list[Suspect]:

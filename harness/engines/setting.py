@@ -65,7 +65,7 @@ class Setting:
     stages: frozenset[Stage] = frozenset(Stage)  # only isolation may leave some out
     builds_on: str = ""  # the id of a setting that it would hide, and is left out with
     shows_in: Quantity | None = None  # if it matters only in states that the usual probes avoid
-    concerns_geometry: bool = False
+    depends_on_geometry: bool = False
     export_needs: bool = True  # False if an exported file makes it unnecessary
     blame: Blame = "engine"  # for the need of it
 

@@ -36,7 +36,7 @@ class Suspect:
     places: tuple[Place, ...]
     fix: Fix | None = None
     code_values: tuple[tuple[str, object], ...] = ()  # for that setting
-    revise: Callable[[Robot], Robot] | None = None  # changes the dynamics to be matched
+    adjust_reference: Callable[[Robot], Robot] | None = None  # changes the dynamics to be matched
     as_urdf: bool = False  # the engine is given our export
     first_joints: int | None = None  # the engine is given only so much of the robot
     remedy: str = ""  # if not the cause's usual one
@@ -46,7 +46,7 @@ class Suspect:
 
     @classmethod
     def of(cls, fix: Fix) -> "Suspect":
-        return cls(fix.places, fix, revise=fix.revise, remedy=fix.remedy)
+        return cls(fix.places, fix, adjust_reference=fix.adjust_reference, remedy=fix.remedy)
 
     @property
     def cause(self) -> str:
@@ -57,12 +57,12 @@ class Suspect:
         return self.fix is not None and self.fix.broad
 
     @property
-    def concerns_geometry(self) -> bool:
-        return self.hangs_on_shapes or (self.fix is not None and self.fix.concerns_geometry)
+    def depends_on_geometry(self) -> bool:
+        return self.hangs_on_shapes or (self.fix is not None and self.fix.depends_on_geometry)
 
     @property
     def rewrites_digits(self) -> bool:
-        return self.fix is not None and self.fix.new_digits
+        return self.fix is not None and self.fix.rewrites_inertias
 
     @property
     def exported(self) -> bool:

@@ -18,8 +18,8 @@ from harness.formats.description import Description, Format
 from harness.formats.fix import Draft, Fix, Place, file_form
 from harness.formats.mjcf.assembly import save_parts
 from harness.formats.mjcf.fixes import mjcf_fixes
-from harness.formats.packages import Search, is_file
-from harness.formats.reading import read_whole
+from harness.formats.packages import ReadContext, is_file
+from harness.formats.reading import read_with_rotors
 from harness.formats.sdf.fixes import sdf_fixes
 from harness.formats.urdf.fixes import keep_first_joints, urdf_fixes
 from harness.formats.urdf.writer import write_urdf
@@ -46,12 +46,12 @@ def working_copy(
     named as that code names them, or by their cause. `first_joints` cuts a URDF off after so many
     joints.
     """
-    search = Search.of(packages, xacro_arguments, floating)
+    context = ReadContext.of(packages, xacro_arguments, floating)
     copier = _in_use.get()
-    if copier is None or not copier.serves(Path(path), search):
+    if copier is None or not copier.serves(Path(path), context):
         folder = Path(tempfile.mkdtemp(prefix="arm-harness-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        copier = Copier(read_whole(Path(path), search), search, folder)
+        copier = Copier(read_with_rotors(Path(path), context), context, folder)
     if as_urdf or copier.description.document is None:
         copier = copier.of_urdf_export
     return str(
@@ -62,17 +62,17 @@ def working_copy(
 class Copier:
     """Writes copies of one file into `folder`, with any of the fixes that the file invites."""
 
-    def __init__(self, description: Description, search: Search, folder: Path) -> None:
+    def __init__(self, description: Description, context: ReadContext, folder: Path) -> None:
         self.description, self.folder = description, folder
-        self.search = replace(search, floating=description.robot.free_root)
+        self.context = replace(context, floating=description.robot.free_root)
         self._copies: dict[tuple[tuple[Fix, ...], int | None], Path] = {}
 
     @classmethod
     @contextlib.contextmanager
-    def open(cls, description: Description, search: Search) -> Iterator["Copier"]:
+    def open(cls, description: Description, context: ReadContext) -> Iterator["Copier"]:
         """Within the block, `working_copy` does not read this file again."""
         with tempfile.TemporaryDirectory(prefix="arm-harness-") as folder:
-            token = _in_use.set(copier := cls(description, search, Path(folder)))
+            token = _in_use.set(copier := cls(description, context, Path(folder)))
             try:
                 yield copier
             finally:
@@ -88,12 +88,12 @@ class Copier:
         assert self.description.document is not None
         return self.description.document
 
-    def serves(self, path: Path, search: Search) -> bool:
-        def key(own: Search) -> object:
+    def serves(self, path: Path, context: ReadContext) -> bool:
+        def key(own: ReadContext) -> object:
             folders = {name: folder.absolute() for name, folder in own.packages.items()}
             return folders, own.xacro_arguments, own.floating
 
-        return path == self.path and key(search) == key(self.search)
+        return path == self.path and key(context) == key(self.context)
 
     @cached_property
     def of_urdf_export(self) -> "Copier":
@@ -111,8 +111,8 @@ class Copier:
         if self.description.format is Format.MJCF:
             return [*form, *mjcf_fixes(document, robot.name)]
         if self.description.format is Format.SDF:
-            return [*form, *sdf_fixes(document, self.search)]
-        return [*form, *urdf_fixes(document, robot, self.search)]
+            return [*form, *sdf_fixes(document, self.context)]
+        return [*form, *urdf_fixes(document, robot, self.context)]
 
     def named(self, names: Collection[str]) -> list[Fix]:
         if not names:
@@ -192,7 +192,7 @@ class _ExportCopier(Copier):
         robot = replace(robot, links=tuple(links))
         path = Path("export.urdf")
         document = Document(path, parse(write_urdf(robot).text, path), generated=True)
-        super().__init__(Description(robot, Format.URDF, document), Search(), folder)
+        super().__init__(Description(robot, Format.URDF, document), ReadContext(), folder)
 
     @cached_property
     def fixes(self) -> list[Fix]:
@@ -205,7 +205,7 @@ class _ExportCopier(Copier):
             part = parts.get((place.kind.rpartition(" ")[2], place.name))
             return Place.of_part(place.cause, part) if part else Place(place.cause)
 
-        fixes = urdf_fixes(self.document, robot, self.search)
+        fixes = urdf_fixes(self.document, robot, self.context)
         return [replace(fix, places=tuple(map(relocated, fix.places))) for fix in fixes]
 
 

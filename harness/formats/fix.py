@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.errors import listed
+from harness.errors import join_names
 from harness.formats.causes import FileCause
 from harness.formats.xml_document import Document, Node
 from harness.model.parts import Joint, Link
@@ -75,7 +75,7 @@ def subject_of(places: Iterable[Place]) -> str:
     parts = []
     for kind, own in names.items():
         label = kind if len(own) < 2 or kind.endswith(">") else f"{kind}s".replace("dys", "dies")
-        parts.append(f"{label} {listed(own, 12)}".strip())
+        parts.append(f"{label} {join_names(own, 12)}".strip())
     return "; ".join(parts) or "file"
 
 
@@ -106,10 +106,12 @@ class Fix:
     label: str = ""  # tells it from the other fixes of its cause
     exported: bool = True  # whether `arm-harness export` removes this cause
     broad: bool = False  # it removes a whole element, so any narrower fix is blamed first
-    concerns_geometry: bool = False  # whether its effect can depend on the file's shapes
-    new_digits: bool = False  # it writes inertias that we computed, to our round-off
+    depends_on_geometry: bool = False  # whether its effect can depend on the file's shapes
+    rewrites_inertias: bool = False  # it writes inertias that we computed, to our round-off
     regroups: bool = False  # it moves mass between links, or makes the smallest change to one
-    revise: Callable[[Robot], Robot] | None = None  # if it changes the dynamics, does so to ours
+    adjust_reference: Callable[[Robot], Robot] | None = (
+        None  # if it changes the dynamics, does so to ours
+    )
     remedy: str = ""  # if not the cause's usual one
     mesh_suffix: str = ""  # of the meshes that it replaces
 
@@ -129,7 +131,7 @@ def removal(place: Place, nodes: Iterable[Node], label: str = "", **traits: bool
 
 
 def element_removals(
-    cause: str, elements: Iterable[tuple[Node, Node | None]], concerns_geometry: bool = True
+    cause: str, elements: Iterable[tuple[Node, Node | None]], depends_on_geometry: bool = True
 ) -> list[Fix]:
     """The last resort: a broad fix for each element, given with its owner, that drops it."""
     counts: dict[str, int] = {}
@@ -139,7 +141,7 @@ def element_removals(
         subject = subject_of([place])
         counts[subject] = counts.get(subject, 0) + 1
         label = subject if counts[subject] == 1 else f"{subject}, number {counts[subject]}"
-        traits = {"exported": False, "broad": True, "concerns_geometry": concerns_geometry}
+        traits = {"exported": False, "broad": True, "depends_on_geometry": depends_on_geometry}
         fixes.append(removal(place, [node], label, **traits))
     return fixes
 
@@ -182,9 +184,9 @@ CAUSES: dict[str, Cause] = {
 def without_mesh_shapes(document: Document) -> Fix:
     """For URDF and SDFormat, where a mesh lies in the <geometry> of its shape."""
     shapes = document.root.children(".//geometry/mesh/../..")
-    return removal(Place(FileCause.ANY_MESH), shapes, exported=False, concerns_geometry=True)
+    return removal(Place(FileCause.ANY_MESH), shapes, exported=False, depends_on_geometry=True)
 
 
 def file_form(document: Document) -> Fix:
     """It needs no edit: with it the copy is saved plainly, and without it as the file was."""
-    return Fix((Place(FileCause.FILE_FORM, file=document.path, line=1),), concerns_geometry=True)
+    return Fix((Place(FileCause.FILE_FORM, file=document.path, line=1),), depends_on_geometry=True)

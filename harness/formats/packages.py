@@ -17,7 +17,7 @@ class Found(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Search:
+class ReadContext:
     """What a user adds to a file to make it complete."""
 
     packages: Mapping[str, Path] = field(default_factory=dict)
@@ -32,11 +32,11 @@ class Search:
         packages: Mapping[str, str | Path] | None,
         xacro_arguments: Mapping[str, str] | None,
         floating: bool = False,
-    ) -> "Search":
+    ) -> "ReadContext":
         folders = {name: Path(folder) for name, folder in (packages or {}).items()}
         return cls(folders, dict(xacro_arguments or {}), floating)
 
-    def afresh(self) -> "Search":
+    def afresh(self) -> "ReadContext":
         """A copy that has not yet looked for anything."""
         return replace(self, _found={}, _used={})
 

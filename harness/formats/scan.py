@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from harness.errors import HarnessError, MissingPackageError
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.reading import SUFFIXES
 from harness.formats.sdf.reader import why_not_one_model
 from harness.formats.urdf.xacro import is_xacro
@@ -100,7 +100,7 @@ def _includes(document: Document, folder: Path) -> Iterator[Path]:
         elif node.tag == "xacro:include":
             name = node.get("filename", "")
             if packaged := re.fullmatch(r"\$\(find ([^)]+)\)/(.*)", name):
-                found = Search().package(packaged[1], document.path)
+                found = ReadContext().package(packaged[1], document.path)
                 yield ((found or folder) / packaged[2]).resolve()
             else:
                 yield (document.path.parent / name).resolve()

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.errors import listed
+from harness.errors import join_names
 from harness.formats.xml_document import Node
 
 
@@ -58,7 +58,7 @@ def described(parts: Iterable[Unread], path: Path) -> list[str]:
         else:
             names = dict.fromkeys(filter(None, (part.node.get("name") for part in members)))
             inner = _inner_tags(members)
-            what = f"{what} {listed(names, 2)}".rstrip() + (f" with {inner}" if inner else "")
+            what = f"{what} {join_names(names, 2)}".rstrip() + (f" with {inner}" if inner else "")
         lines.append(f"{what} ({where})")
     return lines
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness.errors import listed
+from harness.errors import join_names
 from harness.formats.xml_document import Node, indented
 from harness.model.frames import Transform, Z
 from harness.model.robot import Robot
@@ -46,16 +46,18 @@ def without_capsules(shapes: Iterable[Shape]) -> Iterator[Shape]:
 def joints_with(robot: Robot, attribute: str, what: str) -> list[str]:
     """One line naming the joints that have this attribute, or no line."""
     names = [joint.name for joint in robot.moving_joints if getattr(joint, attribute)]
-    return [f"{what} of {listed(names)}"] if names else []
+    return [f"{what} of {join_names(names)}"] if names else []
 
 
 def forces_lost(robot: Robot, holds_joint_springs: bool = False) -> list[str]:
     """Of what acts on the joints, what a format without actuators and tendons cannot hold."""
     lines = [] if holds_joint_springs else joints_with(robot, "stiffness", "the springs")
-    if geared := [actuator.name for actuator in robot.actuators if not actuator.is_bare_motor]:
-        lines.append(f"the gears and control laws of {listed(geared)}; only their torque limits")
+    if geared := [actuator.name for actuator in robot.actuators if not actuator.is_direct_motor]:
+        lines.append(
+            f"the gears and control laws of {join_names(geared)}; only their torque limits"
+        )
     if robot.tendons:
-        lines.append(f"the tendons {listed(tendon.name for tendon in robot.tendons)}")
+        lines.append(f"the tendons {join_names(tendon.name for tendon in robot.tendons)}")
     if robot.has_gravity_compensation:
         lines.append("gravity compensation")
     return lines

@@ -46,6 +46,6 @@ def _without_loose_ends(robot: Robot) -> Robot:
     for joint in robot.moving_joints:
         if joint.mimic and joint.mimic.joint not in moving:
             robot = robot.with_joints(joint.name, mimic=None)
-    tendons = (tendon for tendon in robot.tendons if moving.issuperset(dict(tendon.levers)))
-    actuators = (motor for motor in robot.actuators if moving.issuperset(dict(motor.levers)))
+    tendons = (tendon for tendon in robot.tendons if moving.issuperset(dict(tendon.moment_arms)))
+    actuators = (motor for motor in robot.actuators if moving.issuperset(dict(motor.moment_arms)))
     return replace(robot, tendons=tuple(tendons), actuators=tuple(actuators))

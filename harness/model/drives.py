@@ -7,7 +7,7 @@ from pathlib import Path
 UNBOUNDED = (-math.inf, math.inf)
 
 # A length that is linear in the joint positions: each joint's name, with its coefficient.
-Levers = tuple[tuple[str, float], ...]
+MomentArms = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Tendon:
     """A fixed tendon. Its spring pulls only outside `slack`, towards the nearer end of that."""
 
     name: str
-    levers: Levers
+    moment_arms: MomentArms
     armature: float = 0.0  # its kinetic energy is armature * speed^2 / 2
     damping: float = 0.0
     stiffness: float = 0.0
@@ -35,7 +35,7 @@ class Actuator:
     """
 
     name: str
-    levers: Levers
+    moment_arms: MomentArms
     gear: float = 1.0
     gain: tuple[float, ...] = (1.0, 0.0, 0.0)
     bias: tuple[float, ...] = (0.0, 0.0, 0.0)
@@ -46,8 +46,8 @@ class Actuator:
     file: Path | None = None
 
     @classmethod
-    def position_servo(cls, joint: str, kp: float, kv: float, most_torque: float) -> "Actuator":
-        limits = (-most_torque, most_torque)
+    def position_servo(cls, joint: str, kp: float, kv: float, max_torque: float) -> "Actuator":
+        limits = (-max_torque, max_torque)
         return cls(joint, ((joint, 1.0),), 1.0, (kp, 0.0, 0.0), (0.0, -kp, -kv), force_range=limits)
 
     @property
@@ -55,7 +55,7 @@ class Actuator:
         return any(self.gain[1:]) or any(self.bias[1:])
 
     @property
-    def is_bare_motor(self) -> bool:
+    def is_direct_motor(self) -> bool:
         """Whether its control is simply the torque on one joint."""
-        direct = len(self.levers) == 1 and self.levers[0][1] * self.gear == 1
+        direct = len(self.moment_arms) == 1 and self.moment_arms[0][1] * self.gear == 1
         return direct and self.gain == (1, 0, 0) and not any(self.bias)

@@ -26,7 +26,7 @@ class BaseMotion(NamedTuple):
     angular: Array  # (3,)
 
 
-def unfolded(robot: Robot) -> Robot:
+def with_base_joints(robot: Robot) -> Robot:
     """The same robot on a fixed base. Where a base starts from is no part of its dynamics."""
     if not robot.floating_links:
         return robot

@@ -29,7 +29,9 @@ class Link:
     line: int | None = None
     file: Path | None = None  # if not the robot's own
     inside_body: str = ""  # the file's body, if we put this link between two of its joints
-    lifted: Inertia = field(default_factory=Inertia)  # the mass whose weight is compensated
+    gravity_compensated: Inertia = field(
+        default_factory=Inertia
+    )  # the mass whose weight is compensated
     # Columns: the axes that the file gives the inertia in.
     inertial_axes: Array = field(default_factory=lambda: IDENTITY.rotation)
     unstated: Unstated | None = None
@@ -73,7 +75,7 @@ class Joint:
     rest: float = 0.0  # where the spring is relaxed
     rotor_inertia: float = 0.0  # armature that only an extension of URDF gives; see `with_rotors`
     drive_range: tuple[float, float] = UNBOUNDED  # clips the sum of its actuators' torques
-    lifted_by_motor: bool = False  # gravity compensation counts towards that sum
+    gravcomp_via_actuator: bool = False  # gravity compensation counts towards that sum
     prim: str = ""  # its path, if it is from a USD stage
     line: int | None = None
     file: Path | None = None  # if not the robot's own

@@ -35,7 +35,7 @@ class Defect(Id):
 
 
 @dataclass(frozen=True)
-class Mend:
+class InertiaFix:
     """New inertias, by link index, that remove some defects."""
 
     defects: dict[int, Defect]
@@ -100,12 +100,12 @@ def _kind_of_impossible(body: Inertia) -> Defect:
     return Defect.ON_BOUND if body.is_regular else Defect.SINGULAR
 
 
-def find_mends(robot: Robot) -> list[Mend]:
+def find_inertia_fixes(robot: Robot) -> list[InertiaFix]:
     """Independent mends that together remove every defect."""
     robot = moving_groups(robot)
     defects = find_defects(robot)
     mends = [
-        Mend({index: kind}, {index: _with_regular_tensor(robot, robot.links[index].inertia)})
+        InertiaFix({index: kind}, {index: _with_regular_tensor(robot, robot.links[index].inertia)})
         for index, kind in defects.items()
         if not _moves(robot, index)  # a fixed base's inertia moves no joint
     ]
@@ -122,7 +122,7 @@ def find_mends(robot: Robot) -> list[Mend]:
         own = {index: kind for index, kind in defects.items() if index in members}
         anchor = next(iter(cluster))
         change = _describe(wholes[anchor], cluster[anchor]) if anchor in inexact else ""
-        mends.append(Mend(own, inertias | cluster, change))
+        mends.append(InertiaFix(own, inertias | cluster, change))
     return mends
 
 
@@ -140,7 +140,7 @@ def regrouped(robot: Robot, tolerated: Collection[int] = ()) -> Robot:
 
     Where no regrouping helps, this raises.
     """
-    for mend in find_mends(robot):
+    for mend in find_inertia_fixes(robot):
         if not mend.exact and all(index in tolerated for index in mend.defects):
             continue
         if not mend.exact:
@@ -149,7 +149,7 @@ def regrouped(robot: Robot, tolerated: Collection[int] = ()) -> Robot:
     return robot
 
 
-def inexact_error(robot: Robot, mend: Mend) -> InexactError:
+def inexact_error(robot: Robot, mend: InertiaFix) -> InexactError:
     link = robot.links[min(mend.defects)]
     fault = f"link {link.name!r} is not a body that engines accept"
     if link.inside_body:

@@ -14,18 +14,20 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.errors import InputError, listed, unknown_name
+from harness.errors import InputError, join_names, unknown_name
 from harness.model.dh import DhTable
-from harness.model.doubt import Doubt
 from harness.model.drives import UNBOUNDED, Actuator, Tendon
 from harness.model.frames import IDENTITY, Array, Transform, joint_motion
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Joint, Link
+from harness.model.warning import ModelWarning
 
 STANDARD_GRAVITY = (0.0, 0.0, -9.81)
 MAX_JOINTS = 1000
 
-JointValue = Literal["armature", "damping", "friction", "stiffness", "rest", "lifted_by_motor"]
+JointValue = Literal[
+    "armature", "damping", "friction", "stiffness", "rest", "gravcomp_via_actuator"
+]
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Robot:
     actuators: tuple[Actuator, ...] = ()
     free_root: bool = False  # `links[0]` floats, although the file does not say so
     time_step: float | None = None  # s, if the file gives one
-    doubts: tuple[Doubt, ...] = ()  # those that only the file's text can raise
+    warnings: tuple[ModelWarning, ...] = ()  # those that only the file's text can raise
     single_precision: bool = False  # whether its file stores only seven digits
 
     def __repr__(self) -> str:
@@ -98,7 +100,7 @@ class Robot:
         return (0,) if self.free_root else tuple(children)
 
     @property
-    def floats_whole(self) -> bool:
+    def floats_as_one_body(self) -> bool:
         """Whether there is one floating base, and every moving joint rides on it."""
         if len(self.floating_links) != 1:
             return False
@@ -123,16 +125,16 @@ class Robot:
 
     @property
     def has_gravity_compensation(self) -> bool:
-        return any(link.lifted.mass for link in self.links)
+        return any(link.gravity_compensated.mass for link in self.links)
 
     @property
-    def beyond_the_tree(self) -> list[str]:
+    def features_beyond_rigid_tree(self) -> list[str]:
         """What this robot has that a backend's rigid-body dynamics leaves out."""
-        floating = listed(self.links[index].name for index in self.floating_links)
-        followers = listed(joint.name for joint in self.moving_joints if joint.mimic)
-        sprung = listed(joint.name for joint in self.moving_joints if joint.stiffness)
-        rotors = listed(joint.name for joint in self.moving_joints if joint.rotor_inertia)
-        servos = sum(not actuator.is_bare_motor for actuator in self.actuators)
+        floating = join_names(self.links[index].name for index in self.floating_links)
+        followers = join_names(joint.name for joint in self.moving_joints if joint.mimic)
+        sprung = join_names(joint.name for joint in self.moving_joints if joint.stiffness)
+        rotors = join_names(joint.name for joint in self.moving_joints if joint.rotor_inertia)
+        servos = sum(not actuator.is_direct_motor for actuator in self.actuators)
         present = {
             f"the freedom of the floating base {floating}: it is held fixed": floating,
             f"the coupling of {followers}: each joint moves by itself": followers,
@@ -145,7 +147,7 @@ class Robot:
         return [what for what, found in present.items() if found]
 
     @property
-    def is_bare_tree(self) -> bool:
+    def is_rigid_tree(self) -> bool:
         """Whether rigid-body dynamics, with damping and friction, is all that there is to it."""
         acting = self.actuators or self.tendons or self.has_springs or self.has_gravity_compensation
         return not (acting or self.floating_links or self.has_couplings)
@@ -153,7 +155,7 @@ class Robot:
     @property
     def remarks(self) -> list[str]:
         """What to say beside any rigid-body result for this robot."""
-        absent = (*self.beyond_the_tree, *self.left_out)
+        absent = (*self.features_beyond_rigid_tree, *self.left_out)
         return [*self.notes, *(f"left out: {item}" for item in absent)]
 
     @cached_property
@@ -266,11 +268,13 @@ class Robot:
         )
         return replace(self, joints=tuple(joints))
 
-    def held_fixed(self) -> "Robot":
+    def with_fixed_base(self) -> "Robot":
         return replace(self.with_joints(floats=False), free_root=False)
 
     def without_gravity_compensation(self) -> "Robot":
-        return replace(self, links=tuple(replace(link, lifted=Inertia()) for link in self.links))
+        return replace(
+            self, links=tuple(replace(link, gravity_compensated=Inertia()) for link in self.links)
+        )
 
     def without_forces(self) -> "Robot":
         """A copy without actuators, tendons, springs or gravity compensation."""
@@ -312,7 +316,7 @@ class Robot:
 
     def rigid_body_only(self) -> "Robot":
         """What a backend computes: a copy with only the tree's inertias and armature."""
-        bare = self.without_forces().held_fixed()
+        bare = self.without_forces().with_fixed_base()
         bare = bare.with_joints(damping=0.0, friction=0.0, limits=None, mimic=None)
         return replace(bare, links=tuple(replace(link, shapes=()) for link in bare.links))
 

@@ -13,7 +13,7 @@ class Servo(NamedTuple):
     joint: int
     kp: float
     kv: float
-    most_torque: float
+    max_torque: float
     control_range: tuple[float, float]
     gain: float
     bias: float
@@ -21,14 +21,18 @@ class Servo(NamedTuple):
 
 def plain_servos(robot: Robot) -> list[Servo]:
     """The actuators that a joint's own PD controller, with one torque limit, can stand for."""
-    users = Counter(joint for actuator in robot.actuators for joint, _ in actuator.levers)
+    users = Counter(joint for actuator in robot.actuators for joint, _ in actuator.moment_arms)
     servos = []
     for control, actuator in enumerate(robot.actuators):
-        (name, lever), arm = actuator.levers[0], actuator.gear * actuator.levers[0][1]
+        (name, lever), arm = actuator.moment_arms[0], actuator.gear * actuator.moment_arms[0][1]
         index = robot.joint_names.index(name)
         joint = robot.moving_joints[index]
         kp, kv = (-term * arm**2 + 0.0 for term in actuator.bias[1:])
-        alone = len(actuator.levers) == users[name] == 1 and lever and not joint.lifted_by_motor
+        alone = (
+            len(actuator.moment_arms) == users[name] == 1
+            and lever
+            and not joint.gravcomp_via_actuator
+        )
         if not alone or any(actuator.gain[1:]) or min(kp, kv) < 0 or not (kp or kv):
             continue
         low, high = sorted(arm * end for end in actuator.force_range)

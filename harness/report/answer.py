@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from harness.errors import listed
+from harness.errors import join_names
 from harness.report import sizes, summary
 from harness.report.screen import WIDTH, Entry, Line, Section, fitted, whole
 from harness.results.records import Finding, Report, RobotReport, Setup
@@ -30,7 +30,7 @@ def answer(report: Report, robot: RobotReport, verbose: bool) -> list[Line]:
     for heading, findings, writer in groups:
         entries = []
         for cause, own in sizes.by_cause(findings).items():
-            if sizes.is_trifle(own) and not verbose:
+            if sizes.is_negligible(own) and not verbose:
                 trifles += own
             else:
                 entries.append(Entry(cause, list(writer(robot, own, verbose)), _brief(robot, own)))
@@ -69,7 +69,7 @@ def _heading(robot: RobotReport, findings: list[Finding], verbose: bool) -> Line
     def place(finding: Finding) -> str:
         subject, parts = finding.subject, finding.parts or []
         if len(subject) > _SHORT_SUBJECT and len(parts) > 1 and not verbose:
-            subject = listed(parts, 1)
+            subject = join_names(parts, 1)
         if not finding.line or finding.sides:
             return subject
         elsewhere = "" if finding.file == robot.path else f" of {Path(finding.file).name}"
@@ -77,7 +77,7 @@ def _heading(robot: RobotReport, findings: list[Finding], verbose: bool) -> Line
 
     places = list(dict.fromkeys(map(place, findings)))
     start = f"{findings[0].cause}{summary.standing(findings)}: "
-    options = [start + listed(places, count) for count in (3, 2, 1)]
+    options = [start + join_names(places, count) for count in (3, 2, 1)]
     text = next((text for text in options if len(text) <= WIDTH - 2), options[-1])
     return Line(text, "yellow", indent=2)
 
@@ -119,7 +119,7 @@ def _remedies(findings: list[Finding], verbose: bool) -> Iterator[Line]:
         for attribute, word in (("engine", "in"), ("subject", "for")):
             names = dict.fromkeys(getattr(finding, attribute) for finding in own)
             if any(getattr(finding, attribute) not in names for finding in findings):
-                label += f" {word} {listed(names, 2)}"
+                label += f" {word} {join_names(names, 2)}"
         if "\n" not in remedy:
             yield Line(f"{label}: {remedy}", indent=4, rank=2, most_rows=3)
         elif verbose:

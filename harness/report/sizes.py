@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from harness.results.records import Finding
 
 # A trifle's largest torque is under this share of its joint's peak, and no share is ten times that.
-TRIFLE = 1e-3
+NEGLIGIBLE = 1e-3
 
 
 def number(value: float) -> str:
@@ -66,9 +66,10 @@ def largest(findings: Iterable[Finding]) -> Finding | None:
     return max(findings, key=magnitude, default=None)
 
 
-def is_trifle(findings: Iterable[Finding]) -> bool:
+def is_negligible(findings: Iterable[Finding]) -> bool:
     return all(
-        finding.share is not None and max(finding.share, (finding.worst_share or 0.0) / 10) < TRIFLE
+        finding.share is not None
+        and max(finding.share, (finding.worst_share or 0.0) / 10) < NEGLIGIBLE
         for finding in findings
     )
 

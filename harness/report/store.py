@@ -15,7 +15,7 @@ REPORT_FILES = ("report.json", "report.html")
 _MAX_REPORT_BYTES = 2**30
 
 
-def protect_strangers(paths: Iterable[Path]) -> None:
+def refuse_to_overwrite(paths: Iterable[Path]) -> None:
     """Refuse to replace a file whose name we chose, unless we wrote it: ours say so at the top."""
     for path in paths:
         try:
@@ -44,7 +44,7 @@ def write_report(
         files |= {Path(out, name): text for name, text in zip(REPORT_FILES, texts, strict=True)}
     if markdown is not None:
         files |= {Path(markdown, name): content for name, content in as_markdown(report).items()}
-    protect_strangers(files)
+    refuse_to_overwrite(files)
     if junit is not None:
         files[Path(junit)] = as_junit(report)
     if sarif is not None:

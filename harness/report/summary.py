@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.errors import listed
+from harness.errors import join_names
 from harness.report import sizes
 from harness.results.records import Comparison, Drift, Finding, LogFit, Report, RobotReport, Setup
 
@@ -108,7 +108,7 @@ def caveats(robot: RobotReport, brief: bool = False) -> str:
         names = dict.fromkeys(
             re.split(r" \(|: |, which| with <", item)[0] for item in robot.left_out
         )
-        words.insert(0, "partial" if brief else f"partial, without {listed(names, 3)}")
+        words.insert(0, "partial" if brief else f"partial, without {join_names(names, 3)}")
     return f" ({'; '.join(words)})" if words else ""
 
 

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from harness.errors import listed
+from harness.errors import join_names
 from harness.report import sizes, summary
 from harness.report.answer import STYLES, answer
 from harness.report.summary import badness, headline, matrix, size, tally
@@ -102,7 +102,7 @@ def _show_remarks(console: Console, robot: RobotReport) -> None:
     lines = [robot.reason] if robot.reason else [f"skipped {skip}" for skip in matrix(robot).skips]
     if robot.assumed:
         subjects = (assumption.split(":")[0] for assumption in robot.assumed)
-        lines.append(f"assumed {listed(subjects, 6)}")
+        lines.append(f"assumed {join_names(subjects, 6)}")
     for line in [*lines, *robot.notes, *(f"left out: {item}" for item in robot.left_out)]:
         say(console, f"{robot.name}: {line}")
     for warning in robot.warnings or ():

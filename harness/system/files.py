@@ -27,10 +27,10 @@ Content = str | bytes | Iterable[bytes]
 
 
 def read_bytes(path: Path, limit: int = MAX_MODEL_BYTES) -> bytes:
-    return first_bytes(path, -1, limit)
+    return read_head(path, -1, limit)
 
 
-def first_bytes(path: Path, count: int, limit: int) -> bytes:
+def read_head(path: Path, count: int, limit: int) -> bytes:
     """Of a regular file that is no larger than the limit."""
     try:
         size = path.stat().st_size
@@ -72,7 +72,7 @@ def read_text(path: Path, limit: int = MAX_MODEL_BYTES) -> str:
 @contextlib.contextmanager
 def open_text(path: Path) -> Iterator[TextIO]:
     """As `read_text`, for a file too large to hold. Its start decides the encoding."""
-    start = first_bytes(path, _SNIFFED_BYTES, limit=2**62)
+    start = read_head(path, _SNIFFED_BYTES, limit=2**62)
     if len(start) == _SNIFFED_BYTES:  # not through the middle of a character
         start = (
             start[: start.rfind(b"\n") // 4 * 4 or None]
@@ -96,7 +96,7 @@ def require_writable(path: Path) -> None:
     """Try now, leaving nothing behind, what would otherwise fail once the work is done."""
     with _named_failure(path):
         _require_file_or_nothing(path)
-        with on_trial(path, b""):
+        with temporary_sibling(path, b""):
             pass
 
 
@@ -121,7 +121,7 @@ def write_files(contents: Mapping[Path, Content]) -> None:
 
 
 @contextlib.contextmanager
-def on_trial(path: Path, content: Content) -> Iterator[Path]:
+def temporary_sibling(path: Path, content: Content) -> Iterator[Path]:
     """The content, for the length of the block, in a hidden file beside `path`, with its suffix."""
     created = [folder for folder in path.absolute().parents if not folder.exists()]
     trial = path.with_name(f".arm-harness-{secrets.token_hex(6)}{path.suffix}")

@@ -15,9 +15,9 @@ from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.verdict import check_file
 from harness.engines import DEFAULT_NAMES, NAMES
 from harness.errors import HarnessError, InputError, MissingPackageError, unknown_name
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.scan import scan, sift
-from harness.model.doubt import WarningId
+from harness.model.warning import WarningId
 from harness.report.plots import only_its_picture
 from harness.report.store import read_report
 from harness.results.records import Report, RobotReport, Side, Verdict
@@ -56,7 +56,7 @@ def check(
         raise InputError(f"the timeout must be a positive number of seconds, not {timeout}")
     options = CheckOptions(
         _engines(backends),
-        Search.of(packages, xacro_arguments, floating),
+        ReadContext.of(packages, xacro_arguments, floating),
         allow,
         seed,
         Tolerances().overridden(tolerances),

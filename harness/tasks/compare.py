@@ -8,7 +8,7 @@ from typing import Any
 
 from harness.arms import NAMES
 from harness.backends import RobotSource, load, versions
-from harness.cases.portrait import marked, portrait
+from harness.cases.inertia_figure import inertia_figures, marked
 from harness.cases.precision import in_single_precision
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.two_files.alignment import plain_tree
@@ -17,13 +17,13 @@ from harness.diagnosis.two_files.differences import Difference, Said
 from harness.diagnosis.two_files.explain import explain, finding_of
 from harness.diagnosis.two_files.matching import DifferentRobots, Match, matched
 from harness.diagnosis.two_files.motion import compared_motion
-from harness.diagnosis.two_files.yardstick import RIGID, Yardstick
+from harness.diagnosis.two_files.reference import RIGID, ReferenceTorques
 from harness.diagnosis.unstated import unstated_masses
-from harness.errors import InputError, listed
+from harness.errors import InputError, join_names
 from harness.formats.logs.opening import is_log
 from harness.formats.logs.options import LogOptions
 from harness.model.robot import Robot
-from harness.report.sizes import is_trifle, percent
+from harness.report.sizes import is_negligible, percent
 from harness.report.summary import short_names
 from harness.results.records import Comparison, Finding, Report, RobotReport, judge
 
@@ -103,9 +103,9 @@ def _freed(robot: Robot) -> Robot:
 
 def _without_actuators(robot: Robot, label: str, report: RobotReport) -> Robot:
     """For when one file describes none. A bare motor is what such a file implies anyway."""
-    if not all(actuator.is_bare_motor for actuator in robot.actuators):
+    if not all(actuator.is_direct_motor for actuator in robot.actuators):
         report.left_out.append(f"the actuators, which only one file describes ({label})")
-    return replace(robot.with_joints(lifted_by_motor=False), actuators=())
+    return replace(robot.with_joints(gravcomp_via_actuator=False), actuators=())
 
 
 def _compare_into(
@@ -119,13 +119,13 @@ def _compare_into(
 ) -> None:
     bases = [len(robot.floating_links) for robot in robots]
     float_alike = bases[0] == bases[1]
-    match = matched(*(robot if float_alike else robot.held_fixed() for robot in robots))
+    match = matched(*(robot if float_alike else robot.with_fixed_base() for robot in robots))
     if not match.by_name:
         report.notes.append("the joints' names differ, so they are matched in order from the base")
     order = match.first.joint_names
     model, other = plain_tree(match.first, order), plain_tree(match.second, order)
     report.notes += _other_differences(model, other)
-    yardstick = Yardstick(match.first, other, seed)
+    yardstick = ReferenceTorques(match.first, other, seed)
 
     def record(robot: Robot, variant: str) -> dict[str, Comparison]:
         rows = {}
@@ -165,9 +165,9 @@ def _compare_into(
         report.advice = "The two files have the same dynamics only with the masses that we assumed."
     if plots:
         names = short_names(labels)
-        suspects = [finding for finding in report.findings if not is_trifle([finding])]
+        suspects = [finding for finding in report.findings if not is_negligible([finding])]
         for robot, name in zip(robots, names, strict=True):
-            report.figures += [marked(figure, suspects) for figure in portrait(robot, name)]
+            report.figures += [marked(figure, suspects) for figure in inertia_figures(robot, name)]
         motion, report.drifts = compared_motion(match.first, other, mended, names)
         report.figures += motion
 
@@ -188,7 +188,7 @@ def _in_brief(report: RobotReport, rigid: Comparison, held: list[str]) -> str:
 def _floating_base(bases: list[int], labels: list[str]) -> Finding:
     first, second = (Said(f"{count} floating base(s)") for count in bases)
     finding = finding_of(
-        Difference(DifferenceId.FLOATING_BASE, "file", first, second, Robot.held_fixed), labels
+        Difference(DifferenceId.FLOATING_BASE, "file", first, second, Robot.with_fixed_base), labels
     )
     failure = f"{bases[1]} floating base(s) against {bases[0]}"
     remedy = f"The second file has {failure}. If a URDF's root is meant to be free, add --floating"
@@ -200,11 +200,11 @@ def _extra_joints(match: Match, robots: list[Robot], labels: list[str]) -> Itera
         return
     sides = []
     for held in match.held:
-        own = listed(f"{joint.name} (held at {position:g})" for joint, position in held.items())
+        own = join_names(f"{joint.name} (held at {position:g})" for joint, position in held.items())
         sides.append(Said.of(next(iter(held)), f"has {own}") if held else Said("has none of them"))
     first, second = sides
     names = [joint.name for held in match.held for joint in held]
-    subject = f"joint{'s' if len(names) > 1 else ''} {listed(names, 12)}"
+    subject = f"joint{'s' if len(names) > 1 else ''} {join_names(names, 12)}"
     finding = finding_of(
         Difference(DifferenceId.EXTRA_JOINTS, subject, first, second, lambda robot: robot), labels
     )
@@ -237,7 +237,7 @@ def _unlike(status: str, attribute: str, pairs: Sequence[tuple[Any, Any]]) -> It
         if not _alike(getattr(ours, attribute), getattr(theirs, attribute))
     ]
     if names:
-        yield f"{status} different: the {attribute.replace('_', ' ')} of {listed(names)}"
+        yield f"{status} different: the {attribute.replace('_', ' ')} of {join_names(names)}"
 
 
 def _alike(first: object, second: object) -> bool:

@@ -18,7 +18,7 @@ from harness.diagnosis.log.regression import rms
 from harness.diagnosis.log.terms import Term, Terms
 from harness.diagnosis.log.undetermined import undetermined
 from harness.dynamics.rne import NewtonEuler
-from harness.errors import InputError, listed
+from harness.errors import InputError, join_names
 from harness.formats.logs.layout import option
 from harness.formats.logs.motion import Motion, read_motion
 from harness.formats.logs.options import LogOptions
@@ -47,7 +47,7 @@ def compare_log(
         protect_inputs(write, [source.path, log])
     source = source.with_rotors()
     # The log's torques are what the motors gave, whatever law or compensation asked for them.
-    robot = replace(source.held_fixed().without_gravity_compensation(), actuators=())
+    robot = replace(source.with_fixed_base().without_gravity_compensation(), actuators=())
     motion = read_motion(log, robot, options)
     if motion.tau is None:
         cause = "has no torques to compare. If it does, name them, as in " + option("tau=effort*")
@@ -159,6 +159,6 @@ def _write(robot: Robot, out: Path, report: RobotReport) -> list[str]:
     )
     lost = list(result.cannot_hold)
     if sensors:
-        lost.insert(0, f"{listed(sensors)}, which belong to the log")
+        lost.insert(0, f"{join_names(sensors)}, which belong to the log")
     lines += [f"Changed: {change}" for change in result.changes]
     return lines + [f"Not held: {item}" for item in lost] + result.warnings

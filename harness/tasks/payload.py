@@ -12,7 +12,7 @@ from harness.cases.holding import Extreme, Holding
 from harness.cases.measure import relative_error
 from harness.cases.tolerances import Tolerances
 from harness.engines import DEFAULT_NAMES
-from harness.errors import InputError, UnsupportedError, listed
+from harness.errors import InputError, UnsupportedError, join_names
 from harness.model.frames import Array
 from harness.model.parts import torque_range_in_words
 from harness.model.robot import Robot
@@ -87,7 +87,7 @@ def _largest_in_words(robot: Robot, largest: list[Extreme], weakest: int, allowe
         return f"Largest payload: {most:.4f} kg, held still in any pose; limited by {name}."
     if most < 0:
         weak = (robot.joint_names[j] for j, extreme in enumerate(largest) if extreme.value < 0)
-        return f"No payload: {listed(weak, 8)} cannot hold the bare arm in every pose."
+        return f"No payload: {join_names(weak, 8)} cannot hold the bare arm in every pose."
     if np.isfinite(allowed).any():
         return "No largest payload: it loads no joint that has a torque limit."
     return "No largest payload: the robot has no torque limits. Give them with --limits."
@@ -99,7 +99,7 @@ def _caveats(robot: Robot, allowed: Array) -> Iterator[str]:
             yield f"Assumed, tool point: {mark.source}"
     unknown = [robot.joint_names[j] for j in np.flatnonzero(np.isinf(allowed).all(axis=1))]
     if unknown and np.isfinite(allowed).any():
-        yield f"Taken as strong enough, having no known limit: {listed(unknown, 8)}"
+        yield f"Taken as strong enough, having no known limit: {join_names(unknown, 8)}"
     for remark in robot.remarks:
         yield f"Note, {remark}"
 

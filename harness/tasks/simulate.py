@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.cases.states import generator
-from harness.errors import EngineError, InputError, listed
+from harness.errors import EngineError, InputError, join_names
 from harness.formats.logs.options import LogOptions
 from harness.formats.logs.series import Series as Columns
 from harness.formats.logs.series import read_series
@@ -88,7 +88,7 @@ def _torque_history(path: Path, robot: Robot) -> Columns:
     names = enumerate(robot.joint_names)
     if absent := [f"tau{j + 1} ({name})" for j, name in names if j not in series.joints["tau"]]:
         raise InputError.at(
-            path, series.sheet.header_line, f"there is no column for {listed(absent)}"
+            path, series.sheet.header_line, f"there is no column for {join_names(absent)}"
         )
     if len(series.t) < 2:
         raise series.error(None, "needs two rows or more")

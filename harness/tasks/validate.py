@@ -17,7 +17,7 @@ from harness.diagnosis.acceptance import allowed, known_ids
 from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.errors import InputError
 from harness.formats.logs.motion import read_motion
-from harness.model.doubt import WarningId
+from harness.model.warning import WarningId
 from harness.report.plots import png_of
 from harness.results.records import Report, RobotReport, Section
 from harness.system.workers import Job, run_jobs

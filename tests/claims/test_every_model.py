@@ -24,14 +24,14 @@ from harness.cases.measure import relative_error
 from harness.cases.states import torque_scale
 from harness.diagnosis.engine.reference import Reference
 from harness.errors import InexactError
-from harness.formats.packages import Search
-from harness.formats.reading import read_whole
+from harness.formats.packages import ReadContext
+from harness.formats.reading import read_with_rotors
 from harness.formats.scan import scan
-from harness.model.regroup import find_mends
+from harness.model.regroup import find_inertia_fixes
 from harness.tasks.export import export
 
 ARGUMENTS = {"ur_type": "ur5e", "mass": "5"}
-SEARCH = Search(xacro_arguments=ARGUMENTS)
+SEARCH = ReadContext(xacro_arguments=ARGUMENTS)
 FOLDERS = [MODELS, *map(Path, filter(None, [os.environ.get("ARM_HARNESS_ROBOTS")]))]
 FILES = [path for folder in FOLDERS for path in scan(folder, expand_xacro=True)[0]]
 REFUSED = ("has no inertial data", "comes from missing meshes", "xacro failed")
@@ -39,7 +39,7 @@ REFUSED = ("has no inertial data", "comes from missing meshes", "xacro failed")
 
 def readable(path):
     try:
-        return read_whole(path, SEARCH).robot
+        return read_with_rotors(path, SEARCH).robot
     except harness.HarnessError as error:
         assert any(reason in str(error) for reason in REFUSED)
         return None
@@ -51,11 +51,11 @@ every_model = pytest.mark.parametrize("path", ROBOTS, ids=lambda x: f"{x.parent.
 
 @cache
 def checked(path):
-    return diagnose(path, engines=INSTALLED_ENGINES, search=SEARCH)
+    return diagnose(path, engines=INSTALLED_ENGINES, context=SEARCH)
 
 
 def with_smallest_changes(robot):
-    for mend in find_mends(robot):
+    for mend in find_inertia_fixes(robot):
         robot = robot if mend.exact else robot.with_inertias(mend.inertias)
     return robot
 
@@ -156,7 +156,7 @@ def test_each_backend_computes_its_rigid_tree(path):
 @every_model
 @pytest.mark.parametrize("engine", [pytest.param(name, marks=x) for name, x in FURTHER.items()])
 def test_the_further_engines_leave_nothing_unexplained(engine, path):
-    report = diagnose(path, engines=(engine,), search=SEARCH)
+    report = diagnose(path, engines=(engine,), context=SEARCH)
     assert report.verdict in ("agree", "explained"), report.reason
 
 

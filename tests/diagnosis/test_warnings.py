@@ -10,8 +10,8 @@ from support import ARMS, FAULTS, MODELS, ROOT, diagnose, edited, random_tree, r
 
 import harness
 from harness.cases.states import random_states
+from harness.diagnosis.inertia_regressor import RegressorBackend
 from harness.diagnosis.plausibility.warnings import warnings_of
-from harness.diagnosis.sweep import Swept
 from harness.formats.meshes import solid_of
 from harness.model.shapes import Shape
 
@@ -173,7 +173,7 @@ def test_export_says_what_a_regrouping_would_bury(tmp_path):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sweep_is_the_robots_dynamics(seed):
     robot = random_tree(seed, 7, armature=True)
-    states, ours = random_states(robot, 5, np.random.default_rng(seed)), Swept(robot)
+    states, ours = random_states(robot, 5, np.random.default_rng(seed)), RegressorBackend(robot)
     theirs = harness.backend("kane", robot)
     assert np.allclose(ours.inverse_dynamics(*states), theirs.inverse_dynamics(*states), 0, 1e-11)
     assert np.allclose(ours.mass_matrix(states.q), theirs.mass_matrix(states.q), 0, 1e-12)

@@ -25,8 +25,8 @@ from harness.diagnosis.engine.runs import EngineRuns
 from harness.engines import adapter
 from harness.engines.setting import Stage
 from harness.formats.copies import Copier
-from harness.formats.packages import Search
-from harness.formats.reading import read_whole
+from harness.formats.packages import ReadContext
+from harness.formats.reading import read_with_rotors
 from harness.tasks.export import export
 
 DIVER = """<mujoco model="diver"><compiler angle="radian"/><worldbody>
@@ -83,9 +83,9 @@ def test_compare_names_a_planted_fault(tmp_path, cause):
 @pytest.mark.parametrize("cause", PLANTED)
 def test_an_engine_given_a_planted_fault_is_caught(tmp_path, cause, engine):
     """The engine runs the faulty file, with all its remedies, and is held to the true one."""
-    true = References(read_whole(diver(tmp_path), Search()).robot, seed=0).after()
-    faulty = read_whole(diver(tmp_path, PLANTED[cause], name="b.xml"), Search())
-    with Copier.open(faulty, Search()) as copier:
+    true = References(read_with_rotors(diver(tmp_path), ReadContext()).robot, seed=0).after()
+    faulty = read_with_rotors(diver(tmp_path, PLANTED[cause], name="b.xml"), ReadContext())
+    with Copier.open(faulty, ReadContext()) as copier:
         runs = EngineRuns(adapter(engine), copier, References(faulty.robot, seed=0))
         own = runs.run([one for one in runs.suspects if one.cause in ("mimic", "springs-ignored")])
         assert own.size < 1e-8

@@ -65,8 +65,8 @@ def test_a_file_that_is_read_whole_has_nothing_listed(tmp_path):
     ],
 )
 def test_what_an_export_loses(tmp_path, name, words):
-    listed = told(FAULTS / name, tmp_path / ("a.xml" if name.endswith(".urdf") else "a.urdf"))
-    assert [word for word in words if word not in listed] == []
+    join_names = told(FAULTS / name, tmp_path / ("a.xml" if name.endswith(".urdf") else "a.urdf"))
+    assert [word for word in words if word not in join_names] == []
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from support import (
 )
 
 import harness
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.scan import scan
 from harness.formats.usd.stage import pxr
 from harness.formats.usd.writer import write_usd
@@ -251,7 +251,7 @@ def test_bare_newton_reads_the_drives_couplings_losses_and_meshes(tmp_path):
     robot = edited(
         tmp_path, *changes, ("</link>", f"{mesh}</link>"), text=text.replace(' offset="0"', "")
     )
-    export(robot, tmp_path / "a.usda", Search(floating=True))
+    export(robot, tmp_path / "a.usda", ReadContext(floating=True))
     export(FAULTS / "servo-limited.xml", tmp_path / "b.usda")
     import newton
 

@@ -8,7 +8,7 @@ from support import ARMS, gap, random_tree, states
 
 import harness
 from harness.model.inertia import Inertia
-from harness.model.regroup import find_defects, find_mends, regrouped
+from harness.model.regroup import find_defects, find_inertia_fixes, regrouped
 from harness.model.transfers import exact_transfers
 
 
@@ -58,7 +58,7 @@ def test_a_robot_spoilt_by_a_transfer_is_mended_exactly(seed):
 def test_what_cannot_be_regrouped_gets_the_size_of_the_smallest_change():
     robot = harness.load("intelledex605")
     tip = replace(robot.links[6].inertia, tensor=np.diag([0.001, 0.005, 0.001]))
-    (mend,) = find_mends(robot.with_inertias({6: tip}))
+    (mend,) = find_inertia_fixes(robot.with_inertias({6: tip}))
     assert not mend.exact
     assert np.diag(mend.inertias[6].tensor) == pytest.approx([0.002, 0.004, 0.002])
     assert "0.00173 kg m^2" in mend.change

@@ -96,7 +96,7 @@ def _needed(runs: EngineRuns, always: list[Suspect], tolerance: float) -> list[l
 
 
 def _concern_geometry(suspects: list[Suspect]) -> bool:
-    return any(suspect.concerns_geometry for suspect in suspects)
+    return any(suspect.depends_on_geometry for suspect in suspects)
 
 
 def without_geometry(runs: EngineRuns) -> list[Suspect]:

@@ -67,7 +67,7 @@ def widest_opening(probes: WholeProbes, engine: Engine) -> Opening | None:
     controls = whole.controls_for(q, qd, np.zeros((1, len(whole.robot.actuators))))
     falling = whole.with_free_base(q, qd, qd)
     loads = np.abs(whole.rigid.inverse_dynamics(*probes.states[:3])).max(axis=0)[coupling.followers]
-    tau = whole.needed(q, qd, falling, losses=False) + loads @ coupling.gaps
+    tau = whole.required_torque(q, qd, falling, losses=False) + loads @ coupling.gaps
     widest: Array = np.zeros(len(loads))
     for _ in range(_SETTLING_STEPS):
         applied = (tau - whole.actuator_torque(q, qd, controls))[0, whole.joints]

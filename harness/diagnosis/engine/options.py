@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 from harness.cases.tolerances import Tolerances
 from harness.engines import DEFAULT_NAMES
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 
 
 @dataclass(frozen=True)
 class CheckOptions:
     engines: tuple[str, ...] = DEFAULT_NAMES
-    search: Search = field(default_factory=Search)
+    context: ReadContext = field(default_factory=ReadContext)
     allow: frozenset[str] = frozenset()
     seed: int = 0
     tolerances: Tolerances = field(default_factory=Tolerances)

@@ -124,7 +124,7 @@ class Reference:
         """Those that say something of this robot in this engine."""
         robot, step = self.robot, adapter.EXPLICIT_DAMPING_STEP
         stages = [] if robot.floating_links else [Stage.RIGID]
-        if not robot.is_bare_tree:
+        if not robot.is_rigid_tree:
             stages.append(Stage.WHOLE)
         too_damped = step is not None and self.probes.stiffest.damping_rate * step > 2
         if (too_damped or adapter.has_own_step_for(robot)) and self.probes.is_passive:
@@ -159,11 +159,11 @@ class References:
         return Reference(self._robot.without_armature(), self._seed)
 
     def after(self, remedies: Iterable[Suspect] = ()) -> Reference:
-        revising = tuple(suspect for suspect in remedies if suspect.revise)
+        revising = tuple(suspect for suspect in remedies if suspect.adjust_reference)
         if revising not in self._variants:
             robot = self._robot
             for suspect in revising:
-                assert suspect.revise is not None
-                robot = suspect.revise(robot)
+                assert suspect.adjust_reference is not None
+                robot = suspect.adjust_reference(robot)
             self._variants[revising] = Reference(robot, self._seed)
         return self._variants[revising]

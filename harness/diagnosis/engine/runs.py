@@ -107,7 +107,7 @@ class EngineRuns:
         usual = {setting.id for setting in self.settings(()) if setting.use is Use.USUAL}
         run = self.plan([], usual)
         stages = [
-            stage for stage in run.stages if stage is not Stage.RIGID or run.robot.is_bare_tree
+            stage for stage in run.stages if stage is not Stage.RIGID or run.robot.is_rigid_tree
         ]
         return self._measured(replace(run, stages=tuple(stages)))
 
@@ -229,9 +229,9 @@ class EngineRuns:
         if not any(arguments.values()) and not generated:
             return file, [], "as written"
         folders = {
-            name: str(Path(folder).absolute()) for name, folder in copier.search.packages.items()
+            name: str(Path(folder).absolute()) for name, folder in copier.context.packages.items()
         }
-        arguments |= {"packages": folders, "xacro_arguments": dict(copier.search.xacro_arguments)}
+        arguments |= {"packages": folders, "xacro_arguments": dict(copier.context.xacro_arguments)}
         arguments["floating"] = description.robot.free_root
         given = "".join(f", {name}={value!a}" for name, value in arguments.items() if value)
         copying = step(f"import harness\nstand_in = harness.working_copy(path{given})")
@@ -251,7 +251,7 @@ class EngineRuns:
     def _packages(self) -> dict[str, Path]:
         if self.description.format is not Format.URDF:
             return {}
-        return package_folders(self.copier.document, self.copier.search)
+        return package_folders(self.copier.document, self.copier.context)
 
 
 def _chosen(

@@ -15,7 +15,7 @@ from harness.diagnosis.engine.explain import (
 from harness.diagnosis.engine.observations import limits_enforced, widest_opening
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.setting import Kind, Stage, Use
-from harness.errors import EngineError, InputError, listed
+from harness.errors import EngineError, InputError, join_names
 from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Cause, Place
@@ -113,7 +113,9 @@ def _stand_in(runs: EngineRuns, explanation: Explanation, shown: Run) -> str:
         reasons.append("without the meshes or textures that are missing")
     if shown is not explanation.first:
         causes = dict.fromkeys(found.suspects[0].cause for found in explanation.causes)
-        reasons.append(f"it refuses the file without remedies; it has those for {listed(causes)}")
+        reasons.append(
+            f"it refuses the file without remedies; it has those for {join_names(causes)}"
+        )
     return "; ".join(reasons)
 
 
@@ -124,7 +126,7 @@ def _settings_that_matter(
     for setting in runs.settings(remedies):
         if not setting.id or setting.use not in (Use.USUAL, Use.MISTAKE):
             continue
-        quick = [] if setting.concerns_geometry else without_geometry(runs)
+        quick = [] if setting.depends_on_geometry else without_geometry(runs)
         if runs.run([*remedies, *quick], [setting.id], setting.shows_in).size <= tolerance:
             continue
         before = runs.run(remedies, [setting.id], setting.shows_in)

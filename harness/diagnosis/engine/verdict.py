@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.cases.portrait import marked, portrait
+from harness.cases.inertia_figure import inertia_figures, marked
 from harness.cases.precision import precision_notes
 from harness.diagnosis.acceptance import allowed
 from harness.diagnosis.engine.advice import advice_for, check_command
@@ -19,17 +19,17 @@ from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.diagnosis.unstated import unstated_masses
 from harness.formats.copies import Copier
 from harness.formats.description import Description
-from harness.formats.reading import read_whole
+from harness.formats.reading import read_with_rotors
 from harness.results.figures import Figure
 from harness.results.records import Comparison, Finding, RobotReport
 from harness.system.forks import Part, side_by_side
 
 
 def check_file(path: Path, options: CheckOptions) -> RobotReport:
-    description = read_whole(path, options.search)
+    description = read_with_rotors(path, options.context)
     robot = description.robot
     references = References(description.robot, options.seed)
-    with Copier.open(description, options.search) as copier:
+    with Copier.open(description, options.context) as copier:
         parts: list[Part] = [
             partial(in_house, references.after(), options.tolerances.torque),
             *(partial(check_engine, name, copier, references, options) for name in options.engines),
@@ -49,7 +49,7 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report.warnings = allowed(warnings, options.allow)
     report.command = check_command(path, options)
     beyond_export = {cause for outcome in outcomes for cause in outcome.beyond_export}
-    report.advice = advice_for(report, beyond_export, description, options.search)
+    report.advice = advice_for(report, beyond_export, description, options.context)
 
     if options.plots:
         suspects = [
@@ -68,7 +68,7 @@ def _warnings_and_portrait(
 ) -> tuple[list[Finding], list[Figure]]:
     """Together, as both read the meshes."""
     warnings = warnings_of(description.robot, description.document, options.seed)
-    return warnings, portrait(description.robot) if options.plots else []
+    return warnings, inertia_figures(description.robot) if options.plots else []
 
 
 def _add(outcome: EngineOutcome, report: RobotReport) -> None:

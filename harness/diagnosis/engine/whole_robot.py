@@ -46,7 +46,7 @@ class WholeProbes:
         q, qd, qdd, controls = self.states
         held = qdd.copy()
         held[:, self.whole.bases.ravel()] = 1.0
-        needed = self.whole.needed(q, qd, held)
+        needed = self.whole.required_torque(q, qd, held)
         return joint_scales(np.vstack([needed, self.whole.actuator_torque(q, qd, controls)]))
 
     def judged_by(self, single_precision: bool) -> Array:
@@ -113,7 +113,7 @@ class WholeProbes:
         return applied
 
     def _spare(self, engine: Engine, states: WholeStates) -> Array:
-        needed = self.whole.needed(*states[:3], engine.STEPS_NATIVELY)
+        needed = self.whole.required_torque(*states[:3], engine.STEPS_NATIVELY)
         needed += self.implicit_damping(engine, *states[:3], STEP)
         return needed - self._actuator_torque(engine, states)
 
@@ -234,7 +234,7 @@ class WholeProbes:
         start = (pose[None], creep[None])
         controls = whole.controls_for(*start, np.zeros((1, len(whole.robot.actuators))))
         steady = whole.with_free_base(*start, np.zeros((1, len(pose))))
-        tau = whole.needed(*start, steady) - whole.actuator_torque(*start, controls)
+        tau = whole.required_torque(*start, steady) - whole.actuator_torque(*start, controls)
         nudges = _NUDGE * np.eye(len(pose))[joints]
 
         def stepped(q: Array, qd: Array) -> Array:
@@ -253,4 +253,6 @@ class WholeProbes:
 
     def in_formulation(self, other: WholeRobot) -> Error:
         q, qd, qdd, _ = self.states
-        return self._size(other.needed(q, qd, qdd) - self.whole.needed(q, qd, qdd))
+        return self._size(
+            other.required_torque(q, qd, qdd) - self.whole.required_torque(q, qd, qdd)
+        )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from harness.diagnosis.log.causes import JOINT_VALUES, Kind
 from harness.diagnosis.log.fitting import Fit
 from harness.model.cutting import without_links
-from harness.model.drives import Levers
+from harness.model.drives import MomentArms
 from harness.model.robot import Robot
 
 OF_THE_SENSORS = (Kind.OFFSET, Kind.GAIN, Kind.DELAY)  # no robot's file can hold these
@@ -34,7 +34,7 @@ def corrected_robot(robot: Robot, fit: Fit) -> Robot:
 def _with_signs(robot: Robot, signs: dict[str, float]) -> Robot:
     """The same mechanism, with the joints whose sign is -1 counted the other way round."""
 
-    def levers(own: Levers) -> Levers:
+    def moment_arms(own: MomentArms) -> MomentArms:
         return tuple((joint, arm * signs[joint]) for joint, arm in own)
 
     def mirrored(ends: tuple[float, float]) -> tuple[float, float]:
@@ -57,8 +57,11 @@ def _with_signs(robot: Robot, signs: dict[str, float]) -> Robot:
             )
     return replace(
         robot,
-        tendons=tuple(replace(tendon, levers=levers(tendon.levers)) for tendon in robot.tendons),
+        tendons=tuple(
+            replace(tendon, moment_arms=moment_arms(tendon.moment_arms)) for tendon in robot.tendons
+        ),
         actuators=tuple(
-            replace(actuator, levers=levers(actuator.levers)) for actuator in robot.actuators
+            replace(actuator, moment_arms=moment_arms(actuator.moment_arms))
+            for actuator in robot.actuators
         ),
     )

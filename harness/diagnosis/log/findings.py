@@ -11,7 +11,7 @@ from harness.diagnosis.log.regression import rms
 from harness.diagnosis.log.selection import SIGMAS, equally_good
 from harness.diagnosis.log.terms import Term
 from harness.diagnosis.log.wording import Wording, name_of
-from harness.errors import listed
+from harness.errors import join_names
 from harness.model.frames import Array
 from harness.results.records import Finding, Side
 
@@ -63,7 +63,7 @@ class Findings:
             effect = self._effect_of(list(cause.places))
         finding = self._finding(cause.kind, words, effect)
         if rivals := equally_good(fit.first_part, fit.causes, cause):
-            others = listed((name_of(rival, fit) for rival in rivals), 3)
+            others = join_names((name_of(rival, fit) for rival in rivals), 3)
             doubt = f"On this motion, {name_of(cause, fit)} could instead be {others}."
             finding = _with_doubt(finding, doubt)
         if uncertainty < abs(value):
@@ -94,7 +94,7 @@ class Findings:
         names = [self._joints[index].name for index in indices]
         finding = replace(
             self._finding(cause.kind, words, effect),
-            subject=f"joints {listed(names, 12)}",
+            subject=f"joints {join_names(names, 12)}",
             parts=[f"joint {name}" for name in names],
             value=value,
             uncertainty=uncertainty,

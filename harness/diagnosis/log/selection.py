@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.diagnosis.log.causes import Cause, Kind
 from harness.diagnosis.log.regression import Regression
-from harness.diagnosis.search import spare
+from harness.diagnosis.search import prune
 from harness.model.frames import Array
 
 SIGMAS = 3.0  # in a stated uncertainty
@@ -50,7 +50,7 @@ def cheapest(regression: Regression, start: list[Cause]) -> list[Cause]:
 
     # Gains together can imitate a payload, and then no single change leads back to it.
     plain = [cause for cause in every if cause.kind not in (Kind.GAIN, Kind.DELAY)]
-    pruned = [spare(own, ([one] for one in reversed(own)), suffices) for own in (plain, every)]
+    pruned = [prune(own, ([one] for one in reversed(own)), suffices) for own in (plain, every)]
     found = [_improved(regression, own) for own in (start, *pruned)]
     return min(found, key=lambda causes: round(_cost(regression, causes), 6))
 

@@ -97,7 +97,7 @@ class Terms:
 
     def _model(self, q: Array, qd: Array, qdd: Array) -> Array:
         friction = self.robot.joint_values("friction") * self._sliding(qd)
-        return self._whole.needed(q, qd, qdd) + friction
+        return self._whole.required_torque(q, qd, qdd) + friction
 
     def at(
         self, rows: slice | Array, reversed_: frozenset[int], motion: Motion | None = None

@@ -9,7 +9,7 @@ from harness.diagnosis.log.fitting import Fit
 from harness.diagnosis.log.selection import SIGMAS, without
 from harness.diagnosis.log.terms import Term
 from harness.diagnosis.log.wording import name_of
-from harness.errors import listed
+from harness.errors import join_names
 
 _ALIKE = 0.95  # of one cause's effect that another can imitate
 
@@ -23,12 +23,12 @@ def undetermined(fit: Fit) -> Iterator[str]:
         elif kinds := _alike_at(index, fit):
             confused.setdefault(", ".join(kinds), []).append(joint.name)
     if still:
-        yield f"friction, damping and armature cannot show where nothing moves: {listed(still)}"
+        yield f"friction, damping and armature cannot show where nothing moves: {join_names(still)}"
     if confused:
-        groups = (f"{alike} at {listed(names)}" for alike, names in confused.items())
+        groups = (f"{alike} at {join_names(names)}" for alike, names in confused.items())
         yield f"this motion cannot tell apart: {'; '.join(groups)}"
     if fit.unconfirmed:
-        names = listed(name_of(cause, fit) for cause in fit.unconfirmed)
+        names = join_names(name_of(cause, fit) for cause in fit.unconfirmed)
         yield f"fitted, but not borne out by the held-out part: {names}"
     yield from _unseen_payloads(fit)
 

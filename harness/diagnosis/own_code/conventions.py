@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.diagnosis.own_code.imitation import Convention
-from harness.errors import listed
+from harness.errors import join_names
 from harness.model.robot import Robot
 
 _MOST_SIGN_PATTERNS = 128
@@ -37,7 +37,7 @@ def conventions(robot: Robot) -> Iterator[tuple[str, Convention]]:
         [*itertools.islice(subsets, _MOST_SIGN_PATTERNS), tuple(range(n))]
     ):
         signs = np.where(np.isin(same, flipped), -1.0, 1.0)
-        who = listed((names[j] for j in flipped), 8)
+        who = join_names((names[j] for j in flipped), 8)
         yield f"it has the sign of {who} reversed", Convention(same, signs)
         if len(flipped) in (1, n):
             words = f"it has the sign of the torque of {who} reversed"

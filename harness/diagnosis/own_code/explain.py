@@ -11,10 +11,10 @@ import numpy as np
 from harness.cases.measure import joint_scales, scaled_error
 from harness.cases.states import States
 from harness.diagnosis.fitting import Change, Fit, Fitter
+from harness.diagnosis.inertia_regressor import RegressorBackend
 from harness.diagnosis.own_code.imitation import Imitation
 from harness.diagnosis.own_code.mistake import Mistake
 from harness.diagnosis.own_code.mistakes import mistakes_for
-from harness.diagnosis.sweep import Swept
 from harness.dynamics.rne import NewtonEuler
 from harness.model.frames import Array
 from harness.model.robot import Robot
@@ -36,7 +36,9 @@ def explain(robot: Robot, observed: Observed, tolerance: float) -> str:
     scales = joint_scales(observed.torques)
 
     def residuals(imitation: Imitation) -> Array:
-        return np.asarray((imitation.torques(observed.states, Swept) - observed.torques) / scales)
+        return np.asarray(
+            (imitation.torques(observed.states, RegressorBackend) - observed.torques) / scales
+        )
 
     def error_of(imitation: Imitation) -> float:
         ours = imitation.torques(observed.states, NewtonEuler)

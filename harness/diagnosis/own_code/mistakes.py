@@ -21,10 +21,10 @@ from harness.diagnosis.own_code.mistake import (
     with_bodies,
 )
 from harness.diagnosis.own_code.part_mistakes import of_parts, of_payload
-from harness.errors import listed
+from harness.errors import join_names
 from harness.model.frames import Array
+from harness.model.inertia_mistakes import common_mistakes
 from harness.model.robot import Robot
-from harness.model.slips import usual_slips
 
 
 def _setting(words: str, **values: Any) -> Mistake:
@@ -126,7 +126,7 @@ def _drives(robot: Robot) -> Iterator[Mistake]:
                 for joint, value in pairs
                 if abs(value) > 1e-5 * np.abs(values).max()
             )
-            return f"it adds {name}, in SI units: {listed(own, 8)}" if are_known(values) else ""
+            return f"it adds {name}, in SI units: {join_names(own, 8)}" if are_known(values) else ""
 
         change = partial(_with_each, attribute=attribute)
         yield in_robot(f"it adds {name}", robot.dof, change, in_numbers=in_numbers, kind=attribute)
@@ -148,9 +148,9 @@ def _every_link(robot: Robot) -> Iterator[Mistake]:
     yield in_robot(words, 0, with_bodies(links, as_point))
     welded = [index for index in links if robot.welds[index][0] != index]
     if len(welded) > 1:
-        names = listed(robot.links[index].name for index in welded)
+        names = join_names(robot.links[index].name for index in welded)
         yield in_robot(f"it drops the welded links {names}", 0, with_bodies(welded, as_nothing))
-    for slip in usual_slips():
+    for slip in common_mistakes():
         change = with_bodies(links, lambda body, axes, _, made=slip.made: made(body, axes))  # type: ignore[misc]
         yield in_robot(f"each link's inertia in it {slip.words}", 0, change)
     centred = with_bodies(links, lambda body, *_: replace(body, com=np.zeros(3)))

@@ -8,18 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from harness.diagnosis.plausibility.surroundings import WATER, Surroundings
-from harness.model.doubt import Doubt, WarningId
 from harness.model.frames import Array
+from harness.model.warning import ModelWarning, WarningId
 
 _OUTSIDE = 0.15  # of its shapes' longest side: how far beyond them a centre may lie
 _DIRECTIONS = np.array([signs for signs in itertools.product((-1, 0, 1), repeat=3) if any(signs)])
 
 
-def misplaced_centres(everyone: list[Surroundings]) -> Iterator[Doubt]:
+def misplaced_centres(everyone: list[Surroundings]) -> Iterator[ModelWarning]:
     return filter(None, (_misplaced(around) for around in everyone if around.moves))
 
 
-def _misplaced(around: Surroundings) -> Doubt | None:
+def _misplaced(around: Surroundings) -> ModelWarning | None:
     body, name = around.body, around.link.name
     if around.uniform and around.corners is not None:
         points, what, middle = around.corners, "its shapes", around.uniform.com
@@ -44,7 +44,9 @@ def _misplaced(around: Surroundings) -> Doubt | None:
         numbers = " ".join(f"{value:.3g}" for value in np.round(middle, 4) + 0.0)
         remedy = f"Check its frame and signs; the middle of {what} is at {numbers}"
     corrected = {name: replace(body, com=likely)}
-    return Doubt(cause, "link", (name,), evidence, remedy, "inertial/origin", inertias=corrected)
+    return ModelWarning(
+        cause, "link", (name,), evidence, remedy, "inertial/origin", inertias=corrected
+    )
 
 
 def _distance_outside(point: Array, corners: Array) -> float:

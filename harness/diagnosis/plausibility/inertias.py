@@ -13,10 +13,10 @@ from harness.diagnosis.plausibility.surroundings import (
     largest_moment,
     least_density,
 )
-from harness.model import slips
-from harness.model.doubt import Doubt, WarningId
+from harness.model import inertia_mistakes
 from harness.model.frames import Array
 from harness.model.inertia import Inertia
+from harness.model.warning import ModelWarning, WarningId
 
 # A real link's largest moment is within these factors of its uniform shape's; without a shape,
 # of the estimate from its mass and joints.
@@ -25,14 +25,14 @@ _WITH_SHAPE, _WITHOUT = (1 / 15, 6.0), (1 / 100, 30.0)
 
 def _doubt(
     around: Surroundings, cause: WarningId, evidence: str, remedy: str, likely: Inertia
-) -> Doubt:
+) -> ModelWarning:
     name = around.link.name
-    return Doubt(
+    return ModelWarning(
         cause, "link", (name,), evidence, remedy, "inertial/inertia", inertias={name: likely}
     )
 
 
-def wrong_inertias(everyone: list[Surroundings]) -> Iterator[Doubt]:
+def wrong_inertias(everyone: list[Surroundings]) -> Iterator[ModelWarning]:
     bodies = [around.body for around in everyone if around.moves and around.body.tensor.any()]
     masses: dict[float | None, set[float]] = {}
     for body in bodies:
@@ -89,7 +89,7 @@ def _resized(around: Surroundings) -> Inertia:
 def _measure_it(around: Surroundings) -> str:
     if not around.like_its_shape:
         return "Take the inertia from CAD, or from a solid of the link's size"
-    moments = np.diag(slips.as_written(around.like_its_shape, around.link.inertial_axes))
+    moments = np.diag(inertia_mistakes.as_written(around.like_its_shape, around.link.inertial_axes))
     return f"Take it from CAD; its uniform shape has {' '.join(f'{m:.3g}' for m in moments)}"
 
 
@@ -100,7 +100,7 @@ def _round_value(body: Inertia) -> float | None:
     return value if same and value > 0 else None
 
 
-def _placeholder(around: Surroundings, masses: int) -> Doubt | None:
+def _placeholder(around: Surroundings, masses: int) -> ModelWarning | None:
     """`masses` counts the different ones among the links that have this same inertia."""
     if (value := _round_value(around.body)) is None or (value > 1 and _ratio(around) > 1e5):
         return None
@@ -123,17 +123,19 @@ def _placeholder(around: Surroundings, masses: int) -> Doubt | None:
     )
 
 
-def _wrong_unit(around: Surroundings) -> Doubt | None:
+def _wrong_unit(around: Surroundings) -> ModelWarning | None:
     ratio = _ratio(around)
     leeway = 4.0 if around.uniform else 15.0
     if ratio < (300 if around.uniform else 1000) or _is_lopsided(around.body):
         return None
-    misses = {unit: abs(math.log(ratio / factor)) for unit, factor in slips.UNITS.items()}
+    misses = {
+        unit: abs(math.log(ratio / factor)) for unit, factor in inertia_mistakes.UNITS.items()
+    }
     nearest, *rest = sorted(misses, key=misses.__getitem__)
     units = [nearest, *(unit for unit in rest if misses[unit] < math.log(leeway))]
     evidence = f"Its inertia is {_ratio_in_words(around)}: {' or '.join(units)}?"
-    remedy = f"Write it in kg m^2: from {nearest}, divide by {slips.UNITS[nearest]:,.0f}"
-    likely = replace(around.body, tensor=around.body.tensor / slips.UNITS[nearest])
+    remedy = f"Write it in kg m^2: from {nearest}, divide by {inertia_mistakes.UNITS[nearest]:,.0f}"
+    likely = replace(around.body, tensor=around.body.tensor / inertia_mistakes.UNITS[nearest])
     return _doubt(around, WarningId.INERTIA_UNITS, evidence, remedy, likely)
 
 
@@ -157,15 +159,15 @@ def _distortion(body: Inertia, shape: Inertia) -> float:
     return float(np.ptp(_log_factors(body, shape)))
 
 
-def _decimal_slip(around: Surroundings) -> Doubt | None:
+def _decimal_slip(around: Surroundings) -> ModelWarning | None:
     """One entry, moved by a power of ten, turns an impossible body into a likely one."""
     body, axes, shape = around.body, around.link.inertial_axes, around.like_its_shape
     if not _is_lopsided(body) and not (shape and _mismatch(body, shape) > math.log(5)):
         return None
-    written = slips.as_written(body, axes)
+    written = inertia_mistakes.as_written(body, axes)
     options = []
-    for entry, power in itertools.product(slips.ENTRIES, (*range(-9, 0), *range(1, 7))):
-        likely = slips.entry_scaled(body, axes, entry, 10.0**power)
+    for entry, power in itertools.product(inertia_mistakes.ENTRIES, (*range(-9, 0), *range(1, 7))):
+        likely = inertia_mistakes.entry_scaled(body, axes, entry, 10.0**power)
         if likely.past_triangle_bound < 0.01 and likely.principal()[0].min() > 0:
             size = abs(math.log(largest_moment(likely) / around.expected_moment))
             options.append((_mismatch(likely, shape) if shape else size, abs(power), entry, power))
@@ -177,11 +179,11 @@ def _decimal_slip(around: Surroundings) -> Doubt | None:
         if misfit < options[0][0] + math.log(1.5 if shape else 4):
             best.setdefault(entry, power)
     guesses = [
-        f"{entry} = {written[slips.ENTRIES[entry]]:.6g} is probably "
-        f"{written[slips.ENTRIES[entry]] * 10.0**power:.6g}"
+        f"{entry} = {written[inertia_mistakes.ENTRIES[entry]]:.6g} is probably "
+        f"{written[inertia_mistakes.ENTRIES[entry]] * 10.0**power:.6g}"
         for entry, power in best.items()
     ]
-    likely = slips.entry_scaled(body, axes, options[0][2], 10.0 ** options[0][3])
+    likely = inertia_mistakes.entry_scaled(body, axes, options[0][2], 10.0 ** options[0][3])
     evidence = f"{', or '.join(guesses[:2])}: a lost decimal point?"
     return _doubt(around, WarningId.DECIMAL_SLIP, evidence, "Check it against its source", likely)
 
@@ -201,7 +203,7 @@ def _offset_share(body: Inertia) -> float:
     return float(((directions.T @ body.com) ** 2 / spreads).sum())
 
 
-def _about_origin(around: Surroundings, throughout: bool) -> Doubt | None:
+def _about_origin(around: Surroundings, throughout: bool) -> ModelWarning | None:
     body = around.body
     shape = around.like_its_shape
     share = _offset_share(around.body)
@@ -232,7 +234,7 @@ def _spread_miss(body: Inertia, shape: Inertia, along: Array) -> float:
     return abs(math.log(max(along @ body.spread @ along, 1e-300) / (along @ shape.spread @ along)))
 
 
-def _wrong_size(around: Surroundings) -> Doubt | None:
+def _wrong_size(around: Surroundings) -> ModelWarning | None:
     if not _is_out_of_scale(around):
         return None
     body = around.body
@@ -249,17 +251,20 @@ def _wrong_size(around: Surroundings) -> Doubt | None:
     return replace(doubt, is_weak=not around.uniform and _ratio(around) > 1)
 
 
-def _swapped_axes(around: Surroundings) -> Doubt | None:
+def _swapped_axes(around: Surroundings) -> ModelWarning | None:
     body, axes = around.body, around.link.inertial_axes
     if not body.is_regular:
         return None
-    orders = {words: slips.reordered(body, axes, order) for order, words in slips.ORDERS.items()}
+    orders = {
+        words: inertia_mistakes.reordered(body, axes, order)
+        for order, words in inertia_mistakes.ORDERS.items()
+    }
     if shape := around.like_its_shape:
         words = min(orders, key=lambda words: round(_distortion(orders[words], shape), 1))
         before, after = _distortion(body, shape), _distortion(orders[words], shape)
         if before < after + math.log(2) or after > max(math.log(2.2), before / 2):
             return None
-        ours, theirs = (np.diag(slips.as_written(some, axes)) for some in (body, shape))
+        ours, theirs = (np.diag(inertia_mistakes.as_written(some, axes)) for some in (body, shape))
         misses = np.abs(np.log(ours / theirs * theirs.sum() / ours.sum()))
         odd = [axis for axis in range(3) if misses[axis] > misses.max() / 2][:2]
         seen = " and ".join(

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.cases.states import States, generator, random_states
-from harness.diagnosis.sweep import Sweep
+from harness.diagnosis.inertia_regressor import InertiaRegressor
 from harness.model.coupling import coupling_of
-from harness.model.doubt import Doubt, WarningId, look_like_degrees
 from harness.model.robot import Robot
+from harness.model.warning import ModelWarning, WarningId, look_like_degrees
 
 _POSES = 256
 _TWO_TURNS, _MOST_DEGREES = 13.0, 720.0  # larger limits stand for none
 
 
-def limits_in_degrees(robot: Robot) -> Iterator[Doubt]:
+def limits_in_degrees(robot: Robot) -> Iterator[ModelWarning]:
     for joint in robot.moving_joints:
         if joint.prismatic or not joint.limits:
             continue
@@ -22,7 +22,7 @@ def limits_in_degrees(robot: Robot) -> Iterator[Doubt]:
         if _TWO_TURNS < max(-lower, upper) <= _MOST_DEGREES and look_like_degrees(joint.limits):
             turns = (upper - lower) / (2 * np.pi)
             evidence = f"Its limits, {lower:g} to {upper:g} rad, are {turns:.0f} turns: degrees?"
-            yield Doubt(
+            yield ModelWarning(
                 WarningId.ANGLE_UNITS,
                 "joint",
                 (joint.name,),
@@ -32,10 +32,10 @@ def limits_in_degrees(robot: Robot) -> Iterator[Doubt]:
             )
 
 
-def weak_motors(robot: Robot, seed: int) -> Iterator[Doubt]:
+def weak_motors(robot: Robot, seed: int) -> Iterator[ModelWarning]:
     """A joint that is coupled, sprung or tied to a tendon shares its load, and is passed over."""
     coupling = coupling_of(robot)
-    tied = {name for tendon in robot.tendons for name, _ in tendon.levers}
+    tied = {name for tendon in robot.tendons for name, _ in tendon.moment_arms}
     alone = [
         index
         for index, joint in enumerate(robot.moving_joints)
@@ -46,17 +46,21 @@ def weak_motors(robot: Robot, seed: int) -> Iterator[Doubt]:
         return
     q = random_states(robot, _POSES, generator(seed, 14), within_limits=True).q
     q = q[:, coupling.free] @ coupling.basis.T + coupling.offset
-    sweep = Sweep(robot, States(q, 0 * q, 0 * q))
+    sweep = InertiaRegressor(robot, States(q, 0 * q, 0 * q))
     holding = sweep.torques(robot)
-    lifted = sweep.of_links(np.array([link.lifted.pseudo for link in robot.links]))
+    gravity_compensated = sweep.of_links(
+        np.array([link.gravity_compensated.pseudo for link in robot.links])
+    )
     for index in alone:
         joint = robot.moving_joints[index]
-        needed = holding[:, index] - (0 if joint.lifted_by_motor else lifted[:, index])
+        needed = holding[:, index] - (
+            0 if joint.gravcomp_via_actuator else gravity_compensated[:, index]
+        )
         excess = np.abs(needed - np.clip(needed, *joint.torque_range))
         if excess.any():
             most = abs(needed[excess.argmax()])
             unit = joint.torque_unit
-            yield Doubt(
+            yield ModelWarning(
                 WarningId.WEAK_MOTOR,
                 "joint",
                 (joint.name,),

@@ -12,12 +12,12 @@ from harness.diagnosis.plausibility.surroundings import (
     least_density,
 )
 from harness.formats.meshes import solid_of
-from harness.model.doubt import Doubt, WarningId
 from harness.model.frames import Transform
 from harness.model.parts import Link
 from harness.model.regroup import moving_groups
 from harness.model.robot import Robot
 from harness.model.shapes import Shape
+from harness.model.warning import ModelWarning, WarningId
 
 # No length in a robot is this many times the edge of a cube of water with its mass, or this long.
 _MOST_EDGES, _LONGEST = 30.0, 40.0
@@ -32,7 +32,7 @@ def longest_length(robot: Robot) -> float:
     return min(_LONGEST, max([by_mass, *(5 * radius for radius in radii if radius < by_mass)]))
 
 
-def millimetres(robot: Robot) -> Iterator[Doubt]:
+def millimetres(robot: Robot) -> Iterator[ModelWarning]:
     robot, longest = moving_groups(robot), longest_length(robot)
     # Where a robot stands in the world is any distance at all.
     joints = [
@@ -44,7 +44,7 @@ def millimetres(robot: Robot) -> Iterator[Doubt]:
         first = joints[far[0]]
         evidence = f"{_length(first.origin.translation):.4g} m from its parent: millimetres?"
         origins = {joints[index].name: _shrunk(joints[index].origin) for index in far}
-        yield Doubt(
+        yield ModelWarning(
             WarningId.LENGTH_UNITS,
             "joint",
             tuple(origins),
@@ -60,7 +60,7 @@ def millimetres(robot: Robot) -> Iterator[Doubt]:
             links[index].name: replace(links[index].inertia, com=links[index].inertia.com / 1000)
             for index in far
         }
-        yield Doubt(
+        yield ModelWarning(
             WarningId.LENGTH_UNITS,
             "link",
             tuple(inertias),
@@ -74,14 +74,14 @@ def millimetres(robot: Robot) -> Iterator[Doubt]:
         # Round thousands and hundreds each way stand for no limit.
         if limits and longest < limits[1] - limits[0] < 5000 and not _open_ended(*limits):
             evidence = f"It slides from {limits[0]:g} to {limits[1]:g} m: millimetres?"
-            yield Doubt(
+            yield ModelWarning(
                 WarningId.LENGTH_UNITS, "joint", (joint.name,), evidence, _IN_METRES, "limit"
             )
     moving = (link for index, link in enumerate(robot.links) if robot.welds[index][0])
     if huge := {link.name: size for link in moving if (size := _huge_shape(link, longest))}:
         evidence = f"Its shape reaches {next(iter(huge.values())):.4g} m: millimetres?"
         remedy = f"{_IN_METRES}, and give a mesh in millimetres a scale of 0.001"
-        yield Doubt(WarningId.LENGTH_UNITS, "link", tuple(huge), evidence, remedy)
+        yield ModelWarning(WarningId.LENGTH_UNITS, "link", tuple(huge), evidence, remedy)
 
 
 def _length(vector: np.ndarray) -> float:
@@ -122,7 +122,7 @@ def without_huge_shapes(robot: Robot) -> Robot:
     return replace(robot, links=tuple(links))
 
 
-def grams(everyone: list[Surroundings]) -> Iterator[Doubt]:
+def grams(everyone: list[Surroundings]) -> Iterator[ModelWarning]:
     """It takes two witnesses: the link's size, and its inertia or the other links' masses."""
     heaviest = sorted((around.body.mass for around in everyone if around.moves), reverse=True)
     for around in everyone:
@@ -134,7 +134,7 @@ def grams(everyone: list[Surroundings]) -> Iterator[Doubt]:
         measured = len(set(np.diag(body.tensor))) > 1 or around.uniform is not None
         if body.mass / volume > DENSEST and (outweighs or (at_odds and measured and body.mass > 1)):
             against = "its shape" if around.uniform else "a link of its length"
-            yield Doubt(
+            yield ModelWarning(
                 WarningId.MASS_UNITS,
                 "link",
                 (around.link.name,),

@@ -8,17 +8,17 @@ from dataclasses import replace
 
 from harness.cases.measure import joint_scales, scaled_error
 from harness.cases.states import generator, random_states
+from harness.diagnosis.inertia_regressor import InertiaRegressor
 from harness.diagnosis.plausibility import centres, inertias, joints, units
 from harness.diagnosis.plausibility.surroundings import surroundings_of
 from harness.diagnosis.sizes import sized
-from harness.diagnosis.sweep import Sweep
 from harness.formats.fix import Place, subject_of
 from harness.formats.xml_document import Document
-from harness.model.doubt import Doubt, WarningId
-from harness.model.floating import unfolded
+from harness.model.floating import with_base_joints
 from harness.model.frames import Array
+from harness.model.placeholder_shapes import without_placeholder_shapes
 from harness.model.robot import Robot
-from harness.model.sketch import without_sketch
+from harness.model.warning import ModelWarning, WarningId
 from harness.results.records import Finding
 
 _STATES = 32
@@ -35,7 +35,7 @@ def warnings_of(robot: Robot, document: Document | None = None, seed: int = 0) -
         stages.append(_corrected(stages[-1], [doubt]))
     if not doubts:
         return []
-    likely = unfolded(stages[-1])
+    likely = with_base_joints(stages[-1])
     links = {link.name: link for link in stages[-1].links}
     torques = list(_torques(stages, likely, seed))
     scales = joint_scales(torques[-1])
@@ -51,16 +51,16 @@ def warnings_of(robot: Robot, document: Document | None = None, seed: int = 0) -
     return warnings
 
 
-def _doubts(robot: Robot, seed: int) -> Iterator[Doubt]:
-    robot = without_sketch(robot)
-    yield from robot.doubts
+def _doubts(robot: Robot, seed: int) -> Iterator[ModelWarning]:
+    robot = without_placeholder_shapes(robot)
+    yield from robot.warnings
     yield from joints.limits_in_degrees(robot)
-    robot = _corrected(robot, robot.doubts)
+    robot = _corrected(robot, robot.warnings)
     yield from (found := list(units.millimetres(robot)))
     robot = units.without_huge_shapes(_corrected(robot, found))
     everyone = surroundings_of(robot)
-    for search in (units.grams, centres.misplaced_centres, inertias.wrong_inertias):
-        yield from (found := list(search(everyone)))
+    for detect in (units.grams, centres.misplaced_centres, inertias.wrong_inertias):
+        yield from (found := list(detect(everyone)))
         # A guess at a centre is good enough to size a warning, and not to build others on.
         robot = _corrected(
             robot, [doubt for doubt in found if doubt.cause != WarningId.CENTRE_OUTSIDE]
@@ -70,7 +70,7 @@ def _doubts(robot: Robot, seed: int) -> Iterator[Doubt]:
     yield from joints.weak_motors(robot, seed)
 
 
-def _corrected(robot: Robot, doubts: Iterable[Doubt]) -> Robot:
+def _corrected(robot: Robot, doubts: Iterable[ModelWarning]) -> Robot:
     for doubt in doubts:
         numbers = {link.name: index for index, link in enumerate(robot.links)}
         robot = robot.with_inertias({numbers[name]: body for name, body in doubt.inertias.items()})
@@ -85,15 +85,15 @@ def _corrected(robot: Robot, doubts: Iterable[Doubt]) -> Robot:
 
 def _torques(stages: list[Robot], likely: Robot, seed: int) -> Iterator[Array]:
     states = random_states(likely, _STATES, generator(seed, 13), within_limits=True)
-    sweeps: dict[int, Sweep] = {}
+    sweeps: dict[int, InertiaRegressor] = {}
     for stage in stages:
-        tree = unfolded(stage)
+        tree = with_base_joints(stage)
         if id(stage.joints) not in sweeps:
-            sweeps = {id(stage.joints): Sweep(tree, states)}
+            sweeps = {id(stage.joints): InertiaRegressor(tree, states)}
         yield sweeps[id(stage.joints)].torques(tree)
 
 
-def _warning(doubt: Doubt, robot: Robot, document: Document | None) -> Finding:
+def _warning(doubt: ModelWarning, robot: Robot, document: Document | None) -> Finding:
     parts = {part.name: part for part in (robot.links if doubt.kind == "link" else robot.joints)}
     places = [Place.of_part(doubt.cause, parts[name]) for name in doubt.names]
     first = Place.within(doubt.cause, parts[doubt.names[0]], document, doubt.element)

@@ -31,14 +31,21 @@ def plain_tree(robot: Robot, order: tuple[str, ...]) -> Robot:
     """One link per moving joint, in this order of joints, with all that is welded to it."""
     anchors = anchors_of(robot, order)
     places = {anchor: place for place, anchor in enumerate(anchors)}
-    lifts = robot.with_inertias(dict(enumerate(link.lifted for link in robot.links)))
+    lifts = robot.with_inertias(dict(enumerate(link.gravity_compensated for link in robot.links)))
     links, joints = [Link(robot.links[0].name)], []
     for anchor in anchors[1:]:
         joint = robot.joints[anchor - 1]
         parent, pose = robot.welds[joint.parent]
         joints.append(replace(joint, parent=places[parent], origin=pose @ joint.origin))
-        inertia, lifted = robot.welded_inertias[anchor], lifts.welded_inertias[anchor]
-        links.append(replace(robot.links[anchor], inertia=inertia, lifted=lifted, shapes=()))
+        inertia, gravity_compensated = robot.welded_inertias[anchor], lifts.welded_inertias[anchor]
+        links.append(
+            replace(
+                robot.links[anchor],
+                inertia=inertia,
+                gravity_compensated=gravity_compensated,
+                shapes=(),
+            )
+        )
     return replace(robot, links=tuple(links), joints=tuple(joints))
 
 
@@ -70,7 +77,11 @@ def _reframed(tree: Robot, maps: list[Transform]) -> Robot:
         for joint, own in zip(tree.joints, maps[1:], strict=True)
     )
     links = (
-        replace(link, inertia=link.inertia.moved(own), lifted=link.lifted.moved(own))
+        replace(
+            link,
+            inertia=link.inertia.moved(own),
+            gravity_compensated=link.gravity_compensated.moved(own),
+        )
         for link, own in zip(tree.links, maps, strict=True)
     )
     gravity = tuple((maps[0].rotation @ tree.gravity).tolist())

@@ -8,9 +8,9 @@ import numpy as np
 from harness.diagnosis.two_files.differences import Difference, Said, bodies_in_words
 from harness.model.frames import Transform
 from harness.model.inertia import Inertia
+from harness.model.inertia_mistakes import InertiaMistake, common_mistakes
 from harness.model.parts import Link
 from harness.model.robot import Robot
-from harness.model.slips import Slip, usual_slips
 
 # A slip is named if making it leaves this share of the difference: what printed digits might.
 _LEFT_OVER = 2e-3
@@ -27,7 +27,7 @@ class Body(NamedTuple):
         welded = zip(robot.links, robot.welds, strict=True)
         return cls(label, {link: to_common @ pose for link, (own, pose) in welded if own == anchor})
 
-    def whole(self, slip: Slip | None = None, only: Link | None = None) -> Inertia:
+    def whole(self, slip: InertiaMistake | None = None, only: Link | None = None) -> Inertia:
         """With the slip made in one link, or else in all."""
         total = Inertia()
         for link, pose in self.links.items():
@@ -78,7 +78,7 @@ def _slip_between(first: Body, second: Body) -> str | None:
         target, before = wrong.whole(), right.whole()
         if not size or _distance(replace(before, tensor=target.tensor), target) > _LEFT_OVER * size:
             return None  # the mass or the centre differs too
-        for slip in usual_slips():
+        for slip in common_mistakes():
             for only in (None, *(right.links if len(right.links) > 1 else ())):
                 miss = np.abs(right.whole(slip, only).tensor - target.tensor).max()
                 if miss <= _LEFT_OVER * size:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.diagnosis.search import spare
+from harness.diagnosis.search import prune
 from harness.diagnosis.two_files.causes import DifferenceId
 from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.inertia import Inertia
@@ -91,9 +91,9 @@ def _joint_differences(ours: Joint, theirs: Joint) -> Iterator[Difference]:
     if ours.drive_range != theirs.drive_range:
         words = ["actuatorfrcrange {:g} to {:g}".format(*one.drive_range) for one in pair]
         yield difference(DifferenceId.ACTUATOR_RANGE, words, ["drive_range"])
-    if ours.lifted_by_motor != theirs.lifted_by_motor:
-        words = [f"actuatorgravcomp {one.lifted_by_motor}" for one in pair]
-        yield difference(DifferenceId.GRAVITY_COMPENSATION, words, ["lifted_by_motor"])
+    if ours.gravcomp_via_actuator != theirs.gravcomp_via_actuator:
+        words = [f"actuatorgravcomp {one.gravcomp_via_actuator}" for one in pair]
+        yield difference(DifferenceId.GRAVITY_COMPENSATION, words, ["gravcomp_via_actuator"])
     if not np.array_equal(ours.axis, theirs.axis):
         if np.allclose(ours.axis, -theirs.axis, rtol=0, atol=1e-12):
             words = [f"axis {_axis_in_words(ours.axis)}", "the opposite direction"]
@@ -149,15 +149,23 @@ def _link_differences(index: int, ours: Link, theirs: Link) -> Iterator[Differen
         first, second = map(Said.of, (ours, theirs), words)
         return Difference(cause, f"link {theirs.name}", first, second, transplant)
 
-    shares = [link.lifted.mass / (link.inertia.mass or 1.0) for link in (ours, theirs)]
+    shares = [link.gravity_compensated.mass / (link.inertia.mass or 1.0) for link in (ours, theirs)]
     # With the same share compensated, the weight that is lifted is part of the link's inertia.
-    lifted = {"lifted": ours.lifted} if math.isclose(*shares) else {}
-    if not lifted or not np.array_equal(ours.lifted.pseudo, theirs.lifted.pseudo):
+    gravity_compensated = (
+        {"gravity_compensated": ours.gravity_compensated} if math.isclose(*shares) else {}
+    )
+    if not gravity_compensated or not np.array_equal(
+        ours.gravity_compensated.pseudo, theirs.gravity_compensated.pseudo
+    ):
         words = [f"gravcomp {share:.7g}" for share in shares]
-        yield difference(DifferenceId.GRAVITY_COMPENSATION, words, lifted=ours.lifted)
+        yield difference(
+            DifferenceId.GRAVITY_COMPENSATION, words, gravity_compensated=ours.gravity_compensated
+        )
     if not np.array_equal(ours.inertia.pseudo, theirs.inertia.pseudo):
         words, value = bodies_in_words(ours.inertia, theirs.inertia)
-        found = difference(DifferenceId.LINK_INERTIA, words, inertia=ours.inertia, **lifted)
+        found = difference(
+            DifferenceId.LINK_INERTIA, words, inertia=ours.inertia, **gravity_compensated
+        )
         yield replace(found, value=value, link=index)
 
 
@@ -200,10 +208,10 @@ def needed(
     Links are tried in runs because a regrouping changes several at once, and nothing in sum.
     """
     links = [part for part in parts if part.cause == DifferenceId.LINK_INERTIA]
-    parts = spare(parts, ([part] for part in parts), lambda rest, _: suffices(rest))
+    parts = prune(parts, ([part] for part in parts), lambda rest, _: suffices(rest))
     for length in (*range(min(8, len(parts)), 1, -1), len(parts)):
         links = [part for part in links if part in parts]
         starts = range(max(1, len(links) - length + 1))
         runs = (links[start : start + length] for start in starts)
-        parts = spare(parts, runs, lambda rest, _: suffices(rest))
+        parts = prune(parts, runs, lambda rest, _: suffices(rest))
     return parts

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from harness.cases.measure import Error
+from harness.diagnosis.inertia_regressor import RegressorBackend
 from harness.diagnosis.sizes import sized
-from harness.diagnosis.sweep import Swept
 from harness.diagnosis.two_files.alignment import Framing, anchors_of, framings, plain_tree
 from harness.diagnosis.two_files.bodies import Body, traced
 from harness.diagnosis.two_files.causes import CAUSES, DifferenceId
@@ -19,10 +19,10 @@ from harness.diagnosis.two_files.differences import (
 )
 from harness.diagnosis.two_files.matching import Match
 from harness.diagnosis.two_files.mechanisms import mechanism_differences
-from harness.diagnosis.two_files.yardstick import Yardstick
+from harness.diagnosis.two_files.reference import ReferenceTorques
 from harness.model.frames import IDENTITY
 from harness.model.robot import Robot
-from harness.report.sizes import TRIFLE
+from harness.report.sizes import NEGLIGIBLE
 from harness.report.summary import short_names
 from harness.results.records import Finding, Side, finite_or_none
 
@@ -33,11 +33,11 @@ class _Account(NamedTuple):
 
     @property
     def cost(self) -> tuple[int, int]:
-        return sum(max(errors).size > TRIFLE for errors in self.parts.values()), len(self.parts)
+        return sum(max(errors).size > NEGLIGIBLE for errors in self.parts.values()), len(self.parts)
 
 
 def explain(
-    match: Match, yardstick: Yardstick, labels: Sequence[str], tolerance: float
+    match: Match, yardstick: ReferenceTorques, labels: Sequence[str], tolerance: float
 ) -> tuple[list[Finding], Robot]:
     """The findings, and the second robot with the first's values for them.
 
@@ -69,16 +69,18 @@ def explain(
     return findings, mended
 
 
-def _account(model: Robot, framing: Framing, yardstick: Yardstick, tolerance: float) -> _Account:
+def _account(
+    model: Robot, framing: Framing, yardstick: ReferenceTorques, tolerance: float
+) -> _Account:
     other = framing.robot
 
     def suffices(parts: list[Difference]) -> bool:
-        errors = yardstick.errors(transplanted(other, parts), Swept)
+        errors = yardstick.errors(transplanted(other, parts), RegressorBackend)
         return all(error.size <= tolerance for _, error in errors)
 
     def errors_without(part: Difference) -> list[Error]:
         rest = transplanted(other, [kept for kept in parts if kept is not part])
-        return [error for _, error in yardstick.errors(rest, Swept)]
+        return [error for _, error in yardstick.errors(rest, RegressorBackend)]
 
     parts = needed([*differences(model, other), *mechanism_differences(model, other)], suffices)
     return _Account(framing, {part: errors_without(part) for part in parts})

@@ -8,9 +8,9 @@ import numpy as np
 
 from harness.diagnosis.two_files.alignment import framings, plain_tree
 from harness.diagnosis.two_files.mechanisms import named_like, with_joint_names
-from harness.errors import listed
+from harness.errors import join_names
 from harness.model.cutting import with_joints_held
-from harness.model.floating import unfolded
+from harness.model.floating import with_base_joints
 from harness.model.parts import Joint
 from harness.model.robot import Robot
 
@@ -32,7 +32,7 @@ class Match(NamedTuple):
 
 def matched(first: Robot, second: Robot) -> Match:
     robots, counts = [first, second], f"{first.dof} moving joints against {second.dof}"
-    odd = listed(sorted(set(first.joint_names) ^ set(second.joint_names)))
+    odd = join_names(sorted(set(first.joint_names) ^ set(second.joint_names)))
     pairs = _by_name(first, second)
     if in_order := not pairs:
         pairs = dict(zip(first.joint_names, second.joint_names, strict=False))
@@ -41,7 +41,7 @@ def matched(first: Robot, second: Robot) -> Match:
         for robot, shared in zip(robots, (set(pairs), set(pairs.values())), strict=True)
     ]
     first, second = (
-        unfolded(with_joints_held(robot, {joint.name: at for joint, at in own.items()}))
+        with_base_joints(with_joints_held(robot, {joint.name: at for joint, at in own.items()}))
         for robot, own in zip(robots, held, strict=True)
     )
     first = with_joint_names(first, {name: pairs.get(name, name) for name in first.joint_names})
@@ -52,7 +52,7 @@ def matched(first: Robot, second: Robot) -> Match:
     )
     model, other = (plain_tree(robot, first.joint_names) for robot in (first, second))
     joints = zip(model.joints, other.joints, strict=True)
-    unlike = listed(b.name for a, b in joints if (a.parent, a.kind) != (b.parent, b.kind))
+    unlike = join_names(b.name for a, b in joints if (a.parent, a.kind) != (b.parent, b.kind))
     if in_order and any(held) and (unlike or not _have_one_skeleton(model, other)):
         raise DifferentRobots(f"{counts} ({odd})")
     if unlike:

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from harness.diagnosis.two_files.causes import DifferenceId
 from harness.diagnosis.two_files.differences import Difference, Said
-from harness.errors import listed
-from harness.model.drives import Actuator, Levers, Tendon
+from harness.errors import join_names
+from harness.model.drives import Actuator, MomentArms, Tendon
 from harness.model.names import unused_name
 from harness.model.parts import Joint
 from harness.model.robot import Robot
@@ -16,17 +16,17 @@ from harness.model.robot import Robot
 Part = TypeVar("Part", Actuator, Tendon)
 
 _ACTUATOR_FIELDS = {
-    DifferenceId.ACTUATOR_GEAR: ("gear", "levers"),
+    DifferenceId.ACTUATOR_GEAR: ("gear", "moment_arms"),
     DifferenceId.ACTUATOR_GAIN: ("gain", "bias"),
     DifferenceId.ACTUATOR_RANGE: ("control_range", "force_range"),
 }
-_TENDON_FIELDS = {DifferenceId.TENDON: ("levers", "armature", "damping", "stiffness", "slack")}
+_TENDON_FIELDS = {DifferenceId.TENDON: ("moment_arms", "armature", "damping", "stiffness", "slack")}
 
 
 def with_joint_names(robot: Robot, names: Mapping[str, str]) -> Robot:
     """A copy whose moving joints are renamed, wherever they are mentioned."""
 
-    def levers(own: Levers) -> Levers:
+    def moment_arms(own: MomentArms) -> MomentArms:
         return tuple((names[joint], arm) for joint, arm in own)
 
     def renamed(joint: Joint) -> Joint:
@@ -36,9 +36,12 @@ def with_joint_names(robot: Robot, names: Mapping[str, str]) -> Robot:
     return replace(
         robot,
         joints=tuple(map(renamed, robot.joints)),
-        tendons=tuple(replace(tendon, levers=levers(tendon.levers)) for tendon in robot.tendons),
+        tendons=tuple(
+            replace(tendon, moment_arms=moment_arms(tendon.moment_arms)) for tendon in robot.tendons
+        ),
         actuators=tuple(
-            replace(actuator, levers=levers(actuator.levers)) for actuator in robot.actuators
+            replace(actuator, moment_arms=moment_arms(actuator.moment_arms))
+            for actuator in robot.actuators
         ),
     )
 
@@ -47,7 +50,7 @@ def named_like(ours: Sequence[Part], theirs: Sequence[Part]) -> tuple[Part, ...]
     """`ours`, each under the name of its counterpart, found by its joints or its name."""
 
     def joints(part: Part) -> set[str]:
-        return {joint for joint, _ in part.levers}
+        return {joint for joint, _ in part.moment_arms}
 
     tests: list[Callable[[Part, Part], bool]] = [
         lambda one, other: one.name == other.name and joints(one) == joints(other),
@@ -92,7 +95,7 @@ def _couplings(model: Robot, other: Robot) -> Iterator[Difference]:
         our_pairs = {(follower, mimic.joint) for follower, mimic in ours.items()}
         swapped = our_pairs == {(mimic.joint, follower) for follower, mimic in theirs.items()}
         joints = [name for name in other.joint_names if name in (theirs or ours)]
-        subject = f"joint{'s' if len(joints) > 1 else ''} {listed(joints)}"
+        subject = f"joint{'s' if len(joints) > 1 else ''} {join_names(joints)}"
         number = other.joint_names.index(joints[0])
         first, second = (
             Said.of(next(iter(mimics.values()), robot.moving_joints[number]), _in_words(mimics))
@@ -109,7 +112,7 @@ def _in_words(mimics: Mapping[str, Any]) -> str:
         + (f" {mimic.offset:+.7g}" if mimic.offset else "")
         for name, mimic in mimics.items()
     )
-    return listed(equations, 3) or "no coupling"
+    return join_names(equations, 3) or "no coupling"
 
 
 def _with_mimics(robot: Robot, mimics: Mapping[str, Any]) -> Robot:

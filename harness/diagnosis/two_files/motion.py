@@ -36,7 +36,9 @@ def _trace(motion: ShortMotion, other: WholeRobot) -> Trace:
 
     def response(states: WholeStates) -> Array:
         q, qd, qdd, _ = states
-        spare = (motion.whole.needed(q, qd, qdd) - other.needed(q, qd, qdd)) @ basis
+        spare = (
+            motion.whole.required_torque(q, qd, qdd) - other.required_torque(q, qd, qdd)
+        ) @ basis
         mobility = np.linalg.pinv(basis.T @ other.mass_matrix(q) @ basis, hermitian=True)
         return np.asarray(qdd + np.einsum("sij,sj->si", mobility, spare) @ basis.T)
 

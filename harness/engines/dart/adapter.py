@@ -48,7 +48,9 @@ class Dart(Engine):
     @classmethod
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
         uncoupled = partial(Robot.with_joints, mimic=None)
-        suspects = [replace(one, revise=uncoupled) for one in forces.coupling_suspects(evidence)]
+        suspects = [
+            replace(one, adjust_reference=uncoupled) for one in forces.coupling_suspects(evidence)
+        ]
         suspects += forces.no_armature_suspects(evidence)
         return suspects + forces.suspects_in(evidence, has_armature=False)
 

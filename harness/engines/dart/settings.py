@@ -24,7 +24,7 @@ PACKAGES = Setting(
     for name, folder in $packages.items():
         loader.addPackageDirectory(name, folder)
     """,
-    concerns_geometry=True,
+    depends_on_geometry=True,
 )
 _LOAD = step(
     """

@@ -27,7 +27,7 @@ PACKAGES = Setting(
     for name, folder in $packages.items():
         parser.package_map().Add(name, folder)
     """,
-    concerns_geometry=True,
+    depends_on_geometry=True,
 )
 _WELD = step("model.WeldFrames(model.world_frame(), model.GetBodyByName($base).body_frame())")
 GRAVITY = Setting(
@@ -114,7 +114,7 @@ CONTACTS = Setting(
     filters.Apply(CollisionFilterDeclaration().ExcludeWithin(shapes))
     """,
     Kind.ISOLATION,
-    concerns_geometry=True,
+    depends_on_geometry=True,
 )
 _ALL_CONSTRAINTS = isolating(
     """

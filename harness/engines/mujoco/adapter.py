@@ -195,7 +195,7 @@ class MuJoCo(Engine):
         """Through the file's actuators at full control, or else through a motor that is added."""
         name, model = self.robot.joint_names[joint], self._stepping_model
         with quiet_mujoco() as mujoco:
-            if not any(name in dict(actuator.levers) for actuator in self.robot.actuators):
+            if not any(name in dict(actuator.moment_arms) for actuator in self.robot.actuators):
                 spec = self._scope["spec"].copy()
                 target = model.joint(model.dof_jntid[self._theirs[joint]]).name
                 if not target:

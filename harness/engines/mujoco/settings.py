@@ -23,7 +23,7 @@ MASS_FROM_GEOMETRY = Setting(
     "mass-from-geometry",
     "A link without <inertial> takes mass from its geometry.",
     "spec.compiler.inertiafromgeom = 0",
-    concerns_geometry=True,
+    depends_on_geometry=True,
     export_needs=False,
 )
 FUSED_LINKS = Setting(
@@ -141,7 +141,7 @@ CONTACTS = Setting(
     "mj_inverse and mj_step include contact forces, also between the base and its child.",
     _disabling("CONTACT"),
     Kind.ISOLATION,
-    concerns_geometry=True,
+    depends_on_geometry=True,
 )
 EQUALITIES = Setting(
     EngineCause.EQUALITY_FORCES,
@@ -248,7 +248,7 @@ def settings_for(file: ModelFile) -> list[Setting]:
     settings += [*_for_flexes(file), LIMITS, CONTACTS]
     if has_options or (file.document and not is_urdf):
         settings += _for_what_is_left_out(file)
-    if not robot.is_bare_tree:
+    if not robot.is_rigid_tree:
         settings.append(_TREE_ALONE)
     if not explicit:
         settings.append(EXPLICIT_EULER)
@@ -278,7 +278,7 @@ def _for_urdf(file: ModelFile) -> list[Setting]:
     if robot.actuators:  # only servos come this way: our validation's, and a USD stage's
         rows = [
             (
-                actuator.levers[0][0],
+                actuator.moment_arms[0][0],
                 actuator.gear,
                 actuator.gain,
                 actuator.bias,

@@ -25,7 +25,7 @@ def suspects_in(evidence: Evidence) -> list[Suspect]:
     if evidence.description.format is Format.SDF:  # it gets our URDF, which has no springs
         suspects += forces.suspects_in(evidence)
     if places := forces.geared_tendons(evidence.robot, _ACROSS_BRANCHES):
-        suspects.append(Suspect(places, revise=_within_branches))
+        suspects.append(Suspect(places, adjust_reference=_within_branches))
     if document := evidence.description.document:
         root = document.root
         options = root.children("mujoco/option[@gravity]") + root.children(
@@ -53,7 +53,7 @@ def _unstable_servos(evidence: Evidence) -> list[Suspect]:
         own = [
             actuator
             for actuator in robot.actuators
-            if actuator.has_feedback and joint in dict(actuator.levers)
+            if actuator.has_feedback and joint in dict(actuator.moment_arms)
         ]
         own = [one for one in own if one.bias[2]] or own
         found = tuple(Place(cause, "actuator", one.name, one.file, one.line) for one in own)

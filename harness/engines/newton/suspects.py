@@ -61,9 +61,9 @@ def _to_free_joints(robot: Robot) -> list[tuple[int, int, float, float]]:
 
 
 def _unlimited_servos(robot: Robot) -> list[Suspect]:
-    limited = [servo for servo in plain_servos(robot) if servo.most_torque < math.inf]
+    limited = [servo for servo in plain_servos(robot) if servo.max_torque < math.inf]
 
-    def lifted(robot: Robot) -> Robot:
+    def gravity_compensated(robot: Robot) -> Robot:
         actuators = list(robot.actuators)
         for servo in limited:
             actuators[servo.control] = replace(actuators[servo.control], force_range=UNBOUNDED)
@@ -72,4 +72,4 @@ def _unlimited_servos(robot: Robot) -> list[Suspect]:
 
     own = (robot.actuators[servo.control] for servo in limited)
     places = tuple(Place(_SERVO_UNLIMITED, "actuator", one.name, one.file, one.line) for one in own)
-    return [Suspect(places, revise=lifted)] if places else []
+    return [Suspect(places, adjust_reference=gravity_compensated)] if places else []

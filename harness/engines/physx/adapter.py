@@ -95,7 +95,9 @@ class PhysX(Engine):
     def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
         robot = evidence.robot
         uncoupled = partial(Robot.with_joints, mimic=None)
-        suspects = [replace(one, revise=uncoupled) for one in forces.coupling_suspects(evidence)]
+        suspects = [
+            replace(one, adjust_reference=uncoupled) for one in forces.coupling_suspects(evidence)
+        ]
         if evidence.description.format is Format.URDF:
             cause = settings.STATED_MASS.id
             names = settings.links_filled_in(robot)
@@ -104,7 +106,7 @@ class PhysX(Engine):
                 suspects.append(Suspect(places, hangs_on_shapes=True))
         cause = settings.UNDAMPED_SLIDES.id
         if slides := evidence.joints(cause, lambda one: one.prismatic and one.damping, "dynamics"):
-            suspects.append(Suspect(slides, revise=_with_undamped_slides))
+            suspects.append(Suspect(slides, adjust_reference=_with_undamped_slides))
         suspects += [*forces.no_friction_suspects(evidence), *forces.rotor_suspects(evidence)]
         return [*suspects, *forces.suspects_in(evidence), *forces.free_body_suspects(robot)]
 

@@ -54,7 +54,7 @@ STATED_MASS = Setting(
             link.set_mass_and_inertia(max(mass, 1e-12), sapien.Pose(origin), [1e-15] * 3)
     """,
     use=Use.REMEDY,
-    concerns_geometry=True,
+    depends_on_geometry=True,
 )
 UNCOUPLED = Setting(EngineCause.MIMIC, "", "builder.mimic_joint_records.clear()", use=Use.REMEDY)
 _BUILD = step(
@@ -133,7 +133,7 @@ CONTACTS = Setting(
             shape.set_collision_groups([0, 0, 0, 0])
     """,
     Kind.ISOLATION,
-    concerns_geometry=True,
+    depends_on_geometry=True,
 )
 _UNLIMITED = """
     for joint in joints:
@@ -196,7 +196,7 @@ def settings_for(file: ModelFile) -> list[Setting]:
     robot, settings = file.robot, [_CONFIG, WHOLE_STEPS]
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
-    settings.append(_PARSE.spliced(variable=file.variable, fixed=str(not robot.floats_whole)))
+    settings.append(_PARSE.spliced(variable=file.variable, fixed=str(not robot.floats_as_one_body)))
     if links_filled_in(robot):
         # In a file of ours the zeros are ours, and no finding about the user's robot.
         settings.append(

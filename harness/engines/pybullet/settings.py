@@ -29,7 +29,7 @@ INERTIA_FROM_FILE = Setting(
     "inertia-recomputed",
     "Inertia is recomputed from the collision shapes.",
     "flags |= p.URDF_USE_INERTIA_FROM_FILE",
-    concerns_geometry=True,
+    depends_on_geometry=True,
 )
 MERGED_LINKS = Setting(
     "merged-fixed-links",
@@ -197,13 +197,13 @@ def settings_for(file: ModelFile) -> list[Setting]:
     robot = file.robot
     x, y, z = robot.gravity
     # It looks for meshes in each folder that the path names.
-    arguments = f"os.path.abspath({file.variable}), useFixedBase={not robot.floats_whole}"
+    arguments = f"os.path.abspath({file.variable}), useFixedBase={not robot.floats_as_one_body}"
     settings = [step("import os"), FILE_CACHE, step("flags = 0"), INERTIA_FROM_FILE, MERGED_LINKS]
     settings += [step(f"body = p.loadURDF({arguments}, flags=flags)"), GRAVITY.bound(x=x, y=y, z=z)]
     settings += [NO_MOTORS, NO_LINK_DAMPING, NO_SPEED_CLAMP, SMALLER_STEP]
     if robot.has_feedback and (longest := file.stable_step()) < DEFAULT_STEP:
         settings.append(SERVO_STEP.bound(step=longest))
-    settings += [FRICTION, *([BASE_VELOCITY] if robot.floats_whole else [])]
+    settings += [FRICTION, *([BASE_VELOCITY] if robot.floats_as_one_body else [])]
     servos = [servo for servo in plain_servos(robot) if _reaches_every_target(robot, servo)]
     if robot.has_couplings or servos:
         settings.append(_JOINTS.bound(names=robot.joint_names))

@@ -54,7 +54,11 @@ def suspects_in(evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
     if (count := joints_that_fit(robot)) < len(robot.joints):
         place = evidence.place(_TOO_MANY_JOINTS, "joint", robot.joints[count].name)
         suspects.append(
-            Suspect((place,), revise=partial(with_first_joints, count=count), first_joints=count)
+            Suspect(
+                (place,),
+                adjust_reference=partial(with_first_joints, count=count),
+                first_joints=count,
+            )
         )
     stiffest = evidence.stiffest([*fixes, *suspects])
     if (rate := stiffest.damping_rate) * DEFAULT_STEP > 2:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from harness.errors import HarnessError, InputError, listed, unknown_name
+from harness.errors import HarnessError, InputError, join_names, unknown_name
 from harness.formats.logs.headings import Headings
 from harness.formats.logs.messages import Messages
 from harness.formats.logs.sheet import Sheet
@@ -29,7 +29,7 @@ def _topic(reader: Any, path: Path, wanted: str | None) -> str:
     kinds = {connection.topic: connection.msgtype for connection in reader.connections}
     topics = [topic for topic, kind in kinds.items() if kind == _JOINT_STATE]
     if not topics:
-        seen = listed((f"{topic} ({kind})" for topic, kind in kinds.items()), 8) or "none"
+        seen = join_names((f"{topic} ({kind})" for topic, kind in kinds.items()), 8) or "none"
         raise InputError.at(path, None, f"holds no JointState messages. Its topics: {seen}")
     if wanted is None and len(topics) > 1:
         choices = " or ".join(f"--topic {topic}" for topic in topics[:8])

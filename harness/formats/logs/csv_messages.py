@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from harness.errors import InputError, listed
+from harness.errors import InputError, join_names
 from harness.formats.logs.clock import Clock
 from harness.formats.logs.csv_table import CsvFile, is_number
 from harness.formats.logs.headings import Headings, whole_quantity
@@ -53,14 +53,14 @@ def _ros2(cells: list[str]) -> Record:
     values = {}
     for word in _FIELDS:
         if not rest:
-            raise ValueError(f"has no {word} for its joints: {listed(names, 12)}")
+            raise ValueError(f"has no {word} for its joints: {join_names(names, 12)}")
         if rest[0]:
             values[word] = _numbers(rest[: len(names)])
             rest = rest[len(names) :]
         else:  # an empty array is one empty cell
             values[word], rest = [], rest[1:]
     if any(rest):
-        raise ValueError(f"has more values than its joints take: {listed(names, 12)}")
+        raise ValueError(f"has more values than its joints take: {join_names(names, 12)}")
     return f"{cells[0]}{cells[1]:0>9}", names, values
 
 
@@ -85,7 +85,7 @@ def _rostopic(header: list[str], first: list[str]) -> Form:
         fields = words if len(rest) == size * len(words) else _FIELDS[: len(rest) // (size or 1)]
         if not names or len(rest) != size * len(fields):
             raise ValueError(
-                f"has {len(rest)} values for its joints: {listed(names, 12) or 'none'}"
+                f"has {len(rest)} values for its joints: {join_names(names, 12) or 'none'}"
             )
         values = {word: _numbers(rest[i * size : (i + 1) * size]) for i, word in enumerate(fields)}
         return cells[time if stamped else recorded], names, values

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from harness.errors import listed
+from harness.errors import join_names
 from harness.formats.logs.headings import NANOSECONDS, WORDS, Headings, Meaning, Rank
 from harness.formats.logs.options import Source
 from harness.formats.logs.units import suits
@@ -78,12 +78,12 @@ class _Chooser:
         if self.layout.nanoseconds is not None:
             used.add(self.layout.nanoseconds)
         if ignored := [text for index, text in enumerate(header) if text and index not in used]:
-            self.layout.notes.append(f"ignored columns: {listed(ignored, 8)}")
+            self.layout.notes.append(f"ignored columns: {join_names(ignored, 8)}")
 
     def _not_found(self, what: str) -> str:
         example = option("t=1", f"{self._main}=2-{self._robot.dof + 1}")
         return (
-            f"no column was recognised as {what}. The headings are {listed(self._header, 30)}. "
+            f"no column was recognised as {what}. The headings are {join_names(self._header, 30)}. "
             f"Give the columns by heading or number, as in {example}"
         )
 
@@ -160,13 +160,13 @@ class _Chooser:
             choices = (option(f"{quantity}={self._pattern(one)}") for one in (best, *rivals))
             raise ValueError(
                 f"several sets of columns could be the {NAMES[quantity]}. The headings are "
-                f"{listed(self._header, 30)}. Choose with {' or '.join(choices)}"
+                f"{join_names(self._header, 30)}. Choose with {' or '.join(choices)}"
             )
         if rank is Rank.DESIRED and quantity == "q":
             self._positions_are_desired = True
         if rank is not Rank.PLAIN or others:
             how = ", which are desired and not measured" if rank is Rank.DESIRED else ""
-            instead = f", not {listed(map(self._pattern, others), 2)}" if others else ""
+            instead = f", not {join_names(map(self._pattern, others), 2)}" if others else ""
             self.layout.notes.append(
                 f"{NAMES[quantity]} are from {self._pattern(best)}{how}{instead}"
             )
@@ -210,7 +210,7 @@ class _Chooser:
         if heading := next(filter(_NAME_COLUMN.fullmatch, self._header), None):
             raise ValueError(
                 f"column {heading!r} names a joint, so the numbered columns may be in any order. "
-                f"List them in the robot's order ({listed(self._robot.joint_names, 8)}), as in "
+                f"List them in the robot's order ({join_names(self._robot.joint_names, 8)}), as in "
                 + option(f"{quantity}=4+3+2")
             )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.errors import InputError, listed
+from harness.errors import InputError, join_names
 from harness.formats.logs.headings import Headings
 from harness.formats.logs.sheet import MAX_ROWS, ArraySheet
 from harness.model.frames import Array
@@ -49,7 +49,7 @@ class Messages:
         joints = {name: one.joint for name in series if (one := headings.meaning(name))}
         known = {name: joint for name, joint in joints.items() if joint is not None} or joints
         if not known:
-            seen = listed(dict.fromkeys(name.rpartition("/")[0] for name in series), 12)
+            seen = join_names(dict.fromkeys(name.rpartition("/")[0] for name in series), 12)
             cause = f"names none of the robot's joints, but {seen}" if seen else "has no records"
             raise InputError.at(self._path, None, cause)
         leading = min(known, key=lambda name: (known[name] or 0, -len(series[name][0])))
@@ -66,7 +66,7 @@ class Messages:
         sheet = ArraySheet(self._path, columns, origin)
         if resampled:
             sheet.notes.append(
-                f"{listed(resampled)} have stamps of their own, and are interpolated"
+                f"{join_names(resampled)} have stamps of their own, and are interpolated"
             )
         return sheet
 

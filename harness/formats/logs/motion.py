@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.errors import InputError, listed, unknown_name
+from harness.errors import InputError, join_names, unknown_name
 from harness.formats.logs import smoothing
 from harness.formats.logs.layout import NAMES, option
 from harness.formats.logs.options import LogOptions
@@ -101,7 +101,7 @@ def read_motion(path: Path, robot: Robot, options: LogOptions | None = None) -> 
     sensed = series.joints.get("tau", [])
     lacking = [robot.joint_names[joint] for joint in series.joints["q"] if joint not in sensed]
     if sensed and lacking:
-        series.notes.append(f"it has no torque for {listed(lacking)}")
+        series.notes.append(f"it has no torque for {join_names(lacking)}")
     tau = series.values.get("tau")
     return replace(motion, tau=tau, sensed=tuple(sensed), notes=tuple(series.notes))
 
@@ -112,7 +112,7 @@ def _for_logged_joints(series: Series, quantity: str, robot: Robot) -> Array | N
     if lacking := [robot.joint_names[joint] for joint in wanted if joint not in own]:
         if own:
             series.notes.append(
-                f"it has no {NAMES[quantity]} for {listed(lacking)}, so none is used"
+                f"it has no {NAMES[quantity]} for {join_names(lacking)}, so none is used"
             )
         return None
     values = series.values[quantity]
@@ -151,11 +151,10 @@ def _completion(series: Series, robot: Robot, options: LogOptions) -> tuple[Arra
     for name, position in options.lock.items():
         spread[:, names.index(name)], rest[names.index(name)] = 0.0, position
     if following := [joint for joint in following if names[joint] not in options.lock]:
-        series.notes.append(
-            f"not in the log, and following their coupling: {listed(names[j] for j in following)}"
-        )
+        followers = join_names(names[joint] for joint in following)
+        series.notes.append(f"not in the log, and following their coupling: {followers}")
     if held := sorted({*held, *map(names.index, options.lock)}):
-        places = listed((f"{names[joint]} at {rest[joint]:g}" for joint in held), 6)
+        places = join_names((f"{names[joint]} at {rest[joint]:g}" for joint in held), 6)
         series.notes.append(f"not in the log, and held: {places}; --lock JOINT=VALUE sets where")
     return spread, rest
 

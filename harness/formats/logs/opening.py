@@ -11,7 +11,7 @@ from harness.formats.logs.headings import Headings
 from harness.formats.logs.layout import is_header
 from harness.formats.logs.options import LogOptions
 from harness.formats.logs.sheet import MAX_BYTES, Sheet
-from harness.system.files import first_bytes
+from harness.system.files import read_head
 
 _BAGS = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3")
 _BINARY = {
@@ -42,7 +42,7 @@ def is_log(path: Path) -> bool:
 def open_log(path: Path, headings: Headings, options: LogOptions) -> Sheet:
     if path.is_dir() and not (path / "metadata.yaml").exists():
         raise InputError.at(path, None, "is a folder, and no ROS 2 bag: it has no metadata.yaml")
-    start = b"" if path.is_dir() else first_bytes(path, 16, limit=2**50)
+    start = b"" if path.is_dir() else read_head(path, 16, limit=2**50)
     if path.is_dir() or start.startswith(_BAGS):
         return read_bag(path, options.topic, headings)
     if options.topic:
@@ -52,7 +52,7 @@ def open_log(path: Path, headings: Headings, options: LogOptions) -> Sheet:
     for mark, name in _BINARY.items():
         if start.startswith(mark):
             raise InputError.at(path, None, f"is {name}. Logs are read as CSV, .npz or ROS bags")
-    first_bytes(path, 0, MAX_BYTES)  # refuses a larger file
+    read_head(path, 0, MAX_BYTES)  # refuses a larger file
 
     def is_any_header(cells: list[str]) -> bool:
         return is_header(cells, headings) or csv_messages.is_header(cells, headings)

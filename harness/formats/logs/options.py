@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from harness.errors import InputError, listed, unknown_name
+from harness.errors import InputError, join_names, unknown_name
 from harness.formats.logs.headings import WORDS
 from harness.formats.logs.units import is_unit
 
@@ -30,7 +30,7 @@ class Source(NamedTuple):
                 own = list(range(int(span[1]) - 1, int(span[2] or span[1])))
             if not own or not 0 <= own[0] <= own[-1] < len(header):
                 raise ValueError(
-                    f"--columns: no column is {part!r}; there are {listed(header, 30)}"
+                    f"--columns: no column is {part!r}; there are {join_names(header, 30)}"
                 )
             found += own
         return found

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.errors import InputError, listed
+from harness.errors import InputError, join_names
 from harness.formats.logs.clock import epoch_unit
 from harness.formats.logs.csv_table import cell_fault
 from harness.formats.logs.headings import Headings
@@ -82,7 +82,7 @@ def _unheaded(sheet: Sheet, robot: Robot, main: str) -> dict[str, Source]:
     hint = f" Or say what its {count} columns are, as in {option('t=1', *spans)}" if spans else ""
     raise ValueError(
         f"no header found. It needs a column t or time, and {main}1 to {main}{n} or the joints' "
-        f"names ({listed(robot.joint_names)}).{hint}"
+        f"names ({join_names(robot.joint_names)}).{hint}"
     )
 
 
@@ -160,7 +160,7 @@ def _add(
             raise series.error(row, cell_fault(series.sheet.header[place], cell))
     joints = list(columns)
     if absent := [robot.joint_names[j] for i, j in enumerate(joints) if i not in present]:
-        series.notes.append(f"the {NAMES[quantity]} of {listed(absent)} are all empty or NaN")
+        series.notes.append(f"the {NAMES[quantity]} of {join_names(absent)} are all empty or NaN")
     if present:
         series.values[quantity] = values[:, present] if absent else values
         series.joints[quantity] = [joints[index] for index in present]

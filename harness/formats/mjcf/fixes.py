@@ -95,7 +95,7 @@ def mjcf_fixes(whole: Document, name: str) -> list[Fix]:
     assets = [(node, None) for node in root.children("asset/*") if node.tag != "model"]
     others = [(node, None) for node in root.children("*") if node.tag not in _SECTIONS]
     removals = element_removals(FileCause.GEOMETRY_REFUSED, [*assets, *shapes])
-    removals += element_removals(FileCause.EXTENSION_REFUSED, others, concerns_geometry=False)
+    removals += element_removals(FileCause.EXTENSION_REFUSED, others, depends_on_geometry=False)
     # Removals find their elements where the file has them, so they apply before any is moved.
     return [*removals, *fixes]
 
@@ -106,7 +106,7 @@ def without_meshes(whole: Document, only_missing: bool) -> Fix:
     def edit(draft: Draft) -> None:
         stand_in_for(draft[asset] for asset in assets)
 
-    return Fix((Place(FileCause.ANY_MESH),), edit, exported=False, concerns_geometry=True)
+    return Fix((Place(FileCause.ANY_MESH),), edit, exported=False, depends_on_geometry=True)
 
 
 def generators(whole: Document) -> list[Node]:
@@ -121,7 +121,7 @@ def _asset_fixes(root: Node) -> Iterator[Fix]:
 
     if missing := missing_assets(root):
         place = Place.at(FileCause.MISSING_ASSET, missing[0])
-        yield Fix((place,), partial(stand_ins, missing), exported=False, concerns_geometry=True)
+        yield Fix((place,), partial(stand_ins, missing), exported=False, depends_on_geometry=True)
     by_suffix: dict[str, list[Node]] = {}
     for mesh in root.children(".//asset/mesh[@file]"):
         if exists(mesh.attrib["file"]):
@@ -135,7 +135,7 @@ def _asset_fixes(root: Node) -> Iterator[Fix]:
             partial(stand_ins, meshes),
             suffix,
             exported=False,
-            concerns_geometry=True,
+            depends_on_geometry=True,
             remedy=f"Convert the {suffix} meshes to OBJ",
             mesh_suffix=suffix,
         )
@@ -148,7 +148,7 @@ def _structure_fixes(root: Node) -> Iterator[Fix]:
     ]
     if included:
         place = Place(FileCause.INCLUDE_IGNORED, "included file", str(included[0].file), root.file)
-        yield Fix((place,), _inline, concerns_geometry=True)
+        yield Fix((place,), _inline, depends_on_geometry=True)
     sections = [node for node in root.children("*") if node.tag in _SECTIONS]
     ranks = [_SECTIONS.index(node.tag) for node in sections]
     odd = [
@@ -160,11 +160,11 @@ def _structure_fixes(root: Node) -> Iterator[Fix]:
         yield Fix(
             (Place.of_element(FileCause.SECTION_ORDER, odd[0]),),
             _merge_sections,
-            concerns_geometry=True,
+            depends_on_geometry=True,
         )
     if defaults := root.children("default"):
         place = Place.of_element(FileCause.DEFAULTS_MISREAD, defaults[0])
-        yield Fix((place,), _apply_defaults, concerns_geometry=True)
+        yield Fix((place,), _apply_defaults, depends_on_geometry=True)
 
 
 def _inline(draft: Draft) -> None:
@@ -232,7 +232,7 @@ def _body_fixes(root: Node, compiled: Compiled, placed_by_parents: bool) -> Iter
         places = tuple(
             Place.at(cause, bodies[index], "body", model.body(index).name) for index in chosen
         )
-        return Fix(places, apply, f"body {places[0].name}", concerns_geometry=True)
+        return Fix(places, apply, f"body {places[0].name}", depends_on_geometry=True)
 
     if unnamed := [body for body, node in bodies.items() if not node.get("name")]:
         yield fix(FileCause.UNNAMED_BODIES, _write_name, *unnamed)
@@ -254,7 +254,7 @@ def _body_fixes(root: Node, compiled: Compiled, placed_by_parents: bool) -> Iter
                     compiler.attrib.pop(option, None)
 
         place = Place.of_element(FileCause.INERTIA_MISREAD, options[0])
-        yield Fix((place,), without_options, concerns_geometry=True)
+        yield Fix((place,), without_options, depends_on_geometry=True)
     else:
         yield from (fix(FileCause.INERTIA_MISREAD, _write_inertial, body) for body in bodies)
     if not placed_by_parents:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.errors import listed
+from harness.errors import join_names
 from harness.formats.xml_document import Node
 from harness.model.coupling import closes_a_circle
-from harness.model.drives import UNBOUNDED, Actuator, Levers, Tendon
+from harness.model.drives import UNBOUNDED, Actuator, MomentArms, Tendon
 from harness.model.parts import Mimic
 from harness.system.optional import require
 
@@ -76,7 +76,7 @@ def _add_mimic(model: Any, number: int, place: dict[str, Any], mimics: dict[str,
     return True
 
 
-def _levers(model: Any, tendon: int) -> Levers:
+def _levers(model: Any, tendon: int) -> MomentArms:
     """Empty for a spatial tendon."""
     wraps = range(model.tendon_adr[tendon], model.tendon_adr[tendon] + model.tendon_num[tendon])
     if model.wrap_type[wraps[0]] != int(require("mujoco").mjtWrap.mjWRAP_JOINT):
@@ -91,7 +91,7 @@ def _read_tendons(model: Any, places: list[dict[str, Any]], found: Mechanism) ->
     spatial, rubbing = [], []
     for number, place in enumerate(places):
         name = model.tendon(number).name or str(number + 1)
-        if not (levers := _levers(model, number)):
+        if not (moment_arms := _levers(model, number)):
             spatial.append(name)
             continue
         if model.tendon_frictionloss[number]:
@@ -105,12 +105,12 @@ def _read_tendons(model: Any, places: list[dict[str, Any]], found: Mechanism) ->
         lower, upper = model.tendon_lengthspring[number].tolist()
         if armature or damping or stiffness:  # any other only carries an actuator's force
             found.tendons.append(
-                Tendon(name, levers, armature, damping, stiffness, (lower, upper), **place)
+                Tendon(name, moment_arms, armature, damping, stiffness, (lower, upper), **place)
             )
     if spatial:
-        found.left_out.append(f"the spatial tendons {listed(spatial)}")
+        found.left_out.append(f"the spatial tendons {join_names(spatial)}")
     if rubbing:
-        found.left_out.append(f"the friction of the tendons {listed(rubbing)}")
+        found.left_out.append(f"the friction of the tendons {join_names(rubbing)}")
 
 
 def is_switched_off(model: Any, actuator: int) -> bool:
@@ -124,11 +124,12 @@ def _read_actuators(model: Any, places: list[dict[str, Any]], found: Mechanism) 
     for number, place in enumerate(places):
         if is_switched_off(model, number):
             continue
-        levers = _transmission(model, number)
+        moment_arms = _transmission(model, number)
         name = (
-            model.actuator(number).name or f"{number + 1}{f' on {levers[0][0]}' if levers else ''}"
+            model.actuator(number).name
+            or f"{number + 1}{f' on {moment_arms[0][0]}' if moment_arms else ''}"
         )
-        if not levers or not _is_affine(model, number):
+        if not moment_arms or not _is_affine(model, number):
             others.append(name)
             continue
         control = model.actuator_ctrladr[number]
@@ -137,7 +138,7 @@ def _read_actuators(model: Any, places: list[dict[str, Any]], found: Mechanism) 
         found.actuators.append(
             Actuator(
                 name,
-                levers,
+                moment_arms,
                 gear=float(model.actuator_gear[model.actuator_outadr[number], 0]),
                 gain=tuple(gain.tolist())
                 if model.actuator_gaintype[number]
@@ -153,7 +154,7 @@ def _read_actuators(model: Any, places: list[dict[str, Any]], found: Mechanism) 
         )
     if others:
         found.left_out.append(
-            f"the actuators {listed(others)}, which are no affine law on a joint or fixed tendon"
+            f"the actuators {join_names(others)}, which are not affine on a joint or fixed tendon"
         )
 
 
@@ -161,7 +162,7 @@ def span(ends: Any, limited: object) -> tuple[float, float]:
     return (float(ends[0]), float(ends[1])) if limited else UNBOUNDED
 
 
-def _transmission(model: Any, actuator: int) -> Levers:
+def _transmission(model: Any, actuator: int) -> MomentArms:
     kinds = require("mujoco").mjtTrn
     target = model.actuator_trnid[actuator, 0]
     if model.actuator_trntype[actuator] in (int(kinds.mjTRN_JOINT), int(kinds.mjTRN_JOINTINPARENT)):

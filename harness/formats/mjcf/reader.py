@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.errors import InputError, UnsupportedError, listed
+from harness.errors import InputError, UnsupportedError, join_names
 from harness.formats.description import Description, Format
 from harness.formats.mjcf.accounting import (
     SHAPES,
@@ -17,8 +17,8 @@ from harness.formats.mjcf.accounting import (
 from harness.formats.mjcf.actuators import Drive, drives
 from harness.formats.mjcf.assembly import STAND_IN_SIZE, assembled
 from harness.formats.mjcf.compiler import Compiled, compile_mjcf, quiet_mujoco
-from harness.formats.mjcf.doubts import doubts_in
 from harness.formats.mjcf.mechanism import read_mechanism, span
+from harness.formats.mjcf.warnings import warnings_in
 from harness.formats.unread import described
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import Array, Transform, frozen, rotation_about, rotation_from_quaternion
@@ -61,13 +61,15 @@ def read_mjcf(document: Document) -> Description:
     if flags & off.mjDSBL_SPRING:
         joints = [replace(joint, stiffness=0.0) for joint in joints]
     if flags & off.mjDSBL_SPRING and flags & off.mjDSBL_DAMPER:  # then it skips all passive forces
-        links = [replace(link, lifted=Inertia()) for link in links]
+        links = [replace(link, gravity_compensated=Inertia()) for link in links]
     unread = passed_over(whole.root)
     mechanism = read_mechanism(model, whole.root)
     joints = [replace(joint, mimic=mechanism.mimics.get(joint.name)) for joint in joints]
     left_out = [*mechanism.left_out, *other_forces(model)]
     if resisting := [name for name, resists in compiled.floating.items() if resists]:
-        left_out.append(f"the armature, damping or spring of the free joint of {listed(resisting)}")
+        left_out.append(
+            f"the armature, damping or spring of the free joint of {join_names(resisting)}"
+        )
     left_out += described((part for part in unread if not is_inert(part)), whole.path)
     robot = Robot(
         name=whole.root.get("model") or document.path.stem,
@@ -80,7 +82,7 @@ def read_mjcf(document: Document) -> Description:
         actuators=tuple(mechanism.actuators),
         time_step=float(model.opt.timestep),
     )
-    robot = replace(robot, doubts=tuple(doubts_in(whole, compiled, robot, _tree)))
+    robot = replace(robot, warnings=tuple(warnings_in(whole, compiled, robot, _tree)))
     not_kept = [*other_shapes(model), *described(filter(is_inert, unread), whole.path)]
     return Description(robot, Format.MJCF, whole, (*_inline_mesh_geoms(compiled), *not_kept))
 
@@ -93,7 +95,7 @@ def _inline_mesh_geoms(compiled: Compiled) -> list[str]:
         if SHAPES.get(model.geom_type[geom]) == ShapeKind.MESH
         and model.mesh(model.geom_dataid[geom]).name not in compiled.meshes
     ]
-    return [f"the geoms whose mesh is inline, and in no file: {listed(geoms)}"] if geoms else []
+    return [f"the geoms whose mesh is inline, and in no file: {join_names(geoms)}"] if geoms else []
 
 
 def _check_numbers(root: Node) -> None:
@@ -125,8 +127,8 @@ def _refuse_mass_from_missing(whole: Document, compiled: Compiled) -> None:
     names = [model.body(body).name for body in bodies]
     raise InputError.at(
         *_place(whole, compiled.body_nodes.get(bodies[0])),
-        f"the mass of {listed(names)} comes "
-        f"from missing meshes ({listed(files)}); supply them, or give each body an <inertial>",
+        f"the mass of {join_names(names)} comes "
+        f"from missing meshes ({join_names(files)}); supply them, or give each body an <inertial>",
     )
 
 
@@ -181,9 +183,15 @@ def _tree(compiled: Compiled) -> tuple[list[Link], list[Joint]]:
         inertial = frame @ pose_of(model.body_ipos[body], model.body_iquat[body])
         inertia = inertia.moved(inertial)
         frames[body] = (len(links), frame)
-        lifted = Inertia(inertia.mass * model.body_gravcomp[body], inertia.com)
+        gravity_compensated = Inertia(inertia.mass * model.body_gravcomp[body], inertia.com)
         shapes = _shapes(compiled, body, frame)
-        link = Link(name, inertia, shapes, lifted=lifted, inertial_axes=inertial.rotation)
+        link = Link(
+            name,
+            inertia,
+            shapes,
+            gravity_compensated=gravity_compensated,
+            inertial_axes=inertial.rotation,
+        )
         links.append(replace(link, **place_of_body))
     return links, joints
 
@@ -210,7 +218,7 @@ def _joint(model: Any, index: int, parent: int, body_frame: Transform, drive: Dr
         stiffness=float(model.jnt_stiffness[index]),
         rest=float(model.qpos_spring[model.jnt_qposadr[index]]),
         drive_range=drive_range,
-        lifted_by_motor=bool(model.jnt_actgravcomp[index]),
+        gravcomp_via_actuator=bool(model.jnt_actgravcomp[index]),
     )
 
 

@@ -68,7 +68,7 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
     _exclude_base_contacts(root.add("contact"), robot, connecting)
     _add_mimics(root.add("equality"), robot)
     cannot_hold = joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
-    spanning = tuple(actuator for actuator in robot.actuators if len(actuator.levers) > 1)
+    spanning = tuple(actuator for actuator in robot.actuators if len(actuator.moment_arms) > 1)
     cannot_hold += forces_lost(replace(robot, actuators=spanning), holds_joint_springs=True)
     if base.name == "world" and not base.inertia.is_zero:
         cannot_hold.append("the inertia of the link named world")
@@ -89,13 +89,13 @@ def as_written_anew(robot: Robot) -> Robot:
     on_one_joint = (
         replace(
             actuator,
-            levers=((actuator.levers[0][0], 1.0),),
-            gear=actuator.gear * actuator.levers[0][1],
+            moment_arms=((actuator.moment_arms[0][0], 1.0),),
+            gear=actuator.gear * actuator.moment_arms[0][1],
         )
         for actuator in robot.actuators
-        if len(actuator.levers) == 1
+        if len(actuator.moment_arms) == 1
     )
-    robot = robot.without_gravity_compensation().with_joints(lifted_by_motor=False)
+    robot = robot.without_gravity_compensation().with_joints(gravcomp_via_actuator=False)
     robot = replace(robot, tendons=(), actuators=tuple(on_one_joint))
     motors = []
     for joint in robot.moving_joints:
@@ -107,10 +107,10 @@ def as_written_anew(robot: Robot) -> Robot:
 
 
 def _add_actuator(section: Node, actuator: Actuator) -> None:
-    ((joint, _),) = actuator.levers
+    ((joint, _),) = actuator.moment_arms
     ranges = {"ctrlrange": actuator.control_range, "forcerange": actuator.force_range}
     attributes: dict[str, object] = {key: span for key, span in ranges.items() if span != UNBOUNDED}
-    if actuator.is_bare_motor:
+    if actuator.is_direct_motor:
         section.add("motor", name=actuator.name, joint=joint, **attributes)
         return
     attributes |= {"gear": actuator.gear, "gaintype": "affine", "gainprm": actuator.gain}

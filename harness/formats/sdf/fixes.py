@@ -6,11 +6,11 @@ from pathlib import Path
 
 from harness.formats.causes import FileCause
 from harness.formats.fix import Draft, Fix, Place, element_removals
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.xml_document import Document, Node
 
 
-def sdf_fixes(document: Document, search: Search) -> list[Fix]:
+def sdf_fixes(document: Document, context: ReadContext) -> list[Fix]:
     """In the order in which they apply, which is the narrowest first."""
     links = document.root.children(".//model/link")
     shapes = {
@@ -23,15 +23,15 @@ def sdf_fixes(document: Document, search: Search) -> list[Fix]:
         if node.tag in ("plugin", "sensor", "light") or ":" in node.tag
     ]
     return [
-        *_mesh_fixes(shapes, document.path, search),  # type: ignore[arg-type]
+        *_mesh_fixes(shapes, document.path, context),  # type: ignore[arg-type]
         *element_removals(FileCause.GEOMETRY_REFUSED, shapes.items()),  # type: ignore[arg-type]
         *element_removals(FileCause.EXTENSION_REFUSED, extensions),
     ]
 
 
-def _mesh_fixes(shapes: dict[Node, Node], path: Path, search: Search) -> Iterator[Fix]:
+def _mesh_fixes(shapes: dict[Node, Node], path: Path, context: ReadContext) -> Iterator[Fix]:
     uris = {shape: uri for shape in shapes for uri in shape.children("geometry/mesh/uri")}
-    files = {shape: search.mesh((uri.text or "").strip(), path) for shape, uri in uris.items()}
+    files = {shape: context.mesh((uri.text or "").strip(), path) for shape, uri in uris.items()}
 
     def places(cause: str, own: list[Node]) -> tuple[Place, ...]:
         return tuple(Place.at(cause, uris[one], "link", shapes[one].get("name", "")) for one in own)
@@ -43,10 +43,10 @@ def _mesh_fixes(shapes: dict[Node, Node], path: Path, search: Search) -> Iterato
     if missing := [shape for shape, file in files.items() if not file]:
         drop = partial(Draft.remove, originals=missing)
         yield Fix(
-            places(FileCause.MISSING_MESH, missing), drop, exported=False, concerns_geometry=True
+            places(FileCause.MISSING_MESH, missing), drop, exported=False, depends_on_geometry=True
         )
     if found := [shape for shape, file in files.items() if file]:
-        yield Fix(places(FileCause.PACKAGE_MESH, found), name_in_full, concerns_geometry=True)
+        yield Fix(places(FileCause.PACKAGE_MESH, found), name_in_full, depends_on_geometry=True)
     kinds: dict[tuple[str, str], list[Node]] = {}
     for shape in found:
         kinds.setdefault((shape.tag, Path(str(files[shape])).suffix.lower()), []).append(shape)
@@ -56,7 +56,7 @@ def _mesh_fixes(shapes: dict[Node, Node], path: Path, search: Search) -> Iterato
             partial(Draft.remove, originals=members),
             f"{role} {suffix}",
             exported=False,
-            concerns_geometry=True,
+            depends_on_geometry=True,
             remedy=f"Convert the {suffix} {role} meshes to OBJ",
             mesh_suffix=suffix,
         )

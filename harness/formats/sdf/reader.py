@@ -8,7 +8,7 @@ import numpy as np
 from harness.errors import InputError, UnsupportedError, unknown_name
 from harness.formats.description import Description, Format
 from harness.formats.meshes import weighed
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.sdf.elements import (
     MODEL,
     Frames,
@@ -52,14 +52,14 @@ def why_not_one_model(root: Node) -> tuple[Node, str] | None:
     return None if models else (root, "holds no <model>")
 
 
-def read_sdf(document: Document, search: Search) -> Description:
+def read_sdf(document: Document, context: ReadContext) -> Description:
     root = document.root
     if refusal := why_not_one_model(root):
         raise UnsupportedError.at(document.path, refusal[0].line, refusal[1])
     (model,) = root.children("model") + root.children("world/model")
     if is_true(text(model, "static")):
         raise model.children("static")[0].error("the model is static, so it has no dynamics")
-    reader = _ModelReader(model, document, search)
+    reader = _ModelReader(model, document, context)
     bodies = {name: reader.body(node) for name, node in reader.links.items()}
     connections = list(map(reader.connection, reader.joints.values()))
     name = model.optional("name") or document.path.stem
@@ -96,7 +96,7 @@ def _by_name(model: Node, tag: str) -> dict[str, Node]:
 
 
 class _ModelReader:
-    def __init__(self, model: Node, document: Document, search: Search) -> None:
+    def __init__(self, model: Node, document: Document, context: ReadContext) -> None:
         self.links, self.joints = _by_name(model, "link"), _by_name(model, "joint")
         self.faults: list[str] = []
         if not self.links:
@@ -105,7 +105,7 @@ class _ModelReader:
         self._frames = Frames(self.links, self.joints | _by_name(model, "frame"), first)
         self._in_world, _ = written_pose(model)
         self._version = document.root.required("version")
-        self._path, self._search = document.path, search
+        self._path, self._search = document.path, context
 
     def body(self, node: Node) -> Body:
         shapes = self._shapes(node)

@@ -13,12 +13,12 @@ from harness.formats.description import Description, Format
 from harness.formats.toml.inertia import POSITIVE, read_inertia, read_solid, shared_density
 from harness.formats.toml.table import Table
 from harness.model.dh import DhRow, DhTable
-from harness.model.doubt import Doubt, WarningId, look_like_degrees, look_like_radians
 from harness.model.frames import IDENTITY, Transform, X, Z, rotation_about, snapped
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
+from harness.model.placeholder_shapes import with_placeholder_shapes
 from harness.model.robot import MAX_JOINTS, STANDARD_GRAVITY, Provenance, PublishedTorque, Robot
-from harness.model.sketch import sketched
+from harness.model.warning import ModelWarning, WarningId, look_like_degrees, look_like_radians
 
 FORMAT = 1
 
@@ -62,11 +62,13 @@ def read_toml(path: Path) -> Description:
         poses=tuple((name, poses.numbers(name, [len(tables)])) for name in poses.values),
         provenance=tuple(_provenance(arm, tables, links[1:-1])),
     )
-    robot = replace(robot, doubts=tuple(_angle_doubts(arm, tables, robot)))
+    robot = replace(robot, warnings=tuple(_angle_doubts(arm, tables, robot)))
     published = tuple(_published(table, robot) for table in arm.tables("published"))
     given = {key for table in (arm, *tables) for key in table.values}
     not_kept = tuple(f"the {key} values" for key in sorted(given - _SHAPE_THE_MODEL))
-    return Description(sketched(replace(robot, published=published)), Format.TOML, None, not_kept)
+    return Description(
+        with_placeholder_shapes(replace(robot, published=published)), Format.TOML, None, not_kept
+    )
 
 
 def _angle(link: Table, name: str) -> float:
@@ -75,7 +77,7 @@ def _angle(link: Table, name: str) -> float:
     return math.radians(link.number(f"{name}_deg", 0.0)) + link.number(f"{name}_rad", 0.0)
 
 
-def _angle_doubts(arm: Table, tables: list[Table], robot: Robot) -> Iterator[Doubt]:
+def _angle_doubts(arm: Table, tables: list[Table], robot: Robot) -> Iterator[ModelWarning]:
     assert robot.dh is not None
     for (index, table), name in itertools.product(enumerate(tables), ("alpha", "theta")):
         radians, degrees = (table.number(f"{name}_{unit}", 0.0) for unit in ("rad", "deg"))
@@ -92,7 +94,7 @@ def _angle_doubts(arm: Table, tables: list[Table], robot: Robot) -> Iterator[Dou
         change = dict[str, Any]({name: likely})
         rows[index] = replace(rows[index], **change)
         links, joints = _chain(arm, tables, replace(robot.dh, rows=tuple(rows)))
-        doubt = Doubt(
+        doubt = ModelWarning(
             WarningId.ANGLE_UNITS, "link", (links[index + 1].name,),
             f"{key} = {value:g} is probably {unit}.", f"Write {name}_{unit[:3]} = {value:g}",
             line=table.line_of(key),

@@ -9,7 +9,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.formats.causes import FileCause
 from harness.formats.fix import Cause, Draft, Fix, Place, defect, element_removals, removal
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.urdf.geometry import read_origin
 from harness.formats.urdf.geometry_fixes import geometry_fixes
 from harness.formats.urdf.reader import has_empty_range
@@ -89,7 +89,7 @@ _ONCE = {
 }
 
 
-def urdf_fixes(document: Document, robot: Robot, search: Search) -> list[Fix]:
+def urdf_fixes(document: Document, robot: Robot, context: ReadContext) -> list[Fix]:
     """In the order in which they apply, which is the narrowest first."""
     root = document.root
     nodes = {(node.tag, node.get("name")): node for node in root.children("*")}
@@ -101,15 +101,19 @@ def urdf_fixes(document: Document, robot: Robot, search: Search) -> list[Fix]:
             fixes += _joint_fixes(nodes["joint", joint.name], joint)
     for node, link in zip(links, robot.links, strict=True):
         fixes += _inertial_fixes(node, link)
-    fixes += [_regrouping(links, mend) for mend in regroup.find_mends(robot)]
+    fixes += [_regrouping(links, mend) for mend in regroup.find_inertia_fixes(robot)]
     fixes += _floating_root(document, robot)
-    fixes += geometry_fixes(document, search)
+    fixes += geometry_fixes(document, context)
     return fixes + element_removals(FileCause.EXTENSION_REFUSED, _extensions(root, robot))
 
 
-def _on(place: Place, node: Node, change: Callable[[Node], None], new_digits: bool = False) -> Fix:
+def _on(
+    place: Place, node: Node, change: Callable[[Node], None], rewrites_inertias: bool = False
+) -> Fix:
     label = f"{node.tag} {node.get('name')}"
-    return Fix((place,), lambda draft: change(draft[node]), label, new_digits=new_digits)
+    return Fix(
+        (place,), lambda draft: change(draft[node]), label, rewrites_inertias=rewrites_inertias
+    )
 
 
 def _place(cause: str, owner: Node, element: str) -> Place:
@@ -128,12 +132,12 @@ def _form_fixes(root: Node, robot: Robot) -> Iterator[Fix]:
             place = Place.of_element(
                 FileCause.REPEATED_ELEMENT, repeats[0], None if owner is root else owner
             )
-            yield removal(place, repeats, label, concerns_geometry=True)
+            yield removal(place, repeats, label, depends_on_geometry=True)
         if owner is not root and (origins := owner.children(".//origin[@quat_xyzw]")):
             place = Place.at(
                 FileCause.QUATERNION_ORIGIN, origins[0], owner.tag, owner.attrib["name"]
             )
-            yield Fix((place,), partial(_use_rpy, owner=owner), label, concerns_geometry=True)
+            yield Fix((place,), partial(_use_rpy, owner=owner), label, depends_on_geometry=True)
 
 
 def _repeats(owner: Node) -> list[Node]:
@@ -212,13 +216,13 @@ def _inertial_fixes(node: Node, link: Link) -> Iterator[Fix]:
         return
     place = _place(cause, node, "inertial/inertia")
     change = partial(set_inertial, inertia=link.inertia)
-    fix = _on(place, node, change, new_digits=bool(link.inertia.tensor.any()))
+    fix = _on(place, node, change, rewrites_inertias=bool(link.inertia.tensor.any()))
     # Without the data, some engines weigh the collision shapes.
     weighable = cause == FileCause.MISSING_INERTIAL and bool(node.children("collision"))
-    yield replace(fix, concerns_geometry=weighable)
+    yield replace(fix, depends_on_geometry=weighable)
 
 
-def _regrouping(links: list[Node], mend: regroup.Mend) -> Fix:
+def _regrouping(links: list[Node], mend: regroup.InertiaFix) -> Fix:
     def edit(draft: Draft) -> None:
         for index, inertia in mend.inertias.items():
             set_inertial(draft[links[index]], inertia)
@@ -227,17 +231,25 @@ def _regrouping(links: list[Node], mend: regroup.Mend) -> Fix:
     places = tuple(_place(kind, links[index], "inertial/inertia") for index, kind in defects)
     label = f"the mass around link {places[0].name}"
     if mend.exact:
-        return Fix(places, edit, label, new_digits=True, regroups=True)
+        return Fix(places, edit, label, rewrites_inertias=True, regroups=True)
     remedy = f"No exact regrouping exists. Correct it; the smallest change is its {mend.change}"
     if mend.within_rounding:
         remedy = f"Undo the rounding, which changes its {mend.change}"
-    revise = partial(Robot.with_inertias, inertias=mend.inertias)
-    return Fix(places, edit, label, new_digits=True, regroups=True, revise=revise, remedy=remedy)
+    adjust_reference = partial(Robot.with_inertias, inertias=mend.inertias)
+    return Fix(
+        places,
+        edit,
+        label,
+        rewrites_inertias=True,
+        regroups=True,
+        adjust_reference=adjust_reference,
+        remedy=remedy,
+    )
 
 
 def _floating_root(document: Document, robot: Robot) -> Iterator[Fix]:
     """For an engine that can free a root and no other link: drop all that the base floats in."""
-    if robot.free_root or not robot.floats_whole:
+    if robot.free_root or not robot.floats_as_one_body:
         return
     (base,) = robot.floating_links
     inside = robot.carried_by(base)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from harness.errors import InputError
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.urdf.meshes import file_finder
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import (
@@ -34,9 +34,9 @@ def read_origin(owner: Node) -> Transform:
 class ShapeReader:
     """Shapes have no dynamics, so a faulty one is listed and does not stop the file."""
 
-    def __init__(self, document: Document, search: Search) -> None:
+    def __init__(self, document: Document, context: ReadContext) -> None:
         self.faults: list[str] = []
-        self._find = file_finder(document, search)
+        self._find = file_finder(document, context)
         self._materials = {
             material.get("name"): material
             for material in reversed(document.root.children(".//material[color]"))

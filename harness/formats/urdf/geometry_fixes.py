@@ -9,7 +9,7 @@ from pathlib import Path
 from harness.errors import InputError
 from harness.formats.causes import FileCause
 from harness.formats.fix import Cause, Draft, Fix, Place, defect, element_removals, removal
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.urdf.geometry import ShapeReader
 from harness.formats.urdf.meshes import FOLDER_OPTIONS, MeshUse, mesh_uses
 from harness.formats.written import mesh_reference
@@ -27,9 +27,9 @@ CAUSES: dict[str, Cause] = {
 }
 
 
-def geometry_fixes(document: Document, search: Search) -> list[Fix]:
+def geometry_fixes(document: Document, context: ReadContext) -> list[Fix]:
     root = document.root
-    uses = mesh_uses(document, search)
+    uses = mesh_uses(document, context)
     shapes = [
         (shape, link)
         for link in root.children("link")
@@ -37,7 +37,7 @@ def geometry_fixes(document: Document, search: Search) -> list[Fix]:
     ]
     materials = [(material, None) for material in root.children("material")]
     return [
-        *_faulty_shapes(shapes, ShapeReader(document, search)),
+        *_faulty_shapes(shapes, ShapeReader(document, context)),
         *_conflicting_materials(root),
         *_mesh_paths(root, uses),
         *_mesh_formats(uses),
@@ -48,7 +48,7 @@ def geometry_fixes(document: Document, search: Search) -> list[Fix]:
 
 def _visuals(root: Node) -> Iterator[Fix]:
     if seen := root.children("link/visual") + root.children(".//sensor[camera]"):
-        yield removal(Place(FileCause.VISUALS), seen, exported=False, concerns_geometry=True)
+        yield removal(Place(FileCause.VISUALS), seen, exported=False, depends_on_geometry=True)
 
 
 def _links(cause: str, uses: Iterable[MeshUse]) -> tuple[Place, ...]:
@@ -64,7 +64,7 @@ def _faulty_shapes(shapes: list[tuple[Node, Node]], reader: ShapeReader) -> Iter
                 (Place.of_element(FileCause.GEOMETRY_REFUSED, shape, link),),
                 partial(Draft.remove, originals=[shape]),
                 f"faulty shape {number}",
-                concerns_geometry=True,
+                depends_on_geometry=True,
                 remedy=f"Correct the element, or remove it ({error})",
             )
 
@@ -89,18 +89,18 @@ def _conflicting_materials(root: Node) -> Iterator[Fix]:
 
     if conflicts:
         places = tuple(Place.of_element(FileCause.CONFLICTING_MATERIAL, node) for node in conflicts)
-        yield Fix(places, rename, concerns_geometry=True)
+        yield Fix(places, rename, depends_on_geometry=True)
 
 
 def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
     if missing := [use for use in uses if not use.file]:
         drop = partial(Draft.remove, originals=[use.shape for use in missing])
         yield Fix(
-            _links(FileCause.MISSING_MESH, missing), drop, exported=False, concerns_geometry=True
+            _links(FileCause.MISSING_MESH, missing), drop, exported=False, depends_on_geometry=True
         )
     if indirect := [use for use in uses if use.file and not use.direct]:
         rename = partial(name_meshes, uses=indirect, folder=None)
-        yield Fix(_links(FileCause.PACKAGE_MESH, indirect), rename, concerns_geometry=True)
+        yield Fix(_links(FileCause.PACKAGE_MESH, indirect), rename, depends_on_geometry=True)
     compilers = [
         compiler
         for compiler in root.children("mujoco/compiler")
@@ -114,7 +114,9 @@ def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
                     draft[compiler].attrib.pop(option, None)
 
         yield Fix(
-            (Place.of_element(FileCause.MESH_FOLDER, compilers[0]),), clear, concerns_geometry=True
+            (Place.of_element(FileCause.MESH_FOLDER, compilers[0]),),
+            clear,
+            depends_on_geometry=True,
         )
 
 
@@ -135,7 +137,7 @@ def _mesh_formats(uses: list[MeshUse]) -> Iterator[Fix]:
             partial(_replace_by_dots, uses=members),
             f"{role} {suffix}",
             exported=False,
-            concerns_geometry=True,
+            depends_on_geometry=True,
             remedy=f"Convert the {suffix} {role} meshes to OBJ",
             mesh_suffix=suffix,
         )

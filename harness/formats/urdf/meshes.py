@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.formats.packages import Search, is_file, package_of
+from harness.formats.packages import ReadContext, is_file, package_of
 from harness.formats.xml_document import Document, Node
 
 # Attributes of <mujoco><compiler> that change where meshes are looked for.
@@ -24,7 +24,7 @@ class MeshUse:
         return self.mesh.get("filename", "")
 
 
-def file_finder(document: Document, search: Search) -> Callable[[str], Path | None]:
+def file_finder(document: Document, context: ReadContext) -> Callable[[str], Path | None]:
     """Finds a file by its name, its package, or the mesh folder that the URDF gives."""
     options = {
         key: value
@@ -38,14 +38,14 @@ def file_finder(document: Document, search: Search) -> Callable[[str], Path | No
         if reference not in found:
             name = Path(reference).name if options.get("strippath") == "true" else reference
             in_folder = folder / name if is_file(folder / name) else None
-            found[reference] = search.mesh(reference, document.path) or in_folder
+            found[reference] = context.mesh(reference, document.path) or in_folder
         return found[reference]
 
     return find
 
 
-def mesh_uses(document: Document, search: Search) -> list[MeshUse]:
-    find = file_finder(document, search)
+def mesh_uses(document: Document, context: ReadContext) -> list[MeshUse]:
+    find = file_finder(document, context)
     folder = document.path.absolute().parent
     uses = []
     for link in document.root.children("link"):
@@ -58,10 +58,10 @@ def mesh_uses(document: Document, search: Search) -> list[MeshUse]:
     return uses
 
 
-def package_folders(document: Document, search: Search) -> dict[str, Path]:
+def package_folders(document: Document, context: ReadContext) -> dict[str, Path]:
     """The packages that the meshes were found in."""
     folders: dict[str, Path] = {}
-    for use in mesh_uses(document, search):
+    for use in mesh_uses(document, context):
         if use.file and (name := package_of(use.reference)):
             inside = Path(use.reference.partition("://")[2]).parts[1:]
             if inside and use.file.parts[-len(inside) :] == inside:

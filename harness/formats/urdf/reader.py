@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.errors import UnsupportedError, listed, unknown_name
+from harness.errors import UnsupportedError, join_names, unknown_name
 from harness.formats.description import Description, Format
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.tree import with_sound_mimics
 from harness.formats.unread import Unread, described, unread_parts
-from harness.formats.urdf.doubts import angle_doubts
 from harness.formats.urdf.geometry import ShapeReader, read_origin
+from harness.formats.urdf.warnings import angle_warnings
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import IDENTITY, frozen
 from harness.model.inertia import Inertia, tensor_from
@@ -40,7 +40,7 @@ _HARMLESS_INSIDE = {
 }
 
 
-def read_urdf(document: Document, search: Search) -> Description:
+def read_urdf(document: Document, context: ReadContext) -> Description:
     root = document.root
     link_nodes, joint_nodes = _by_name(root, "link"), _by_name(root, "joint")
     unexpanded = [node for node in root.children(".//*") if node.tag.startswith("xacro:")]
@@ -60,7 +60,7 @@ def read_urdf(document: Document, search: Search) -> Description:
         left_out.append(
             f"xacro elements from line {unexpanded[0].line}: only .xacro files are expanded"
         )
-    shapes = ShapeReader(document, search)
+    shapes = ShapeReader(document, context)
     links = [_link(link_nodes[name], shapes) for name, _ in order]
     joints = [_joint(node, index_of, joint_nodes) for _, node in order if node is not None]
     joints = _with_rotors(root, with_sound_mimics(joints, left_out), joint_nodes)
@@ -68,7 +68,7 @@ def read_urdf(document: Document, search: Search) -> Description:
     for joint in (joint for joint in joints if joint.floats):
         if robot.welds[joint.parent][0] or _rides_on_a_floating_link(robot, joint):
             raise _unsupported(joint_nodes[joint.name], "floating, and not at the base")
-    if search.floating and not robot.floating_links:
+    if context.floating and not robot.floating_links:
         if links[0].name == "world":
             raise link_nodes["world"].error(
                 "--floating frees the root link, but this one is the world; make the joint that "
@@ -80,7 +80,7 @@ def read_urdf(document: Document, search: Search) -> Description:
     not_kept = [*shapes.faults, *_locked(joints, joint_nodes)]
     not_kept += described(filter(_is_inert, unread), document.path)
     robot = replace(robot, path=document.path, left_out=tuple(left_out))
-    robot = replace(robot, doubts=tuple(angle_doubts(root, robot)))
+    robot = replace(robot, warnings=tuple(angle_warnings(root, robot)))
     return Description(robot, Format.URDF, document, tuple(not_kept))
 
 
@@ -190,7 +190,7 @@ def _depth_first(links: dict[str, Node], joints: dict[str, Node]) -> list[tuple[
         children[parent].append(child)
     roots = [name for name in links if name not in carrier]
     if len(roots) > 1:
-        cause = f"has {len(roots)} root links ({listed(roots)}); no joint connects them"
+        cause = f"has {len(roots)} root links ({join_names(roots)}); no joint connects them"
         raise links[roots[1]].error(cause)
     order, pending = [], roots
     while pending:
@@ -199,7 +199,7 @@ def _depth_first(links: dict[str, Node], joints: dict[str, Node]) -> list[tuple[
         pending += reversed(children[name])
     reached = {name for name, _ in order}
     if lost := [name for name in links if name not in reached]:
-        raise carrier[lost[0]].error(f"the joints form a cycle through {listed(lost)}")
+        raise carrier[lost[0]].error(f"the joints form a cycle through {join_names(lost)}")
     return order
 
 

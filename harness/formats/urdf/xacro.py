@@ -12,7 +12,7 @@ from typing import Any
 from xml.dom import minidom
 
 from harness.errors import InputError, MissingPackageError
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.xml_document import Document, Node, parse, read_document
 
 # Carries each element's place in its source file through the expansion.
@@ -25,7 +25,7 @@ def is_xacro(document: Document) -> bool:
     return ".xacro" in document.path.name.lower()
 
 
-def expand(document: Document, search: Search) -> Document:
+def expand(document: Document, context: ReadContext) -> Document:
     try:
         import xacro
         import xacro.substitution_args
@@ -43,7 +43,7 @@ def expand(document: Document, search: Search) -> Document:
     }
 
     def find(package: str) -> str:
-        folder = search.package(package, document.path)
+        folder = context.package(package, document.path)
         if folder is None:
             raise InputError(f"package {package!r} not found; give --package {package}=FOLDER")
         return str(folder)
@@ -62,7 +62,7 @@ def expand(document: Document, search: Search) -> Document:
     ):
         try:
             dom = xacro.process_file(
-                str(document.path), mappings={**defaults, **search.xacro_arguments}
+                str(document.path), mappings={**defaults, **context.xacro_arguments}
             )
             root = parse(dom.documentElement.toxml(), document.path)
         except Exception as error:  # an expression can raise anything

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.errors import InputError, UnsupportedError, listed
+from harness.errors import InputError, UnsupportedError, join_names
 from harness.formats.description import Description, Format
 from harness.formats.tree import WORLD, Body, Connection, assembled_robot
 from harness.formats.usd.bodies import SHAPE_TYPES, link_of
@@ -126,4 +126,4 @@ def _unread(prims: list[Prim], parts: list[Prim]) -> Iterator[str]:
     for prim in prims:
         if prim.type.startswith(_EXTENSIONS) and prim.type != "MjcKeyframe":
             owners.setdefault(f"the {prim.type}", []).append(prim.label)
-    return (f"{what} {listed(labels, 2)}" for what, labels in owners.items())
+    return (f"{what} {join_names(labels, 2)}" for what, labels in owners.items())

@@ -13,7 +13,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.formats.xml_document import MAX_MAGNITUDE
 from harness.model.frames import Array, Transform, rotation_from_quaternion
-from harness.system.files import first_bytes, read_bytes
+from harness.system.files import read_bytes, read_head
 from harness.system.optional import captured_output, require
 
 SUFFIXES = (".usd", ".usda", ".usdc")
@@ -49,7 +49,7 @@ class Stage:
     def __init__(self, path: Path) -> None:
         self.path = path
         usd = pxr("Usd")
-        if not first_bytes(path, 1, _MAX_BYTES):
+        if not read_head(path, 1, _MAX_BYTES):
             raise InputError.at(path, None, "is empty")
         try:
             with captured_output():
@@ -101,7 +101,7 @@ def _unreadable(path: Path, error: Exception) -> InputError:
         ]
     except UnicodeError:  # USD's message quotes the bytes that it stumbled on
         return InputError.at(path, None, f"is not USD: {_ENCODING}")
-    if first_bytes(path, 3, _MAX_BYTES).startswith(_BYTE_ORDER_MARKS):
+    if read_head(path, 3, _MAX_BYTES).startswith(_BYTE_ORDER_MARKS):
         return InputError.at(path, 1, f"is not USD: {_ENCODING}")
     for message in said:
         if located := re.match(r"(.*?):(\d+):\d+: (.*)", message):

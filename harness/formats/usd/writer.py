@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.errors import listed
+from harness.errors import join_names
 from harness.formats.meshes import surface_of
 from harness.formats.urdf.reader import UNLIMITED
 from harness.formats.usd.joints import DEGREE
@@ -41,7 +41,7 @@ def as_usd_holds_it(robot: Robot) -> Robot:
     servos = []
     for servo in plain_servos(robot):
         name = robot.joint_names[servo.joint]
-        drive = Actuator.position_servo(name, servo.kp, servo.kv, servo.most_torque)
+        drive = Actuator.position_servo(name, servo.kp, servo.kv, servo.max_torque)
         servos.append(drive if servo.kp else replace(drive, gain=(servo.kv, 0.0, 0.0)))
     root = _identifier(robot.name, {"PhysicsScene"})
     taken = set[str]()
@@ -77,10 +77,11 @@ def _not_held(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
         if servo.bias or servo.gain != (servo.kp or servo.kv) or servo.control_range[1] < math.inf
     ]
     if shaped:
-        yield f"the range and scale of the controls of {listed(shaped)}: a drive takes its target"
+        names = join_names(shaped)
+        yield f"the range and scale of the controls of {names}: a drive takes its target"
     yield from one_sided_torques(robot)
     if unread_meshes:
-        yield f"meshes that could not be read: {listed(dict.fromkeys(unread_meshes), 2)}"
+        yield f"meshes that could not be read: {join_names(dict.fromkeys(unread_meshes), 2)}"
 
 
 def _in_single_precision(moments: Array) -> Array:

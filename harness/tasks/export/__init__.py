@@ -8,8 +8,8 @@ from harness.backends import installed_engines
 from harness.engines import adapter
 from harness.errors import InexactError, InputError, unknown_name
 from harness.formats.description import Description, Format
-from harness.formats.packages import Search
-from harness.formats.reading import read_whole
+from harness.formats.packages import ReadContext
+from harness.formats.reading import read_with_rotors
 from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
 from harness.model.robot import Robot
 from harness.system.files import protect_inputs, write_files
@@ -38,21 +38,21 @@ def verifiers_of(out: Path) -> list[str]:
 
 
 def export(
-    source: str | Path, out: Path, search: Search | None = None, smallest_change: bool = False
+    source: str | Path, out: Path, context: ReadContext | None = None, smallest_change: bool = False
 ) -> Export:
     """Nothing is written if an engine computes other dynamics for no fault of the source's."""
     target_of(out)
-    search = search or Search()
-    description = read_whole(locate(source), search)
+    context = context or ReadContext()
+    description = read_with_rotors(locate(source), context)
     protect_inputs(out, _files_read(description))
-    return _exported(description, out, search, smallest_change)
+    return _exported(description, out, context, smallest_change)
 
 
 def export_robot(robot: Robot, out: Path) -> Export:
     """Write it afresh, since no file holds it as it is."""
     not_kept = ["all else in its file, such as comments, sensors and transmissions"]
     description = Description(robot, Format.TOML, None, tuple(not_kept if robot.dh is None else ()))
-    return _exported(description, out, Search(), smallest_change=True)
+    return _exported(description, out, ReadContext(), smallest_change=True)
 
 
 def target_of(out: Path) -> Format:
@@ -62,20 +62,22 @@ def target_of(out: Path) -> Format:
     return target
 
 
-def _exported(description: Description, out: Path, search: Search, smallest_change: bool) -> Export:
+def _exported(
+    description: Description, out: Path, context: ReadContext, smallest_change: bool
+) -> Export:
     target = target_of(out)
     buried = buried_typos(description)
     try:
-        *preferred, fallback = candidates(description, search, target, out, smallest_change)
+        *preferred, fallback = candidates(description, context, target, out, smallest_change)
     except InexactError as error:
         raise InexactError("\n".join([str(error), *buried])) from None
     for candidate in preferred:
-        verifications = verify(candidate, out, search, None)
+        verifications = verify(candidate, out, context, None)
         if not any(verification.refused for verification in verifications):
             break
     else:
         candidate = fallback
-        verifications = verify(fallback, out, search, description)
+        verifications = verify(fallback, out, context, description)
     write_files({out: candidate.text})
     notes = list(description.robot.notes)
     return Export(

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from harness import engines
 from harness.diagnosis.engine.causes import OF_FILES
-from harness.errors import listed
+from harness.errors import join_names
 from harness.formats.causes import FileCause
 from harness.formats.description import Description, Format
 from harness.formats.fix import Draft, Fix, Place, subject_of
 from harness.formats.mjcf.relocation import relocated
 from harness.formats.mjcf.writer import as_written_anew, connecting_links, write_mjcf
-from harness.formats.packages import Search, package_of
+from harness.formats.packages import ReadContext, package_of
 from harness.formats.sdf.writer import write_sdf
 from harness.formats.unread import described, unread_parts
 from harness.formats.urdf.fixes import urdf_fixes
@@ -23,7 +23,7 @@ from harness.formats.urdf.writer import write_urdf
 from harness.formats.usd.writer import as_usd_holds_it, write_usd
 from harness.formats.written import mesh_reference
 from harness.formats.xml_document import Document, Node
-from harness.model.regroup import find_mends, inexact_error
+from harness.model.regroup import find_inertia_fixes, inexact_error
 from harness.model.robot import Robot
 from harness.tasks.export.regrouping import size_of_regrouping
 
@@ -57,7 +57,7 @@ class Candidate:
 
 
 def candidates(
-    description: Description, search: Search, target: Format, out: Path, smallest_change: bool
+    description: Description, context: ReadContext, target: Format, out: Path, smallest_change: bool
 ) -> list[Candidate]:
     """Ways to write the robot. All but the last are taken only if every engine loads them."""
     robot, folder = description.robot, out.parent
@@ -65,7 +65,7 @@ def candidates(
     missing = sorted(
         {shape.mesh for shape in shapes if shape.mesh and not Path(shape.mesh).is_absolute()}
     )
-    warnings = [f"these meshes were not found: {listed(missing, 2)}"] if missing else []
+    warnings = [f"these meshes were not found: {join_names(missing, 2)}"] if missing else []
     if target is description.format is Format.MJCF and description.document:
         text, changes = relocated(description.document, folder)
         return [Candidate(target, robot, text, changes, [], warnings, is_the_source=True)]
@@ -77,12 +77,12 @@ def candidates(
 
     uses = []
     if description.format is Format.URDF and description.document:
-        uses = [use for use in mesh_uses(description.document, search) if use.file]
+        uses = [use for use in mesh_uses(description.document, context) if use.file]
     if not (target is description.format is Format.URDF):
         return [_converted(start(), description, mended, out, uses)]
     plain = [use for use in uses if not package_of(use.reference)]
     choices = [plain, uses] if len(plain) < len(uses) else [uses]
-    return [_edited_urdf(start(), description, search, folder, renamed) for renamed in choices]
+    return [_edited_urdf(start(), description, context, folder, renamed) for renamed in choices]
 
 
 def _mended(
@@ -90,10 +90,10 @@ def _mended(
 ) -> tuple[Robot, Robot, list[str]]:
     """The robot to write; the one whose dynamics it has; and the changes in words."""
     mended, wanted, changes = robot, robot, []
-    for mend in find_mends(robot):
-        names = listed(robot.links[index].name for index in mend.defects)
+    for mend in find_inertia_fixes(robot):
+        names = join_names(robot.links[index].name for index in mend.defects)
         if mend.exact:
-            partners = listed((robot.links[index].name for index in sorted(mend.inertias)), 8)
+            partners = join_names((robot.links[index].name for index in sorted(mend.inertias)), 8)
             moved = size_of_regrouping(robot, mend)
             changes.append(f"exact: regrouped the mass of {partners} to mend {names}. {moved}")
         elif all(index in tolerated for index in mend.defects):
@@ -122,7 +122,7 @@ def _converted(
         result.text, lost = written.text, [*written.cannot_hold, *lost]
     if assumed := [link.name for link in mended.links if link.unstated]:
         result.warnings.append(
-            f"the source leaves inertial data open; it is our guess in {listed(assumed)}"
+            f"the source leaves inertial data open; it is our guess in {join_names(assumed)}"
         )
     result.cannot_hold += [*mended.left_out, *lost, *description.not_kept]
     if description.document and _has_comments(description.document):
@@ -137,7 +137,7 @@ def _without_inner_meshes(robot: Robot) -> tuple[Robot, list[str]]:
         replace(link, shapes=tuple(shape for shape in link.shapes if not shape.surface))
         for link in robot.links
     )
-    lost = [f"the meshes of {listed(owners)}, which lie inside the stage"] if owners else []
+    lost = [f"the meshes of {join_names(owners)}, which lie inside the stage"] if owners else []
     return replace(robot, links=links), lost
 
 
@@ -164,7 +164,7 @@ def _package_names_lost(renamed: list[MeshUse], folder: Path) -> list[str]:
 def _edited_urdf(
     result: Candidate,
     description: Description,
-    search: Search,
+    context: ReadContext,
     folder: Path,
     renamed: list[MeshUse],
 ) -> Candidate:
@@ -174,7 +174,7 @@ def _edited_urdf(
     draft = Draft(document)
     fixes = [
         fix
-        for fix in urdf_fixes(document, robot, search)
+        for fix in urdf_fixes(document, robot, context)
         if fix.exported and fix.cause != FileCause.PACKAGE_MESH
     ]
     for fix in fixes:
@@ -189,7 +189,9 @@ def _edited_urdf(
     name_meshes(draft, renamed, folder)
     result.changes += _package_names_lost(renamed, folder)
     moved = [use for use in renamed if draft[use.mesh].get("filename") != use.reference]
-    if _name_textures(draft, search, folder) or any(not package_of(use.reference) for use in moved):
+    if _name_textures(draft, context, folder) or any(
+        not package_of(use.reference) for use in moved
+    ):
         result.changes.append("the paths of meshes and textures now start from the output's folder")
     result.changes += _adapted(draft.root, robot)
     remaining = set(draft.root.descendants())
@@ -199,9 +201,9 @@ def _edited_urdf(
     return replace(result, text=draft.document.text())
 
 
-def _name_textures(draft: Draft, search: Search, folder: Path) -> bool:
+def _name_textures(draft: Draft, context: ReadContext, folder: Path) -> bool:
     """Returns whether any name changed."""
-    find = file_finder(draft.document, search)
+    find = file_finder(draft.document, context)
     changed = False
     for texture in draft.root.children(".//material/texture[@filename]"):
         name = texture.attrib["filename"]

@@ -5,13 +5,13 @@ import numpy as np
 from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.errors import place
 from harness.formats.description import Description
-from harness.model.doubt import TYPOS
-from harness.model.regroup import Mend, find_mends, moving_groups
+from harness.model.regroup import InertiaFix, find_inertia_fixes, moving_groups
 from harness.model.robot import Robot
+from harness.model.warning import TYPOS
 from harness.report.sizes import number
 
 
-def size_of_regrouping(robot: Robot, mend: Mend) -> str:
+def size_of_regrouping(robot: Robot, mend: InertiaFix) -> str:
     """The largest change of a mass, of a centre and of a moment, each with its link."""
     groups = moving_groups(robot)
     masses, centres, moments = [], [], []
@@ -41,7 +41,7 @@ def buried_typos(description: Description) -> list[str]:
     robot = description.robot
     mends = {
         f"link {robot.links[index].name}": mend
-        for mend in find_mends(robot)
+        for mend in find_inertia_fixes(robot)
         for index in (*mend.defects, *mend.inertias)
     }
     if not mends:

@@ -12,21 +12,21 @@ from harness.diagnosis.engine.explain import Explanation, explain
 from harness.diagnosis.engine.reference import References
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.engine import Engine
-from harness.errors import EngineError, MissingPackageError, listed
+from harness.errors import EngineError, MissingPackageError, join_names
 from harness.formats.causes import FileCause
 from harness.formats.copies import Copier
 from harness.formats.description import Description, Format
 from harness.formats.fix import Fix, file_form, subject_of, without_mesh_shapes
 from harness.formats.mjcf.assembly import assembled
 from harness.formats.mjcf.fixes import without_meshes
-from harness.formats.packages import Search
+from harness.formats.packages import ReadContext
 from harness.formats.urdf.fixes import urdf_fixes
 from harness.formats.usd.writer import forces_without_a_drive
 from harness.formats.written import forces_lost
 from harness.formats.xml_document import read_document, written
 from harness.model.frames import Array
 from harness.model.robot import STANDARD_GRAVITY
-from harness.system.files import on_trial
+from harness.system.files import temporary_sibling
 from harness.tasks.export.editing import Candidate
 
 _REPLAYED_STEPS = 200
@@ -43,7 +43,7 @@ class Verification:
 
 
 def verify(
-    candidate: Candidate, out: Path, search: Search, source: Description | None
+    candidate: Candidate, out: Path, context: ReadContext, source: Description | None
 ) -> list[Verification]:
     """Raises if the export is at fault, which it is if only the `source` loads in some engine."""
     robot = candidate.held
@@ -52,7 +52,7 @@ def verify(
         for adapter in map(engines.adapter, engines.NAMES)
         if candidate.format in adapter.VERIFIES
     ]
-    with on_trial(out.absolute(), candidate.text) as trial:
+    with temporary_sibling(out.absolute(), candidate.text) as trial:
         document = None if candidate.format is Format.USD else read_document(trial)
         if document and candidate.format is Format.MJCF:
             document = assembled(document)
@@ -60,9 +60,9 @@ def verify(
         references = References(robot, seed=0)
         verifications = []
         for adapter in adapters:
-            expected = _replay_of(adapter, source, search) if candidate.is_the_source else None
+            expected = _replay_of(adapter, source, context) if candidate.is_the_source else None
             # Some engines also look for meshes from the working folder, which would be luck.
-            with contextlib.chdir(trial.parent), Copier.open(description, Search()) as copier:
+            with contextlib.chdir(trial.parent), Copier.open(description, ReadContext()) as copier:
                 copier.fixes = _obstacles(description, candidate)
                 skipped = [setting.id for setting in adapter.SETTINGS if not setting.export_needs]
                 runs = EngineRuns(adapter, copier, references, skipped)
@@ -70,7 +70,7 @@ def verify(
                 runs.suspects = [suspect for suspect in runs.suspects if not suspect.as_urdf]
                 verification = _verify_in(runs, candidate, expected)
             line = verification.line.replace(trial.name, out.name)
-            if verification.refused and _loads(adapter, source, search, candidate.format):
+            if verification.refused and _loads(adapter, source, context, candidate.format):
                 raise EngineError(
                     f"{robot.name}: nothing was written. The source loads, but {line}"
                 )
@@ -87,23 +87,25 @@ def _obstacles(description: Description, candidate: Candidate) -> list[Fix]:
         return [*fixes, without_meshes(document, only_missing=candidate.is_the_source)]
     fixes.append(without_mesh_shapes(document))
     if description.format is Format.URDF:
-        every = urdf_fixes(document, description.robot, Search())
+        every = urdf_fixes(document, description.robot, ReadContext())
         fixes += [fix for fix in every if fix.broad or fix.cause == FileCause.FLOATING_WELDED]
     return fixes
 
 
 def _loads(
-    adapter: type[Engine], source: Description | None, search: Search, target: Format
+    adapter: type[Engine], source: Description | None, context: ReadContext, target: Format
 ) -> bool:
     if source is None or source.format is not target:
         return False
-    with Copier.open(source, search) as copier:
+    with Copier.open(source, context) as copier:
         return not EngineRuns(adapter, copier, References(source.robot, seed=0)).run().refused
 
 
-def _replay_of(adapter: type[Engine], source: Description | None, search: Search) -> Array | None:
+def _replay_of(
+    adapter: type[Engine], source: Description | None, context: ReadContext
+) -> Array | None:
     assert source is not None
-    with Copier.open(source, search) as copier:
+    with Copier.open(source, context) as copier:
         runs = EngineRuns(adapter, copier, References(source.robot, seed=0))
         absent = [
             suspect
@@ -135,7 +137,7 @@ def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -
             "`arm-harness check` may tell why"
         )
     suspects = [suspect for found in explanation.causes for suspect in found.suspects]
-    obstacles = [suspect for suspect in suspects if suspect.fix or suspect.revise]
+    obstacles = [suspect for suspect in suspects if suspect.fix or suspect.adjust_reference]
     measured = f"error {last.size:.0e}{_conditions(candidate, explanation)}"
     if expected is not None:
         # The replay is of the file as it is, without the remedies that are code.
@@ -149,7 +151,7 @@ def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -
         measured += f". Under the same controls, {_REPLAYED_STEPS} steps match the source's"
     if not obstacles:
         return Verification(title, f"Verified in {title}: {measured}", last.size)
-    blamed = listed(
+    blamed = join_names(
         _PLAINLY.get(suspect.cause, f"{subject_of(suspect.places)} ({suspect.cause})")
         for suspect in obstacles
     )
@@ -176,6 +178,8 @@ def _conditions(candidate: Candidate, explanation: Explanation) -> str:
     if candidate.format in (Format.URDF, Format.SDF) and robot.gravity != STANDARD_GRAVITY:
         conditions.append(f"with gravity set to {written(robot.gravity)}")
     suspects = [suspect for found in explanation.causes for suspect in found.suspects]
-    if causes := [suspect.cause for suspect in suspects if not suspect.fix and not suspect.revise]:
-        conditions.append(f"with the remedy that `check` gives for {listed(causes, 8)}")
+    if causes := [
+        suspect.cause for suspect in suspects if not suspect.fix and not suspect.adjust_reference
+    ]:
+        conditions.append(f"with the remedy that `check` gives for {join_names(causes, 8)}")
     return "".join(f", {condition}" for condition in conditions)

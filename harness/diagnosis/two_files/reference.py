@@ -17,7 +17,7 @@ _STATES = 200
 RIGID = "rigid-body torque"  # without armature or any other force
 
 
-class Yardstick:
+class ReferenceTorques:
     """Both robots are on fixed bases, with joints of the same names, in the same order.
 
     Torques are compared in the first's free coordinates, so it does not matter on which of two
@@ -49,7 +49,7 @@ class Yardstick:
         yield "gravity torque", whole.rigid.gravity_torque(q) @ basis
         yield "mass matrix", basis.T @ whole.mass_matrix(q) @ basis
         yield RIGID, self._rigid_torques(whole) @ basis
-        yield "torque, with damping and friction", whole.needed(q, qd, qdd) @ basis
+        yield "torque, with damping and friction", whole.required_torque(q, qd, qdd) @ basis
         if self._controls:
             own = [self._controls[actuator.name] for actuator in whole.robot.actuators]
             controls = np.reshape(own, (-1, len(q))).T

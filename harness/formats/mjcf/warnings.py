@@ -10,21 +10,23 @@ import numpy as np
 from harness.errors import HarnessError
 from harness.formats.mjcf.compiler import Compiled, compile_mjcf, quiet_mujoco
 from harness.formats.xml_document import Document, Node, written
-from harness.model.doubt import (
-    Doubt,
+from harness.model.parts import Joint, Link
+from harness.model.regroup import moving_groups
+from harness.model.robot import Robot
+from harness.model.warning import (
+    ModelWarning,
     WarningId,
     look_like_degrees,
     look_like_radians,
 )
-from harness.model.parts import Joint, Link
-from harness.model.regroup import moving_groups
-from harness.model.robot import Robot
 
 Tree = Callable[[Compiled], tuple[list[Link], list[Joint]]]
 _FORM = ("size", "pos", "fromto")
 
 
-def doubts_in(whole: Document, compiled: Compiled, robot: Robot, tree: Tree) -> Iterator[Doubt]:
+def warnings_in(
+    whole: Document, compiled: Compiled, robot: Robot, tree: Tree
+) -> Iterator[ModelWarning]:
     """`tree` reads a compiled model, so that the file can be read again as it was likely meant."""
     yield from _angles(whole, compiled, robot, tree)
     yield from _visual_masses(compiled, robot, tree)
@@ -44,7 +46,9 @@ def _odd_angles(root: Node, in_degrees: bool) -> Iterator[tuple[Node, str, list[
                     yield node, key, [*values[:first], *(a * factor for a in values[first:])]
 
 
-def _angles(whole: Document, compiled: Compiled, robot: Robot, tree: Tree) -> Iterator[Doubt]:
+def _angles(
+    whole: Document, compiled: Compiled, robot: Robot, tree: Tree
+) -> Iterator[ModelWarning]:
     in_degrees = compiled.spec.compiler.degree
     if not (odd := list(_odd_angles(whole.root, in_degrees))):
         return
@@ -59,7 +63,7 @@ def _angles(whole: Document, compiled: Compiled, robot: Robot, tree: Tree) -> It
     for twin, own_key, values in list(_odd_angles(copy.root, in_degrees)):
         twin.set(own_key, written(values))
     likely, unit = ("radians", "degrees") if in_degrees else ("degrees", "radians")
-    doubt = Doubt(
+    doubt = ModelWarning(
         WarningId.ANGLE_UNITS,
         "link",
         tuple(names or ["world"]),
@@ -74,12 +78,12 @@ def _angles(whole: Document, compiled: Compiled, robot: Robot, tree: Tree) -> It
         yield doubt
 
 
-def _ranges_in_radians(robot: Robot) -> Iterator[Doubt]:
+def _ranges_in_radians(robot: Robot) -> Iterator[ModelWarning]:
     for joint in robot.moving_joints:
         if joint.limits and not joint.prismatic:
             lower, upper = map(math.degrees, joint.limits)
             if upper - lower > 0.3 and max(-lower, upper) < 6.5:
-                yield Doubt(
+                yield ModelWarning(
                     WarningId.ANGLE_UNITS,
                     "joint",
                     (joint.name,),
@@ -110,7 +114,7 @@ def _weighing_visuals(spec: Any, body: Any) -> list[Any]:
     ]
 
 
-def _visual_masses(compiled: Compiled, robot: Robot, tree: Tree) -> Iterator[Doubt]:
+def _visual_masses(compiled: Compiled, robot: Robot, tree: Tree) -> Iterator[ModelWarning]:
     def suspects(spec: Any) -> dict[str, list[Any]]:
         always = spec.compiler.inertiafromgeom == mujoco.mjtInertiaFromGeom.mjINERTIAFROMGEOM_TRUE
         bodies = (body for body in spec.bodies[1:] if always or not body.explicitinertial)
@@ -130,7 +134,7 @@ def _visual_masses(compiled: Compiled, robot: Robot, tree: Tree) -> Iterator[Dou
         robot.links, lighter, moving_groups(robot).welds, strict=True
     ):
         if anchor and link.name in found and (extra := link.inertia.mass - likely.inertia.mass) > 0:
-            yield Doubt(
+            yield ModelWarning(
                 WarningId.VISUAL_MASS,
                 "link",
                 (link.name,),

@@ -15,7 +15,7 @@ from harness.model.frames import Array, skew
 from harness.model.robot import Robot
 
 
-class Sweep:
+class InertiaRegressor:
     def __init__(self, robot: Robot, states: States) -> None:
         self._qdd = states.qdd.copy()
         self._poses = robot.link_poses(states.q)  # (samples, links, 4, 4)
@@ -62,10 +62,10 @@ class Sweep:
         return np.asarray(lower + np.tril(lower, -1).mT + np.diag(robot.joint_values("armature")))
 
 
-class Swept(Backend):
+class RegressorBackend(Backend):
     """Cheap to make, since robots that differ only in their inertias share a sweep."""
 
-    def _sweep(self, q: Array, qd: Array, qdd: Array) -> Sweep:
+    def _sweep(self, q: Array, qd: Array, qdd: Array) -> InertiaRegressor:
         return _remembered(_Motion(self.robot, States(q, qd, qdd)))
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
@@ -101,8 +101,8 @@ class _Motion:
 
 
 @lru_cache(maxsize=6)
-def _remembered(motion: _Motion) -> Sweep:
-    return Sweep(motion.robot, motion.states)
+def _remembered(motion: _Motion) -> InertiaRegressor:
+    return InertiaRegressor(motion.robot, motion.states)
 
 
 def _pseudos(robot: Robot) -> Array:

@@ -10,8 +10,8 @@ from harness.formats.meshes import solid_of
 from harness.model.frames import Array
 from harness.model.inertia import Inertia
 from harness.model.parts import Link
+from harness.model.placeholder_shapes import without_placeholder_shapes
 from harness.model.robot import Robot
-from harness.model.sketch import without_sketch
 from harness.results.figures import DrawnLink, Figure
 from harness.results.records import Finding
 
@@ -19,10 +19,10 @@ _MOST_LINKS = 250
 _CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 
 
-def portrait(robot: Robot, whose: str = "") -> list[Figure]:
+def inertia_figures(robot: Robot, whose: str = "") -> list[Figure]:
     if len(robot.links) > _MOST_LINKS:
         return []
-    robot = without_sketch(robot)
+    robot = without_placeholder_shapes(robot)
     q = [np.clip(0.0, *joint.limits) if joint.limits else 0.0 for joint in robot.moving_joints]
     poses = robot.link_poses(np.array([q]))[0]
     drawn = []

@@ -35,7 +35,7 @@ TYPOS = (WarningId.DECIMAL_SLIP, WarningId.INERTIA_UNITS, WarningId.MASS_UNITS)
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class ModelWarning:
     cause: WarningId
     kind: PartKind
     names: tuple[str, ...]
@@ -56,7 +56,7 @@ class Doubt:
         joints: Sequence[Joint],
         likely_links: Sequence[Link],
         likely_joints: Sequence[Joint],
-    ) -> "Doubt":
+    ) -> "ModelWarning":
         """With the correction that turns one reading of the file into another."""
         inertias = {
             link.name: likely.inertia

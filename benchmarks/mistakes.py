@@ -1,6 +1,6 @@
 """Plant each slip in each suitable robot of some folders, and count those that a warning names.
 
-    python -m benchmarks.slips FOLDER...
+    python -m benchmarks.mistakes FOLDER...
 
 What is suitable is decided here, from the slip alone, and never from whether it is caught.
 """
@@ -22,18 +22,18 @@ from harness.diagnosis.plausibility.surroundings import Surroundings, surroundin
 from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.formats.description import Description, Format
 from harness.formats.mjcf.reader import read_mjcf
-from harness.formats.packages import Search
-from harness.formats.reading import read_whole
+from harness.formats.packages import ReadContext
+from harness.formats.reading import read_with_rotors
 from harness.formats.scan import scan
 from harness.formats.urdf.reader import read_urdf
 from harness.formats.xml_document import written
-from harness.model import slips
+from harness.model import inertia_mistakes
 from harness.model.frames import Transform
 from harness.model.inertia import Inertia
 from harness.model.robot import Robot
 
 LINKS_PER_ROBOT = 3
-SEARCH = Search(xacro_arguments={"ur_type": "ur5e"})
+SEARCH = ReadContext(xacro_arguments={"ur_type": "ur5e"})
 
 
 class Planted(NamedTuple):
@@ -61,24 +61,26 @@ def placeholder(value: float, one: Surroundings) -> Inertia | None:
 
 
 def about_the_origin(one: Surroundings) -> Inertia | None:
-    return slips.about_origin(one.body, np.eye(3))
+    return inertia_mistakes.about_origin(one.body, np.eye(3))
 
 
 def swapped(one: Surroundings) -> Inertia | None:
     axes = one.link.inertial_axes
-    moments = np.diag(slips.as_written(one.body, axes))
+    moments = np.diag(inertia_mistakes.as_written(one.body, axes))
     order = [0, 1, 2]
     order[moments.argmin()], order[moments.argmax()] = moments.argmax(), moments.argmin()
-    slipped = slips.reordered(one.body, axes, tuple(order))
+    slipped = inertia_mistakes.reordered(one.body, axes, tuple(order))
     if shape := one.like_its_shape:  # a ball or a cube has no direction to go by
-        has_a_direction = changes_twofold(shape, slips.reordered(shape, axes, tuple(order)))
+        has_a_direction = changes_twofold(
+            shape, inertia_mistakes.reordered(shape, axes, tuple(order))
+        )
     else:
         has_a_direction = len(one.joints) == 2
     return slipped if has_a_direction and changes_twofold(one.body, slipped) else None
 
 
 def about_origin(one: Surroundings) -> Inertia | None:
-    slipped = slips.about_origin(one.body, one.link.inertial_axes)
+    slipped = inertia_mistakes.about_origin(one.body, one.link.inertial_axes)
     return slipped if changes_twofold(one.body, slipped) else None
 
 
@@ -91,8 +93,8 @@ def outside(one: Surroundings) -> Inertia | None:
 
 
 def lost_point(factor: float, one: Surroundings) -> Inertia:
-    moments = np.diag(slips.as_written(one.body, one.link.inertial_axes))
-    return slips.entry_scaled(
+    moments = np.diag(inertia_mistakes.as_written(one.body, one.link.inertial_axes))
+    return inertia_mistakes.entry_scaled(
         one.body, one.link.inertial_axes, f"i{'xyz'[moments.argmax()] * 2}", factor
     )
 
@@ -160,7 +162,7 @@ def in_joints(robot: Robot, doubted: set[str], rng: np.random.Generator) -> Iter
     poses = random_states(robot, 1000, rng, within_limits=True).q
     holding = np.abs(harness.backend("rne", robot).gravity_torque(poses)).max(axis=0)
     loads = dict(zip(robot.joint_names, holding / 2, strict=True))
-    helped = {name for tendon in robot.tendons for name, _ in tendon.levers}
+    helped = {name for tendon in robot.tendons for name, _ in tendon.moment_arms}
     for joint in robot.moving_joints:
         if joint.mimic:
             helped |= {joint.name, joint.mimic.joint}
@@ -202,7 +204,7 @@ def robots_in(folders: list[str]) -> Iterator[Description]:
     seen = set()
     for path in (path for folder in folders for path in scan(Path(folder), True)[0]):
         try:
-            description = read_whole(path, SEARCH)
+            description = read_with_rotors(path, SEARCH)
         except harness.HarnessError:
             continue
         masses = [(link.inertia.mass, len(link.shapes)) for link in description.robot.links]

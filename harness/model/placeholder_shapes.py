@@ -13,7 +13,7 @@ _NAME = "sketch_"
 _DARK = (0.25, 0.25, 0.28, 1.0)
 
 
-def sketched(robot: Robot) -> Robot:
+def with_placeholder_shapes(robot: Robot) -> Robot:
     """Give each link a hub on its joint, and bars to its children or through its mass."""
     links = []
     for index, link in enumerate(robot.links):
@@ -41,7 +41,7 @@ def sketched(robot: Robot) -> Robot:
     return replace(robot, links=tuple(links))
 
 
-def without_sketch(robot: Robot) -> Robot:
+def without_placeholder_shapes(robot: Robot) -> Robot:
     """A sketch says nothing of where a link's mass lies. Its names tell it, in an export too."""
     links = (
         replace(

@@ -30,7 +30,7 @@ ENTRIES = {
 }
 
 
-class Slip(NamedTuple):
+class InertiaMistake(NamedTuple):
     words: str  # to follow "the inertia"
     made: Callable[[Inertia, Array], Inertia]
 
@@ -67,12 +67,14 @@ def _unturned(body: Inertia, axes: Array) -> Inertia:
     return replace(body, tensor=as_written(body, axes))
 
 
-def usual_slips() -> Iterator[Slip]:
-    yield Slip("has the signs of its products flipped", partial(scaled, factor=2 * np.eye(3) - 1))
-    yield Slip("lacks its products", partial(scaled, factor=np.eye(3)))
-    yield Slip("is taken about the link's origin, not the centre of mass", about_origin)
-    yield Slip("lacks the rotation of its inertial frame", _unturned)
+def common_mistakes() -> Iterator[InertiaMistake]:
+    yield InertiaMistake(
+        "has the signs of its products flipped", partial(scaled, factor=2 * np.eye(3) - 1)
+    )
+    yield InertiaMistake("lacks its products", partial(scaled, factor=np.eye(3)))
+    yield InertiaMistake("is taken about the link's origin, not the centre of mass", about_origin)
+    yield InertiaMistake("lacks the rotation of its inertial frame", _unturned)
     for unit, factor in UNITS.items():
-        yield Slip(f"is in {unit}", partial(scaled, factor=factor))
+        yield InertiaMistake(f"is in {unit}", partial(scaled, factor=factor))
     for order, words in ORDERS.items():
-        yield Slip(f"has its axes {words}", partial(reordered, order=order))
+        yield InertiaMistake(f"has its axes {words}", partial(reordered, order=order))

@@ -7,12 +7,12 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.formats.xml_document import Node
-from harness.model.doubt import Doubt, WarningId, look_like_degrees
 from harness.model.frames import Array, Transform, rotation_from_rpy
 from harness.model.robot import Robot
+from harness.model.warning import ModelWarning, WarningId, look_like_degrees
 
 
-def angle_doubts(root: Node, robot: Robot) -> Iterator[Doubt]:
+def angle_warnings(root: Node, robot: Robot) -> Iterator[ModelWarning]:
     joints = {joint.name: joint for joint in robot.joints}
     links = {link.name: link for link in robot.links}
     for owner in (*root.children("joint"), *root.children("link")):
@@ -20,7 +20,7 @@ def angle_doubts(root: Node, robot: Robot) -> Iterator[Doubt]:
         for origin in owner.children("origin[@rpy]") + owner.children("*/origin[@rpy]"):
             if (likely := _in_degrees(origin)) is None:
                 continue
-            doubt = Doubt(
+            doubt = ModelWarning(
                 WarningId.ANGLE_UNITS,
                 "joint" if owner.tag == "joint" else "link",
                 (name,),
