@@ -1,0 +1,1 @@
+"""How a cause or warning is defined. Each definition lies beside the code that detects it."""

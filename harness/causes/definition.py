@@ -1,0 +1,90 @@
+"""The definition of a cause or warning: all that the product and the manual say about it."""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import Literal
+
+from harness.causes.examples import Example
+
+Blame = Literal["file", "engine"]
+
+
+class Kind(Enum):
+    """Where a cause is reported. The value is its heading, in the manual's order."""
+
+    DEFECT = "Defects of the file"
+    LIMITATION = "What an engine cannot do"
+    WARNING = "Warnings"
+    MISSING_FILES = "Notes: missing files"
+    SETUP = "Notes: set-up"
+    ISOLATION = "Notes: isolation"
+    DIFFERENCE = "Differences between two files"
+    LOG = "Differences between a file and a log"
+
+
+@dataclass(frozen=True, eq=False)
+class Cause:
+    """One reason why torques differ, or one likely mistake. Create it with `define`."""
+
+    id: str
+    kind: Kind
+    what: str = field(default="", repr=False)
+    why: str = field(default="", repr=False)
+    remedy: str = field(default="", repr=False)
+    detection: str = field(default="", repr=False)
+    example: Example | None = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        return self.id
+
+    def __eq__(self, other: object) -> bool:
+        """A reworded copy is still the same cause."""
+        return isinstance(other, Cause) and (self.id, self.kind) == (other.id, other.kind)
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+    @property
+    def blame(self) -> Blame:
+        """Whose fault it is, as `report.json` records it and `--fail-on file` uses it."""
+        return "engine" if self.kind in (Kind.LIMITATION, Kind.SETUP, Kind.ISOLATION) else "file"
+
+    def reworded(self, what: str = "", remedy: str = "") -> "Cause":
+        """Return the same cause in the words that fit one engine or one file."""
+        return replace(self, what=what or self.what, remedy=remedy or self.remedy)
+
+
+_defined: list[Cause] = []
+
+
+def define(
+    id: str,
+    kind: Kind,
+    *,
+    what: str,
+    why: str,
+    example: Example,
+    remedy: str = "",
+    detection: str = "",
+) -> Cause:
+    """Create a cause, and add it to the registry (`harness.diagnosis.registry`).
+
+    Args:
+        id: The stable name that reports show and `--allow` takes.
+        kind: Where it is reported, which also says whose fault it is.
+        what: What happens, in a sentence or two. Findings quote it.
+        why: Why it matters.
+        example: A minimal input that triggers it. The tests run it.
+        remedy: What to do, without a full stop. Leave it out if it is an engine's setting.
+        detection: How it is detected and confirmed, if not as is usual for its kind.
+    """
+    cause = Cause(id, kind, what, why, remedy, detection, example)
+    if cause in _defined:
+        raise ValueError(f"{id} is defined twice")
+    _defined.append(cause)
+    return cause
+
+
+def defined() -> list[Cause]:
+    """Return the causes that the modules imported so far have defined."""
+    return list(_defined)
