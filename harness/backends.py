@@ -84,11 +84,6 @@ def installed_engines() -> list[str]:
     return list(dict.fromkeys([*engines.DEFAULT_NAMES, *present]))
 
 
-def import_default_engines() -> None:
-    for name in engines.DEFAULT_NAMES:
-        _ENGINES[name].require()
-
-
 def _expanded(names: Iterable[str]) -> tuple[str, ...]:
     meant: list[str] = []
     for name in names:
@@ -117,6 +112,13 @@ def first_runs(names: Iterable[str]) -> Iterator[tuple[str, Sequence[Callable[[]
     for name in _expanded(names):
         if name in _ENGINES and (steps := _ENGINES[name].first_run()):
             yield _ENGINES[name].TITLE, steps
+
+
+def prepare_engines(names: Iterable[str]) -> None:
+    """Take the slow steps that these engines need once on a machine."""
+    for _, steps in first_runs(names):
+        for step in steps:
+            step()
 
 
 def versions(names: Iterable[str]) -> dict[str, str]:

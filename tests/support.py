@@ -13,8 +13,8 @@ import pytest
 
 from harness.backends import backend_class, installed_engines
 from harness.cases.measure import relative_error
+from harness.diagnosis.engine.check_file import check_file
 from harness.diagnosis.engine.options import CheckOptions
-from harness.diagnosis.engine.verdict import check_file
 from harness.engines.setting import ModelFile
 from harness.formats.description import Format
 from harness.model.frames import Transform, frozen, rotation_from_rpy

@@ -18,6 +18,7 @@ class Kind(Enum):
     MISSING_FILES = "Notes: missing files"
     SETUP = "Notes: set-up"
     ISOLATION = "Notes: isolation"
+    UNREPORTED = "Settings that are applied without a note"
     DIFFERENCE = "Differences between two files"
     LOG = "Differences between a file and a log"
 
@@ -33,6 +34,7 @@ class Cause:
     remedy: str = field(default="", repr=False)
     detection: str = field(default="", repr=False)
     example: Example | None = field(default=None, repr=False)
+    engine_forms: dict[str, str] = field(default_factory=dict, repr=False)  # see `in_engine`
 
     def __str__(self) -> str:
         return self.id
@@ -47,11 +49,17 @@ class Cause:
     @property
     def blame(self) -> Blame:
         """Whose fault it is, as `report.json` records it and `--fail-on file` uses it."""
-        return "engine" if self.kind in (Kind.LIMITATION, Kind.SETUP, Kind.ISOLATION) else "file"
+        of_engines = (Kind.LIMITATION, Kind.SETUP, Kind.ISOLATION, Kind.UNREPORTED)
+        return "engine" if self.kind in of_engines else "file"
 
     def reworded(self, what: str = "", remedy: str = "") -> "Cause":
-        """Return the same cause in the words that fit one engine or one file."""
+        """Return the same cause in the words that fit one case."""
         return replace(self, what=what or self.what, remedy=remedy or self.remedy)
+
+    def in_engine(self, title: str, what: str, remedy: str = "") -> "Cause":
+        """Return the form that a shared cause takes in one engine, and add that to its entry."""
+        self.engine_forms[title] = what
+        return self.reworded(what, remedy)
 
 
 _defined: list[Cause] = []
@@ -63,8 +71,8 @@ def define(
     *,
     what: str,
     why: str,
+    remedy: str,
     example: Example,
-    remedy: str = "",
     detection: str = "",
 ) -> Cause:
     """Create a cause, and add it to the registry (`harness.diagnosis.registry`).
@@ -74,8 +82,9 @@ def define(
         kind: Where it is reported, which also says whose fault it is.
         what: What happens, in a sentence or two. Findings quote it.
         why: Why it matters.
+        remedy: What to do, without a full stop. If an engine's setting fixes the cause, a finding
+            gives that code instead.
         example: A minimal input that triggers it. The tests run it.
-        remedy: What to do, without a full stop. Leave it out if it is an engine's setting.
         detection: How it is detected and confirmed, if not as is usual for its kind.
     """
     cause = Cause(id, kind, what, why, remedy, detection, example)

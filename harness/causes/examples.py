@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 _SUFFIXES = {"<mujoco": ".xml", "<sdf": ".sdf", "#usda": ".usda", "name =": ".toml"}
 
-INERTIA = '<inertia ixx="0.002" iyy="0.014" izz="0.015" ixy="0" ixz="0" iyz="0"/>'
-INERTIAL = f'<inertial>\n  <origin xyz="0.2 0 0"/> <mass value="1"/>\n  {INERTIA}\n</inertial>'
 MJCF_INERTIAL = '<inertial pos="0.2 0 0" mass="1" diaginertia="0.002 0.014 0.015"/>'
 BOX = '<collision><geometry><box size="0.4 0.1 0.1"/></geometry></collision>'
 TETRAHEDRON_OBJ = "v 0 0 0\nv 0.1 0 0\nv 0 0.1 0\nv 0 0 0.1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
@@ -33,6 +31,27 @@ def compare(first: str, second: str) -> Example:
     return Example(files, (f"arm-harness compare {' '.join(files)}",))
 
 
+def _element(start_tag: str, *children: str) -> str:
+    content = "\n".join(child.strip("\n") for child in children if child)
+    if not content:
+        return f"<{start_tag}/>"
+    return f"<{start_tag}>\n{textwrap.indent(content, '  ')}\n</{start_tag.split()[0]}>"
+
+
+def inertial(ixx: float, iyy: float, izz: float, mass: float = 1) -> str:
+    """Return a URDF <inertial> whose centre is 0.2 m along x."""
+    tensor = f'<inertia ixx="{ixx}" iyy="{iyy}" izz="{izz}" ixy="0" ixz="0" iyz="0"/>'
+    return _element("inertial", f'<origin xyz="0.2 0 0"/> <mass value="{mass}"/>', tensor)
+
+
+def mesh(filename: str) -> str:
+    """Return a URDF <collision> with this mesh."""
+    return f'<collision><geometry><mesh filename="{filename}"/></geometry></collision>'
+
+
+INERTIAL = inertial(0.002, 0.014, 0.015)
+
+
 def urdf(
     *, inertial: str = INERTIAL, link: str = "", joint: str = "", robot: str = "", base: str = ""
 ) -> str:
@@ -45,10 +64,10 @@ def urdf(
     return _element('robot name="pendulum"', *parts, robot) + "\n"
 
 
-def forearm(joint: str = "") -> str:
+def forearm(joint: str = "", inertial: str = INERTIAL) -> str:
     """Return a second link, on the joint "elbow", to pass to `urdf` as `robot`."""
     elbow = _jointed("elbow", "arm", "forearm", f'<origin xyz="0.4 0 0"/>\n{joint}')
-    return elbow + "\n" + _element('link name="forearm"', INERTIAL)
+    return elbow + "\n" + _element('link name="forearm"', inertial)
 
 
 def tool(link: str = "") -> str:
@@ -58,23 +77,60 @@ def tool(link: str = "") -> str:
     return weld + "\n" + _element('link name="tool"', link)
 
 
+def limited(robot: str, lower: float = -1, upper: float = 1) -> str:
+    """Return this URDF with its first joint made revolute, with this range in radians."""
+    limit = f'<limit lower="{lower}" upper="{upper}" effort="50" velocity="5"/>'
+    return robot.replace('"continuous">', f'"revolute">\n    {limit}', 1)
+
+
 def mjcf(
-    *, joint: str = "", body: str = "", inside: str = "", world: str = "", sections: str = ""
+    *,
+    joint: str = "",
+    body: str = "",
+    inside: str = "",
+    world: str = "",
+    before: str = "",
+    sections: str = "",
 ) -> str:
     """Return a pendulum in MJCF. Its body is "arm", and its joint "shoulder".
 
     `joint` and `body` are extra attributes. `inside` and `world` are extra elements in the body
-    and in <worldbody>, and `sections` follow that.
+    and in <worldbody>. `before` and `sections` are the sections before and after <worldbody>.
     """
     hinge = f'<joint name="shoulder" axis="0 1 0" {joint}'.strip() + "/>"
     arm = _element(f'body name="arm" {body}'.strip(), hinge, MJCF_INERTIAL, inside)
-    return _element('mujoco model="pendulum"', _element("worldbody", arm, world), sections) + "\n"
+    return (
+        _element('mujoco model="pendulum"', before, _element("worldbody", arm, world), sections)
+        + "\n"
+    )
 
 
 def mjcf_body(name: str, joint: str, attributes: str = 'pos="0.4 0 0"') -> str:
     """Return another hinged body, to pass to `mjcf` as `inside` or `world`."""
     hinge = f'<joint name="{joint}" axis="0 1 0"/>'
-    return _element(f'body name="{name}" {attributes}', hinge, MJCF_INERTIAL)
+    named = f' name="{name}"' if name else ""
+    return _element(f"body{named} {attributes}", hinge, MJCF_INERTIAL) + "\n"
+
+
+def sdf(inertial: str) -> str:
+    """Return a pendulum in SDFormat, with this <inertial>."""
+    ends = "<parent>world</parent> <child>arm</child> <axis><xyz>0 1 0</xyz></axis>"
+    joint = _element('joint name="shoulder" type="revolute"', ends)
+    model = _element('model name="pendulum"', _element('link name="arm"', inertial), joint)
+    return _element('sdf version="1.9"', model) + "\n"
+
+
+def tendon_mjcf(joints: tuple[str, ...], inside: str) -> str:
+    """Return the MJCF pendulum with more bodies, and a tendon with armature on these joints."""
+    terms = (f'<joint joint="{joint}" coef="1"/>' for joint in joints)
+    tendon = _element("tendon", _element('fixed name="belt" armature="0.05"', *terms))
+    return mjcf(inside=inside, sections=tendon)
+
+
+def servo_mjcf(gains: str, before: str = "") -> str:
+    """Return the MJCF pendulum with a position servo that has these attributes."""
+    servo = f'<position name="servo" joint="shoulder" {gains}/>'
+    return mjcf(before=before, sections=_element("actuator", servo))
 
 
 def _jointed(name: str, parent: str, child: str, extra: str) -> str:
@@ -82,13 +138,16 @@ def _jointed(name: str, parent: str, child: str, extra: str) -> str:
     return _element(f'joint name="{name}" type="continuous"', ends, extra)
 
 
-def _element(start_tag: str, *children: str) -> str:
-    content = "\n".join(child.strip("\n") for child in children if child)
-    if not content:
-        return f"<{start_tag}/>"
-    return f"<{start_tag}>\n{textwrap.indent(content, '  ')}\n</{start_tag.split()[0]}>"
-
-
 def _file_name(stem: str, text: str) -> str:
     suffixes = (suffix for start, suffix in _SUFFIXES.items() if text.startswith(start))
     return stem + next(suffixes, ".urdf")
+
+
+DAMPED_URDF = urdf(joint='<dynamics damping="0.5"/>')
+SERVO_MJCF = servo_mjcf('kp="10" kv="1"')
+_FREE_JOINT = _element(
+    'joint name="free" type="floating"', '<parent link="world"/> <child link="base"/>'
+)
+
+
+FLOATING_URDF = urdf(base=INERTIAL, robot=f'<link name="world"/>\n{_FREE_JOINT}')

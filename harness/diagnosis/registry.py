@@ -10,7 +10,7 @@ from harness import engines
 from harness.causes.definition import Cause, Kind, defined
 
 _DETECTORS = (
-    "harness.diagnosis.engine.verdict",  # which imports every format, and the warnings
+    "harness.diagnosis.engine.check_file",  # which imports every format, and the warnings
     "harness.diagnosis.two_files.explain",
     "harness.diagnosis.log.findings",
 )
@@ -25,3 +25,9 @@ def all_causes() -> tuple[Cause, ...]:
         engines.adapter(name)
     kinds = list(Kind)
     return tuple(sorted(defined(), key=lambda cause: (kinds.index(cause.kind), cause.id)))
+
+
+def allowable_ids() -> list[str]:
+    """Return the ids that `check --allow` takes."""
+    of_compare = (Kind.DIFFERENCE, Kind.LOG)
+    return [cause.id for cause in all_causes() if cause.kind not in of_compare]

@@ -1,12 +1,32 @@
-"""How large a cause is, in the units that people think in."""
+"""Make a finding, and give it a size in the units that people think in."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from harness.cases.measure import Error
+from harness.formats.fix import Place, subject_of
 from harness.model.robot import Robot
 from harness.results.records import Finding
+
+
+def new_finding(places: Sequence[Place], engine: str, path: Path | None) -> Finding:
+    """Return the finding of one cause at these places in the file `path`, not yet measured."""
+    first = places[0]
+    return Finding(
+        cause=first.cause.id,
+        engine=engine,
+        subject=subject_of(places),
+        error_before=None,
+        error_after=None,
+        remedy=first.cause.remedy,
+        explanation=first.cause.what,
+        file=str(first.file or path),
+        line=first.line,
+        blame=first.cause.blame,
+        parts=list(dict.fromkeys(place.part for place in places)),
+    )
 
 
 def sized(
@@ -15,7 +35,7 @@ def sized(
     robot: Robot,
     torques: Collection[Error] | None = None,
 ) -> Finding:
-    """The finding with the size of these errors, which count in this robot's joints.
+    """Return the finding with the size of these errors, whose joint indices are this robot's.
 
     `torques` are the errors that are differences in torque; by default, those that have a gap.
     """

@@ -1,22 +1,35 @@
-"""Masses that a file leaves to the simulator, so that no two simulators need agree on them."""
+"""Find the masses that a file leaves to the simulator, on which simulators need not agree."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from harness.cases.measure import relative_error
 from harness.cases.states import generator, random_states, torque_scale
+from harness.causes import examples
+from harness.causes.definition import Kind, define
 from harness.diagnosis.inertia_regressor import RegressorBackend
-from harness.diagnosis.sizes import sized
-from harness.formats.causes import FileCause
-from harness.formats.fix import CAUSES, Place, subject_of
+from harness.diagnosis.sizes import new_finding, sized
+from harness.formats.fix import Place
 from harness.model.floating import with_base_joints
 from harness.model.robot import Robot
 from harness.results.records import Finding
 
 _STATES = 32
 
+UNSTATED_MASS = define(
+    "unstated-mass",
+    Kind.DEFECT,
+    what="The file leaves a mass, centre or inertia to the simulator.",
+    why="USD and SDFormat allow that, and each simulator fills in values of its own.",
+    remedy="Write each of the three",
+    detection="It is read from the file, and is not confirmed by a run. Its size is the torque "
+    "that depends on the values that we assumed.",
+    example=examples.check(examples.sdf(inertial="")),
+)
+
 
 def unstated_masses(robot: Robot, seed: int) -> Iterator[Finding]:
-    """One for each thing that was assumed. Its size is the torque that rests on the assumption."""
+    """Yield a finding for each kind of value that we had to assume."""
     tree = with_base_joints(robot)
     groups: dict[str, list[int]] = {}
     for index, link in enumerate(tree.links):
@@ -29,11 +42,7 @@ def unstated_masses(robot: Robot, seed: int) -> Iterator[Finding]:
         ours = RegressorBackend(tree)
         theirs = RegressorBackend(tree.with_inertias(otherwise)).inverse_dynamics(*states)
         error = relative_error(theirs, ours.inverse_dynamics(*states), torque_scale(ours))
-        places = [Place.of_part(FileCause.UNSTATED_MASS, link) for link in links.values()]
-        words, first = CAUSES[FileCause.UNSTATED_MASS], places[0]
-        finding = Finding(
-            FileCause.UNSTATED_MASS, "any simulator", subject_of(places), None, None, words.remedy,
-            f"{words.explanation} We took {assumed}.", str(first.file or robot.path), first.line,
-            blame="file", parts=[place.part for place in places],
-        )  # fmt: skip
-        yield sized(finding, [error], tree)
+        places = [Place.of_part(UNSTATED_MASS, link) for link in links.values()]
+        finding = new_finding(places, "any simulator", robot.path)
+        explanation = f"{UNSTATED_MASS.what} We assumed {assumed}."
+        yield sized(replace(finding, explanation=explanation), [error], tree)

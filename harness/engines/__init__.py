@@ -1,4 +1,4 @@
-"""One package per engine, which owns all that we know of it. This table is all that names them.
+"""The physics engines. Each has a package with all that we know of it, and a row in this table.
 
 No adapter adds or corrects a term with in-house dynamics.
 """
@@ -24,10 +24,11 @@ DEFAULT_NAMES = tuple(name for name, by_default in _ENGINES.items() if by_defaul
 
 
 def backends_of(name: str) -> "dict[str, type[Engine]]":
-    """The engine's backends by name, its own first. The engine itself is not imported yet."""
+    """Return the engine's backends by name, its own first, without importing the engine."""
     backends: dict[str, type[Engine]] = importlib.import_module(f"{__name__}.{name}").BACKENDS
     return backends
 
 
 def adapter(name: str) -> "type[Engine]":
+    """Return the engine's adapter class."""
     return backends_of(name)[name]

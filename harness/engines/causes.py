@@ -1,27 +1,224 @@
-"""The causes and settings that engines share. One that a single engine has is in its package."""
+"""The causes that several engines share. Each engine's package defines those that only it has.
 
-from harness.ids import Id
+An engine uses one as a setting's cause, or through the suspects of `shared_suspects.py`.
+"""
 
+from harness.causes.definition import Kind, define
+from harness.causes.examples import (
+    BOX,
+    DAMPED_URDF,
+    FLOATING_URDF,
+    SERVO_MJCF,
+    TETRAHEDRON_OBJ,
+    Example,
+    check,
+    forearm,
+    limited,
+    mesh,
+    mjcf,
+    mjcf_body,
+    tendon_mjcf,
+    urdf,
+)
 
-class EngineCause(Id):
-    ACTUATORS_UNSET = "actuators-unset"
-    ARMATURE_IGNORED = "armature-ignored"
-    ARMATURE_UNSET = "armature-unset"
-    BASE_VELOCITY = "base-velocity"
-    CONTACT_FORCES = "contact-forces"
-    DAMPING_IN_INVERSE = "damping-in-inverse"
-    EQUALITY_FORCES = "equality-forces"
-    FRICTION_IGNORED = "friction-ignored"
-    GRAVITY_DEFAULT = "gravity-default"
-    LIMIT_FORCES = "limit-forces"
-    LINK_DAMPING = "link-damping"
-    LOADER_DIFFERS = "loader-differs"
-    MIMIC = "mimic"
-    NO_ARMATURE = "no-armature"
-    NO_FREE_BODIES = "no-free-bodies"
-    NO_GRAVITY_COMPENSATION = "no-gravity-compensation"
-    NO_TENDON_ARMATURE = "no-tendon-armature"
-    PACKAGE_MAP = "package-map"
-    ROTOR_INERTIA = "rotor-inertia"
-    SPEED_CLAMP = "speed-clamp"
-    SPRINGS_IGNORED = "springs-ignored"
+AGAINST_ROBOT_WITHOUT = (
+    "No code can fix it. It is confirmed when the engine agrees with the robot without this part."
+)
+_TRANSMISSION = """<transmission name="drive">
+  <type>transmission_interface/SimpleTransmission</type> <joint name="shoulder"/>
+  <actuator name="motor"><drake:rotor_inertia value="0.05"/></actuator>
+</transmission>"""
+_ARMATURE_MJCF = mjcf(joint='armature="0.05"')
+_CLOSED_LOOP = '<equality><connect body1="arm" anchor="0.4 0 0"/></equality>'
+
+MIMIC = define(
+    "mimic",
+    Kind.LIMITATION,
+    what="The engine ignores the coupling between joints.",
+    why="A gripper's second finger then swings freely, and its leader does not carry its load.",
+    remedy="Add the engine's own constraint, where it has an exact one; `check` prints the code",
+    detection="Each coupling is pushed open. The engine must push back, and do no work by that.",
+    example=check(urdf(robot=forearm('<mimic joint="shoulder"/>'))),
+)
+FRICTION_IGNORED = define(
+    "friction-ignored",
+    Kind.LIMITATION,
+    what="The engine ignores the file's joint friction.",
+    why="A joint that friction would hold falls, and every motion needs too little torque.",
+    remedy="Run the code that `check` prints, or add -friction * sign(speed) in your controller",
+    example=check(urdf(joint='<dynamics friction="0.5"/>')),
+)
+SPRINGS_IGNORED = define(
+    "springs-ignored",
+    Kind.LIMITATION,
+    what="The engine does not get the file's joint springs, or its tendons' springs and damping.",
+    why="URDF cannot represent springs, and few loaders read them from other formats.",
+    remedy="Add their torques in each step; `check` prints the function",
+    example=check(mjcf(joint='stiffness="2"')),
+)
+ROTOR_INERTIA = define(
+    "rotor-inertia",
+    Kind.LIMITATION,
+    what="The engine does not read the armature that drake:rotor_inertia gives.",
+    why="In a geared joint the motor's reflected inertia is often larger than the link's.",
+    remedy="Set each joint's armature after loading; `check` prints the code",
+    example=check(
+        urdf(robot=_TRANSMISSION).replace(">", ' xmlns:drake="http://drake.mit.edu">', 1)
+    ),
+)
+ARMATURE_IGNORED = define(
+    "armature-ignored",
+    Kind.LIMITATION,
+    what="The engine's loader drops some of the armature (reflected motor inertia).",
+    why="The joint accelerates faster than it should, and gains that were tuned may be unstable.",
+    remedy="Set each joint's armature after loading; `check` prints the code",
+    example=check(_ARMATURE_MJCF, "--backends drake"),
+)
+NO_ARMATURE = define(
+    "no-armature",
+    Kind.LIMITATION,
+    what="The engine cannot represent armature (reflected motor inertia).",
+    why="A light wrist behind a large gear ratio then needs a small part of its real torque.",
+    remedy="Compare on the variant without armature, robot.without_armature()",
+    detection=AGAINST_ROBOT_WITHOUT,
+    example=check(_ARMATURE_MJCF),
+)
+NO_TENDON_ARMATURE = define(
+    "no-tendon-armature",
+    Kind.LIMITATION,
+    what="The engine cannot represent a tendon's armature.",
+    why="It couples the accelerations of the tendon's joints, which joint armature cannot do.",
+    remedy="Compare on the variant without it",
+    detection=AGAINST_ROBOT_WITHOUT,
+    example=check(
+        tendon_mjcf(("shoulder", "elbow"), mjcf_body("forearm", "elbow")), "--backends pinocchio"
+    ),
+)
+NO_GRAVITY_COMPENSATION = define(
+    "no-gravity-compensation",
+    Kind.LIMITATION,
+    what="The engine has no gravcomp.",
+    why="An arm that holds its pose in MuJoCo sags or falls in this engine.",
+    remedy="Add the holding torque of these bodies in your controller",
+    detection=AGAINST_ROBOT_WITHOUT,
+    example=check(mjcf(body='gravcomp="1"')),
+)
+NO_FREE_BODIES = define(
+    "no-free-bodies",
+    Kind.LIMITATION,
+    what="The engine loads a file as one body, which floats as a whole or not at all.",
+    why="A loose object beside a fixed arm cannot move.",
+    remedy="Load each floating body from a file of its own; the error after is with them fixed",
+    detection=AGAINST_ROBOT_WITHOUT,
+    example=check(mjcf(world='<body name="ball"><freejoint/><geom size="0.05"/></body>')),
+)
+LOADER_DIFFERS = define(
+    "loader-differs",
+    Kind.LIMITATION,
+    what="The engine's loader reads something in this file differently from its format.",
+    why="The engine simulates another robot, or refuses the file. Which element is not known.",
+    remedy="Give it the file as URDF, which it loads correctly",
+    detection="It is the last resort: no narrower remedy works, and our URDF export does.",
+    example=check(
+        mjcf(
+            before='<asset><model name="hand" file="hand.xml"/></asset>',
+            inside='<attach model="hand" body="arm" prefix="hand_"/>',
+        ),
+        "--backends newton",
+        {"hand.xml": mjcf()},
+    ),
+)
+
+GRAVITY_DEFAULT = define(
+    "gravity-default",
+    Kind.SETUP,
+    what="It assumes 9.81 m/s^2 along -z, unless the file gives a vector that it reads.",
+    why="A robot on a wall, or on the Moon, gets the wrong holding torques.",
+    remedy="Set the gravity after loading",
+    example=check(mjcf(before='<option gravity="0 0 -1.62"/>'), "--backends pinocchio"),
+)
+ARMATURE_UNSET = define(
+    "armature-unset",
+    Kind.SETUP,
+    what="URDF cannot represent armature, so it has to be set on the model.",
+    why="An engine that is given a URDF export would otherwise lack the motors' inertia.",
+    remedy="Set each joint's armature after loading",
+    example=Example({}, ("arm-harness check puma560 --backends mujoco",)),
+)
+ACTUATORS_UNSET = define(
+    "actuators-unset",
+    Kind.SETUP,
+    what="It does not get the file's actuators, so the set-up adds them.",
+    why="Without them the same controls give no torque.",
+    remedy="Call the set-up's set_servos, or add its actuator_torques, in each step",
+    example=check(SERVO_MJCF),
+)
+BASE_VELOCITY = define(
+    "base-velocity",
+    Kind.SETUP,
+    what="Each engine has its own order and axes for a floating base's velocity.",
+    why="A velocity that is copied from one engine to another is then a different motion.",
+    remedy="Convert it with the set-up's base_velocity",
+    example=check(FLOATING_URDF, "--backends mujoco"),
+)
+LINK_DAMPING = define(
+    "link-damping",
+    Kind.SETUP,
+    what="Every link is damped when stepping, whatever the file says.",
+    why="A free swing dies away, and fast motions need more torque than inverse dynamics says.",
+    remedy="Set the links' linear and angular damping to zero",
+    example=check(urdf()),
+)
+SPEED_CLAMP = define(
+    "speed-clamp",
+    Kind.SETUP,
+    what="Joint speed is clamped at 100 rad/s.",
+    why="Wheels, rotors and spindles stop accelerating there.",
+    remedy="Raise the engine's maximum velocity",
+    example=check(urdf()),
+)
+PACKAGE_MAP = define(
+    "package-map",
+    Kind.SETUP,
+    what="It finds only the packages that it is told of.",
+    why="It refuses a file whose package:// meshes it cannot find.",
+    remedy="Give it each package's folder before loading",
+    example=check(
+        urdf(link=mesh("package://kit/arm.obj")),
+        "--package kit=parts --backends drake",
+        {"parts/arm.obj": TETRAHEDRON_OBJ},
+    ),
+)
+
+LIMIT_FORCES = define(
+    "limit-forces",
+    Kind.ISOLATION,
+    what="Stepping includes joint-limit forces.",
+    why="Beyond a limit, these forces can be thousands of times the rigid-body torque.",
+    remedy="Switch limits off to compute rigid-body torques; keep them in a simulation",
+    example=check(limited(urdf())),
+)
+CONTACT_FORCES = define(
+    "contact-forces",
+    Kind.ISOLATION,
+    what="Stepping includes contact forces.",
+    why="Shapes that overlap push on the joints, even where the robot touches nothing else.",
+    remedy="Switch contacts off to compute rigid-body torques; keep them in a simulation",
+    example=check(urdf(base=BOX, link=BOX)),
+)
+EQUALITY_FORCES = define(
+    "equality-forces",
+    Kind.ISOLATION,
+    what="Closed loops and other equality constraints add forces.",
+    why="We do not model them, so the verdict is partial.",
+    remedy="Switch them off to compute the tree's torques; keep them in a simulation",
+    example=check(mjcf(sections=_CLOSED_LOOP)),
+)
+DAMPING_IN_INVERSE = define(
+    "damping-in-inverse",
+    Kind.ISOLATION,
+    what="Its inverse dynamics includes joint damping; rigid-body inverse dynamics does not.",
+    why="Two libraries then give different torques for one state, and both are right.",
+    remedy="Switch damping off to compute rigid-body torques; keep it in a simulation",
+    example=check(DAMPED_URDF),
+)

@@ -1,12 +1,9 @@
 """What every engine's package provides: an adapter, and what is known of the engine."""
 
 import importlib.util
-import os
-import signal
 import tempfile
-import warnings
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -15,12 +12,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.causes.definition import Cause
 from harness.engines.setting import ModelFile, Script, Setting, Stage, Use
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError, LoadError, UnsupportedError, join_names
-from harness.formats.causes import FileCause
+from harness.formats.causes import VISUALS
 from harness.formats.description import Format
-from harness.formats.fix import Cause, Fix
+from harness.formats.fix import Fix
+from harness.formats.urdf.joint_fixes import FLOATING_WELDED
 from harness.formats.xml_document import Node
 from harness.model.backend import Backend
 from harness.model.drives import Actuator
@@ -28,18 +27,22 @@ from harness.model.floating import BaseMotion
 from harness.model.frames import Array
 from harness.model.robot import Robot
 from harness.model.servos import Servo, plain_servos
-from harness.system.optional import captured_output, require
+from harness.system.optional import require
 
 _STATES_AT_ONCE = 1024
 
 
 class State(NamedTuple):
+    """The state of a whole robot, with its joints in the file's order."""
+
     q: Array  # (n,)
     qd: Array
     bases: tuple[BaseMotion, ...] = ()  # one for each floating link
 
 
 class Stepped(NamedTuple):
+    """The joints' state after one step."""
+
     q: Array
     qd: Array
     # Of each floating link's frame, at the step's start: linear and angular, in the world's axes.
@@ -48,21 +51,20 @@ class Stepped(NamedTuple):
 
 
 class Engine(Backend):
-    """Runs a script, which loads a file with the engine's own loader.
+    """A backend that is a physics engine. It runs a script, which uses the engine's own loader.
 
     Without a script it loads our export of the robot, with the usual settings.
     """
 
-    TITLE: ClassVar[str]
-    MODULE: ClassVar[str]
-    DISTRIBUTION: ClassVar[str]
-    EXTRA: ClassVar[str] = ""  # ours that installs it, if it is optional
+    TITLE: ClassVar[str]  # its name in a sentence
+    MODULE: ClassVar[str]  # its name in an import
+    DISTRIBUTION: ClassVar[str]  # its name for pip
+    EXTRA: ClassVar[str] = ""  # our extra that installs it, if it is optional
     READS: ClassVar[tuple[Format, ...]]  # any other format it gets as our URDF export
     VERIFIES: ClassVar[tuple[Format, ...]] = ()  # the exports that are loaded in it
     MESH_SUFFIXES: ClassVar[tuple[str, ...]] = ()  # those that it reads; none if it opens no mesh
-    ACCEPTS: ClassVar[tuple[str, ...]] = ()  # defects that are mended along with those it minds
-    SETTINGS: ClassVar[tuple[Setting, ...]]  # all that have an id
-    CAUSES: ClassVar[Mapping[str, Cause]] = {}  # of its own suspects that have no setting
+    ACCEPTS: ClassVar[tuple[Cause, ...]] = ()  # inertia defects that it loads correctly
+    HAS_ARMATURE: ClassVar[bool] = True
     # Whether `rollout` is the engine's own stepper, with the file's damping and friction.
     STEPS_NATIVELY: ClassVar[bool] = False
     EXPLICIT_DAMPING_STEP: ClassVar[float | None] = None  # its default step, if damping is explicit
@@ -74,7 +76,7 @@ class Engine(Backend):
     SERVO_SATURATES: ClassVar[bool] = True
     IMPLICIT_SERVO: ClassVar[bool] = False  # whether its law holds at a step's end, not its start
 
-    _scope: dict[str, Any]  # what the script left
+    _scope: dict[str, Any]  # the script's variables
     _floating_bases = 0  # that the loaded file has; a backend holds every base fixed
 
     def __init__(self, robot: Robot, script: Script | None = None) -> None:
@@ -88,7 +90,7 @@ class Engine(Backend):
         self._load_export(robot.rigid_body_only(), Stage.RIGID)
 
     def with_servos(self, servos: Sequence[Actuator], time_step: float) -> Self:
-        """Another instance of this backend, whose `step` is driven through these."""
+        """Return another instance of this backend, whose `step` is driven through these servos."""
         driven = type(self).__new__(type(self))
         driven.robot = replace(self.robot.rigid_body_only(), actuators=tuple(servos))
         driven._load_export(driven.robot, Stage.WHOLE, time_step)
@@ -105,80 +107,91 @@ class Engine(Backend):
 
     @classmethod
     def require(cls, submodule: str = "") -> Any:
+        """Import the engine, or raise an error that says how to install it."""
         return require(f"{cls.MODULE}.{submodule}".rstrip("."), cls.EXTRA)
 
     @classmethod
     def is_installed(cls) -> bool:
+        """Return whether the engine is installed, without importing it."""
         return importlib.util.find_spec(cls.MODULE) is not None
 
     @classmethod
     def first_run(cls) -> Sequence[Callable[[], object]]:
-        """Slow steps that are due once on a machine, for a command to show its progress through."""
+        """Return the slow steps that are needed once on a machine, so that they can be shown."""
         return ()
 
     @classmethod
     def usual_script(cls, path: Path, file: ModelFile, stage: Stage = Stage.RIGID) -> Script:
+        """Return the script that loads this file with no remedies."""
         usual = (
             setting for setting in cls.settings_for(file) if setting.use in (Use.ALWAYS, Use.USUAL)
         )
         return Script(path, file.format, tuple(usual)).in_stage(stage)
 
-    @classmethod
+    @staticmethod
     @abstractmethod
-    def settings_for(cls, file: ModelFile) -> list[Setting]:
-        """Every setting that applies to this file, in order. Remedies are left unbound."""
+    def settings_for(file: ModelFile) -> list[Setting]:
+        """Return every setting that applies to this file, in order. Remedies are left unbound."""
 
-    @classmethod
-    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        """The engine's own suspects, beside the fixes that the file invites."""
-        return []
+    @staticmethod
+    @abstractmethod
+    def suspects_in(evidence: Evidence) -> list[Suspect]:
+        """Return the engine's own suspects, besides the fixes that the file may need."""
 
     @classmethod
     def tries(cls, fix: Fix, format_: Format) -> bool:
-        """Whether this fix could matter to the engine."""
+        """Return whether this fix could matter to the engine."""
         if fix.mesh_suffix:
             return bool(cls.MESH_SUFFIXES) and fix.mesh_suffix not in cls.MESH_SUFFIXES
-        return fix.cause not in (FileCause.FLOATING_WELDED, FileCause.VISUALS)
+        return fix.cause not in (FLOATING_WELDED, VISUALS)
 
     @classmethod
     def isolates_the_tree(cls, robot: Robot, format_: Format) -> bool:
-        """Whether all that it loads beyond the rigid tree can be switched off."""
+        """Return whether all that it loads beyond the rigid tree can be switched off."""
         return True
 
     @classmethod
     def own_servos(cls, robot: Robot) -> list[Servo]:
-        """The actuators that the set-up gives to the engine's own servo."""
+        """Return the actuators that the set-up gives to the engine's own servo."""
         return plain_servos(robot)
 
     @classmethod
     def has_own_step_for(cls, robot: Robot) -> bool:
-        """Whether the file, or the set-up, gives it a step at which forces may be unstable."""
+        """Return whether the file or the set-up gives it a time step that may be unstable."""
         return False
 
     @classmethod
     def cannot_represent(cls, robot: Robot) -> str:
-        """Why it can be no backend for this robot, if so."""
-        return ""
+        """Return why it cannot be a backend for this robot, or nothing if it can."""
+        if cls.HAS_ARMATURE or not robot.has_armature:
+            return ""
+        return (
+            f"{robot.name} has armature, which {cls.TITLE} cannot represent; use "
+            "robot.without_armature(), or --no-armature, on every backend that you compare"
+        )
 
-    @classmethod
-    def adapt_urdf(cls, root: Node, robot: Robot) -> list[str]:
+    @staticmethod
+    def adapt_urdf(root: Node, robot: Robot) -> list[str]:
         """Edit a URDF that is being exported so that it needs less set-up; say what changed."""
         return []
 
     @abstractmethod
     def _export(self, robot: Robot) -> tuple[Format, str]:
-        """The format and text of a model file for this engine."""
+        """Return the format and text of a model file for this engine."""
 
     @abstractmethod
     def _load(self, script: Script) -> None:
         """Execute the script, and change nothing else in the engine's model."""
 
     def also_serves(self, script: Script) -> bool:
-        """Whether, as it is now, it steps just as a fresh load of this other script would."""
+        """Return whether it now steps just as a fresh load of this other script would.
+
+        That saves loading a robot's meshes again, which is most of the time of a check.
+        """
         return False
 
     def step(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
-        """One step of the whole robot, by default of the engine's own length and kind.
+        """Take one step of the whole robot; if `dt` is None, with the engine's own time step.
 
         It calls the functions that the set-up defines, as a user's loop would.
         """
@@ -195,40 +208,40 @@ class Engine(Backend):
     ) -> Stepped: ...
 
     def damped_acceleration(self, qdd: Array, from_friction: Callable[[], Array]) -> Array:
-        """The part of a step's acceleration that its joint damping acts on within that step.
+        """Return the part of a step's acceleration that is damped within that step.
 
         That is none of it, where damping is explicit. `from_friction` gives friction's part.
         """
         return np.zeros(qdd.shape)
 
     def motor_torque(self, joint: int, wanted: float) -> float | None:
-        """What the engine's own motor on this joint gives when asked; None if it has none."""
+        """Return what this joint's motor gives for the wanted torque; None if it has none."""
         return None
 
     @classmethod
     def replay(cls, script: Script, steps: int) -> Array | None:
-        """All positions after running the file under fixed controls, if it is a simulation."""
+        """Return all positions after these steps under fixed controls; None if it cannot."""
         return None
 
     def _base_velocity(self, base: BaseMotion) -> Array:
-        """In the engine's convention; without the set-up's function, as a newcomer would guess."""
+        """Return it in the engine's convention; without the set-up, linear then angular."""
         if convert := self._scope.get("base_velocity"):
             return np.asarray(convert(*base))
         return np.concatenate([base.linear, base.angular])
 
     def _require_inertia(self) -> None:
-        """For a joint without any, an engine would make up an acceleration."""
-        if self._idle_joint:
+        """Refuse a joint that moves no mass, for which an engine would make up an acceleration."""
+        if self._massless_joint:
             raise UnsupportedError(
-                f"{self.robot.name} has no forward dynamics: joint {self._idle_joint!r} can move "
-                "without moving any mass. Give the links that it carries an inertia"
+                f"{self.robot.name} has no forward dynamics: joint {self._massless_joint!r} can "
+                "move without moving any mass. Give the links that it carries an inertia"
             )
 
     @cached_property
-    def _idle_joint(self) -> str:
+    def _massless_joint(self) -> str:
         diagonal = np.diag(self._mass_matrix(np.linspace([0.3], [1.0], self.robot.dof).T)[0])
-        idle = diagonal.min() <= 1e-15 * diagonal.max()
-        return self.robot.joint_names[diagonal.argmin()] if idle else ""
+        massless = diagonal.min() <= 1e-15 * diagonal.max()
+        return self.robot.joint_names[diagonal.argmin()] if massless else ""
 
     def _require_floating(self, count: int) -> None:
         if count != (wanted := self._floating_bases):
@@ -237,53 +250,30 @@ class Engine(Backend):
             )
 
     @classmethod
-    def try_in_child(cls, robot: Robot, script: Script) -> None:
-        """An abort there is the engine's refusal of the file; here it would end the whole check."""
-        if not cls.ABORTS or not hasattr(os, "fork"):
-            return
-        cls.require()
-        with captured_output() as printed, warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # the child only loads and leaves
-            if not (child := os.fork()):
-                try:
-                    import faulthandler
-                    import resource
-
-                    faulthandler.disable()
-                    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-                    cls(robot, script)
-                finally:
-                    os._exit(0)
-            status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        if status:
-            how = signal.strsignal(-status) if status < 0 else f"status {status}"
-            raise cls._refusal(f"it ends the process on this file ({how}). {' '.join(printed)}")
-
-    @classmethod
-    def _refusal(cls, message: object) -> LoadError:
+    def refusal(cls, message: object) -> LoadError:
         return LoadError(f"{cls.TITLE}: {' '.join(str(message).split())[:400]}")
 
     def _match(self, theirs: Sequence[str], script: Script) -> NDArray[np.intp]:
-        """For each of our moving joints, its index among the engine's."""
+        """Return the engine's index of each of our moving joints."""
         ours = self.robot.joint_names
         if sorted(theirs) == sorted(ours):
             return np.array([theirs.index(name) for name in ours], dtype=np.intp)
         # MJCF's joints need no names, and SDFormat's may be renamed. Both keep the tree's order.
         if script.format is not Format.URDF and len(theirs) == len(ours):
             return np.arange(len(ours))
-        odd = join_names(map(repr, sorted(set(theirs) ^ set(ours))))
+        names = join_names(map(repr, sorted(set(theirs) ^ set(ours))))
         raise EngineError(
-            f"{self.TITLE}: it has {len(theirs)} moving joints, and the file {len(ours)}: {odd}"
+            f"{self.TITLE}: it has {len(theirs)} moving joints, and the file {len(ours)}: {names}"
         )
 
 
 def chunks(count: int) -> Iterator[slice]:
-    """Slices that keep an adapter's temporary lists and arrays small."""
+    """Yield slices that keep an adapter's temporary lists and arrays small."""
     return (slice(start, start + _STATES_AT_ONCE) for start in range(0, count, _STATES_AT_ONCE))
 
 
 def with_digits_restored(stored: Array, before: Array, change: Array) -> Array:
-    """A single-precision state after a step, without the rounding of its last addition.
+    """Return a single-precision state after a step, without the rounding of its last addition.
 
     `change` is the engine's own rate times the step. Where it does not account for the state
     that the engine stored, that state stands.
@@ -294,7 +284,7 @@ def with_digits_restored(stored: Array, before: Array, change: Array) -> Array:
 
 
 def in_order(matrices: Array, theirs: NDArray[np.intp]) -> Array:
-    """Mass matrices (samples, n, n) from the engine's joint order to ours, in place."""
+    """Reorder mass matrices (samples, n, n) from the engine's joint order to ours, in place."""
     if (theirs != np.arange(len(theirs))).any():
         for part in chunks(len(matrices)):
             matrices[part] = matrices[part][:, theirs[:, None], theirs]

@@ -1,4 +1,4 @@
-"""Code that readies an engine. The adapter executes these very lines, and reports print them."""
+"""Settings: the code that prepares an engine. The adapter runs it, and reports print it."""
 
 import math
 import textwrap
@@ -9,25 +9,31 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from harness.causes.definition import Cause
 from harness.formats.description import Format
 from harness.formats.xml_document import Document
 from harness.model.robot import Robot
-from harness.results.records import Blame
 
 
-class Kind(Enum):
+class Purpose(Enum):
+    """What a setting is for. The two are never mixed."""
+
     SETUP = auto()  # makes the engine simulate the file as written; this is what a user pastes
     ISOLATION = auto()  # switches something off to measure one term; in a simulation it does harm
 
 
 class Use(Enum):
+    """Which runs have a setting."""
+
     ALWAYS = auto()  # without it there is nothing to measure, so even "with its defaults" has it
     USUAL = auto()  # in every run, but those that measure what it is worth
-    REMEDY = auto()  # only for the suspect of the same id
+    REMEDY = auto()  # only with the suspect of the same cause
     MISTAKE = auto()  # something that people add; it is only run to measure the harm
 
 
 class When(Enum):
+    """When the adapter executes a setting."""
+
     ONCE = auto()
     EACH_STEP_SIZE = auto()  # again whenever the time step is changed
     INVERSE_DYNAMICS = auto()  # in force for inverse dynamics, and not for stepping
@@ -43,6 +49,8 @@ class Stage(Enum):
 
 
 class Quantity(Enum):
+    """One measurement of an engine. The value is its name in a report."""
+
     GRAVITY_TORQUE = "gravity torque"
     INVERSE_DYNAMICS = "inverse dynamics"
     STEPPING = "stepping"
@@ -56,24 +64,25 @@ class Quantity(Enum):
 
 @dataclass(frozen=True)
 class Setting:
-    id: str
-    sentence: str  # what the engine does without it
+    """Some lines of code for an engine, and the cause that they remove."""
+
+    cause: Cause | None  # None for code that has no alternative to be measured against
     code: str  # `$name` stands for a value that `bound` fills in
-    kind: Kind = Kind.SETUP
+    purpose: Purpose = Purpose.SETUP
     use: Use = Use.USUAL
     when: When = When.ONCE
     stages: frozenset[Stage] = frozenset(Stage)  # only isolation may leave some out
-    builds_on: str = ""  # the id of a setting that it would hide, and is left out with
+    builds_on: Cause | None = None  # a setting that this one would hide, and is left out with
     shows_in: Quantity | None = None  # if it matters only in states that the usual probes avoid
     depends_on_geometry: bool = False
     export_needs: bool = True  # False if an exported file makes it unnecessary
-    blame: Blame = "engine"  # for the need of it
 
     def bound(self, **values: object) -> "Setting":
-        """Values go in as Python literals, so a name from a file stays text."""
+        """Fill in each `$name` as a Python literal, so that a name from a file stays text."""
         return self.spliced(**{name: ascii(value) for name, value in values.items()})
 
     def spliced(self, **code: str) -> "Setting":
+        """Fill in each `$name` with a piece of code."""
         return replace(self, code=Template(self.code).substitute(code))
 
     @property
@@ -82,16 +91,17 @@ class Setting:
 
 
 def step(code: str) -> Setting:
-    """A step of loading, which has no alternative to be measured against."""
-    return Setting("", "", code, Kind.SETUP, Use.ALWAYS)
+    """Return a step of loading, which every run has."""
+    return Setting(None, code, Purpose.SETUP, Use.ALWAYS)
 
 
 def isolating(code: str, *stages: Stage) -> Setting:
-    """A step without which these stages, by default all, could not measure what they do."""
-    return Setting("", "", code, Kind.ISOLATION, Use.ALWAYS, stages=frozenset(stages or Stage))
+    """Return isolation that these stages, by default all, always need."""
+    return Setting(None, code, Purpose.ISOLATION, Use.ALWAYS, stages=frozenset(stages or Stage))
 
 
 def all_but(*stages: Stage) -> frozenset[Stage]:
+    """Return every stage except these."""
     return frozenset(Stage).difference(stages)
 
 
@@ -120,24 +130,28 @@ class Script:
     stage: Stage | None = None  # None while it holds the settings of every stage
 
     def in_stage(self, stage: Stage) -> "Script":
-        own = tuple(setting for setting in self.settings if stage in setting.stages)
-        return replace(self, settings=own, stage=stage)
+        """Return the script with only the settings of one stage."""
+        chosen = tuple(setting for setting in self.settings if stage in setting.stages)
+        return replace(self, settings=chosen, stage=stage)
 
-    def set_up_alone(self) -> "Script":
-        return replace(self, settings=tuple(self.of_kind(Kind.SETUP)))
+    def without_isolation(self) -> "Script":
+        """Return the script as a user would paste it."""
+        return replace(self, settings=tuple(self.for_purpose(Purpose.SETUP)))
 
-    def of_kind(self, kind: Kind) -> list[Setting]:
-        """In the order in which they run."""
-        own = [setting for setting in self.settings if setting.kind is kind]
-        return sorted(own, key=lambda setting: setting.when is When.INVERSE_DYNAMICS)
+    def for_purpose(self, purpose: Purpose) -> list[Setting]:
+        """Return the set-up or the isolation, in the order in which it runs."""
+        chosen = [setting for setting in self.settings if setting.purpose is purpose]
+        return sorted(chosen, key=lambda setting: setting.when is When.INVERSE_DYNAMICS)
 
     def at(self, *times: When) -> list[Setting]:
-        ordered = (*self.of_kind(Kind.SETUP), *self.of_kind(Kind.ISOLATION))
+        """Return the settings that run at these times, the set-up first."""
+        ordered = (*self.for_purpose(Purpose.SETUP), *self.for_purpose(Purpose.ISOLATION))
         return [setting for setting in ordered if setting.when in times]
 
-    def printed(self, kind: Kind) -> list[str]:
+    def printed(self, purpose: Purpose) -> list[str]:
+        """Return the lines of the set-up or of the isolation, as a report shows them."""
         lines: list[str] = []
-        for setting in self.of_kind(kind):
+        for setting in self.for_purpose(purpose):
             if setting.when is When.INVERSE_DYNAMICS and _FOR_INVERSE not in lines:
                 lines.append(_FOR_INVERSE)
             lines += setting.lines
@@ -148,4 +162,5 @@ _FOR_INVERSE = "# From here on, for inverse dynamics only."
 
 
 def execute(settings: Iterable[Setting], scope: dict[str, Any]) -> None:
+    """Run the settings' code, with `scope` as its variables."""
     exec("\n".join(line for setting in settings for line in setting.lines), scope)

@@ -1,43 +1,75 @@
-"""What in a file can set an engine apart from it. Each format's `CAUSES` has the words."""
+"""The causes that files of several formats can have. Each format's fixes define the others."""
 
-from harness.ids import Id
+from harness.causes import examples
+from harness.causes.definition import Cause, Kind, define
 
+FILE_FORM = define(
+    "file-form",
+    Kind.DEFECT,
+    what="The engine misreads the file as it is saved: its encoding, header, spacing or suffix.",
+    why="PyBullet takes numbers with tabs between them for zeros, and gives no error.",
+    remedy="Save it as UTF-8, declaration first, spaces between numbers, with the usual suffix",
+    example=examples.check(examples.urdf().replace('"0.2 0 0"', '"0.2\t0\t0.1"')),
+)
+UNNAMED_ROBOT = define(
+    "unnamed-robot",
+    Kind.DEFECT,
+    what="The robot has no name, and the engine requires one.",
+    why="The file loads in some engines, and is refused by others.",
+    remedy="Give it a name",
+    example=examples.check(examples.urdf().replace(' name="pendulum"', "")),
+)
+PACKAGE_MESH = define(
+    "package-mesh",
+    Kind.LIMITATION,
+    what="The mesh exists, but the engine cannot resolve its package:// or relative path.",
+    why="Most files from ROS name their meshes so, and the engine then refuses the whole file.",
+    remedy="Give its path from the file's folder",
+    example=examples.check(
+        examples.urdf(link=examples.mesh("package://kit/arm.obj")),
+        "--package kit=parts",
+        {"parts/arm.obj": examples.TETRAHEDRON_OBJ},
+    ),
+)
+MESH_FORMAT = define(
+    "mesh-format",
+    Kind.LIMITATION,
+    what="The engine does not read meshes of this type.",
+    why="The engine refuses the whole file, although the mesh has no effect on the torques.",
+    remedy="Convert them to OBJ",
+    detection="The engine runs a copy in which those meshes are replaced or removed.",
+    example=examples.check(
+        examples.urdf(link=examples.mesh("arm.off")),
+        files={"arm.off": "OFF\n3 1 0\n0 0 0\n0.1 0 0\n0 0.1 0\n3 0 1 2\n"},
+    ),
+)
+GEOMETRY_REFUSED = define(
+    "geometry-refused",
+    Kind.DEFECT,
+    what="The engine cannot load this shape or material.",
+    why="One bad shape stops the whole file, and the engine's message may not say which.",
+    remedy="Correct the element, or remove it",
+    detection="Shapes and materials are removed from a copy, to find the fewest that must go.",
+    example=examples.check(examples.urdf(link=examples.BOX.replace("0.4 0.1 0.1", "0 0 0"))),
+)
+EXTENSION_REFUSED = define(
+    "extension-refused",
+    Kind.DEFECT,
+    what="An element that we do not read stops the engine, or changes its dynamics.",
+    why="An element that was written for one tool can break the file in another.",
+    remedy="Correct the element, or remove it",
+    detection="Such elements are removed from a copy, to find the fewest that must go.",
+    example=examples.check(examples.urdf(robot='<mujoco><compiler angle="turns"/></mujoco>')),
+)
+MISSING_MESH = define(
+    "missing-mesh",
+    Kind.MISSING_FILES,
+    what="Mesh files were not found, so their shapes are dropped; they carry no mass.",
+    why="The engine refuses the file as it is, so the verdict is for a copy without those shapes.",
+    remedy="Supply the meshes, or say where they are with --package",
+    example=examples.check(examples.urdf(link=examples.mesh("absent.obj"))),
+)
 
-class FileCause(Id):
-    """Those of an inertia are `model.regroup.Defect`."""
-
-    FILE_FORM = "file-form"
-    UNSTATED_MASS = "unstated-mass"
-    UNNAMED = "unnamed-robot"
-    PACKAGE_MESH = "package-mesh"
-    MESH_FORMAT = "mesh-format"
-    GEOMETRY_REFUSED = "geometry-refused"
-    EXTENSION_REFUSED = "extension-refused"
-    MISSING_MESH = "missing-mesh"
-    MISSING_ASSET = "missing-asset"
-    MISSING_INERTIAL = "missing-inertial"
-    APPROXIMATE_AXES = "approximate-principal-axes"
-    NONUNIT_AXIS = "nonunit-axis"
-    MISSING_LIMIT = "missing-limit"
-    EMPTY_RANGE = "empty-range"
-    QUATERNION_ORIGIN = "quaternion-origin"
-    REPEATED_ELEMENT = "repeated-element"
-    FLOATING_WELDED = "floating-welded"
-    INCOMPLETE_ELEMENT = "incomplete-element"
-    CONFLICTING_MATERIAL = "conflicting-material"
-    MESH_FOLDER = "mesh-folder"
-    INCLUDE_IGNORED = "include-ignored"
-    DEFAULTS_MISREAD = "defaults-misread"
-    SECTION_ORDER = "section-order"
-    UNNAMED_BODIES = "unnamed-bodies"
-    ORIENTATION_MISREAD = "orientation-misread"
-    INERTIA_MISREAD = "inertia-misread"
-    JOINT_REFERENCE = "joint-reference"
-    SEVERAL_JOINTS = "several-joints"
-    ROOT_POSE_DROPPED = "root-pose-dropped"
-    SEVERAL_ROOTS = "several-roots"
-    GENERATED_BODIES = "generated-bodies"
-    # Never a cause: an engine that would need a display is spared them.
-    VISUALS = "visuals"
-    # Only `export` tries this, to tell whether they are what stops an engine.
-    ANY_MESH = "meshes"
+# These two only name a fix, for `harness.working_copy`. No report has them, so they have no entry.
+VISUALS = Cause("visuals", Kind.SETUP)  # removed for an engine that would need a display
+ANY_MESH = Cause("meshes", Kind.SETUP)  # removed by `export`, to see if they stop an engine

@@ -13,7 +13,7 @@ from functools import cached_property
 from pathlib import Path
 
 from harness.errors import InputError, unknown_name
-from harness.formats.causes import FileCause
+from harness.formats.causes import FILE_FORM
 from harness.formats.description import Description, Format
 from harness.formats.fix import Draft, Fix, Place, file_form
 from harness.formats.mjcf.assembly import save_parts
@@ -22,6 +22,7 @@ from harness.formats.packages import ReadContext, is_file
 from harness.formats.reading import read_with_rotors
 from harness.formats.sdf.fixes import sdf_fixes
 from harness.formats.urdf.fixes import keep_first_joints, urdf_fixes
+from harness.formats.urdf.meshes import package_folders
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.xml_document import Document, parse
 from harness.model.robot import Robot
@@ -96,6 +97,12 @@ class Copier:
         return path == self.path and key(context) == key(self.context)
 
     @cached_property
+    def packages(self) -> dict[str, Path]:
+        """The folder of each package that the file's meshes are in."""
+        is_urdf = self.description.format is Format.URDF
+        return package_folders(self.document, self.context) if is_urdf else {}
+
+    @cached_property
     def of_urdf_export(self) -> "Copier":
         if self.description.format is Format.URDF:
             return self
@@ -117,11 +124,11 @@ class Copier:
     def named(self, names: Collection[str]) -> list[Fix]:
         if not names:
             return []
-        known = dict.fromkeys(name for fix in self.fixes for name in (fix.cause, fix.key))
+        known = dict.fromkeys(name for fix in self.fixes for name in (fix.cause.id, fix.key))
         for name in names:
             if name not in known:
                 raise InputError.at(self.path, None, unknown_name("fix", name, list(known)[:50]))
-        return [fix for fix in self.fixes if fix.key in names or fix.cause in names]
+        return [fix for fix in self.fixes if fix.key in names or fix.cause.id in names]
 
     def names_of(self, chosen: Collection[Fix]) -> list[str]:
         """The fewest names that `named` turns into these fixes."""
@@ -129,7 +136,7 @@ class Copier:
             return []
         partly = {fix.cause for fix in self.fixes if fix not in chosen}
         own = (fix for fix in self.fixes if fix in chosen)
-        return list(dict.fromkeys(fix.key if fix.cause in partly else fix.cause for fix in own))
+        return list(dict.fromkeys(fix.key if fix.cause in partly else fix.cause.id for fix in own))
 
     def write(self, fixes: list[Fix], first_joints: int | None = None) -> Path:
         key = (tuple(fixes), first_joints)
@@ -139,9 +146,7 @@ class Copier:
                 fix.edit(draft)
             if first_joints is not None:
                 keep_first_joints(draft, self.description.robot, first_joints)
-            plain = self.document.generated or any(
-                fix.cause == FileCause.FILE_FORM for fix in fixes
-            )
+            plain = self.document.generated or any(fix.cause == FILE_FORM for fix in fixes)
             self._copies[key] = self._save(draft.document, plain)
         return self._copies[key]
 
@@ -202,7 +207,7 @@ class _ExportCopier(Copier):
         parts |= {("joint", joint.name): joint for joint in robot.joints}  # type: ignore[misc]
 
         def relocated(place: Place) -> Place:
-            part = parts.get((place.kind.rpartition(" ")[2], place.name))
+            part = parts.get((place.kind, place.name))
             return Place.of_part(place.cause, part) if part else Place(place.cause)
 
         fixes = urdf_fixes(self.document, robot, self.context)

@@ -1,192 +1,175 @@
-"""A change to a file that might matter to an engine. Only a run tells whether it does."""
+"""Fixes: edits to a copy of a file that might matter to an engine. A run shows whether they do."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
+from harness.causes.definition import Cause
 from harness.errors import join_names
-from harness.formats.causes import FileCause
+from harness.formats.causes import ANY_MESH, FILE_FORM
 from harness.formats.xml_document import Document, Node
 from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
-from harness.results.records import Blame
 
-
-class Cause(NamedTuple):
-    explanation: str
-    remedy: str
-    blame: Blame = "engine"
-
-
-def defect(explanation: str, remedy: str) -> Cause:
-    """A cause that is the file's fault, whichever engine trips on it."""
-    return Cause(explanation, remedy, "file")
+_IRREGULAR_PLURALS = {"body": "bodies"}
 
 
 @dataclass(frozen=True)
 class Place:
-    """Where a cause lies."""
+    """A cause, and where in the file it is."""
 
-    cause: str
-    kind: str = ""  # link, joint, or an element such as "<axis> of joint"; empty for the file
+    cause: Cause
+    kind: str = ""  # such as link, joint or actuator; empty for the file, or a top-level element
     name: str = ""
     file: Path | None = None
     line: int | None = None
+    element: str = ""  # the tag, if the place is one element within that part
 
     @classmethod
-    def at(cls, cause: str, node: Node, kind: str = "", name: str = "") -> "Place":
+    def at(cls, cause: Cause, node: Node, kind: str = "", name: str = "") -> "Place":
+        """Return the place at this node's line."""
         return cls(cause, kind, name, node.file, node.line)
 
     @classmethod
-    def of_element(cls, cause: str, node: Node, owner: Node | None = None) -> "Place":
-        """An element, named by the link, joint or body that holds it."""
+    def of_element(cls, cause: Cause, node: Node, owner: Node | None = None) -> "Place":
+        """Return the place of an element, named after the link, joint or body that holds it."""
         if owner is None or not owner.get("name"):
-            return cls.at(cause, node, f"<{node.tag}>", node.get("name", ""))
-        return cls.at(cause, node, f"<{node.tag}> of {owner.tag}", owner.attrib["name"])
+            return cls(cause, "", node.get("name", ""), node.file, node.line, node.tag)
+        return cls(cause, owner.tag, owner.attrib["name"], node.file, node.line, node.tag)
 
     @classmethod
-    def of_part(cls, cause: str, part: Link | Joint) -> "Place":
+    def of_part(cls, cause: Cause, part: Link | Joint) -> "Place":
+        """Return the place of a link or a joint."""
         if isinstance(part, Link) and part.inside_body:
             return cls(cause, "body", part.inside_body, part.file, part.line)
         kind = "link" if isinstance(part, Link) else "joint"
         return cls(cause, kind, part.name, part.file, part.line)
 
     @classmethod
-    def within(cls, cause: str, part: Link | Joint, file: Document | None, element: str) -> "Place":
-        """A link or a joint, at the line of one of its elements if the file is URDF."""
+    def within(cls, cause: Cause, part: Link | Joint, file: Document | None, path: str) -> "Place":
+        """Return the place of a link or a joint; in a URDF, at its element with this path."""
         kind = "link" if isinstance(part, Link) else "joint"
         for node in file.root.children(kind) if file else ():
             if node.get("name") == part.name:
-                inner = node.children(element) if element else []
+                inner = node.children(path) if path else []
                 return cls.at(cause, (inner or [node])[0], kind, part.name)
         return cls.of_part(cause, part)
 
+    def label(self, plural: bool = False) -> str:
+        """Return what stands before the name, such as "links" or "<axis> of joint"."""
+        kind = self.kind
+        if plural and kind:
+            kind = _IRREGULAR_PLURALS.get(kind, f"{kind}s")
+        return " of ".join(filter(None, [self.element and f"<{self.element}>", kind]))
+
     @property
     def part(self) -> str:
-        return f"{self.kind} {self.name}".strip() or "file"
+        """The place in words, such as "link forearm"."""
+        return f"{self.label()} {self.name}".strip() or "file"
 
 
 def subject_of(places: Iterable[Place]) -> str:
-    """Such as "links a, b", or "file"."""
-    names: dict[str, dict[str, None]] = {}
+    """Return several places in words, such as "links a, b; joint c", or "file"."""
+    groups: dict[str, list[Place]] = {}
     for place in places:
-        names.setdefault(place.kind, {}).update({place.name: None} if place.name else {})
-    parts = []
-    for kind, own in names.items():
-        label = kind if len(own) < 2 or kind.endswith(">") else f"{kind}s".replace("dys", "dies")
-        parts.append(f"{label} {join_names(own, 12)}".strip())
-    return "; ".join(parts) or "file"
+        groups.setdefault(place.label(), []).append(place)
+    subjects = []
+    for group in groups.values():
+        names = dict.fromkeys(place.name for place in group if place.name)
+        subjects.append(f"{group[0].label(plural=len(names) > 1)} {join_names(names, 12)}".strip())
+    return "; ".join(subjects) or "file"
 
 
 class Draft:
-    """A copy of a document under edit, whose elements are found by those of the original."""
+    """A copy of a document that is being edited. `draft[node]` is the copy of an original node."""
 
     def __init__(self, original: Document) -> None:
         self.document = original.copy()
         self.root = self.document.root
         copies = self.root.descendants()
-        self._twins = dict(zip(original.root.descendants(), copies, strict=True))
+        self._copies = dict(zip(original.root.descendants(), copies, strict=True))
         self._parents = {child: node for node in copies for child in node.children("*")}
 
     def __getitem__(self, original: Node) -> Node:
-        return self._twins[original]
+        return self._copies[original]
 
     def remove(self, originals: Iterable[Node]) -> None:
-        """An element that an earlier edit removed is passed over."""
-        for twin in map(self.__getitem__, originals):
-            if twin in list(self._parents[twin]):
-                self._parents[twin].remove(twin)
+        """Remove the copies of these elements, unless an earlier edit has done so."""
+        for original in originals:
+            copy = self[original]
+            if copy in list(self._parents[copy]):
+                self._parents[copy].remove(copy)
 
 
 @dataclass(frozen=True, eq=False)
 class Fix:
+    """An edit that removes one cause, at these places, from a copy of a file."""
+
     places: tuple[Place, ...]
     edit: Callable[[Draft], None] = lambda _: None
     label: str = ""  # tells it from the other fixes of its cause
     exported: bool = True  # whether `arm-harness export` removes this cause
     broad: bool = False  # it removes a whole element, so any narrower fix is blamed first
     depends_on_geometry: bool = False  # whether its effect can depend on the file's shapes
-    rewrites_inertias: bool = False  # it writes inertias that we computed, to our round-off
+    rewrites_inertias: bool = False  # it writes inertias that we computed, with our round-off
     regroups: bool = False  # it moves mass between links, or makes the smallest change to one
-    adjust_reference: Callable[[Robot], Robot] | None = (
-        None  # if it changes the dynamics, does so to ours
-    )
+    # If the edit changes the dynamics, this makes the same change to our reference robot.
+    adjust_reference: Callable[[Robot], Robot] | None = None
     remedy: str = ""  # if not the cause's usual one
     mesh_suffix: str = ""  # of the meshes that it replaces
 
     @property
-    def cause(self) -> str:
+    def cause(self) -> Cause:
         return self.places[0].cause
 
     @property
     def key(self) -> str:
         """Its name in `harness.working_copy`."""
-        return f"{self.cause}: {self.label}" if self.label else self.cause
+        return f"{self.cause.id}: {self.label}" if self.label else self.cause.id
 
 
-def removal(place: Place, nodes: Iterable[Node], label: str = "", **traits: bool) -> Fix:
-    doomed = list(nodes)
-    return Fix((place,), lambda draft: draft.remove(doomed), label, **traits)  # type: ignore[arg-type]
+def place_in(cause: Cause, part: Node, path: str) -> Place:
+    """Return the place of a <link> or <joint>, at its element with this path if it has one."""
+    node = next(iter(part.children(path)), part)
+    return Place.at(cause, node, part.tag, part.attrib["name"])
+
+
+def edit_part(cause: Cause, part: Node, path: str, change: Callable[[Node], None]) -> Fix:
+    """Return the fix that applies `change` to a <link> or <joint>. `path` gives its line."""
+    place = place_in(cause, part, path)
+    return Fix((place,), lambda draft: change(draft[part]), place.part)
+
+
+def removal(place: Place, nodes: Iterable[Node], label: str = "", **options: bool) -> Fix:
+    """Return the fix that removes these elements. `options` are fields of `Fix`."""
+    fix = Fix((place,), partial(Draft.remove, originals=list(nodes)), label)
+    return replace(fix, **options)  # type: ignore[arg-type]
 
 
 def element_removals(
-    cause: str, elements: Iterable[tuple[Node, Node | None]], depends_on_geometry: bool = True
+    cause: Cause, elements: Iterable[tuple[Node, Node | None]], depends_on_geometry: bool = True
 ) -> list[Fix]:
-    """The last resort: a broad fix for each element, given with its owner, that drops it."""
-    counts: dict[str, int] = {}
+    """Return the last resort: a broad fix that removes each element, given with its owner."""
+    counts = Counter[str]()
+    options = {"exported": False, "broad": True, "depends_on_geometry": depends_on_geometry}
     fixes = []
     for node, owner in elements:
         place = Place.of_element(cause, node, owner)
-        subject = subject_of([place])
-        counts[subject] = counts.get(subject, 0) + 1
-        label = subject if counts[subject] == 1 else f"{subject}, number {counts[subject]}"
-        traits = {"exported": False, "broad": True, "depends_on_geometry": depends_on_geometry}
-        fixes.append(removal(place, [node], label, **traits))
+        counts[place.part] += 1
+        number = counts[place.part]
+        label = place.part if number == 1 else f"{place.part}, number {number}"
+        fixes.append(removal(place, [node], label, **options))
     return fixes
 
 
-# Causes that several formats can have.
-CAUSES: dict[str, Cause] = {
-    FileCause.FILE_FORM: defect(
-        "The engine misreads the file as it is saved: its encoding, header, white space or suffix.",
-        "Save it as UTF-8, declaration first, spaces between numbers, with the usual suffix",
-    ),
-    FileCause.UNSTATED_MASS: defect(
-        "The file leaves a mass, centre or inertia to the simulator.", "Write each of the three"
-    ),
-    FileCause.UNNAMED: defect("The robot has no name, and the engine requires one.", "Give it one"),
-    FileCause.PACKAGE_MESH: Cause(
-        "The mesh exists, but the engine cannot resolve its package:// or relative path.",
-        "Give its path from the file's folder",
-    ),
-    FileCause.MESH_FORMAT: Cause(
-        "The engine does not read meshes of this type.", "Convert them to OBJ"
-    ),
-    FileCause.GEOMETRY_REFUSED: defect(
-        "The engine cannot load this shape or material.", "Correct the element, or remove it"
-    ),
-    FileCause.EXTENSION_REFUSED: defect(
-        "An element that we do not read stops the engine, or changes its dynamics.",
-        "Correct the element, or remove it",
-    ),
-    FileCause.MISSING_MESH: defect(
-        "Mesh files were not found, so their shapes are dropped; they carry no mass.",
-        "Supply the meshes, or say where they are with --package",
-    ),
-    FileCause.MISSING_ASSET: defect(
-        "Meshes or textures were not found; stand-ins take their place and carry no mass.",
-        "Supply the meshes and textures",
-    ),
-}
-
-
 def without_mesh_shapes(document: Document) -> Fix:
-    """For URDF and SDFormat, where a mesh lies in the <geometry> of its shape."""
+    """Return the fix that removes every visual and collision with a mesh, in URDF or SDFormat."""
     shapes = document.root.children(".//geometry/mesh/../..")
-    return removal(Place(FileCause.ANY_MESH), shapes, exported=False, depends_on_geometry=True)
+    return removal(Place(ANY_MESH), shapes, exported=False, depends_on_geometry=True)
 
 
 def file_form(document: Document) -> Fix:
-    """It needs no edit: with it the copy is saved plainly, and without it as the file was."""
-    return Fix((Place(FileCause.FILE_FORM, file=document.path, line=1),), depends_on_geometry=True)
+    """Return the fix for `file-form`. It has no edit: with it, the copy is saved plainly."""
+    return Fix((Place(FILE_FORM, file=document.path, line=1),), depends_on_geometry=True)

@@ -53,7 +53,7 @@ class JointKind(StrEnum):
     REVOLUTE = "revolute"
     PRISMATIC = "prismatic"
     FIXED = "fixed"
-    FLOATING = "floating"  # only in `regroup.moving_groups`; otherwise see `Joint.floats`
+    FLOATING = "floating"  # only in `moving_groups`; otherwise see `Joint.floats`
 
 
 @dataclass(frozen=True, eq=False)

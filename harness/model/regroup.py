@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from harness.causes.definition import Cause
 from harness.errors import InexactError, place
-from harness.ids import Id
 from harness.model.barrier import MatrixInequality, minimise
 from harness.model.frames import Array
 from harness.model.inertia import SMALLEST, Inertia
-from harness.model.parts import JointKind
+from harness.model.inertia_defects import (
+    INERTIA_ON_BOUND,
+    find_defects,
+    link_moves,
+    moving_groups,
+    welded_links,
+)
 from harness.model.robot import Robot
 from harness.model.transfers import Transfer, exact_transfers
-
-# A flat body's moments, printed to six digits, can be 1.5e-5 past the triangle bound.
-_PRINTED_DIGITS = 2e-5
 
 # How far inside the set of possible bodies a regrouped link is put, relative to its size.
 _MARGIN = 0.01
@@ -26,19 +29,11 @@ _MARGIN = 0.01
 _TOKEN = 1e-6
 
 
-class Defect(Id):
-    IMPOSSIBLE = "impossible-inertia"
-    MASSLESS = "massless-link"
-    SINGULAR = "singular-inertia"
-    INERTIA_WITHOUT_MASS = "inertia-without-mass"
-    ON_BOUND = "inertia-on-bound"
-
-
 @dataclass(frozen=True)
 class InertiaFix:
     """New inertias, by link index, that remove some defects."""
 
-    defects: dict[int, Defect]
+    defects: dict[int, Cause]
     inertias: dict[int, Inertia]
     change: str = ""  # how large the change is, if it alters the dynamics
 
@@ -49,55 +44,12 @@ class InertiaFix:
     @property
     def within_rounding(self) -> bool:
         """Whether it only undoes the rounding of the file's printed digits."""
-        return set(self.defects.values()) == {Defect.ON_BOUND}
+        return set(self.defects.values()) == {INERTIA_ON_BOUND}
 
     def needs_consent(self, tolerated: Collection[int] = ()) -> bool:
         """Whether it changes the dynamics by more than rounding, for a link that needs it."""
         needed = any(index not in tolerated for index in self.defects)
         return needed and not self.exact and not self.within_rounding
-
-
-def moving_groups(robot: Robot) -> Robot:
-    """A view in which a floating link is not welded to its parent, as it is for a backend."""
-    joints = (
-        replace(joint, kind=JointKind.FLOATING) if joint.floats else joint for joint in robot.joints
-    )
-    return replace(robot, joints=tuple(joints)) if robot.floating_links else robot
-
-
-def _moves(robot: Robot, index: int) -> bool:
-    return robot.free_root or robot.welds[index][0] > 0
-
-
-def find_defects(robot: Robot) -> dict[int, Defect]:
-    """The links that an engine refuses or alters, with the kind of each defect."""
-    robot = moving_groups(robot)
-    defects = {}
-    for index, link in enumerate(robot.links):
-        if not link.inertia.is_possible:
-            defects[index] = _kind_of_impossible(link.inertia)
-        elif link.inertia.tensor.any() and not link.inertia.is_regular:
-            defects[index] = Defect.SINGULAR
-        elif link.inertia.mass == 0 and not link.inertia.is_zero and _moves(robot, index):
-            defects[index] = Defect.INERTIA_WITHOUT_MASS
-    for anchor, whole in robot.welded_inertias.items():
-        members = _members(robot, anchor)
-        explained = any(
-            defects.get(index) in (Defect.IMPOSSIBLE, Defect.ON_BOUND, Defect.SINGULAR)
-            for index in members
-        )
-        # Some engines take a root without mass of its own for a fixed one.
-        carriers = [anchor] if anchor in robot.floating_links else members
-        carried = any(robot.links[index].inertia.can_move for index in carriers)
-        if _moves(robot, anchor) and not explained and not (carried and whole.can_move):
-            defects[anchor] = Defect.MASSLESS
-    return defects
-
-
-def _kind_of_impossible(body: Inertia) -> Defect:
-    if body.past_triangle_bound > _PRINTED_DIGITS:
-        return Defect.IMPOSSIBLE
-    return Defect.ON_BOUND if body.is_regular else Defect.SINGULAR
 
 
 def find_inertia_fixes(robot: Robot) -> list[InertiaFix]:
@@ -107,9 +59,9 @@ def find_inertia_fixes(robot: Robot) -> list[InertiaFix]:
     mends = [
         InertiaFix({index: kind}, {index: _with_regular_tensor(robot, robot.links[index].inertia)})
         for index, kind in defects.items()
-        if not _moves(robot, index)  # a fixed base's inertia moves no joint
+        if not link_moves(robot, index)  # a fixed base's inertia moves no joint
     ]
-    flawed = {robot.welds[index][0] for index in defects if _moves(robot, index)}
+    flawed = {robot.welds[index][0] for index in defects if link_moves(robot, index)}
     wholes = robot.welded_inertias
     unsound = {anchor for anchor in flawed if not wholes[anchor].can_move}
     clusters = list(_remembered(_MassKey(robot), frozenset(unsound))) if unsound else []
@@ -117,22 +69,13 @@ def find_inertia_fixes(robot: Robot) -> list[InertiaFix]:
     for anchor in sorted(flawed.difference(*clusters)):
         clusters.append({anchor: _least_change(robot, wholes[anchor])})
     for cluster in clusters:
-        members = [index for anchor in cluster for index in _members(robot, anchor)]
+        members = [index for anchor in cluster for index in welded_links(robot, anchor)]
         inertias = {index: Inertia() for index in members if not robot.links[index].inertia.is_zero}
         own = {index: kind for index, kind in defects.items() if index in members}
         anchor = next(iter(cluster))
         change = _describe(wholes[anchor], cluster[anchor]) if anchor in inexact else ""
         mends.append(InertiaFix(own, inertias | cluster, change))
     return mends
-
-
-def light_links(robot: Robot) -> set[int]:
-    """Massless and thin links, which PyBullet and Pinocchio accept although MuJoCo does not."""
-    return {
-        index
-        for index, kind in find_defects(robot).items()
-        if kind in (Defect.MASSLESS, Defect.SINGULAR)
-    }
 
 
 def regrouped(robot: Robot, tolerated: Collection[int] = ()) -> Robot:
@@ -162,10 +105,6 @@ def inexact_error(robot: Robot, mend: InertiaFix) -> InexactError:
         f"regrouping mends it. The smallest change is its {mend.change}. Correct the file, "
         "or have `export` make that change with --smallest-change"
     )
-
-
-def _members(robot: Robot, anchor: int) -> list[int]:
-    return [index for index, (owner, _) in enumerate(robot.welds) if owner == anchor]
 
 
 def _least_change(robot: Robot, body: Inertia) -> Inertia:

@@ -33,7 +33,7 @@ def _product(first: Array, second: Array) -> Array:
 
 
 def exact_transfers(robot: Robot) -> list[Transfer]:
-    """`robot` has a group of its own for each floating link; see `regroup.moving_groups`."""
+    """`robot` has a group of its own for each floating link; see `moving_groups`."""
     transfers: list[Transfer] = []
     spins = {0: _Spin(freely=robot.free_root)}
     floating = set(robot.floating_links)

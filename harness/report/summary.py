@@ -163,8 +163,8 @@ def without_shared_folder(report: Report) -> tuple[Path | None, list[str]]:
 
 
 def advice_and_command(robot: RobotReport) -> tuple[str, str]:
-    words, found, arguments = robot.advice.partition(": arm-harness ")
-    return (f"{words}:", f"arm-harness {arguments}") if found else (words, "")
+    step = robot.next_step
+    return (step.text, step.command) if step else (robot.advice, "")
 
 
 def drifts(robot: RobotReport) -> str:

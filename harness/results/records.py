@@ -151,6 +151,14 @@ class Table:
     note: str = ""
 
 
+@dataclass(frozen=True)
+class NextStep:
+    """What to do first about a file. A report's `advice` is the two parts together."""
+
+    text: str
+    command: str = ""
+
+
 @dataclass
 class RobotReport:
     name: str
@@ -172,6 +180,7 @@ class RobotReport:
     drifts: list[Drift] | None = None  # None if no plots were asked for
     log: LogFit | None = None
     written: list[str] | None = None  # what became of a corrected model
+    next_step: NextStep | None = None
 
     @property
     def exit_status(self) -> int:
@@ -244,6 +253,7 @@ class Report:
 _ADDED_KEYS = {"loaded", "stand_in", "variant", "isolation", "default_loaded"}
 _ADDED_KEYS |= {"further_isolation", "limits", "opening", "warnings", "fail_on", "baseline"}
 _ADDED_KEYS |= {"command", "sides", "slip", "fault", "drifts", "uncertainty", "log", "written"}
+_ADDED_KEYS |= {"next_step"}
 
 
 def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -278,6 +288,8 @@ def _rebuild(kind: Any, data: dict[str, Any]) -> Any:
         values["opening"] = Opening(**data["opening"])
     if data.get("log"):
         values["log"] = LogFit(**data["log"])
+    if data.get("next_step"):
+        values["next_step"] = NextStep(**data["next_step"])
     if data.get("fault"):
         values["fault"] = Side(**data["fault"])
     if kind is RobotReport:

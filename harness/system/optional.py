@@ -9,27 +9,36 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextvars import ContextVar
-from typing import Any
+from typing import IO, Any
 
 from harness.errors import MissingPackageError
 
 
 @contextlib.contextmanager
-def captured_output() -> Iterator[list[str]]:
-    """Collect what C code prints past `sys.stdout`. The list is filled on leaving the block."""
-    printed: list[str] = []
+def redirected_output(sink: IO[bytes]) -> Iterator[None]:
+    """Send standard output and error to this file, also what C code prints past `sys.stdout`."""
     _flush()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    try:
+        for descriptor in saved:
+            os.dup2(sink.fileno(), descriptor)
+        yield
+    finally:
+        _flush()
+        for descriptor, original in saved.items():
+            os.dup2(original, descriptor)
+            os.close(original)
+
+
+@contextlib.contextmanager
+def captured_output() -> Iterator[list[str]]:
+    """Collect all that is printed. The list of lines is filled on leaving the block."""
+    printed: list[str] = []
     with tempfile.TemporaryFile() as sink:
-        saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
         try:
-            for descriptor in saved:
-                os.dup2(sink.fileno(), descriptor)
-            yield printed
+            with redirected_output(sink):
+                yield printed
         finally:
-            _flush()
-            for descriptor, original in saved.items():
-                os.dup2(original, descriptor)
-                os.close(original)
             sink.seek(0)
             printed += sink.read().decode(errors="replace").splitlines()
 

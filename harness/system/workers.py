@@ -1,23 +1,21 @@
 """Run jobs in worker processes, so that a crash or a hang costs only its own job.
 
-These are plain subprocesses: a pool from the standard library cannot stop one job, and would
-import the caller's main module again.
+This is the one way in which the package starts a process. A worker is a plain subprocess that
+talks through pipes, which works alike on Linux, macOS and Windows. The standard library's pools
+do not serve: they cannot stop one job, and they import the caller's main module again.
 """
 
 import contextlib
 import gc
-import itertools
 import os
 import pickle
-import pkgutil
 import queue
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any
@@ -26,126 +24,123 @@ from harness.errors import HarnessError
 
 Job = Callable[[], Any]  # picklable, as is its result
 
+_BOOT = "import sys; sys.path[:] = sys.argv[1:]; from harness.system.workers import serve; serve()"
+# Start-up code, such as a sitecustomize, may print. Results follow this line.
+_READY = b"arm-harness worker is ready\n"
+_IS_WORKER = "ARM_HARNESS_WORKER"
+
 
 @dataclass(frozen=True)
 class Lost:
     """Why a job gave neither a result nor one of our errors."""
 
     reason: str
+    crash: str = ""  # the signal or exit status, if the process ended
 
     def __str__(self) -> str:
         return f"the run {self.reason}"
 
 
 def core_count() -> int:
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """A worker's fork may write there for an instant after it is killed."""
-    return tempfile.TemporaryDirectory(prefix="arm-harness-", ignore_cleanup_errors=True)
+class Worker:
+    """A process that runs one job at a time. It starts when needed, and again after a crash."""
 
-
-def _kill(process: subprocess.Popen[bytes]) -> None:
-    """With the copies of itself that it has forked."""
-    if hasattr(os, "killpg"):
-        with contextlib.suppress(ProcessLookupError, PermissionError):  # all have ended
-            os.killpg(process.pid, signal.SIGKILL)
-    else:
-        process.kill()
-
-
-class _Worker:
-    def __init__(self, scratch: str) -> None:
-        self._environment = os.environ | {
-            "PYTHONPATH": os.pathsep.join(entry or "." for entry in sys.path),
-            "TMPDIR": scratch,
-            "OPENBLAS_NUM_THREADS": "1",
-            "MUJOCO_GL": "disable",  # nothing renders here, and seeking a display is slow
-        }
+    def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._lock = threading.Lock()
-        self._retired = False
+        self._interrupted = False
+        # In a session of its own, Ctrl-C does not reach it: the parent stops it. A worker's worker
+        # stays in that session, so that one signal stops both.
+        self._leads_session = _IS_WORKER not in os.environ
 
-    def start(self, *preloaded: str) -> subprocess.Popen[bytes]:
-        if not self._process:
-            code = f"import harness.system.workers as w; w.serve({os.getpid()}, {preloaded!r})"
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", code],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=self._environment,
-                start_new_session=True,  # Ctrl-C reaches only the parent, which stops them all
-            )
-        return self._process
-
-    def run(self, job: Job, time_limit: float | None) -> Any:
+    def run(self, job: Job, time_limit: float | None = None) -> Any:
+        """Return the job's result, the HarnessError that it raised, or `Lost`."""
         with self._lock:
-            if self._retired:
+            if self._interrupted:
                 return Lost("was interrupted")
-            process = self.start()
+            is_new = self._process is None
+            process = self._process = self._process or self._start()
         assert process.stdin and process.stdout
-        late = threading.Event()
+        timed_out = threading.Event()
 
         def expire() -> None:
-            late.set()
-            _kill(process)
+            timed_out.set()
+            self._kill(process)
 
         timer = threading.Timer(time_limit or 0, expire)
         if time_limit:
             timer.start()
         try:
-            pickle.dump(job, process.stdin)
+            if is_new and not any(line.endswith(_READY) for line in process.stdout):
+                raise EOFError
+            pickle.dump(pickle.dumps(job), process.stdin)
             process.stdin.flush()
             result = pickle.load(process.stdout)
             timer.cancel()
-            if not late.is_set():
+            if not timed_out.is_set():
                 return result
         except (EOFError, OSError, pickle.UnpicklingError):
-            timer.cancel()
             with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(2)
-        status = self.reap()
-        if late.is_set():
-            return Lost(f"exceeded the time limit of {time_limit:g} s; raise it with --timeout")
-        cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        return Lost(f"crashed its worker process ({cause})")
-
-    def retire(self) -> None:
-        with self._lock:
-            self._retired = True
-            if self._process:
-                _kill(self._process)
-
-    def reap(self) -> int:
-        process, self._process = self._process, None
-        if process is None:
-            return 0
-        _kill(process)
-        with contextlib.suppress(OSError), process:  # closes the pipes
-            pass
-        return process.wait()
-
-
-_started_early: list[_Worker] = []
-
-
-@contextlib.contextmanager
-def head_start(*preloaded: str) -> Iterator[None]:
-    """Start a worker for the block's `run_jobs`.
-
-    Meanwhile it imports each of these modules, and calls each "module:function".
-    """
-    with _scratch_folder() as scratch:
-        worker = _Worker(scratch)
-        try:
-            worker.start(*preloaded)
-            _started_early.append(worker)
-            yield
+                process.wait(2)  # for the status that it ended with, not that of our kill
         finally:
-            _started_early.clear()
-            worker.reap()
+            timer.cancel()
+        status = self.close()
+        if timed_out.is_set():
+            return Lost(f"exceeded the time limit of {time_limit:g} s; raise it with --timeout")
+        crash = (signal.strsignal(-status) if status < 0 else None) or f"exit status {status}"
+        return Lost(f"crashed its worker process ({crash})", crash)
+
+    def interrupt(self) -> None:
+        """Stop the job that another thread is waiting for, and refuse any more."""
+        with self._lock:
+            self._interrupted = True
+            if self._process:
+                self._kill(self._process)
+
+    def close(self) -> int:
+        """End the process, remove its temporary files, and return its exit status."""
+        process, self._process = self._process, None
+        if process:
+            self._kill(process)
+            with contextlib.suppress(OSError), process:  # closes the pipes
+                pass
+        status = process.wait() if process else 0
+        if self._scratch:
+            self._scratch.cleanup()
+        return status
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        self._scratch = tempfile.TemporaryDirectory(
+            prefix="arm-harness-", ignore_cleanup_errors=True
+        )
+        environment = os.environ | {
+            _IS_WORKER: "1",
+            "TMPDIR": self._scratch.name,  # so that a killed job leaves no files behind
+            "OPENBLAS_NUM_THREADS": "1",
+            "MUJOCO_GL": "disable",  # nothing renders here, and looking for a display is slow
+        }
+        import_paths = [entry for entry in sys.path if isinstance(entry, str)]  # as `import` does
+        return subprocess.Popen(
+            [sys.executable, "-P", "-c", _BOOT, *import_paths],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=environment,
+            start_new_session=self._leads_session,  # on POSIX
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # on Windows
+        )
+
+    def _kill(self, process: subprocess.Popen[bytes]) -> None:
+        if self._leads_session and hasattr(os, "killpg"):
+            with contextlib.suppress(ProcessLookupError, PermissionError):  # all have ended
+                os.killpg(process.pid, signal.SIGKILL)
+        else:
+            process.kill()
 
 
 def run_jobs(
@@ -154,69 +149,78 @@ def run_jobs(
     time_limit: float | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
     on_result: Callable[[Any], None] = lambda result: None,
+    warm_up: Job | None = None,
 ) -> list[Any]:
-    """For each job, in order: its result, the HarnessError that it raised, or `Lost`.
+    """Run the jobs, and return for each its result, the HarnessError that it raised, or `Lost`.
 
-    `on_result` gets each of those as it arrives, while the other jobs go on.
+    Args:
+        jobs: Picklable functions with no arguments.
+        workers: The largest number of processes to use.
+        time_limit: Seconds for each job.
+        progress: Called with the number of jobs done, and their total.
+        on_result: Called with each result as it arrives, while the other jobs go on.
+        warm_up: A job to run first, with no time limit. Its result is ignored.
     """
-    with _scratch_folder() as scratch:
-        size = max(1, min(workers, len(jobs)))
-        team = [_started_early.pop() if _started_early else _Worker(scratch) for _ in range(size)]
-        idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
-        for worker in team:
+    team = [Worker() for _ in range(max(1, min(workers, len(jobs))))]
+    idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+    for worker in team:
+        idle.put(worker)
+
+    def run(job: Job) -> Any:
+        worker = idle.get()
+        try:
+            return worker.run(job, time_limit)
+        finally:
             idle.put(worker)
 
-        def run(job: Job) -> Any:
-            worker = idle.get()
-            try:
-                return worker.run(job, time_limit)
-            finally:
-                idle.put(worker)
-
-        pool = ThreadPoolExecutor(len(team))
-        try:
-            futures = [pool.submit(run, job) for job in jobs]
-            progress(0, len(jobs))
-            for done, future in enumerate(as_completed(futures), start=1):
-                on_result(future.result())
-                progress(done, len(jobs))
-            return [future.result() for future in futures]
-        finally:
-            for worker in team:
-                worker.retire()
-            pool.shutdown(cancel_futures=True)
-            for worker in team:
-                worker.reap()
+    pool = ThreadPoolExecutor(len(team))
+    try:
+        progress(0, len(jobs))
+        if warm_up:
+            pool.submit(team[0].run, warm_up).result()
+        futures = [pool.submit(run, job) for job in jobs]
+        for done, future in enumerate(as_completed(futures), start=1):
+            on_result(future.result())
+            progress(done, len(jobs))
+        return [future.result() for future in futures]
+    finally:
+        for worker in team:
+            worker.interrupt()
+        pool.shutdown(cancel_futures=True)
+        for worker in team:
+            worker.close()
 
 
-def serve(parent: int, preloaded: Sequence[str] = ()) -> None:
-    """A worker's main loop: jobs arrive on standard input, results leave on a private pipe."""
+def serve() -> None:
+    """Run a worker's main loop. Jobs arrive on standard input, and results leave on its output."""
     gc.set_threshold(50_000)  # tracing and plotting make many objects and little garbage
     results = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-
-    def leave_with_parent() -> None:
-        while os.name == "nt" or os.getppid() == parent:
-            time.sleep(0.2)
-        os.killpg(0, signal.SIGKILL)  # its own group, as it leads a session
-
-    threading.Thread(target=leave_with_parent, daemon=True).start()
-    for name in preloaded:
-        with contextlib.suppress(Exception):  # the job that needs it will say what is wrong
-            if callable(found := pkgutil.resolve_name(name)):
-                found()
-    with contextlib.suppress(EOFError):
-        for number in itertools.count():
-            pickle.dump(_outcome(pickle.load(sys.stdin.buffer)), results)
-            results.flush()
-            gc.collect()  # few objects in cycles hold whole engines, which the threshold would keep
-            if number == 0:
-                gc.freeze()  # what is left is modules, which need not be searched again
+    os.dup2(2, 1)  # whatever an engine prints now goes nowhere
+    results.write(_READY)
+    results.flush()
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_receive_jobs, args=[inbox], daemon=True).start()
+    while True:
+        pickle.dump(_outcome(inbox.get()), results)
+        results.flush()
+        gc.collect()  # a few objects in cycles hold whole engines, which the threshold would keep
 
 
-def _outcome(job: Job) -> Any:
+def _receive_jobs(inbox: queue.SimpleQueue[bytes]) -> None:
+    """Pass jobs on until the pipe closes, which on every system means that the parent is gone."""
+    pipe = os.fdopen(os.dup(0), "rb")
     try:
-        return job()
+        while True:
+            inbox.put(pickle.load(pipe))
+    finally:
+        if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
+            os.killpg(0, signal.SIGKILL)  # with any worker of its own
+        os._exit(1)
+
+
+def _outcome(pickled_job: bytes) -> Any:
+    try:
+        return pickle.loads(pickled_job)()
     except HarnessError as error:
         return error
     except Exception as error:

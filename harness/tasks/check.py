@@ -1,18 +1,25 @@
 """Check files and folders, each file in a worker process."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
 from harness.arms import locate
-from harness.backends import EVERY, FORMULATIONS, installed_engines, require_backends, versions
+from harness.backends import (
+    EVERY,
+    FORMULATIONS,
+    installed_engines,
+    prepare_engines,
+    require_backends,
+    versions,
+)
 from harness.cases.states import generator
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.acceptance import FAIL_ON, decide_failures, known_ids
-from harness.diagnosis.engine.causes import IDS
+from harness.diagnosis.engine.check_file import check_file
 from harness.diagnosis.engine.options import CheckOptions
-from harness.diagnosis.engine.verdict import check_file
+from harness.diagnosis.registry import allowable_ids
 from harness.engines import DEFAULT_NAMES, NAMES
 from harness.errors import HarnessError, InputError, MissingPackageError, unknown_name
 from harness.formats.packages import ReadContext
@@ -48,7 +55,7 @@ def check(
     runs the short motion that the report's page shows.
     """
     generator(seed)
-    allow = known_ids(allow, (*IDS, *WarningId))
+    allow = known_ids(allow, (*allowable_ids(), *WarningId))
     if fail_on not in FAIL_ON:
         raise InputError(unknown_name("--fail-on", fail_on, FAIL_ON))
     earlier = _baseline(baseline)
@@ -63,10 +70,10 @@ def check(
         plots,
     )
     files, passed_over = _files(paths, xacro_in_folders, only_robots)
-    options = replace(options, cores=jobs // max(1, len(files)))
     work = _drawn if plots and len(files) > 1 else check_file
     checks = [partial(work, file, options) for file in files]
-    results = run_jobs(checks, jobs, timeout, progress or (lambda done, total: None))
+    warm_up = partial(prepare_engines, options.engines)
+    results = run_jobs(checks, jobs, timeout, progress or (lambda *_: None), warm_up=warm_up)
     robots = [_row(file, result) for file, result in zip(files, results, strict=True)]
     decide_failures(robots, fail_on, earlier)
     report = Report("check", versions(options.engines), seed, asdict(options.tolerances), robots)

@@ -121,9 +121,9 @@ def the_setup_gives_the_reported_dynamics(path, folder):
 
 def the_advice_removes_the_causes_that_it_names(path, folder):
     report = checked(path)
-    if not report.advice.startswith("To mend"):
+    if not report.advice.startswith("To fix"):
         return
-    named, _, command = report.advice.removeprefix("To mend ").partition(": ")
+    named, _, command = report.advice.removeprefix("To fix ").partition(": ")
     program, *arguments = shlex.split(command)
     done = run(*arguments, cwd=folder)
     assert (program, done.returncode) == ("arm-harness", 0), done.stderr

@@ -11,7 +11,7 @@ from synthetic_logs import ARM, CENTRE, PLANTS, make, motion, torques
 import harness
 from harness.diagnosis.log.regressor import parameters_of, regressor
 from harness.model.cutting import without_links
-from harness.model.regroup import find_defects
+from harness.model.inertia_defects import find_defects
 
 
 def compared(log, robot=ARM, **options):

@@ -26,7 +26,7 @@ L2 = '<link name="l2">'
 def test_the_cause_and_its_place_and_a_plain_export_mends_it(tmp_path, name, expected):
     report = diagnose(FAULTS / name, engines=("mujoco",))
     assert {(x.cause, x.subject, x.line) for x in report.findings} == expected
-    assert report.advice.startswith("To mend") and "--smallest-change" not in report.advice
+    assert report.advice.startswith("To fix") and "--smallest-change" not in report.advice
     export(FAULTS / name, tmp_path / "a.urdf")
     assert diagnose(tmp_path / "a.urdf").verdict == "agree"
 

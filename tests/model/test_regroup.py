@@ -8,7 +8,8 @@ from support import ARMS, gap, random_tree, states
 
 import harness
 from harness.model.inertia import Inertia
-from harness.model.regroup import find_defects, find_inertia_fixes, regrouped
+from harness.model.inertia_defects import find_defects
+from harness.model.regroup import find_inertia_fixes, regrouped
 from harness.model.transfers import exact_transfers
 
 

@@ -1,4 +1,4 @@
-"""A check's measurements, as the rows of a report."""
+"""Turn a check's measurements into the rows of a report."""
 
 import numpy as np
 
@@ -12,20 +12,21 @@ from harness.engines.setting import Quantity
 from harness.errors import UnsupportedError
 from harness.results.records import Comparison, judge
 
-# What keeps a check quick. A general seven-joint chain has 40,000 terms; Kane's work grows with
+# These keep a check quick. A general seven-joint chain has 40,000 terms; Kane's work grows with
 # the square of the joint count.
 _MAX_EXPLICIT_TERMS = 60_000
 _MAX_KANE_JOINTS = 64
 
 
 def skipped(name: str, tolerance: float, reason: str) -> Comparison:
+    """Return the row for a backend that was not run."""
     return Comparison(
         "check", "all", name, "rne", None, tolerance, "skipped", "as written", "", reason
     )
 
 
-def in_house(reference: Reference, tolerance: float) -> list[Comparison]:
-    """Kane and the explicit model, against Newton-Euler."""
+def compare_formulations(reference: Reference, tolerance: float) -> list[Comparison]:
+    """Compare Kane's equations and the explicit model with Newton-Euler."""
     robot = reference.robot
     rows = []
     for name in ("kane", "explicit"):
@@ -43,13 +44,14 @@ def in_house(reference: Reference, tolerance: float) -> list[Comparison]:
         if name == "kane" and (robot.floating_links or robot.has_gravity_compensation):
             measured = (
                 Quantity.WHOLE_ROBOT,
-                reference.probes.in_formulation(WholeRobot(robot, Kane)),
+                reference.probes.formulation_error(WholeRobot(robot, Kane)),
             )
             rows.append(_comparison(reference.joint_names, name, measured, tolerance, "as written"))
     return rows
 
 
-def comparisons_of(name: str, run: Run, tolerance: float, variant: str) -> list[Comparison]:
+def run_comparisons(name: str, run: Run, tolerance: float, variant: str) -> list[Comparison]:
+    """Return a row for each quantity that the run measured, or one row for its failure."""
     if run.failure:
         return [
             Comparison(

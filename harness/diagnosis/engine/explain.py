@@ -1,26 +1,20 @@
-"""Split one engine's disagreement with a file into causes, each confirmed by its remedy."""
+"""Find the causes of one engine's error on a file, and confirm each by its remedy.
 
-from collections.abc import Collection, Iterator
+All the suspects' remedies are applied, and then taken away again. A suspect is a cause only if
+the error comes back without its remedy.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-import numpy as np
-
-from harness.cases.measure import Error
-from harness.diagnosis.engine.causes import causes_of
+from harness.causes.definition import Cause, Kind
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.diagnosis.search import smallest_set
-from harness.diagnosis.sizes import sized
-from harness.engines.setting import Quantity, Stage, Use
 from harness.engines.suspect import Suspect
-from harness.errors import EngineError, InputError
-from harness.formats.causes import FileCause
-from harness.formats.description import Format
-from harness.formats.fix import Cause, Place, subject_of
-from harness.results.records import Finding, finite_or_none
 
-_DIRECT = (Quantity.GRAVITY_TORQUE, Quantity.INVERSE_DYNAMICS)
-_ROUND_OFF = 1e-13
+# A joint's attributes that a remedy may take from the reference robot, as a variant names them.
+_REMOVABLE = {"armature": "armature", "friction": "friction", "mimic": "couplings"}
 
 
 @dataclass(frozen=True)
@@ -33,159 +27,96 @@ class Confirmed:
 
 @dataclass(frozen=True)
 class Explanation:
-    first: Run  # set up as usual, on the file itself but for the meshes that are missing
+    """The result of the search: the runs before and after the remedies, and the causes."""
+
+    first: Run  # set up as usual, on the file itself except for any missing meshes
     remedied: Run
     remedies: list[Suspect]  # all that `remedied` had
     causes: list[Confirmed]
-    absences: list[Confirmed]  # missing meshes, which are no fault of the file or the engine
+    missing_files: list[Confirmed]  # such as meshes; they give a note, and no finding
+
+    def variant(self, run: Run) -> str:
+        """Return the label of that run's comparisons, such as "with remedies, no armature"."""
+        if run is self.first:
+            return run.loaded
+
+        def has(other: Run, attribute: str) -> bool:
+            return any(getattr(joint, attribute) for joint in other.robot.moving_joints)
+
+        removed = [
+            f"no {name}"
+            for attribute, name in _REMOVABLE.items()
+            if has(self.first, attribute) and not has(run, attribute)
+        ]
+        return ", ".join(["with remedies", *removed])
 
 
 def explain(runs: EngineRuns, tolerance: float) -> Explanation:
-    if (untouched := runs.run()).size <= tolerance:
-        return Explanation(untouched, untouched, [], [], [])
-    missing = [
-        suspect
-        for suspect in runs.suspects
-        if suspect.cause in (FileCause.MISSING_MESH, FileCause.MISSING_ASSET)
-    ]
-    by_luck = [suspect for suspect in runs.suspects if suspect.hangs_on_digits]
-    if not untouched.failure and not any(suspect.rewrites_digits for suspect in runs.suspects):
-        by_luck = []  # every run has the file's own digits, and those have passed
-    if runs.run(missing).size <= tolerance:
-        groups, by_luck = [missing], []
+    """Run the engine on the file. If its error exceeds the tolerance, find the causes."""
+    as_written = runs.run()
+    if as_written.error <= tolerance:
+        return Explanation(as_written, as_written, [], [], [])
+
+    missing = [suspect for suspect in runs.suspects if suspect.cause.kind is Kind.MISSING_FILES]
+    self_tested = [suspect for suspect in runs.suspects if suspect.own_test]
+    if runs.run(missing).error <= tolerance:
+        groups, self_tested = [missing], []
     elif runs.run(runs.suspects).failure:  # nothing that we know of makes it run
-        groups = [missing] if missing and untouched.refused else []
+        groups = [missing] if missing and as_written.refused else []
     else:
-        groups = _needed(runs, by_luck, tolerance)
+        groups = _necessary_groups(runs, self_tested, tolerance)
     if missing and missing not in groups and any(group[0].as_urdf for group in groups):
-        groups.append(missing)  # our export needs no meshes, and must not be credited with that
-    remedies = [*(suspect for group in groups for suspect in group), *by_luck]
-    needed = [
-        Confirmed(group, runs.run([suspect for suspect in remedies if suspect not in group]))
+        groups.append(missing)  # our export needs no meshes, and must not get the credit for that
+
+    searched = list(chain(*groups))
+    remedies = [*searched, *self_tested]
+    confirmed = [
+        Confirmed(group, runs.run([remedy for remedy in remedies if remedy not in group]))
         for group in reversed(groups)
     ]
-    absences = [found for found in needed if found.suspects == missing]
-    causes = [found for found in needed if found.suspects != missing]
-    causes += _on_own_digits(runs, remedies)
-    first = runs.run(missing if absences else ())
-    return Explanation(first, runs.run(remedies), remedies, causes, absences)
+    missing_files = [entry for entry in confirmed if entry.suspects == missing]
+    causes = [entry for entry in confirmed if entry.suspects != missing]
+    causes += _run_own_tests(self_tested, searched, runs.run)
+    first = runs.run(missing) if missing_files else as_written
+    return Explanation(first, runs.run(remedies), remedies, causes, missing_files)
 
 
-def _needed(runs: EngineRuns, always: list[Suspect], tolerance: float) -> list[list[Suspect]]:
-    best = runs.run(runs.suspects)
-    good_enough = tolerance if best.size <= tolerance else 2 * best.size
+def _necessary_groups(
+    runs: EngineRuns, always_applied: list[Suspect], tolerance: float
+) -> list[list[Suspect]]:
+    """Return the fewest suspects whose remedies do as well as all the remedies together."""
+    best = runs.run(runs.suspects).error
+    good_enough = tolerance if best <= tolerance else 2 * best
 
-    def suffices(kept: list[Suspect], spared: list[Suspect]) -> bool:
-        quick = [] if _concern_geometry(spared) else without_geometry(runs)
-        return runs.run([*kept, *always, *quick]).size <= good_enough
+    def suffices(kept: list[Suspect], removed: list[Suspect]) -> bool:
+        shortcut = [] if _depend_on_geometry(removed) else runs.shape_removals
+        return runs.run([*kept, *always_applied, *shortcut]).error <= good_enough
 
     # The broadest are taken away first, so that the narrowest get blamed.
-    batches: dict[tuple[str, bool], list[Suspect]] = {}
+    batches: dict[tuple[Cause, bool], list[Suspect]] = {}
     for suspect in reversed(runs.suspects):
-        if suspect not in always:
+        if suspect not in always_applied:
             batches.setdefault((suspect.cause, suspect.broad), []).append(suspect)
 
-    # Mostly the meshes have no part in it. Then they are loaded only once more, to confirm that.
-    if without_geometry(runs):
-        others = [batch for batch in batches.values() if not _concern_geometry(batch)]
+    # Usually the meshes play no part. Then they are loaded only once more, to confirm that.
+    if runs.shape_removals:
+        others = [batch for batch in batches.values() if not _depend_on_geometry(batch)]
         if suffices(list(chain(*others)), []):
             groups = smallest_set(others, suffices)
-            if runs.run(list(chain(*groups, always))).size <= good_enough:
+            if runs.run(list(chain(*groups, always_applied))).error <= good_enough:
                 return groups
     return smallest_set(list(batches.values()), suffices)
 
 
-def _concern_geometry(suspects: list[Suspect]) -> bool:
+def _depend_on_geometry(suspects: list[Suspect]) -> bool:
     return any(suspect.depends_on_geometry for suspect in suspects)
 
 
-def without_geometry(runs: EngineRuns) -> list[Suspect]:
-    """Meshes are slow to load, so runs that only sift suspects drop them. None is reported."""
-    if runs.description.format is not Format.URDF or not runs.copier.document.root.children(
-        ".//mesh"
-    ):
-        return []
-    return [
-        suspect
-        for suspect in runs.suspects
-        if suspect.broad and suspect.cause == FileCause.GEOMETRY_REFUSED
-    ]
-
-
-def _on_own_digits(runs: EngineRuns, remedies: list[Suspect]) -> Iterator[Confirmed]:
-    """Inertias that we rewrite end in our round-off, which must not decide a finding."""
-    kept = [suspect for suspect in remedies if not suspect.rewrites_digits]
-    for suspect in (suspect for suspect in kept if suspect.hangs_on_digits):
-        without = runs.run([other for other in kept if other is not suspect])
-        if without.failure and not without.refused and not runs.run(kept).failure:
-            yield Confirmed([suspect], without)
-
-
-def findings_of(name: str, runs: EngineRuns, found: Confirmed, after: Run) -> list[Finding]:
-    """One for each cause among the suspects; a regrouping can mend several at once."""
-    places = [place for suspect in found.suspects for place in suspect.places]
-    minded = [place for place in places if place.cause not in runs.adapter.ACCEPTS] or places
-    code = {
-        setting.id: setting.lines for setting in after.script.settings if setting.use is Use.REMEDY
-    }
-    findings = []
-    for cause in dict.fromkeys(place.cause for place in minded):
-        words = causes_of(runs.adapter)[cause]
-        remedy = found.suspects[0].remedy or words.remedy or "\n".join(code.get(cause, ()))
-        own = [place for place in minded if place.cause == cause]
-        words = words._replace(remedy=remedy)
-        findings.append(finding(name, runs, own, (found.without, after), words))
-    return findings
-
-
-def finding(
-    name: str,
-    runs: EngineRuns,
-    places: Collection[Place],
-    before_and_after: tuple[Run, Run],
-    words: Cause,
-) -> Finding:
-    first = next(iter(places))
-    before, after = before_and_after
-    unsized = Finding(
-        cause=str(first.cause),
-        engine=name,
-        subject=subject_of(places),
-        error_before=None,
-        error_after=finite_or_none(after.size),
-        remedy=words.remedy,
-        explanation=words.explanation,
-        file=str(first.file or runs.copier.path),
-        line=first.line,
-        failure=before.failure,
-        blame=words.blame,
-        parts=list(dict.fromkeys(place.part for place in places)),
-    )
-    if before.failure:
-        return unsized
-    tree = before.reference.probes.whole.tree
-    return sized(unsized, before.errors.values(), tree, _torque_errors(runs, before, after))
-
-
-def _torque_errors(runs: EngineRuns, before: Run, after: Run) -> list[Error]:
-    """Those that say how much more torque the engine needs than the file does.
-
-    A step's error is weighed with the file's mass matrix, so it says that only if the engine has
-    the same one. Without armature, a light wrist's would come out a hundred times too large.
-    """
-    least = min(10 * max(after.size, _ROUND_OFF), before.size / 2)
-    found = {
-        quantity: error
-        for quantity, error in before.errors.items()
-        if error.gap.amount and error.size > least
-    }
-    if direct := [error for quantity, error in found.items() if quantity in _DIRECT]:
-        return direct
-    same_mass = after.robot is before.robot and not before.robot.floating_links
-    if not found or same_mass or list(found) == [Quantity.COUPLING]:
-        return list(found.values())
-    try:
-        with runs.engine_for(before, Stage.WHOLE) as engine, np.errstate(all="ignore"):
-            return [before.reference.probes.torque_lacking(engine)]
-    except (EngineError, InputError):
-        return list(found.values())
+def _run_own_tests(
+    suspects: list[Suspect], remedies: list[Suspect], run: Callable[[list[Suspect]], Run]
+) -> Iterator[Confirmed]:
+    """Yield those suspects that their engine's package confirms with a test of its own."""
+    for suspect in suspects:
+        assert suspect.own_test is not None
+        if (shows_with := suspect.own_test(suspect, remedies, run)) is not None:
+            yield Confirmed([suspect], run(shows_with))

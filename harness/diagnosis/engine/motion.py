@@ -1,4 +1,4 @@
-"""Each engine on the short motion, before and after its remedies."""
+"""Run each engine through the short motion that the page plots, before and after its remedies."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,6 @@ import numpy as np
 from harness.cases.short_motion import MOST_JOINTS, ShortMotion, Trace
 from harness.diagnosis.engine.explain import Explanation
 from harness.diagnosis.engine.runs import EngineRuns, Run
-from harness.diagnosis.engine.setup import variant_of
 from harness.dynamics.whole import WholeRobot
 from harness.engines.setting import Stage
 from harness.errors import EngineError, InputError, UnsupportedError
@@ -22,6 +21,8 @@ _BEFORE, _AFTER, _SET_UP = "before the remedies", "after the remedies", "once se
 
 @dataclass
 class EngineMotion:
+    """One engine's torques and drift along the short motion."""
+
     name: str
     has_remedies: bool
     traces: dict[str, Trace] = field(default_factory=dict)  # by the heading of their column
@@ -29,7 +30,8 @@ class EngineMotion:
     notes: list[str] = field(default_factory=list)
 
 
-def motion_of(name: str, runs: EngineRuns, explanation: Explanation) -> EngineMotion | None:
+def run_motion(name: str, runs: EngineRuns, explanation: Explanation) -> EngineMotion | None:
+    """Return the engine's motion, or None for a robot with too many joints."""
     first, remedied = explanation.first, explanation.remedied
     if first.robot.dof > MOST_JOINTS:
         return None
@@ -39,24 +41,24 @@ def motion_of(name: str, runs: EngineRuns, explanation: Explanation) -> EngineMo
     before = _trace(runs, first)
     after = _trace(runs, remedied) if motion.has_remedies else before
     if remedied.robot is not first.robot:
-        motion.notes.append(f"The remedies for {name} change the robot that it is held against.")
+        motion.notes.append(f"The remedies for {name} change the robot that it is compared with.")
     for heading, run, trace in ((_BEFORE, first, before), (_AFTER, remedied, after)):
         if trace is None:
             motion.notes.append(f"{name} cannot run it {heading}.")
             continue
         motion.traces[heading] = trace
         if heading == _BEFORE or motion.has_remedies:
-            motion.drifts.append(trace.drift_of(name, variant_of(run, explanation)))
+            motion.drifts.append(trace.drift_of(name, explanation.variant(run)))
     return motion
 
 
 def motion_figures(whole: WholeRobot, motions: Sequence[EngineMotion]) -> list[Figure]:
-    """One figure, or none if no engine ran the motion."""
-    every: dict[str, dict[str, Trace]] = {_BEFORE: {}, _AFTER: {}}
+    """Return one figure, or none if no engine ran the motion."""
+    by_column: dict[str, dict[str, Trace]] = {_BEFORE: {}, _AFTER: {}}
     for motion in motions:
         for heading, trace in motion.traces.items():
-            every[heading][motion.name] = trace
-    columns = {heading: traces for heading, traces in every.items() if traces}
+            by_column[heading][motion.name] = trace
+    columns = {heading: traces for heading, traces in by_column.items() if traces}
     if not columns:
         return []
     if not any(motion.has_remedies for motion in motions):
@@ -72,8 +74,6 @@ def _trace(runs: EngineRuns, run: Run) -> Trace | None:
     try:
         with runs.engine_for(run, Stage.WHOLE) as engine, np.errstate(all="ignore"):
             response = partial(probes.accelerations, engine)
-            return ShortMotion(probes.whole).traced(
-                response, partial(probes.mass_matrix_of, engine)
-            )
+            return ShortMotion(probes.whole).traced(response, partial(probes.mass_matrix, engine))
     except (EngineError, InputError, UnsupportedError):
         return None

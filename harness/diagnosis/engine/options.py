@@ -1,4 +1,4 @@
-"""What a check can be asked."""
+"""The options of a check."""
 
 from dataclasses import dataclass, field
 
@@ -9,10 +9,11 @@ from harness.formats.packages import ReadContext
 
 @dataclass(frozen=True)
 class CheckOptions:
+    """The validated arguments of `harness.check` that the check of one file needs."""
+
     engines: tuple[str, ...] = DEFAULT_NAMES
     context: ReadContext = field(default_factory=ReadContext)
     allow: frozenset[str] = frozenset()
     seed: int = 0
     tolerances: Tolerances = field(default_factory=Tolerances)
     plots: bool = False
-    cores: int = 1  # that the parts of one file's check may share

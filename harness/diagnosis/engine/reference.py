@@ -1,4 +1,4 @@
-"""A file's dynamics as we compute them, and measurements of a loaded engine against those."""
+"""The reference: a file's dynamics as we compute them, and an engine's errors against that."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -15,7 +15,7 @@ from harness.cases.states import (
     single_scale,
     torque_scale,
 )
-from harness.diagnosis.engine.whole_robot import WholeProbes
+from harness.diagnosis.engine.step_probes import StepProbes
 from harness.dynamics.rne import NewtonEuler
 from harness.engines.engine import Engine
 from harness.engines.setting import Quantity, Stage
@@ -30,15 +30,18 @@ _FAST = 120.0  # rad/s, beyond any engine's default clamp
 
 
 class Reference:
-    """Every measurement is an error relative to each joint's peak torque."""
+    """One robot's seeded states and Newton-Euler torques.
+
+    Each measurement returns an engine's error, as a share of each joint's peak torque.
+    """
 
     def __init__(self, robot: Robot, seed: int) -> None:
         self.robot = robot
         self._dynamics = NewtonEuler(robot)
-        self.probes = WholeProbes(robot, seed)
+        self.probes = StepProbes(robot, seed)
         self._scale = torque_scale(self._dynamics)
         rng = generator(seed, 4)
-        self._anywhere = random_states(robot, _STATES, rng)
+        self._states_beyond_limits = random_states(robot, _STATES, rng)
         self.states = moving_states(position_ranges(robot, within_limits=True), _STATES, rng)
 
     @cached_property
@@ -46,10 +49,11 @@ class Reference:
         return self._dynamics.inverse_dynamics(*self.states)
 
     @cached_property
-    def _holding(self) -> Array:
+    def _gravity_torques(self) -> Array:
         return self._dynamics.gravity_torque(self.states.q)
 
     def measure(self, quantity: Quantity, engine: Engine) -> Error:
+        """Take the measurement that is named after this quantity."""
         return {
             Quantity.GRAVITY_TORQUE: self.gravity_torque,
             Quantity.INVERSE_DYNAMICS: self.inverse_dynamics,
@@ -63,14 +67,18 @@ class Reference:
         }[quantity](engine)
 
     def inverse_dynamics(self, engine: Backend) -> Error:
+        """Compare the torques at states within the joint limits."""
         return self._error(engine, engine.inverse_dynamics(*self.states), self.torques)
 
     def gravity_torque(self, engine: Engine) -> Error:
-        return self._error(engine, engine.gravity_torque(self.states.q), self._holding)
+        """Compare the torques that hold the robot still."""
+        return self._error(engine, engine.gravity_torque(self.states.q), self._gravity_torques)
 
     def beyond_limits(self, engine: Engine) -> Error:
+        """Compare the torques at states that ignore the joint limits."""
         ours, theirs = (
-            dynamics.inverse_dynamics(*self._anywhere) for dynamics in (self._dynamics, engine)
+            dynamics.inverse_dynamics(*self._states_beyond_limits)
+            for dynamics in (self._dynamics, engine)
         )
         return self._error(engine, theirs, ours)
 
@@ -82,29 +90,31 @@ class Reference:
         return scaled_error(theirs, ours, scales, judged_by)
 
     def stepping(self, engine: Engine) -> Error:
+        """Check a few of the engine's steps, with damping and friction."""
         starts = States(*(values[:_ROLLOUTS] for values in self.states))
         return self._step_residual(engine, starts, _STEP)
 
     def fast_stepping(self, engine: Engine) -> Error:
+        """Check steps in which the last joint is faster than engines allow by default."""
         q, qd, qdd = (values[:1].copy() for values in self.states)
         qd[0, -1] = _FAST
         return self._step_residual(engine, States(q, qd, qdd), 2.0**-17)
 
     def _step_residual(self, engine: Engine, starts: States, dt: float) -> Error:
-        """The torque that the file's dynamics needs for the steps taken, against what was applied.
+        """Compare the torque that was applied with what the engine's steps would need.
 
         Unlike a distance between trajectories, this does not grow with chaos or a light wrist.
         """
         applied: list[Array] = []
         rollouts: list[tuple[Array, Array]] = []
 
-        def needed(q: Array, qd: Array, qdd: Array) -> Array:
+        def required(q: Array, qd: Array, qdd: Array) -> Array:
             tau = self._dynamics.inverse_dynamics(q, qd, qdd)
             tau += self.probes.implicit_damping(engine, q, qd, qdd, dt)
             return tau + self.robot.joint_losses(qd) if engine.STEPS_NATIVELY else tau
 
         def drive(_: int, q: Array, qd: Array) -> Array:
-            applied.append(needed(q, qd, starts.qdd[len(rollouts)]))
+            applied.append(required(q, qd, starts.qdd[len(rollouts)]))
             return applied[-1]
 
         for start, speed in zip(starts.q, starts.qd, strict=True):
@@ -114,24 +124,25 @@ class Reference:
         def flat(values: Array) -> Array:
             return values.reshape(-1, self.robot.dof)
 
-        tau = needed(flat(q[:, :-1]), flat(qd[:, :-1]), flat(np.diff(qd, axis=1)) / dt)
+        tau = required(flat(q[:, :-1]), flat(qd[:, :-1]), flat(np.diff(qd, axis=1)) / dt)
         scales = joint_scales(np.vstack([self.torques, *applied]), self._scale)
         moved = relative_error(flat(np.diff(q, axis=1)) / dt, flat(qd[:, 1:]), 1.0)
         error = self._scaled(engine, tau, np.array(applied), scales)
         return max(error, moved)._replace(gap=error.gap)
 
     def stages(self, adapter: type[Engine]) -> list[Stage]:
-        """Those that say something of this robot in this engine."""
+        """Return the stages that apply to this robot in this engine."""
         robot, step = self.robot, adapter.EXPLICIT_DAMPING_STEP
         stages = [] if robot.floating_links else [Stage.RIGID]
         if not robot.is_rigid_tree:
             stages.append(Stage.WHOLE)
-        too_damped = step is not None and self.probes.stiffest.damping_rate * step > 2
+        too_damped = step is not None and self.probes.fastest_modes.damping_rate * step > 2
         if (too_damped or adapter.has_own_step_for(robot)) and self.probes.is_passive:
             stages.append(Stage.OWN_STEP)
         return stages
 
     def quantities(self, stage: Stage) -> list[Quantity]:
+        """Return what is measured in this stage."""
         if stage is Stage.RIGID:
             return [Quantity.GRAVITY_TORQUE, Quantity.INVERSE_DYNAMICS, Quantity.STEPPING]
         if stage is Stage.OWN_STEP:
@@ -143,7 +154,7 @@ class Reference:
 
     @property
     def joint_names(self) -> tuple[str, ...]:
-        """Those that an error's joint counts in: with a floating base, its six as well."""
+        """The names for an error's joint index. A floating base adds six."""
         return self.probes.whole.tree.joint_names
 
 
@@ -154,16 +165,22 @@ class References:
         self._robot, self._seed = robot, seed
         self._variants: dict[tuple[Suspect, ...], Reference] = {}
 
+    @property
+    def original(self) -> Reference:
+        """The reference for the robot as its file describes it."""
+        return self.after(())
+
     @cached_property
     def without_armature(self) -> Reference:
         return Reference(self._robot.without_armature(), self._seed)
 
-    def after(self, remedies: Iterable[Suspect] = ()) -> Reference:
-        revising = tuple(suspect for suspect in remedies if suspect.adjust_reference)
-        if revising not in self._variants:
+    def after(self, remedies: Iterable[Suspect]) -> Reference:
+        """Return the reference for the robot with the changes that these remedies make."""
+        adjusting = tuple(suspect for suspect in remedies if suspect.adjust_reference)
+        if adjusting not in self._variants:
             robot = self._robot
-            for suspect in revising:
+            for suspect in adjusting:
                 assert suspect.adjust_reference is not None
                 robot = suspect.adjust_reference(robot)
-            self._variants[revising] = Reference(robot, self._seed)
-        return self._variants[revising]
+            self._variants[adjusting] = Reference(robot, self._seed)
+        return self._variants[adjusting]

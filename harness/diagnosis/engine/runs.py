@@ -1,48 +1,51 @@
-"""One engine on one file, run with any set of remedies and settings."""
+"""Run one engine on one file, with any set of remedies and settings, and remember each result."""
 
 import contextlib
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from harness.cases.measure import Error
+from harness.causes.definition import Cause
 from harness.diagnosis.engine.reference import Reference, References
+from harness.diagnosis.engine.stand_in import Given, choose_file
 from harness.engines.engine import Engine
 from harness.engines.setting import (
-    Kind,
-    ModelFile,
+    Purpose,
     Quantity,
     Script,
     Setting,
     Stage,
     Use,
+    all_but,
     execute,
     step,
 )
 from harness.engines.suspect import Evidence, Suspect
+from harness.engines.trial_load import require_survival
 from harness.errors import EngineError, InputError, LoadError
-from harness.formats.causes import FileCause
+from harness.formats.causes import GEOMETRY_REFUSED
 from harness.formats.copies import Copier
 from harness.formats.description import Format
 from harness.formats.fix import Fix, Place
-from harness.formats.mjcf.fixes import generators
-from harness.formats.urdf.meshes import package_folders
+from harness.formats.mjcf.fixes import GENERATED_BODIES, generators
 from harness.model.robot import Robot
 from harness.results.records import Loaded
 
 
 @dataclass(frozen=True)
 class Run:
+    """One script for the engine and, once it is measured, its errors or its failure."""
+
     script: Script  # with the settings of every stage
     loaded: Loaded
-    reference: Reference  # what it was measured against
+    reference: Reference  # what it is measured against
     stages: tuple[Stage, ...]
     errors: Mapping[Quantity, Error] = field(default_factory=dict)
-    failure: str = ""  # what the engine said, if it refused or broke
+    failure: str = ""  # the engine's message, if it refused the file or broke
     refused: bool = False  # whether that was on loading the file
 
     @property
@@ -50,120 +53,118 @@ class Run:
         return self.reference.robot
 
     @property
-    def size(self) -> float:
+    def error(self) -> float:
+        """The largest error, as a share of a joint's peak torque; infinite after a failure."""
         sizes = (error.size for error in self.errors.values())
         return math.inf if self.failure else max(sizes, default=0.0)
 
+    def only(self, stages: Collection[Stage]) -> "Run":
+        """Return the run without any other stage."""
+        return replace(self, stages=tuple(stage for stage in self.stages if stage in stages))
+
 
 class EngineRuns:
-    """`skipped` names usual settings that no run is to have."""
+    """The runs of one engine on one file.
+
+    With `for_export`, no run has the settings that an exported file is meant to do without.
+    """
 
     def __init__(
         self,
         adapter: type[Engine],
         copier: Copier,
         references: References,
-        skipped: Collection[str] = (),
+        for_export: bool = False,
     ) -> None:
         self.adapter, self.copier, self.description = adapter, copier, copier.description
-        self._references = references
-        self._skipped = frozenset(skipped)
         self.reads_the_format = self.description.format in adapter.READS
+        self._references = references
+        self._for_export = for_export
         self._runs: dict[object, Run] = {}
-        self._survived: set[tuple[Setting, ...]] = set()
-        self._stages: dict[object, Run] = {}  # runs that differ in another stage share these
+        self._stage_results: dict[object, Run] = {}  # shared by runs that differ in another stage
+        self._safe_loads: set[tuple[Setting, ...]] = set()  # known not to end the process
+        self._copy_paths: dict[Setting, str] = {}  # by the code that makes each copy
         self._last_engine: Engine | None = None
 
     @cached_property
     def suspects(self) -> list[Suspect]:
-        """The narrowest first."""
+        """Every possible cause for this engine on this file, the narrowest first."""
         copier = self.copier if self.reads_the_format else self.copier.of_urdf_export
-        tried = (fix for fix in copier.fixes if self.adapter.tries(fix, copier.description.format))
-        fixes = [Suspect.of(fix) for fix in tried]
+        format_ = copier.description.format
+        fixes = [Suspect.of(fix) for fix in copier.fixes if self.adapter.tries(fix, format_)]
         evidence = Evidence(
-            self.description, lambda remedies: self._references.after(remedies).probes.stiffest
+            self.description,
+            fixes,
+            lambda remedies: self._references.after(remedies).probes.fastest_modes,
         )
-        own = self.adapter.suspects_in(evidence, fixes)
-        every = [*fixes, *own, *self._conversion()]
-        return sorted(every, key=lambda suspect: (suspect.as_urdf, suspect.broad))
+        suspects = [*fixes, *self.adapter.suspects_in(evidence), *self._generated_bodies()]
+        return sorted(suspects, key=lambda suspect: (suspect.as_urdf, suspect.broad))
 
-    def _conversion(self) -> list[Suspect]:
-        """Bodies that an MJCF file generates cannot be restated one by one, only all together."""
+    @cached_property
+    def shape_removals(self) -> list[Suspect]:
+        """Remedies that remove a URDF's shapes, if it has meshes, which are slow to load.
+
+        Trials that do not depend on geometry add them, to save time. They are never reported.
+        """
+        is_urdf = self.description.format is Format.URDF
+        if not is_urdf or not self.copier.document.root.children(".//mesh"):
+            return []
+        removals = (suspect for suspect in self.suspects if suspect.broad)
+        return [suspect for suspect in removals if suspect.cause == GEOMETRY_REFUSED]
+
+    def _generated_bodies(self) -> list[Suspect]:
+        """Suspect the bodies that an MJCF file generates. Only an export can restate them."""
         if self.description.format is not Format.MJCF or not self.reads_the_format:
             return []
         nodes = generators(self.copier.document)
-        places = tuple(
-            Place.at(FileCause.GENERATED_BODIES, node, f"<{node.tag}>") for node in nodes
-        )
+        places = tuple(replace(Place.of_element(GENERATED_BODIES, node), name="") for node in nodes)
         tried = places and self.adapter.tries(Fix(places), Format.MJCF)
         return [Suspect(places, as_urdf=True)] if tried else []
-
-    def settings(self, remedies: Collection[Suspect]) -> list[Setting]:
-        """All that apply to the file that these remedies give the engine."""
-        return self.adapter.settings_for(self._given(remedies)[0])
-
-    def with_defaults(self) -> Run:
-        """Nothing is set, and so nothing is switched off to measure the rigid tree alone."""
-        usual = {setting.id for setting in self.settings(()) if setting.use is Use.USUAL}
-        run = self.plan([], usual)
-        stages = [
-            stage for stage in run.stages if stage is not Stage.RIGID or run.robot.is_rigid_tree
-        ]
-        return self._measured(replace(run, stages=tuple(stages)))
 
     def run(
         self,
         remedies: Collection[Suspect] = (),
-        toggled: Collection[str] = (),
+        toggled: Collection[Cause] = (),
         quantity: Quantity | None = None,
     ) -> Run:
-        """`toggled` names usual settings to leave out, or mistakes to make."""
+        """Load the file with these remedies, and measure the engine.
+
+        `toggled` names usual settings to leave out, or mistakes to make. With `quantity`, only
+        that is measured.
+        """
         key = (frozenset(remedies), frozenset(toggled), quantity)
         if key not in self._runs:
             run = self.plan(remedies, toggled)
             if quantity:
-                only = Stage.OWN_STEP if quantity is Quantity.STABILITY else Stage.RIGID
-                run = replace(run, stages=tuple(stage for stage in run.stages if stage is only))
+                run = run.only([Stage.OWN_STEP if quantity is Quantity.STABILITY else Stage.RIGID])
             elif toggled:
-                run = replace(
-                    run, stages=tuple(stage for stage in run.stages if stage is not Stage.OWN_STEP)
-                )
-            self._runs[key] = self._measured(run, quantity)
+                run = run.only([Stage.RIGID, Stage.WHOLE])
+            self._runs[key] = self._measure(run, quantity)
         return self._runs[key]
 
-    @contextlib.contextmanager
-    def engine_for(self, run: Run, stage: Stage) -> Iterator[Engine]:
-        """The engine as this run had it for one stage."""
-        script = run.script.in_stage(stage)
-        engine, self._last_engine = self._last_engine, None
-        if engine and not (engine.robot is run.robot and engine.also_serves(script)):
-            engine.close()
-            engine = None
-        engine = engine or self._loaded(run.robot, script)
-        try:
-            yield engine
-        except BaseException:
-            engine.close()
-            raise
-        self._last_engine = engine
+    def with_defaults(self) -> Run:
+        """Measure the engine with none of the usual settings, as someone new to it would use it."""
+        usual = [setting.cause for setting in self.settings(()) if setting.use is Use.USUAL]
+        run = self.plan([], usual)
+        # With nothing switched off, the rigid tree can be measured only if there is nothing else.
+        return self._measure(run if run.robot.is_rigid_tree else run.only(all_but(Stage.RIGID)))
 
-    def _loaded(self, robot: Robot, script: Script) -> Engine:
-        loading = tuple(
-            setting for setting in script.of_kind(Kind.SETUP) if setting.use is Use.ALWAYS
-        )
-        if loading not in self._survived:
-            self.adapter.try_in_child(robot, script)
-            self._survived.add(loading)
-        return self.adapter(robot, script)
+    def settings(self, remedies: Collection[Suspect]) -> list[Setting]:
+        """Return every setting that applies to the file that these remedies give the engine."""
+        return self.adapter.settings_for(self._given(remedies).file)
 
-    def plan(self, chosen: Collection[Suspect], toggled: Collection[str] = ()) -> Run:
-        """The run, before anything is measured."""
+    def plan(self, chosen: Collection[Suspect], toggled: Collection[Cause | None] = ()) -> Run:
+        """Return the run with its script, before anything is measured."""
         wanted = set(chosen)
         remedies = [suspect for suspect in self.suspects if suspect in wanted] if wanted else []
         file, copying, loaded = self._given(remedies)
-        # Now, so that a failure to make the copy is not put down to the engine.
-        execute(copying, {"path": self.copier.path})
-        settings = _chosen(self.adapter.settings_for(file), remedies, {*self._skipped, *toggled})
+        for code in copying:  # now, so that the engine is not blamed if the copy cannot be made
+            execute([code], scope := {"path": self.copier.path})
+            self._copy_paths[code] = str(scope["stand_in"])
+        settings = self.adapter.settings_for(file)
+        if self._for_export:
+            settings = [setting for setting in settings if setting.export_needs]
+        settings = _select_settings(settings, remedies, toggled)
         reference = self._references.after(remedies)
         stages = reference.stages(self.adapter)
         if not self.adapter.isolates_the_tree(reference.robot, file.format):
@@ -171,100 +172,88 @@ class EngineRuns:
         script = Script(self.copier.path, file.format, (*copying, *settings))
         return Run(script, loaded, reference, tuple(stages))
 
-    def _measured(self, run: Run, quantity: Quantity | None = None) -> Run:
+    @contextlib.contextmanager
+    def engine_for(self, run: Run, stage: Stage) -> Iterator[Engine]:
+        """Load the engine as this run has it for one stage, or reuse the last if it serves."""
+        script = run.script.in_stage(stage)
+        engine, self._last_engine = self._last_engine, None
+        if engine and not (engine.robot is run.robot and engine.also_serves(script)):
+            engine.close()
+            engine = None
+        engine = engine or self._load(run.robot, script)
+        try:
+            yield engine
+        except BaseException:
+            engine.close()
+            raise
+        self._last_engine = engine
+
+    def _given(self, remedies: Collection[Suspect]) -> Given:
+        given = choose_file(self.adapter, self.copier, remedies)
+        file = replace(
+            given.file,
+            damping_rate=self._references.original.probes.fastest_modes.damping_rate,
+            stable_step=lambda: self._references.without_armature.probes.fastest_modes.stable_step,
+        )
+        return given._replace(file=file)
+
+    def _load(self, robot: Robot, script: Script) -> Engine:
+        setup = script.for_purpose(Purpose.SETUP)
+        loading = tuple(setting for setting in setup if setting.use is Use.ALWAYS)
+        if self.adapter.ABORTS and loading not in self._safe_loads:
+            # The other process is given our copy, so that it need not make one of its own.
+            settings = (
+                step(f"stand_in = {self._copy_paths[setting]!a}")
+                if setting in self._copy_paths
+                else setting
+                for setting in script.settings
+            )
+            require_survival(self.adapter, robot, replace(script, settings=tuple(settings)))
+            self._safe_loads.add(loading)
+        return self.adapter(robot, script)
+
+    def _measure(self, run: Run, quantity: Quantity | None = None) -> Run:
         errors: dict[Quantity, Error] = {}
         for stage in run.stages:
             key = (run.script.in_stage(stage), run.reference, quantity)
-            if key not in self._stages:
-                self._stages[key] = self._measured_stage(run, stage, quantity)
-            if (part := self._stages[key]).failure:
-                return replace(run, failure=part.failure, refused=part.refused)
-            errors |= part.errors
+            if key not in self._stage_results:
+                self._stage_results[key] = self._measure_stage(run, stage, quantity)
+            result = self._stage_results[key]
+            if result.failure:
+                return replace(run, failure=result.failure, refused=result.refused)
+            errors |= result.errors
         return replace(run, errors=errors)
 
-    def _measured_stage(self, run: Run, stage: Stage, quantity: Quantity | None) -> Run:
-        quantities = [quantity] if quantity else run.reference.quantities(stage)
+    def _measure_stage(self, run: Run, stage: Stage, only: Quantity | None) -> Run:
+        quantities = [only] if only else run.reference.quantities(stage)
         try:
             with self.engine_for(run, stage) as engine, np.errstate(all="ignore"):
-                errors = {each: run.reference.measure(each, engine) for each in quantities}
+                errors = {
+                    quantity: run.reference.measure(quantity, engine) for quantity in quantities
+                }
                 return replace(run, errors=errors)
         except EngineError as error:
             failure = self.copier.without_own_paths(str(error))
             return replace(run, failure=failure, refused=isinstance(error, LoadError))
-        except InputError:  # its own state came back to our dynamics, and was not finite
+        except InputError:  # our dynamics was given the engine's state, which was not finite
             return replace(run, failure=f"{self.adapter.TITLE}: stepping gave NaN")
 
-    def _given(self, remedies: Collection[Suspect]) -> tuple[ModelFile, list[Setting], Loaded]:
-        """The file that the engine gets, and the code that makes it: none, if it is the user's."""
-        description, copier = self.description, self.copier
-        converted = not self.reads_the_format or any(suspect.as_urdf for suspect in remedies)
-        source = copier.of_urdf_export if converted else copier
-        fixes = {suspect.fix for suspect in remedies if suspect.fix}
-        if converted and self.reads_the_format:  # the fixes to the user's file mean nothing now
-            meshes = (fix for fix in source.fixes if fix.mesh_suffix)
-            fixes = {fix for fix in meshes if self.adapter.tries(fix, Format.URDF)}
-        if converted and (root := self._free_root_fix(source)):
-            fixes.add(root)
-        if self.adapter.NEEDS_A_DISPLAY_FOR_VISUALS:
-            fixes |= {fix for fix in source.fixes if fix.cause == FileCause.VISUALS}
-        arguments = {
-            "as_urdf": converted,
-            "fixes": source.names_of(fixes),
-            "first_joints": next(
-                (suspect.first_joints for suspect in remedies if suspect.first_joints), None
-            ),
-        }
-        if converted:
-            file = ModelFile(source.description.robot, Format.URDF)
-        else:
-            file = ModelFile(
-                description.robot, description.format, description.document, self._packages
-            )
-        file = replace(
-            file,
-            damping_rate=self._references.after().probes.stiffest.damping_rate,
-            stable_step=lambda: self._references.without_armature.probes.stiffest.stable_step,
-        )
-        generated = description.document and description.document.generated
-        if not any(arguments.values()) and not generated:
-            return file, [], "as written"
-        folders = {
-            name: str(Path(folder).absolute()) for name, folder in copier.context.packages.items()
-        }
-        arguments |= {"packages": folders, "xacro_arguments": dict(copier.context.xacro_arguments)}
-        arguments["floating"] = description.robot.free_root
-        given = "".join(f", {name}={value!a}" for name, value in arguments.items() if value)
-        copying = step(f"import harness\nstand_in = harness.working_copy(path{given})")
-        return (
-            replace(file, variable="stand_in"),
-            [copying],
-            "our export" if converted else "edited copy",
-        )
 
-    def _free_root_fix(self, export: Copier) -> Fix | None:
-        """How our export holds a floating base is our affair, and no finding about the file."""
-        fixes = export.fixes if export.description.robot.floating_links else []
-        own = (fix for fix in fixes if fix.cause == FileCause.FLOATING_WELDED)
-        return next((fix for fix in own if self.adapter.tries(fix, Format.URDF)), None)
-
-    @cached_property
-    def _packages(self) -> dict[str, Path]:
-        if self.description.format is not Format.URDF:
-            return {}
-        return package_folders(self.copier.document, self.copier.context)
-
-
-def _chosen(
-    settings: Sequence[Setting], remedies: Sequence[Suspect], toggled: Collection[str]
+def _select_settings(
+    settings: Sequence[Setting], remedies: Sequence[Suspect], toggled: Collection[Cause | None]
 ) -> list[Setting]:
-    values = {suspect.cause: dict(suspect.code_values) for suspect in remedies}
-    chosen = []
+    """Return the settings that a run with these remedies has, with their values filled in."""
+    code_values = {suspect.cause: suspect.code_values for suspect in remedies}
+    selected = []
     for setting in settings:
         if setting.builds_on and setting.builds_on in toggled:
             continue
-        if setting.use is Use.REMEDY:
-            if setting.id in values:
-                chosen.append(setting.bound(**values[setting.id]))
-        elif setting.use is Use.ALWAYS or (setting.use is Use.USUAL) != (setting.id in toggled):
-            chosen.append(setting)
-    return chosen
+        if setting.use is Use.REMEDY and setting.cause and setting.cause in code_values:
+            selected.append(setting.bound(**code_values[setting.cause]))
+        elif (
+            setting.use is Use.ALWAYS
+            or (setting.use is Use.USUAL and setting.cause not in toggled)
+            or (setting.use is Use.MISTAKE and setting.cause in toggled)
+        ):
+            selected.append(setting)
+    return selected

@@ -9,8 +9,8 @@ import numpy as np
 from harness.formats.meshes import Solid, solid_of
 from harness.model.frames import Array, Transform
 from harness.model.inertia import Inertia
+from harness.model.inertia_defects import moving_groups
 from harness.model.parts import Link
-from harness.model.regroup import moving_groups
 from harness.model.robot import Robot
 from harness.model.shapes import Shape
 

@@ -13,8 +13,8 @@ from harness.diagnosis.plausibility.surroundings import (
 )
 from harness.formats.meshes import solid_of
 from harness.model.frames import Transform
+from harness.model.inertia_defects import moving_groups
 from harness.model.parts import Link
-from harness.model.regroup import moving_groups
 from harness.model.robot import Robot
 from harness.model.shapes import Shape
 from harness.model.warning import ModelWarning, WarningId

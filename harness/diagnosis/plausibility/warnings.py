@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from harness.cases.measure import joint_scales, scaled_error
 from harness.cases.states import generator, random_states
+from harness.causes.definition import Cause, Kind
 from harness.diagnosis.inertia_regressor import InertiaRegressor
 from harness.diagnosis.plausibility import centres, inertias, joints, units
 from harness.diagnosis.plausibility.surroundings import surroundings_of
@@ -95,8 +96,8 @@ def _torques(stages: list[Robot], likely: Robot, seed: int) -> Iterator[Array]:
 
 def _warning(doubt: ModelWarning, robot: Robot, document: Document | None) -> Finding:
     parts = {part.name: part for part in (robot.links if doubt.kind == "link" else robot.joints)}
-    places = [Place.of_part(doubt.cause, parts[name]) for name in doubt.names]
-    first = Place.within(doubt.cause, parts[doubt.names[0]], document, doubt.element)
+    places = [Place.of_part(Cause(doubt.cause, Kind.WARNING), parts[name]) for name in doubt.names]
+    first = Place.within(places[0].cause, parts[doubt.names[0]], document, doubt.element)
     file, line = (doubt.file, doubt.line) if doubt.line else (first.file, first.line)
     warning = Finding(
         doubt.cause.value, "", subject_of(places), None, None, doubt.remedy, doubt.evidence,

@@ -2,61 +2,46 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
+from harness.engines import shared_suspects
 from harness.engines.dart import settings
 from harness.engines.engine import Engine, State, Stepped, in_order
-from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.setting import Script, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.formats.description import Format
-from harness.formats.fix import Cause
 from harness.formats.urdf.writer import write_urdf
 from harness.model.backend import Controller
 from harness.model.frames import Array
-from harness.model.regroup import Defect
+from harness.model.inertia_defects import MASSLESS_LINK, SINGULAR_INERTIA
 from harness.model.robot import Robot
 from harness.system.optional import captured_output
 
 _DECORATION = re.compile(r"\x1b\[[\d;]*m|\[[^\]]*\]")  # colours, times and source lines
 
 
+def _suspects_in(evidence: Evidence) -> list[Suspect]:
+    return [
+        *shared_suspects.inexact_couplings(evidence, settings.ONE_WAY_COUPLING),
+        *shared_suspects.no_armature(evidence),
+        *shared_suspects.lost_forces(evidence, has_armature=False),
+    ]
+
+
 class Dart(Engine):
+    """The adapter for DART."""
+
     TITLE, MODULE, DISTRIBUTION, EXTRA = "DART", "dartpy", "dartpy", "dart"
     READS = (Format.URDF,)  # it refuses SDFormat after 1.6, and misreads MJCF
     MESH_SUFFIXES = (".stl", "ASCII .stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
-    ACCEPTS = (Defect.MASSLESS, Defect.SINGULAR)
-    SETTINGS = settings.ALL
-    CAUSES = forces.CAUSES | {
-        EngineCause.NO_ARMATURE: forces.NO_ARMATURE,
-        EngineCause.MIMIC: Cause(
-            "DART drives a follower by a motor of its own, so the leader never feels its load.",
-            "Add the follower's torque to its leader's; the error after is without the coupling",
-        ),
-    }
+    ACCEPTS = (MASSLESS_LINK, SINGULAR_INERTIA)
+    HAS_ARMATURE = False
     STEPS_NATIVELY = ABORTS = True
 
-    @classmethod
-    def settings_for(cls, file: ModelFile) -> list[Setting]:
-        return settings.settings_for(file)
-
-    @classmethod
-    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        uncoupled = partial(Robot.with_joints, mimic=None)
-        suspects = [
-            replace(one, adjust_reference=uncoupled) for one in forces.coupling_suspects(evidence)
-        ]
-        suspects += forces.no_armature_suspects(evidence)
-        return suspects + forces.suspects_in(evidence, has_armature=False)
-
-    @classmethod
-    def cannot_represent(cls, robot: Robot) -> str:
-        return forces.armature_refusal(cls.TITLE, robot)
+    settings_for = staticmethod(settings.settings_for)
+    suspects_in = staticmethod(_suspects_in)
 
     def _export(self, robot: Robot) -> tuple[Format, str]:
         return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is
@@ -68,32 +53,32 @@ class Dart(Engine):
             with captured_output() as printed:
                 execute(script.at(*When), scope)
         except (ValueError, RuntimeError, AttributeError) as error:
-            raise self._refusal(_DECORATION.sub("", " ".join(printed)).strip() or error) from None
+            raise self.refusal(_DECORATION.sub("", " ".join(printed)).strip() or error) from None
         self._scope, self._world = scope, scope["world"]
         model = self._model = scope["model"]
-        every = [model.getJoint(index) for index in range(model.getNumJoints())]
-        self._free = [joint for joint in every if joint.getNumDofs() > 1]
+        joints = [model.getJoint(index) for index in range(model.getNumJoints())]
+        self._free = [joint for joint in joints if joint.getNumDofs() > 1]
         self._require_floating(len(self._free))
-        self._match([joint.getName() for joint in every if joint.getNumDofs() == 1], script)
+        self._match([joint.getName() for joint in joints if joint.getNumDofs() == 1], script)
         self._joints = scope["joints"]
         self._theirs = np.array([joint.getIndexInSkeleton(0) for joint in self._joints])
 
-    def _spread(self, values: Array) -> Array:
-        """From our joints to all of its coordinates."""
-        spread = np.zeros(self._model.getNumDofs())
-        spread[self._theirs] = values
-        return spread
+    def _full_vector(self, values: Array) -> Array:
+        """Return a vector over all of its coordinates, from one over our joints."""
+        vector = np.zeros(self._model.getNumDofs())
+        vector[self._theirs] = values
+        return vector
 
     def _set_state(self, q: Array, qd: Array) -> None:
-        self._model.setPositions(self._spread(q))
-        self._model.setVelocities(self._spread(qd))
+        self._model.setPositions(self._full_vector(q))
+        self._model.setVelocities(self._full_vector(qd))
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
         model = self._model
         tau = np.empty(q.shape)
         for row, position, velocity, acceleration in zip(tau, q, qd, qdd, strict=True):
             self._set_state(position, velocity)
-            model.setAccelerations(self._spread(acceleration))
+            model.setAccelerations(self._full_vector(acceleration))
             model.computeInverseDynamics()
             row[:] = model.getForces()[self._theirs]
         return tau
@@ -104,7 +89,7 @@ class Dart(Engine):
         qdd = np.empty(q.shape)
         for row, position, velocity, torque in zip(qdd, q, qd, tau, strict=True):
             self._set_state(position, velocity)
-            model.setForces(self._spread(torque))
+            model.setForces(self._full_vector(torque))
             model.computeForwardDynamics()
             row[:] = model.getAccelerations()[self._theirs]
         return qdd
@@ -112,7 +97,7 @@ class Dart(Engine):
     def _mass_matrix(self, q: Array) -> Array:
         mass = np.empty((len(q), self.robot.dof, self.robot.dof))
         for matrix, position in zip(mass, q, strict=True):
-            self._model.setPositions(self._spread(position))
+            self._model.setPositions(self._full_vector(position))
             matrix[:] = self._model.getMassMatrix()
         return in_order(mass, self._theirs)
 
@@ -130,7 +115,7 @@ class Dart(Engine):
         model = self._model
         if dt:
             self._world.setTimeStep(dt)
-        model.setForces(self._spread(tau))
+        model.setForces(self._full_vector(tau))
         self._world.step()
         return model.getPositions()[self._theirs], model.getVelocities()[self._theirs]
 
@@ -156,7 +141,7 @@ class Dart(Engine):
         bodies = [self._model.getBodyNode(link.name) for link in self.robot.links]
         poses = []
         for position in q:
-            self._model.setPositions(self._spread(position))
+            self._model.setPositions(self._full_vector(position))
             # A link named world is no body.
             poses.append(
                 [body.getWorldTransform().matrix() if body else np.eye(4) for body in bodies]

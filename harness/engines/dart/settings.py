@@ -1,8 +1,18 @@
 """The code that loads a file into DART. It leaves the skeleton as `model`, in a `world`."""
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
-from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
+from harness.causes import examples
+from harness.causes.definition import Kind, define
+from harness.engines import causes, forces
+from harness.engines.setting import (
+    ModelFile,
+    Purpose,
+    Setting,
+    Stage,
+    Use,
+    all_but,
+    isolating,
+    step,
+)
 from harness.model.robot import STANDARD_GRAVITY
 
 _LOADER = step(
@@ -13,13 +23,18 @@ _LOADER = step(
     """
 )
 FIXED_ROOT = Setting(
-    "root-floats",
-    "A root link floats, unless it is named world.",
+    define(
+        "root-floats",
+        Kind.SETUP,
+        what="A root link floats, unless it is named world.",
+        why="An arm that other engines fix to the world falls.",
+        remedy="Set the loader's default root joint to FIXED",
+        example=examples.check(examples.urdf(), "--backends dart"),
+    ),
     "options.mDefaultRootJointType = dartpy.utils.DartLoaderRootJointType.FIXED",
 )
 PACKAGES = Setting(
-    EngineCause.PACKAGE_MAP,
-    "It finds only the packages that it is told of.",
+    causes.PACKAGE_MAP,
     """
     for name, folder in $packages.items():
         loader.addPackageDirectory(name, folder)
@@ -40,41 +55,41 @@ _LOAD = step(
     """
 )
 GRAVITY = Setting(
-    EngineCause.GRAVITY_DEFAULT,
-    "It assumes 9.81 m/s^2 along -z, whatever the file says.",
+    causes.GRAVITY_DEFAULT,
     "world.setGravity($gravity)",
 )
 _INDEPENDENT = """
     for joint in joints:
         joint.setActuatorType(dartpy.dynamics.ActuatorType.FORCE)
 """
-UNCOUPLED = Setting(EngineCause.MIMIC, "", _INDEPENDENT, use=Use.REMEDY)
+ONE_WAY_COUPLING = causes.MIMIC.in_engine(
+    "DART",
+    "DART drives a follower by a motor of its own, so the leader never feels its load.",
+    "Add the follower's torque to its leader's; the error after is without the coupling",
+)
+UNCOUPLED = Setting(ONE_WAY_COUPLING, _INDEPENDENT, use=Use.REMEDY)
 BASE_VELOCITY = Setting(
-    EngineCause.BASE_VELOCITY,
-    "A free joint's speeds are angular first, then linear, both in the world's axes.",
+    causes.BASE_VELOCITY.in_engine(
+        "DART", "A free joint's speeds are angular first, then linear, both in the world's axes."
+    ),
     """
     def base_velocity(rotation, linear, angular):
         return numpy.concatenate([angular, linear])
     """,
 )
 LIMITS = Setting(
-    EngineCause.LIMIT_FORCES,
-    "Stepping includes joint-limit forces.",
+    causes.LIMIT_FORCES,
     """
     for joint in joints:
         joint.setLimitEnforcement(False)
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     stages=all_but(Stage.LIMITS),
-)
-
-ALL = (
-    *(FIXED_ROOT, PACKAGES, GRAVITY, UNCOUPLED, BASE_VELOCITY, LIMITS),
-    *(forces.ACTUATORS, forces.SPRINGS),
 )
 
 
 def settings_for(file: ModelFile) -> list[Setting]:
+    """Return every setting that applies to this file, in order."""
     robot = file.robot
     settings = [_LOADER, *([] if robot.free_root else [FIXED_ROOT])]
     if file.packages:

@@ -3,54 +3,56 @@
 import contextlib
 import logging
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
+from harness.engines import causes, forces, shared_suspects
 from harness.engines.drake import settings
 from harness.engines.engine import Engine, State, Stepped, chunks
-from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.setting import Script, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError
 from harness.formats.description import Format
 from harness.formats.fix import Place
 from harness.formats.sdf.writer import sdf_names, write_sdf
 from harness.model.frames import Array, quaternion_from_rotation
-from harness.model.regroup import Defect, regrouped
+from harness.model.inertia_defects import MASSLESS_LINK, SINGULAR_INERTIA
+from harness.model.regroup import regrouped
 from harness.model.robot import Robot
 
 
+def _suspects_in(evidence: Evidence) -> list[Suspect]:
+    robot, format_ = evidence.robot, evidence.description.format
+    ignored_couplings = partial(
+        shared_suspects.ignored_couplings, evidence, settings.UNREAD_COUPLING
+    )
+    if format_ is Format.SDF:  # it reads the springs, and only its own form of a coupling
+        couplings = settings.unread_couplings(robot, evidence.description.document)
+        unread = ignored_couplings(couplings=couplings) if couplings else []
+        converted = Suspect((Place(causes.LOADER_DIFFERS),), as_urdf=True)
+        return unread if robot.has_springs else [*unread, converted]
+    suspects = shared_suspects.lost_forces(evidence)
+    if format_ is Format.MJCF:
+        suspects += shared_suspects.dropped_armature(evidence)
+        suspects += ignored_couplings(couplings=forces.couplings_by_index(robot))
+    return suspects
+
+
 class Drake(Engine):
+    """The adapter for Drake."""
+
     TITLE, MODULE, DISTRIBUTION, EXTRA = "Drake", "pydrake", "drake", "drake"
     READS = (Format.URDF, Format.MJCF, Format.SDF)
     VERIFIES = (Format.SDF,)
     MESH_SUFFIXES = (".obj", ".gltf", ".vtk")
-    ACCEPTS = (Defect.MASSLESS, Defect.SINGULAR)
-    SETTINGS = settings.ALL
-    CAUSES = forces.CAUSES | {EngineCause.LOADER_DIFFERS: forces.LOADER_DIFFERS}
+    ACCEPTS = (MASSLESS_LINK, SINGULAR_INERTIA)
     HAS_SERVO = IMPLICIT_SERVO = True
     ABORTS = True  # on a transmission with an empty <type>, for one
 
-    @classmethod
-    def settings_for(cls, file: ModelFile) -> list[Setting]:
-        return settings.settings_for(file)
-
-    @classmethod
-    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        format_ = evidence.description.format
-        if format_ is Format.SDF:  # it reads the springs, and only its own form of a coupling
-            couplings = settings.unread_couplings(evidence.robot, evidence.description.document)
-            unread = forces.coupling_suspects(evidence, couplings=couplings) if couplings else []
-            converted = Suspect((Place(EngineCause.LOADER_DIFFERS),), as_urdf=True)
-            return unread if evidence.robot.has_springs else [*unread, converted]
-        suspects = forces.suspects_in(evidence)
-        if format_ is not Format.MJCF:
-            return suspects
-        suspects += forces.lost_armature_suspects(evidence)
-        couplings = forces.couplings_by_index(evidence.robot)
-        return suspects + forces.coupling_suspects(evidence, couplings=couplings)
+    settings_for = staticmethod(settings.settings_for)
+    suspects_in = staticmethod(_suspects_in)
 
     @classmethod
     def isolates_the_tree(cls, robot: Robot, format_: Format) -> bool:
@@ -71,7 +73,7 @@ class Drake(Engine):
                 execute(script.at(*When), self._scope)
         # A failed assertion, as on a shape of zero size, comes as SystemExit.
         except (RuntimeError, ValueError, IndexError, ZeroDivisionError, SystemExit) as error:
-            raise self._refusal(error) from None
+            raise self.refusal(error) from None
         plant = self._plant = self._scope["model"]
         self._context = self._scope["context"]
         joints = [plant.get_joint(index) for index in plant.GetJointIndices()]
@@ -93,11 +95,11 @@ class Drake(Engine):
         states[:, self._plant.num_positions() + self._velocities] = qd
         return states
 
-    def _spread(self, values: Array) -> Array:
-        """From our joints to all of its velocities."""
-        spread = np.zeros((len(values), self._plant.num_velocities()))
-        spread[:, self._velocities] = values
-        return spread
+    def _full_rows(self, values: Array) -> Array:
+        """Return rows over all of its velocities, from rows over our joints."""
+        rows = np.zeros((len(values), self._plant.num_velocities()))
+        rows[:, self._velocities] = values
+        return rows
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
         plant = self._plant
@@ -105,7 +107,7 @@ class Drake(Engine):
         loads = self._forces
         tau = np.empty(q.shape)
         for part in chunks(len(q)):
-            rows = self._spread(qdd[part])
+            rows = self._full_rows(qdd[part])
             with _as_engine_error():
                 for row, state in zip(rows, self._states(q[part], qd[part]), strict=True):
                     plant.SetPositionsAndVelocities(context, state)
@@ -120,7 +122,7 @@ class Drake(Engine):
         qdd = np.empty(q.shape)
         for part in chunks(len(q)):
             states = self._states(q[part], qd[part])
-            torques = self._spread(tau[part])
+            torques = self._full_rows(tau[part])
             with _as_engine_error():
                 for row, state, torque in zip(qdd[part], states, torques, strict=True):
                     plant.SetPositionsAndVelocities(context, state)
@@ -150,7 +152,7 @@ class Drake(Engine):
         with _as_engine_error():
             plant.SetPositionsAndVelocities(context, before)
             plant.get_applied_generalized_force_input_port().FixValue(
-                context, self._spread(tau[None])[0]
+                context, self._full_rows(tau[None])[0]
             )
             if "set_servos" in self._scope:
                 self._scope["set_servos"](context, controls)
@@ -163,20 +165,20 @@ class Drake(Engine):
     def motor_torque(self, joint: int, wanted: float) -> float | None:
         plant, context = self._plant, self._context
         motors = map(plant.get_joint_actuator, plant.GetJointActuatorIndices())
-        own = [
+        inputs = [
             motor.input_start()
             for motor in motors
             if motor.joint().index() == self._joints[joint].index()
         ]
-        if not own:
+        if not inputs:
             return None
         commands = np.zeros(plant.num_actuators())
-        commands[own[-1]] = 1e6 * wanted  # enough to drown a servo's own law
+        commands[inputs[-1]] = 1e6 * wanted  # enough to outweigh a servo's own torque
         with _as_engine_error():
             plant.get_actuation_input_port().FixValue(context, commands)
             plant.SetPositionsAndVelocities(context, self._rest)
             plant.ExecuteForcedEvents(context, publish=False)
-            delivered = plant.get_net_actuation_output_port().Eval(context)[own[-1]]
+            delivered = plant.get_net_actuation_output_port().Eval(context)[inputs[-1]]
             plant.get_actuation_input_port().FixValue(context, 0 * commands)
         return float(min(wanted, delivered))
 
@@ -201,7 +203,7 @@ class Drake(Engine):
 
 
 def _accepted(robot: Robot) -> set[int]:
-    """The links that Drake takes as they are. For any other it would put in a ball of water."""
+    """Return the links that Drake takes as they are. It gives others the inertia of a sphere."""
     return {
         index
         for index, link in enumerate(robot.links)

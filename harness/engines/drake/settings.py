@@ -1,8 +1,16 @@
 """The code that loads a file into Drake. It leaves the plant as `model`, in an open `builder`."""
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
-from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
+from harness.engines import causes, forces
+from harness.engines.setting import (
+    ModelFile,
+    Purpose,
+    Setting,
+    Stage,
+    Use,
+    all_but,
+    isolating,
+    step,
+)
 from harness.formats.description import Format
 from harness.formats.xml_document import Document
 from harness.model.robot import STANDARD_GRAVITY, Robot
@@ -21,8 +29,7 @@ _PLANT = step(
 )
 _NO_DOWNLOAD = step('parser.package_map().Remove("drake_models")  # or Drake would download it')
 PACKAGES = Setting(
-    EngineCause.PACKAGE_MAP,
-    "It finds only the packages that it is told of.",
+    causes.PACKAGE_MAP,
     """
     for name, folder in $packages.items():
         parser.package_map().Add(name, folder)
@@ -31,8 +38,7 @@ PACKAGES = Setting(
 )
 _WELD = step("model.WeldFrames(model.world_frame(), model.GetBodyByName($base).body_frame())")
 GRAVITY = Setting(
-    EngineCause.GRAVITY_DEFAULT,
-    "It assumes 9.81 m/s^2 along -z, unless an MJCF file gives a vector.",
+    causes.GRAVITY_DEFAULT,
     "model.mutable_gravity_field().set_gravity_vector($gravity)",
 )
 # Of several actuators on one joint, the last one's armature counts.
@@ -42,8 +48,10 @@ _JOINTS = step(
     joints = [joint for joint in joints if joint.num_velocities() == 1]  # in the file's order
     def motor_of(joint):  # armature and servos belong to actuators, so a joint may need one
         motors = map(model.get_joint_actuator, model.GetJointActuatorIndices())
-        own = [motor for motor in motors if motor.joint().index() == joint.index()]
-        return own[-1] if own else model.AddJointActuator(f"motor of {joint.name()}", joint)
+        its_motors = [motor for motor in motors if motor.joint().index() == joint.index()]
+        if its_motors:
+            return its_motors[-1]
+        return model.AddJointActuator(f"motor of {joint.name()}", joint)
     """
 )
 _JOINTS_BY_NAME = step("joints = [model.GetJointByName(name) for name in $names]")
@@ -54,19 +62,19 @@ _SET_ARMATURE = """
         motor.set_default_rotor_inertia(armature / motor.default_gear_ratio() ** 2)
 """
 ARMATURE = Setting(
-    EngineCause.ARMATURE_UNSET,
-    "URDF cannot hold armature, so it has to be set on the model.",
+    causes.ARMATURE_UNSET,
     _SET_ARMATURE,
 )
 LOST_ARMATURE = Setting(
-    EngineCause.ARMATURE_IGNORED,
-    "The engine's MJCF loader drops some of the armature (reflected motor inertia).",
+    causes.ARMATURE_IGNORED,
     _SET_ARMATURE,
     use=Use.REMEDY,
 )
+UNREAD_COUPLING = causes.MIMIC.in_engine(
+    "Drake", "Drake reads URDF's <mimic>, but not the couplings of MJCF or of plain SDFormat."
+)
 COUPLERS = Setting(
-    EngineCause.MIMIC,
-    "The engine ignores the coupling between joints.",
+    UNREAD_COUPLING,
     """
     for follower, leader, multiplier, offset in $couplings:
         model.AddCouplerConstraint(joints[follower], joints[leader], multiplier, offset)
@@ -78,9 +86,9 @@ _SERVOS = step(
     from pydrake.multibody.tree import PdControllerGains
     for index in model.GetJointActuatorIndices():  # its loader misreads MJCF's gains and ranges
         model.get_joint_actuator(index).set_controller_gains(PdControllerGains(p=0, d=0))
-    for _, j, kp, kv, most, *_ in servos:
+    for _, j, kp, kv, limit, *_ in servos:
         motor_of(joints[j]).set_controller_gains(PdControllerGains(p=kp, d=kv))
-        motor_of(joints[j]).set_effort_limit(most)
+        motor_of(joints[j]).set_effort_limit(limit)
     def set_servos(context, controls):
         desired = numpy.zeros((2, model.num_actuators()))
         for j, position, speed in servo_targets(controls):
@@ -90,8 +98,9 @@ _SERVOS = step(
     """
 )
 BASE_VELOCITY = Setting(
-    EngineCause.BASE_VELOCITY,
-    "A free body's speeds are angular first, then linear, both in the world's axes.",
+    causes.BASE_VELOCITY.in_engine(
+        "Drake", "A free body's speeds are angular first, then linear, both in the world's axes."
+    ),
     """
     def base_velocity(rotation, linear, angular):
         return numpy.concatenate([angular, linear])
@@ -105,15 +114,14 @@ _CONTEXT = isolating(
     """
 )
 CONTACTS = Setting(
-    EngineCause.CONTACT_FORCES,
-    "Stepping includes contact forces.",
+    causes.CONTACT_FORCES,
     """
     from pydrake.geometry import CollisionFilterDeclaration, GeometrySet
     shapes = GeometrySet(scene_graph.model_inspector().GetAllGeometryIds())
     filters = scene_graph.collision_filter_manager(scene_graph.GetMyContextFromRoot(root_context))
     filters.Apply(CollisionFilterDeclaration().ExcludeWithin(shapes))
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     depends_on_geometry=True,
 )
 _ALL_CONSTRAINTS = isolating(
@@ -124,43 +132,35 @@ _ALL_CONSTRAINTS = isolating(
     Stage.RIGID,
 )
 LOOPS = Setting(
-    EngineCause.EQUALITY_FORCES,
-    "Closed loops and other constraints add forces.",
+    causes.EQUALITY_FORCES,
     """
     for constraint in $others:
         model.SetConstraintActiveStatus(context, constraint, False)
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
 )
 LIMITS = Setting(
-    EngineCause.LIMIT_FORCES,
-    "Stepping includes joint-limit forces.",
+    causes.LIMIT_FORCES,
     """
     for joint in map(model.get_joint, model.GetJointIndices()):
         unlimited = numpy.full(joint.num_positions(), numpy.inf)
         joint.set_position_limits(-unlimited, unlimited)
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     stages=all_but(Stage.LIMITS),
 )
 NO_DAMPING = Setting(
-    EngineCause.DAMPING_IN_INVERSE,
-    "Its force elements include joint damping; rigid-body inverse dynamics does not.",
+    causes.DAMPING_IN_INVERSE,
     """
     for joint in map(model.get_joint, model.GetJointIndices()):
         joint.SetDampingVector(context, numpy.zeros(joint.num_velocities()))
     """,
-    Kind.ISOLATION,
-)
-
-ALL = (
-    *(PACKAGES, GRAVITY, ARMATURE, LOST_ARMATURE, COUPLERS, BASE_VELOCITY),
-    *(forces.ACTUATORS, forces.SPRINGS, CONTACTS, LOOPS, LIMITS, NO_DAMPING),
+    Purpose.ISOLATION,
 )
 
 
 def unread_couplings(robot: Robot, sdf: Document | None) -> list[tuple[int, int, float, float]]:
-    """Those of an SDFormat file that lack Drake's own element."""
+    """Return the couplings of an SDFormat file that lack Drake's own element."""
     joints = sdf.root.children(".//joint") if sdf else []
     read = {
         joint.get("name") for joint in joints if any(part.tag == "drake:mimic" for part in joint)
@@ -170,6 +170,7 @@ def unread_couplings(robot: Robot, sdf: Document | None) -> list[tuple[int, int,
 
 
 def settings_for(file: ModelFile) -> list[Setting]:
+    """Return every setting that applies to this file, in order."""
     robot, is_urdf, is_mjcf = file.robot, file.format is Format.URDF, file.format is Format.MJCF
     settings = [_PLANT.bound(step=file.time_step)]
     if file.document and "package://drake_models/" in file.document.text():

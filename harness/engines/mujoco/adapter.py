@@ -9,16 +9,15 @@ import numpy as np
 
 from harness.engines.engine import Engine, State, Stepped, chunks, in_order
 from harness.engines.mujoco import settings, suspects
-from harness.engines.setting import ModelFile, Script, Setting, When, execute
-from harness.engines.suspect import Evidence, Suspect
+from harness.engines.setting import Script, When, execute
 from harness.errors import EngineError, LoadError, UnsupportedError
-from harness.formats.causes import FileCause
+from harness.formats.causes import ANY_MESH, FILE_FORM
 from harness.formats.description import Format
 from harness.formats.fix import Fix
 from harness.formats.mjcf.compiler import quiet_mujoco
+from harness.formats.mjcf.fixes import MISSING_ASSET
 from harness.formats.mjcf.writer import connecting_links, write_mjcf
 from harness.formats.urdf.writer import write_urdf
-from harness.formats.xml_document import Node
 from harness.model.backend import Controller
 from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.regroup import regrouped
@@ -27,34 +26,26 @@ from harness.system.optional import captured_output
 
 
 class MuJoCo(Engine):
+    """The adapter for MuJoCo."""
+
     TITLE, MODULE, DISTRIBUTION = "MuJoCo", "mujoco", "mujoco"
     READS = VERIFIES = (Format.URDF, Format.MJCF)
     MESH_SUFFIXES = (".stl", ".obj", ".msh")
-    SETTINGS = settings.ALL
-    CAUSES = suspects.CAUSES
     STEPS_NATIVELY = HAS_SERVO = True
 
-    @classmethod
-    def settings_for(cls, file: ModelFile) -> list[Setting]:
-        return settings.settings_for(file)
-
-    @classmethod
-    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        return suspects.suspects_in(evidence)
+    settings_for = staticmethod(settings.settings_for)
+    suspects_in = staticmethod(suspects.suspects_in)
+    adapt_urdf = staticmethod(suspects.adapt_urdf)
 
     @classmethod
     def tries(cls, fix: Fix, format_: Format) -> bool:
-        if format_ is Format.MJCF:  # which means what MuJoCo makes of it
-            return fix.cause in (FileCause.FILE_FORM, FileCause.MISSING_ASSET, FileCause.ANY_MESH)
+        if format_ is Format.MJCF:  # MuJoCo defines MJCF, so it cannot misread it
+            return fix.cause in (FILE_FORM, MISSING_ASSET, ANY_MESH)
         return super().tries(fix, format_)
 
     @classmethod
     def has_own_step_for(cls, robot: Robot) -> bool:
         return robot.time_step is not None and robot.has_feedback
-
-    @classmethod
-    def adapt_urdf(cls, root: Node, robot: Robot) -> list[str]:
-        return suspects.adapt_urdf(root)
 
     def _export(self, robot: Robot) -> tuple[Format, str]:
         return Format.MJCF, write_mjcf(regrouped(robot, tolerated=connecting_links(robot))).text
@@ -160,12 +151,12 @@ class MuJoCo(Engine):
 
     @cached_property
     def _base_starts(self) -> list[tuple[int, int]]:
-        """Where each floating base's position and speed begin."""
+        """The index of each floating base's first position and first velocity."""
         model = self._stepping_model
         return list(zip(model.jnt_qposadr[self._free], model.jnt_dofadr[self._free], strict=True))
 
     @cached_property
-    def _control_places(self) -> Any:
+    def _control_indices(self) -> Any:
         return self._stepping_model.actuator_ctrladr[settings.actuator_numbers(self.robot)]
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
@@ -177,7 +168,7 @@ class MuJoCo(Engine):
             data.qpos[self._positions], data.qvel[self._theirs] = state.q, state.qd
             data.qfrc_applied[self._theirs] = tau
             if len(controls) and model.nu:
-                data.ctrl[self._control_places] = controls
+                data.ctrl[self._control_indices] = controls
             for (position, speed), base in zip(starts, state.bases, strict=True):
                 data.qpos[position + 3 : position + 7] = quaternion_from_rotation(base.rotation)
                 data.qvel[speed : speed + 6] = self._base_velocity(base)
@@ -192,7 +183,7 @@ class MuJoCo(Engine):
         return Stepped(data.qpos[self._positions], data.qvel[self._theirs], bases)
 
     def motor_torque(self, joint: int, wanted: float) -> float | None:
-        """Through the file's actuators at full control, or else through a motor that is added."""
+        """Ask the file's actuators at full control, or else a motor that is added for this."""
         name, model = self.robot.joint_names[joint], self._stepping_model
         with quiet_mujoco() as mujoco:
             if not any(name in dict(actuator.moment_arms) for actuator in self.robot.actuators):
@@ -227,7 +218,7 @@ class MuJoCo(Engine):
 
 
 class MuJoCoFromUrdf(MuJoCo):
-    """The backend that tests its other loader."""
+    """The backend that loads our URDF export, to test MuJoCo's other loader."""
 
     def _export(self, robot: Robot) -> tuple[Format, str]:
         return Format.URDF, write_urdf(regrouped(robot)).text

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
+from harness.causes import examples
+from harness.causes.definition import Kind, define
+from harness.engines import causes, forces
 from harness.engines.setting import (
-    Kind,
     ModelFile,
+    Purpose,
     Quantity,
     Setting,
     Stage,
@@ -20,63 +21,99 @@ from harness.formats.description import Format
 from harness.model.robot import STANDARD_GRAVITY, Robot
 
 MASS_FROM_GEOMETRY = Setting(
-    "mass-from-geometry",
-    "A link without <inertial> takes mass from its geometry.",
+    define(
+        "mass-from-geometry",
+        Kind.SETUP,
+        what="A link without <inertial> takes mass from its geometry.",
+        why="A frame with a collision shape gets the mass of that much water. URDF gives it none.",
+        remedy="Set the compiler's inertiafromgeom to false",
+        example=examples.check(
+            examples.urdf(robot=examples.tool(examples.BOX)), "--backends mujoco"
+        ),
+    ),
     "spec.compiler.inertiafromgeom = 0",
     depends_on_geometry=True,
     export_needs=False,
 )
 FUSED_LINKS = Setting(
-    "fused-static-links",
-    "Fusing welded links drops or rounds their inertia.",
+    define(
+        "fused-static-links",
+        Kind.SETUP,
+        what="Fusing welded links drops or rounds their inertia.",
+        why="A welded link that has inertia but no mass loses that inertia.",
+        remedy="Set the compiler's fusestatic to false",
+        example=examples.check(
+            examples.urdf(robot=examples.tool(examples.inertial(0.1, 0.1, 0.1, mass=0))),
+            "--backends mujoco",
+        ),
+    ),
     "spec.compiler.fusestatic = False",
     export_needs=False,
 )
 ALTERED_INERTIA = Setting(
-    "compiler-alters-inertia",
-    "The file's <mujoco> element tells the compiler to change inertias.",
+    define(
+        "compiler-alters-inertia",
+        Kind.SETUP,
+        what="The file's <mujoco> element tells the compiler to change inertias.",
+        why="Only MuJoCo reads that element, so it simulates another robot than the other engines.",
+        remedy="Remove balanceinertia, boundmass, boundinertia and settotalmass",
+        example=examples.check(examples.urdf(robot='<mujoco><compiler boundmass="2"/></mujoco>')),
+    ),
     """
     spec.compiler.balanceinertia, spec.compiler.settotalmass = False, -1
     spec.compiler.boundmass = spec.compiler.boundinertia = 0
     """,
     export_needs=False,
 )
-GRAVITY = Setting(
-    EngineCause.GRAVITY_DEFAULT, "It assumes 9.81 m/s^2 along -z.", "spec.option.gravity = $gravity"
-)
+GRAVITY = Setting(causes.GRAVITY_DEFAULT, "spec.option.gravity = $gravity")
 ARMATURE = Setting(
-    EngineCause.ARMATURE_UNSET,
-    "URDF cannot hold armature, so it has to be set on the model.",
+    causes.ARMATURE_UNSET,
     """
     for name, armature in $armatures.items():
         spec.joint(name).armature = armature
     """,
 )
-OWN_GRAVITY = Setting(
+ENGINE_ONLY_GRAVITY = define(
     "engine-only-gravity",
-    "The file's <mujoco><option> changes gravity, for MuJoCo alone.",
+    Kind.DEFECT,
+    what="The file's <mujoco><option> changes gravity, for MuJoCo alone.",
+    why="The same file has different holding torques in MuJoCo and in every other engine.",
+    remedy="Remove the option, or set the same gravity in every engine",
+    example=examples.check(examples.urdf(robot='<mujoco><option gravity="0 0 -1.62"/></mujoco>')),
+)
+OWN_GRAVITY = Setting(
+    ENGINE_ONLY_GRAVITY,
     """
     # Or keep the file's value, and set it in every other engine too.
     spec.option.gravity = $gravity
     spec.option.disableflags &= ~int(mujoco.mjtDisableBit.mjDSBL_GRAVITY)
     """,
     use=Use.REMEDY,
-    blame="file",
+)
+IMPLICIT_DAMPING = define(
+    "implicit-damping",
+    Kind.SETUP,
+    what="Its Euler step treats joint damping implicitly, where other engines' is explicit.",
+    why="Trajectories differ from other engines' in proportion to the step. If the damping "
+    "is stiff or the file chooses the integrator, this is switched off only to measure.",
+    remedy="Set mjDSBL_EULERDAMP, if the step is short enough for explicit damping",
+    example=examples.check(examples.DAMPED_URDF),
 )
 EXPLICIT_DAMPING = Setting(
-    "implicit-damping",
-    "Its Euler step treats joint damping implicitly, where other engines' is explicit.",
+    IMPLICIT_DAMPING,
     "spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_EULERDAMP",
 )
 # Explicit damping is unstable beyond a step of 2 / rate. Below this rate, steps of 10 ms are safe;
 # above it, implicit damping is what keeps a simulation stable, and is off only for measuring.
-_GENTLE_DAMPING = 200.0  # 1/s
+_MAX_EXPLICIT_DAMPING_RATE = 200.0  # 1/s
 
-ROTORS = forces.for_rotors(ARMATURE)
+ROTORS = forces.as_remedy(ARMATURE, causes.ROTOR_INERTIA)
 _FREE_ROOT = step("spec.worldbody.first_body().add_freejoint()")
 BASE_VELOCITY = Setting(
-    EngineCause.BASE_VELOCITY,
-    "A free joint's speeds are linear in the world's axes, then angular in the body's.",
+    causes.BASE_VELOCITY.in_engine(
+        "MuJoCo",
+        "A free joint's speeds are linear in the world's axes, then angular in the body's.",
+    ),
     """
     def base_velocity(rotation, linear, angular):  # its qvel, from velocities in the world's axes
         return numpy.concatenate([linear, rotation.T @ angular])
@@ -94,24 +131,49 @@ ACTUATORS = replace(
         actuator.forcerange = force_range
     """,
 )
-IMPLICIT_SERVOS = Setting(
+_BY_ONE_STEP = (
+    "One step at the file's own settings is linearised. It grows a small motion that should "
+    "shrink, and with the remedy it does not."
+)
+SERVO_UNSTABLE = define(
     "servo-unstable",
-    "At the file's step and integrator, a servo's velocity gain makes it diverge or chatter.",
+    Kind.DEFECT,
+    what="At the file's step and integrator, a servo's velocity gain makes it diverge or chatter.",
+    why="Under Euler a velocity gain is explicit, and unstable when kv dt / inertia exceeds 2.",
+    remedy="Use the implicitfast integrator",
+    detection=_BY_ONE_STEP,
+    example=examples.check(examples.servo_mjcf('kp="100" kv="100"')),
+)
+IMPLICIT_SERVOS = Setting(
+    SERVO_UNSTABLE,
     "spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST  # kv dt / M is $ratio",
     use=Use.REMEDY,
-    blame="file",
+)
+STEP_TOO_LONG = define(
+    "step-too-long",
+    Kind.DEFECT,
+    what="At the file's step, a servo or spring is too stiff for its integrator, and diverges.",
+    why="The simulation blows up, and MuJoCo resets it with only a warning.",
+    remedy="Shorten the time step, or lower the stiffness",
+    detection=_BY_ONE_STEP,
+    example=examples.check(examples.servo_mjcf('kp="1e6"')),
 )
 SHORTER_STEP = Setting(
-    "step-too-long",
-    "At the file's step, a servo or spring is too stiff for its integrator, and diverges.",
+    STEP_TOO_LONG,
     "spec.option.timestep = $step",
     use=Use.REMEDY,
-    blame="file",
 )
 
+_ROPE = '<flexcomp name="rope" type="grid" dim="1" count="3 1 1" spacing="0.1 0.1 0.1"/>'
 WITHOUT_FLEXES = Setting(
-    "flexes-removed",
-    "Flexible bodies are removed.",
+    define(
+        "flexes-removed",
+        Kind.UNREPORTED,
+        what="Flexible bodies are removed.",
+        why="We do not model them, so the verdict is partial.",
+        remedy="Remove them to compute rigid-body torques; keep them in a simulation",
+        example=examples.check(examples.mjcf(world=_ROPE), "--backends mujoco"),
+    ),
     """
     vertices = [body for body in spec.bodies if body.name.rpartition("_")[0].endswith($flexes)]
     vertices = [body for body in vertices if body.name not in $rigid]
@@ -119,7 +181,7 @@ WITHOUT_FLEXES = Setting(
         spec.delete(element)
     model = spec.compile()
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     Use.ALWAYS,
 )
 
@@ -129,29 +191,35 @@ def _disabling(flag: str) -> str:
 
 
 LIMITS = Setting(
-    EngineCause.LIMIT_FORCES,
-    "mj_inverse and mj_step include joint-limit forces.",
+    causes.LIMIT_FORCES.in_engine("MuJoCo", "mj_inverse and mj_step include joint-limit forces."),
     _disabling("LIMIT"),
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     stages=all_but(Stage.LIMITS),
     shows_in=Quantity.BEYOND_LIMITS,
 )
 CONTACTS = Setting(
-    EngineCause.CONTACT_FORCES,
-    "mj_inverse and mj_step include contact forces, also between the base and its child.",
+    causes.CONTACT_FORCES.in_engine(
+        "MuJoCo",
+        "mj_inverse and mj_step include contact forces, also between the base and its child.",
+    ),
     _disabling("CONTACT"),
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     depends_on_geometry=True,
 )
 EQUALITIES = Setting(
-    EngineCause.EQUALITY_FORCES,
-    "Closed loops and other equality constraints add forces.",
+    causes.EQUALITY_FORCES,
     "model.eq_active0[[number for number in range(model.neq) if number not in $couplings]] = False",
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
 )
 EXTRA_FORCES = Setting(
-    "extra-forces",
-    "Fluids, spatial tendons, nonlinear springs or the like add forces.",
+    define(
+        "extra-forces",
+        Kind.ISOLATION,
+        what="Fluids, spatial tendons, nonlinear springs or the like add forces.",
+        why="We do not model them, so the verdict is partial.",
+        remedy="Switch them off to compute rigid-body torques; keep them in a simulation",
+        example=examples.check(examples.mjcf(before='<option viscosity="0.1"/>')),
+    ),
     """
     model.opt.density = model.opt.viscosity = model.opt.enableflags = 0
     model.jnt_stiffnesspoly[:] = model.tendon_stiffnesspoly[:] = model.tendon_frictionloss[:] = 0
@@ -169,9 +237,9 @@ EXTRA_FORCES = Setting(
     model.actuator_group[:], model.opt.disableactuator = 1, 0b10  # all actuators off, but for:
     model.actuator_group[$actuators] = 0
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
 )
-_TREE_ALONE = isolating(
+_RIGID_TREE_ONLY = isolating(
     f"""
     {_disabling("ACTUATION")}
     {_disabling("SPRING")}
@@ -189,56 +257,66 @@ _EXACT_SOLVER = isolating(
     """,
     *all_but(Stage.OWN_STEP),
 )
-_SLIDING = isolating(_disabling("FRICTIONLOSS"), Stage.OWN_STEP)
+_WITHOUT_FRICTION = isolating(_disabling("FRICTIONLOSS"), Stage.OWN_STEP)
 EXPLICIT_EULER = Setting(
-    "implicit-damping",
-    "The integrator treats damping implicitly, or is not Euler, so a step is not one acceleration.",
+    IMPLICIT_DAMPING.reworded(
+        "Its integrator is not explicit Euler, so a step is not one acceleration."
+    ),
     f"""
     model.opt.integrator = mujoco.mjtIntegrator.mjINT_EULER
     {_disabling("EULERDAMP")}
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     stages=all_but(Stage.OWN_STEP),
 )
 STIFF_FRICTION = Setting(
-    "soft-friction",
-    "Joint friction is a soft constraint, which lets light joints slip below its value.",
+    define(
+        "soft-friction",
+        Kind.ISOLATION,
+        what="Joint friction is a soft constraint, which lets light joints slip below its value.",
+        why="A joint that friction should hold creeps. Made stiff, it equals Coulomb friction.",
+        remedy="Make the constraint stiff, with solimpfriction and solreffriction",
+        example=examples.check(
+            examples.urdf(joint='<dynamics friction="500"/>'), "--backends mujoco"
+        ),
+    ),
     "model.dof_solimp[:, :2], model.dof_solref[:] = 0.9999, (-1, -1e9)",
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     stages=all_but(Stage.OWN_STEP),
 )
 NO_DAMPING = Setting(
-    EngineCause.DAMPING_IN_INVERSE,
-    "mj_inverse includes joint damping; rigid-body inverse dynamics does not.",
+    causes.DAMPING_IN_INVERSE,
     _disabling("DAMPER"),
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     when=When.INVERSE_DYNAMICS,
     stages=frozenset({Stage.RIGID}),
 )
 NO_FRICTION = Setting(
-    "friction-in-inverse",
-    "mj_inverse includes joint friction; rigid-body inverse dynamics does not.",
+    define(
+        "friction-in-inverse",
+        Kind.ISOLATION,
+        what="mj_inverse includes joint friction; rigid-body inverse dynamics does not.",
+        why="Two libraries then give different torques for one state, and both are right.",
+        remedy="Switch it off to compute rigid-body torques; keep it in a simulation",
+        example=examples.check(
+            examples.urdf(joint='<dynamics friction="0.5"/>'), "--backends mujoco"
+        ),
+    ),
     _disabling("FRICTIONLOSS"),
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     when=When.INVERSE_DYNAMICS,
     stages=frozenset({Stage.RIGID}),
 )
 
-ALL = (
-    *(MASS_FROM_GEOMETRY, FUSED_LINKS, ALTERED_INERTIA, GRAVITY, ARMATURE, EXPLICIT_DAMPING),
-    *(BASE_VELOCITY, ACTUATORS, OWN_GRAVITY, ROTORS, IMPLICIT_SERVOS, SHORTER_STEP),
-    *(forces.SPRINGS, WITHOUT_FLEXES, LIMITS, CONTACTS, EQUALITIES, EXTRA_FORCES),
-    *(EXPLICIT_EULER, STIFF_FRICTION, NO_DAMPING, NO_FRICTION),
-)
-
 
 def settings_for(file: ModelFile) -> list[Setting]:
+    """Return every setting that applies to this file, in order."""
     robot, is_urdf = file.robot, file.format is Format.URDF
     settings = [step(f"spec = mujoco.MjSpec.from_file(str({file.variable}))")]
     # MJCF means what its compiler makes of it, and needs no set-up.
     settings += _for_urdf(file) if is_urdf else [IMPLICIT_SERVOS, SHORTER_STEP]
     has_options = bool(file.document and file.document.root.children("mujoco/option"))
-    explicit = is_urdf and not has_options and 0 < file.damping_rate < _GENTLE_DAMPING
+    explicit = is_urdf and not has_options and 0 < file.damping_rate < _MAX_EXPLICIT_DAMPING_RATE
     if explicit:
         settings.append(EXPLICIT_DAMPING)
     settings.append(step("model = spec.compile()"))
@@ -249,14 +327,14 @@ def settings_for(file: ModelFile) -> list[Setting]:
     if has_options or (file.document and not is_urdf):
         settings += _for_what_is_left_out(file)
     if not robot.is_rigid_tree:
-        settings.append(_TREE_ALONE)
+        settings.append(_RIGID_TREE_ONLY)
     if not explicit:
         settings.append(EXPLICIT_EULER)
     has_friction = any(joint.friction for joint in robot.moving_joints)
     if has_friction or robot.has_couplings:
         settings.append(_EXACT_SOLVER)
     if has_friction:
-        settings += [STIFF_FRICTION, _SLIDING, NO_FRICTION]
+        settings += [STIFF_FRICTION, _WITHOUT_FRICTION, NO_FRICTION]
     if any(joint.damping for joint in robot.moving_joints):
         settings.append(NO_DAMPING)
     return settings
@@ -271,10 +349,7 @@ def _for_urdf(file: ModelFile) -> list[Setting]:
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
     if robot.has_armature and file.document is None:
-        geared = (joint for joint in robot.moving_joints if joint.armature)
-        settings.append(
-            ARMATURE.bound(armatures={tendon.name: float(tendon.armature) for tendon in geared})
-        )
+        settings.append(ARMATURE.bound(armatures=forces.armatures_by_name(robot)))
     if robot.actuators:  # only servos come this way: our validation's, and a USD stage's
         rows = [
             (
@@ -300,9 +375,9 @@ def _for_what_is_left_out(file: ModelFile) -> list[Setting]:
 
 
 def actuator_numbers(robot: Robot) -> list[int]:
-    """Where each actuator that we model lies among the model's."""
+    """Return MuJoCo's number for each actuator that we model."""
     actuators = enumerate(robot.actuators)
-    return [index if one.number is None else one.number for index, one in actuators]
+    return [index if actuator.number is None else actuator.number for index, actuator in actuators]
 
 
 def _for_flexes(file: ModelFile) -> list[Setting]:

@@ -2,39 +2,74 @@
 
 from dataclasses import replace
 
-from harness.engines import forces
-from harness.engines.mujoco.settings import IMPLICIT_SERVOS, OWN_GRAVITY, SHORTER_STEP
-from harness.engines.suspect import Evidence, Suspect
+from harness.causes import examples
+from harness.causes.definition import Cause, Kind, define
+from harness.engines import causes, forces, shared_suspects
+from harness.engines.mujoco.settings import ENGINE_ONLY_GRAVITY, SERVO_UNSTABLE, STEP_TOO_LONG
+from harness.engines.suspect import Evidence, Suspect, places_of, suspect_at
 from harness.formats.description import Format
-from harness.formats.fix import Cause, Place
+from harness.formats.fix import Place
 from harness.formats.xml_document import Node
 from harness.model.robot import Robot
 
-_ACROSS_BRANCHES = "tendon-across-branches"
-CAUSES = {
-    _ACROSS_BRANCHES: Cause(
-        "MuJoCo drops the part of a tendon's armature that joins different branches of the tree.",
-        "Put the armature on the joints, if the coupling between them does not matter",
-    ),
-}
 _INERTIA_OPTIONS = ("balanceinertia", "boundmass", "boundinertia", "settotalmass")
 
 
+TENDON_ACROSS_BRANCHES = define(
+    "tendon-across-branches",
+    Kind.LIMITATION,
+    what="MuJoCo drops the part of a tendon's armature that joins different branches of the tree.",
+    why="One motor that drives two fingers then does not couple their accelerations.",
+    remedy="Put the armature on the joints, if the coupling between them does not matter",
+    detection=causes.AGAINST_ROBOT_WITHOUT,
+    example=examples.check(
+        examples.tendon_mjcf(
+            ("left", "right"),
+            examples.mjcf_body("first", "left") + examples.mjcf_body("second", "right"),
+        ),
+        "--backends mujoco",
+    ),
+)
+
+
 def suspects_in(evidence: Evidence) -> list[Suspect]:
-    suspects = [*forces.rotor_suspects(evidence), *_unstable_servos(evidence)]
+    """Return MuJoCo's own suspects for this file."""
+    robot = evidence.robot
+    suspects = shared_suspects.unread_rotors(evidence, forces.armatures_by_name(robot))
+    suspects += _unstable_servos(evidence)
     if evidence.description.format is Format.SDF:  # it gets our URDF, which has no springs
-        suspects += forces.suspects_in(evidence)
-    if places := forces.geared_tendons(evidence.robot, _ACROSS_BRANCHES):
-        suspects.append(Suspect(places, adjust_reference=_within_branches))
+        suspects += shared_suspects.lost_forces(evidence)
+    tendons = shared_suspects.tendons_with_armature(robot, TENDON_ACROSS_BRANCHES)
+    suspects += suspect_at(tendons, adjust_reference=_within_branches)
     if document := evidence.description.document:
-        root = document.root
-        options = root.children("mujoco/option[@gravity]") + root.children(
-            "mujoco/option/flag[@gravity]"
-        )
-        if options:
-            place = Place.of_element(OWN_GRAVITY.id, options[0])
-            suspects.append(Suspect((place,), code_values=(("gravity", evidence.robot.gravity),)))
+        options = document.root.children("mujoco/option[@gravity]")
+        options += document.root.children("mujoco/option/flag[@gravity]")
+        places = tuple(Place.of_element(ENGINE_ONLY_GRAVITY, option) for option in options[:1])
+        suspects += suspect_at(places, code_values={"gravity": robot.gravity})
     return suspects
+
+
+def _unstable_servos(evidence: Evidence) -> list[Suspect]:
+    robot, step = evidence.robot, evidence.robot.time_step
+    if step is None or not robot.has_feedback:
+        return []
+    modes = evidence.fastest_modes([])
+
+    def servos_of(cause: Cause, joint: str) -> tuple[Place, ...]:
+        servos = [
+            actuator
+            for actuator in robot.actuators
+            if actuator.has_feedback and joint in dict(actuator.moment_arms)
+        ]
+        damping = [servo for servo in servos if servo.bias[2]]
+        return places_of(cause, damping or servos) or (evidence.place(cause, "joint", joint),)
+
+    ratio = float(f"{modes.servo_rate * step:.3g}")
+    shorter = min(step, modes.stable_step)
+    return [
+        Suspect(servos_of(SERVO_UNSTABLE, modes.damped_joint), code_values={"ratio": ratio}),
+        Suspect(servos_of(STEP_TOO_LONG, modes.stiffest_joint), code_values={"step": shorter}),
+    ]
 
 
 def _within_branches(robot: Robot) -> Robot:
@@ -43,34 +78,8 @@ def _within_branches(robot: Robot) -> Robot:
     )
 
 
-def _unstable_servos(evidence: Evidence) -> list[Suspect]:
-    robot, step = evidence.robot, evidence.robot.time_step
-    if step is None or not robot.has_feedback:
-        return []
-    stiffest = evidence.stiffest([])
-
-    def places(cause: str, joint: str) -> tuple[Place, ...]:
-        own = [
-            actuator
-            for actuator in robot.actuators
-            if actuator.has_feedback and joint in dict(actuator.moment_arms)
-        ]
-        own = [one for one in own if one.bias[2]] or own
-        found = tuple(Place(cause, "actuator", one.name, one.file, one.line) for one in own)
-        return found or (evidence.place(cause, "joint", joint),)
-
-    ratio = float(f"{stiffest.servo_rate * step:.3g}")
-    return [
-        Suspect(places(IMPLICIT_SERVOS.id, stiffest.damped_joint), code_values=(("ratio", ratio),)),
-        Suspect(
-            places(SHORTER_STEP.id, stiffest.sprung_joint),
-            code_values=(("step", min(step, stiffest.stable_step)),),
-        ),
-    ]
-
-
-def adapt_urdf(root: Node) -> list[str]:
-    """The extension element that makes MuJoCo take the file's inertias as they are."""
+def adapt_urdf(root: Node, robot: Robot) -> list[str]:
+    """Add the <mujoco> element that makes MuJoCo take the file's inertias as they are."""
     if not root.children("mujoco"):
         root.insert(
             next(i for i, node in enumerate(root) if isinstance(node, Node)), Node("mujoco")

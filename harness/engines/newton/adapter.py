@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.metadata
+import io
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -12,12 +13,11 @@ import numpy as np
 
 from harness.engines.engine import Engine, State, Stepped, with_digits_restored
 from harness.engines.newton import settings, suspects
-from harness.engines.setting import ModelFile, Script, Setting, When, execute
-from harness.engines.suspect import Evidence, Suspect
+from harness.engines.setting import Script, When, execute
 from harness.errors import EngineError, MissingPackageError
-from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Fix
+from harness.formats.mjcf.body_fixes import ROOT_POSE_DROPPED
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.usd.stage import pxr
 from harness.model.backend import Controller
@@ -28,8 +28,8 @@ from harness.model.frames import (
     rotation_from_quaternion,
 )
 from harness.model.inertia import Inertia
+from harness.model.inertia_defects import MASSLESS_LINK, SINGULAR_INERTIA
 from harness.model.parts import Joint, JointKind, Link
-from harness.model.regroup import Defect
 from harness.model.robot import Robot
 from harness.system.optional import captured_output, offline, require
 
@@ -41,34 +41,36 @@ def _pose(transform: Array) -> Transform:
 
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
-    """Warp announces itself, and every module that it loads."""
-    with captured_output(), contextlib.redirect_stdout(None), warnings.catch_warnings():
+    """Hide what Warp prints: it announces itself, and every module that it loads."""
+    with captured_output(), contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
 
 
 def _schemas_are_known() -> bool:
-    """Without them its loader would drop a coupling, and be blamed for it."""
+    """Return whether USD has Newton's schemas. Without them its loader would drop a coupling."""
     return bool(pxr("Usd").SchemaRegistry().FindAppliedAPIPrimDefinition("NewtonMimicAPI"))
 
 
 class Newton(Engine):
+    """The adapter for Newton."""
+
     TITLE, MODULE, DISTRIBUTION, EXTRA = "Newton", "newton", "newton", "newton"
     READS = (Format.URDF, Format.MJCF, Format.USD)
     VERIFIES = (Format.USD,)
     MESH_SUFFIXES = (".stl", "ASCII .stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
-    ACCEPTS = (Defect.MASSLESS, Defect.SINGULAR)
-    SETTINGS, CAUSES = settings.ALL, suspects.CAUSES
+    ACCEPTS = (MASSLESS_LINK, SINGULAR_INERTIA)
     SINGLE_PRECISION = STEPS_NATIVELY = HAS_SERVO = True
     SERVO_SATURATES = False
 
+    settings_for = staticmethod(settings.settings_for)
+    suspects_in = staticmethod(suspects.suspects_in)
+
     @classmethod
     def require(cls, submodule: str = "") -> Any:
-        warp = require("warp", cls.EXTRA)
-        with contextlib.suppress(ImportError), _quietly():
-            execute([settings.IMPORTS], {})
-            warp.config.log_level = max(warp.config.log_level, warp.LOG_WARNING)
-        return super().require(submodule)
+        require("warp", cls.EXTRA)
+        with _quietly():
+            return super().require(submodule)
 
     @classmethod
     def first_run(cls) -> Sequence[Callable[[], object]]:
@@ -96,17 +98,9 @@ class Newton(Engine):
         )
 
     @classmethod
-    def settings_for(cls, file: ModelFile) -> list[Setting]:
-        return settings.settings_for(file)
-
-    @classmethod
-    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        return suspects.suspects_in(evidence)
-
-    @classmethod
     def tries(cls, fix: Fix, format_: Format) -> bool:
         # It keeps a root's pose, and would refuse a free joint under the body that this fix adds.
-        return fix.cause != FileCause.ROOT_POSE_DROPPED and super().tries(fix, format_)
+        return fix.cause != ROOT_POSE_DROPPED and super().tries(fix, format_)
 
     def _export(self, robot: Robot) -> tuple[Format, str]:
         return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is
@@ -126,7 +120,7 @@ class Newton(Engine):
         except MissingPackageError:
             raise
         except Exception as error:  # its loaders raise every kind, the bare one too
-            raise self._refusal(f"{type(error).__name__}: {error}") from None
+            raise self.refusal(f"{type(error).__name__}: {error}") from None
         self._scope, self._solver = scope, scope["solver"]
         model = self._model = scope["model"]
         self._find_joints(scope["dofs"])
@@ -134,9 +128,9 @@ class Newton(Engine):
         self._after = model.state()
         self._control = model.control()
         self._rest = model.joint_q.numpy().copy()
-        count, most = model.joint_dof_count, model.max_dofs_per_articulation
+        count, size = model.joint_dof_count, model.max_dofs_per_articulation
         self._terms = {
-            "mass_matrix": warp.zeros((model.articulation_count, most, most), float, device="cpu"),
+            "mass_matrix": warp.zeros((model.articulation_count, size, size), float, device="cpu"),
             "gravity_force": warp.zeros(count, float, device="cpu"),
             "coriolis_force": warp.zeros(count, float, device="cpu"),
         }
@@ -162,9 +156,10 @@ class Newton(Engine):
         positions[self._positions], speeds[self._speeds] = q, qd
 
     def _launch(self, key: object, kernels: Callable[[], object]) -> None:
-        """Warp records the launches once. To replay them is forty times as fast."""
+        """Run the kernels. Warp records them once, as a replay is forty times as fast."""
         if key not in self._graphs:
-            with self._warp.ScopedCapture(device="cpu", force_module_load=False) as capture:
+            recording = self._warp.ScopedCapture(device="cpu", force_module_load=False)
+            with _quietly(), recording as capture:
                 kernels()
             self._graphs[key] = capture.graph
         self._warp.capture_launch(self._graphs[key])
@@ -177,7 +172,7 @@ class Newton(Engine):
         self._launch("poses", kinematics)
 
     def _evaluate(self, q: Array, qd: Array) -> tuple[Array, Array]:
-        """The mass matrix, and the torque for no acceleration."""
+        """Return the mass matrix, and the torque for no acceleration."""
         self._set_state(q, qd)
         self._place_bodies()
         evaluate = self._newton.eval_inverse_dynamics_passive
@@ -212,7 +207,7 @@ class Newton(Engine):
         return qdd
 
     def _accelerate(self, tau: Array, dt: float) -> Array:
-        """One step from the state that was set. Returns all of the solver's accelerations."""
+        """Take one step from the state that was set, and return all the accelerations."""
         self._control.joint_f.numpy()[self._speeds] = tau
         contacts = None
         arguments = (self._before, self._after, self._control, contacts, dt)
@@ -236,7 +231,7 @@ class Newton(Engine):
         return positions, velocities
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
-        """A base is judged by the joints' response, as its own rates are in an internal frame."""
+        """Take a step. It gives no base acceleration, since that is in an internal frame."""
         assert dt is not None  # it has no step of its own
         model = self._model
         self._set_state(state.q, state.qd)

@@ -2,28 +2,29 @@
 
 from dataclasses import replace
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
-from harness.engines.setting import Kind, ModelFile, Setting, Stage, Use, all_but, isolating, step
+from harness.causes import examples
+from harness.causes.definition import Kind, define
+from harness.engines import causes, forces
+from harness.engines.setting import (
+    ModelFile,
+    Purpose,
+    Setting,
+    Stage,
+    Use,
+    all_but,
+    isolating,
+    step,
+)
 from harness.formats.description import Format
 from harness.model.robot import STANDARD_GRAVITY
 from harness.model.servos import plain_servos
 
-IMPORTS = step(
-    """
-    import warp
-    # Its first compile takes a tenth as long with these. They must come before its import.
-    warp.config.optimization_level, warp.config.cpu_compiler_flags = 2, ""
-    warp.config.enable_backward = False
-    import newton
-    """
-)
 _LOADERS = {
     Format.URDF: "builder.add_urdf(str($variable), floating=$floating)",
     Format.MJCF: "builder.add_mjcf(str($variable))",
     Format.USD: "builder.add_usd(str($variable), apply_up_axis_from_stage=True)",
 }
-# `dofs` has each joint's place among the speeds, in the file's order.
+# `dofs` has each joint's index among the velocities, in the file's order.
 _BY_LABEL = step(
     """
     starts = dict(zip(builder.joint_label, builder.joint_qd_start))
@@ -47,32 +48,38 @@ _IN_ORDER = step(
     """
 )
 ARMATURE = Setting(
-    EngineCause.ARMATURE_UNSET,
-    "URDF cannot hold armature, so it has to be set on the model.",
+    causes.ARMATURE_UNSET,
     """
     for dof, armature in zip(dofs, $armatures):
         builder.joint_armature[dof] = armature
     """,
 )
-ROTORS = forces.for_rotors(ARMATURE)
-LOST_ARMATURE = replace(
-    ARMATURE,
-    id=EngineCause.ARMATURE_IGNORED,
-    sentence="The engine's loader drops some of the armature (reflected motor inertia).",
-    use=Use.REMEDY,
+ROTORS = forces.as_remedy(ARMATURE, causes.ROTOR_INERTIA)
+LOST_ARMATURE = forces.as_remedy(ARMATURE, causes.ARMATURE_IGNORED)
+DAMPING_IGNORED = define(
+    "damping-ignored",
+    Kind.LIMITATION,
+    what="The engine's loader drops some of the joint damping.",
+    why="The joint then swings on, where it should slow down.",
+    remedy="Set each joint's damping after loading; `check` prints the code",
+    example=examples.check(
+        examples.mjcf(sections='<actuator><motor joint="shoulder" damping="0.5"/></actuator>'),
+        "--backends newton",
+    ),
 )
 LOST_DAMPING = Setting(
-    "damping-ignored",
-    "The engine's loader drops some of the joint damping.",
+    DAMPING_IGNORED,
     """
     for dof, damping in zip(dofs, $dampings):
         builder.joint_damping[dof] = damping
     """,
     use=Use.REMEDY,
 )
+UNREAD_COUPLING = causes.MIMIC.in_engine(
+    "Newton", "Newton reads URDF's <mimic>, but not every coupling of MJCF or USD."
+)
 COUPLINGS = Setting(
-    EngineCause.MIMIC,
-    "The engine ignores the coupling between joints.",
+    UNREAD_COUPLING,
     """
     joints = [numpy.searchsorted(builder.joint_qd_start, dof, "right").item() - 1 for dof in dofs]
     for joint in joints:
@@ -104,25 +111,31 @@ _TARGETS = step(
     """
 )
 STATED_INERTIA = Setting(
-    "inertia-altered",
-    "A small or impossible inertia is silently made larger.",
+    define(
+        "inertia-altered",
+        Kind.SETUP,
+        what="A small or impossible inertia is silently made larger.",
+        why="Small fingers and wrists then need several times their true torque to accelerate.",
+        remedy="Finalize the model with skip_validation_inertia",
+        example=examples.check(
+            examples.urdf(inertial=examples.inertial(0.002, 0.014, 0.05)), "--backends newton"
+        ),
+    ),
     'options["skip_validation_inertia"] = True',
 )
 _FINALIZE = step("model = builder.finalize(**options)")
 GRAVITY = Setting(
-    EngineCause.GRAVITY_DEFAULT,
-    "It assumes 9.81 m/s^2 downwards, unless the file gives a vector that it reads.",
+    causes.GRAVITY_DEFAULT,
     "model.set_gravity($gravity)",
 )
 _SOLVER = step("solver = newton.solvers.SolverFeatherstone(model)")
 LIMITS = Setting(
-    EngineCause.LIMIT_FORCES,
-    "Stepping includes joint-limit forces.",
+    causes.LIMIT_FORCES,
     """
     model.joint_limit_lower.fill_(-1e30)
     model.joint_limit_upper.fill_(1e30)
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     stages=all_but(Stage.LIMITS),
 )
 _INDEPENDENT = isolating(f"model.joint_mimic_joint.fill_(-1)\n{_SOLVER.code}", Stage.RIGID)
@@ -134,31 +147,30 @@ _NO_FORCES = isolating(
     Stage.RIGID,
 )
 
-ALL = (
-    *(ARMATURE, ROTORS, LOST_ARMATURE, LOST_DAMPING, COUPLINGS, SPRINGS, STATED_INERTIA, GRAVITY),
-    *(LIMITS, forces.ACTUATORS),
-)
 
-
-def _places(file: ModelFile) -> Setting:
+def _joint_indices(file: ModelFile) -> Setting:
     if file.format is Format.USD:
         return _BY_LABEL.bound(labels=[joint.prim for joint in file.robot.moving_joints])
     return _BY_NAME.bound(names=file.robot.joint_names) if file.format is Format.URDF else _IN_ORDER
 
 
 def settings_for(file: ModelFile) -> list[Setting]:
+    """Return every setting that applies to this file, in order."""
     robot = file.robot
     servos = plain_servos(file.robot)
     load = step(f"builder = newton.ModelBuilder()\n{_LOADERS[file.format]}")
-    settings = [IMPORTS, load.spliced(variable=file.variable, floating=str(robot.free_root))]
-    settings += [_places(file), ROTORS, LOST_ARMATURE, LOST_DAMPING, COUPLINGS, SPRINGS]
+    settings = [
+        step("import newton"),
+        load.spliced(variable=file.variable, floating=str(robot.free_root)),
+    ]
+    settings += [_joint_indices(file), ROTORS, LOST_ARMATURE, LOST_DAMPING, COUPLINGS, SPRINGS]
     if file.format is Format.URDF and robot.has_armature and file.document is None:
         settings.append(ARMATURE.bound(armatures=robot.joint_values("armature").tolist()))
     # A USD drive is loaded as it is written, and only needs its targets.
     gains = _GAINS.bound(gains=[(servo.joint, servo.kp, servo.kv) for servo in servos])
     for actuators in forces.actuator_setting(robot, servos, _TARGETS.lines):
-        own = [] if file.format is Format.USD else gains.lines
-        settings.append(replace(actuators, code="\n".join([*own, *actuators.lines])))
+        set_gains = [] if file.format is Format.USD else gains.lines
+        settings.append(replace(actuators, code="\n".join([*set_gains, *actuators.lines])))
     settings += [step('options = {"device": "cpu"}'), STATED_INERTIA, _FINALIZE]
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))

@@ -5,52 +5,82 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
-from harness.engines.suspect import Evidence, Suspect
+from harness.causes import examples
+from harness.causes.definition import Kind, define
+from harness.engines import causes, shared_suspects
+from harness.engines.newton.settings import DAMPING_IGNORED, UNREAD_COUPLING
+from harness.engines.suspect import Evidence, Suspect, places_of, suspect_at
 from harness.formats.description import Format
-from harness.formats.fix import Cause, Place
+from harness.formats.fix import Place
 from harness.model.coupling import coupling_of
 from harness.model.drives import UNBOUNDED
 from harness.model.robot import Robot
 from harness.model.servos import plain_servos
 
-_SERVO_UNLIMITED = "servo-unlimited"
-_STAGE_UNITS = "stage-units"
-CAUSES = forces.CAUSES | {
-    EngineCause.FRICTION_IGNORED: forces.NO_FRICTION,
-    _SERVO_UNLIMITED: Cause(
-        "The engine's servos ignore their torque limits.",
-        "Clip the torque in your controller; the error after is without the limits",
-    ),
-    _STAGE_UNITS: Cause(
-        "The engine takes a stage's numbers as metres and kilograms, whatever its units.",
-        "Save the stage in metres and kilograms, or export it",
-    ),
-    EngineCause.LOADER_DIFFERS: forces.LOADER_DIFFERS,
+_STAGE_IN_CENTIMETRES = """#usda 1.0
+(metersPerUnit = 0.01; upAxis = "Z")
+def Xform "pendulum" (apiSchemas = ["PhysicsArticulationRootAPI"]) {
+  def Xform "arm" (apiSchemas = ["PhysicsRigidBodyAPI", "PhysicsMassAPI"]) {
+    float physics:mass = 1
+    point3f physics:centerOfMass = (20, 0, 0)
+    float3 physics:diagonalInertia = (20, 140, 150)
+  }
+  def Xform "base" (apiSchemas = ["PhysicsRigidBodyAPI"]) {}
+  def PhysicsFixedJoint "root" { rel physics:body1 = </pendulum/base>; }
+  def PhysicsRevoluteJoint "shoulder" {
+    rel physics:body0 = </pendulum/base>
+    rel physics:body1 = </pendulum/arm>
+    uniform token physics:axis = "Y"
+  }
 }
+"""
+
+SERVO_UNLIMITED = define(
+    "servo-unlimited",
+    Kind.LIMITATION,
+    what="The engine's servos ignore their torque limits.",
+    why="The simulated robot follows motions that its real motors could not.",
+    remedy="Clip the torque in your controller; the error after is without the limits",
+    detection=causes.AGAINST_ROBOT_WITHOUT,
+    example=examples.check(examples.servo_mjcf('kp="10" forcerange="-3 3"'), "--backends newton"),
+)
+STAGE_UNITS = define(
+    "stage-units",
+    Kind.LIMITATION,
+    what="The engine takes a stage's numbers as metres and kilograms, whatever its units.",
+    why="A robot that was saved in centimetres becomes a hundred times as large.",
+    remedy="Save the stage in metres and kilograms, or export it",
+    detection="The stage has other units, and the engine agrees on our URDF export of it.",
+    example=examples.check(_STAGE_IN_CENTIMETRES, "--backends newton"),
+)
 
 
 def suspects_in(evidence: Evidence) -> list[Suspect]:
-    robot, format_ = evidence.robot, evidence.description.format
-    suspects = [*forces.no_friction_suspects(evidence), *forces.suspects_in(evidence)]
-    suspects += _unlimited_servos(robot)
-    armatures = (("armatures", robot.joint_values("armature").tolist()),)
-    suspects += [replace(one, code_values=armatures) for one in forces.rotor_suspects(evidence)]
-    if format_ not in (Format.MJCF, Format.USD):
+    """Return Newton's own suspects for this file."""
+    robot, description = evidence.robot, evidence.description
+    suspects = [
+        *shared_suspects.no_friction(evidence),
+        *shared_suspects.lost_forces(evidence),
+        *_unlimited_servos(robot),
+        *shared_suspects.unread_rotors(evidence, robot.joint_values("armature").tolist()),
+    ]
+    if description.format not in (Format.MJCF, Format.USD):
         return suspects
-    if geared := evidence.joints(EngineCause.ARMATURE_IGNORED, lambda joint: joint.armature):
-        suspects.append(Suspect(geared, code_values=armatures))
-    if damped := evidence.joints("damping-ignored", lambda joint: joint.damping):
-        dampings = robot.joint_values("damping").tolist()
-        suspects.append(Suspect(damped, code_values=(("dampings", dampings),)))
-    suspects += forces.coupling_suspects(evidence, couplings=_to_free_joints(robot))
-    cause = EngineCause.LOADER_DIFFERS if evidence.description.units == (1, 1) else _STAGE_UNITS
-    return [*suspects, Suspect((Place(cause),), as_urdf=True)]
+    damped = evidence.joints(DAMPING_IGNORED, lambda joint: joint.damping)
+    last_resort = causes.LOADER_DIFFERS if description.units == (1, 1) else STAGE_UNITS
+    return [
+        *suspects,
+        *shared_suspects.dropped_armature(evidence),
+        *suspect_at(damped, code_values={"dampings": robot.joint_values("damping").tolist()}),
+        *shared_suspects.ignored_couplings(
+            evidence, UNREAD_COUPLING, couplings=_to_free_joints(robot)
+        ),
+        Suspect((Place(last_resort),), as_urdf=True),
+    ]
 
 
 def _to_free_joints(robot: Robot) -> list[tuple[int, int, float, float]]:
-    """Follower, leader, multiplier and offset, with no chains: a leader may not follow."""
+    """Return each coupling's follower, leader, multiplier and offset. No leader follows another."""
     coupling = coupling_of(robot)
     rows = []
     for follower in coupling.followers:
@@ -63,13 +93,12 @@ def _to_free_joints(robot: Robot) -> list[tuple[int, int, float, float]]:
 def _unlimited_servos(robot: Robot) -> list[Suspect]:
     limited = [servo for servo in plain_servos(robot) if servo.max_torque < math.inf]
 
-    def gravity_compensated(robot: Robot) -> Robot:
+    def unlimited(robot: Robot) -> Robot:
         actuators = list(robot.actuators)
         for servo in limited:
             actuators[servo.control] = replace(actuators[servo.control], force_range=UNBOUNDED)
             robot = robot.with_joints(robot.joint_names[servo.joint], drive_range=UNBOUNDED)
         return replace(robot, actuators=tuple(actuators))
 
-    own = (robot.actuators[servo.control] for servo in limited)
-    places = tuple(Place(_SERVO_UNLIMITED, "actuator", one.name, one.file, one.line) for one in own)
-    return [Suspect(places, adjust_reference=gravity_compensated)] if places else []
+    places = places_of(SERVO_UNLIMITED, (robot.actuators[servo.control] for servo in limited))
+    return suspect_at(places, adjust_reference=unlimited)

@@ -7,21 +7,19 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
+from harness.engines import forces, shared_suspects
 from harness.engines.engine import Engine, State, Stepped, with_digits_restored
 from harness.engines.physx import settings
-from harness.engines.setting import ModelFile, Script, Setting, When, execute
-from harness.engines.suspect import Evidence, Suspect
+from harness.engines.setting import Script, When, execute
+from harness.engines.suspect import Evidence, Suspect, suspect_at
 from harness.errors import EngineError
-from harness.formats.causes import FileCause
 from harness.formats.description import Format
-from harness.formats.fix import Cause, Fix
+from harness.formats.fix import Fix
+from harness.formats.urdf.joint_fixes import FLOATING_WELDED
 from harness.formats.urdf.writer import write_urdf
 from harness.model.backend import Controller
 from harness.model.frames import Array, quaternion_from_rotation
@@ -30,8 +28,8 @@ from harness.model.robot import Robot
 from harness.model.servos import Servo
 from harness.system.optional import captured_output
 
-_BRIEF = 2.0**-30  # s: a step in which nothing moves
-_SHOVE = 2.0**30  # N m: a torque beside which gravity is lost in round-off
+_TINY_STEP = 2.0**-30  # s: a step in which nothing moves
+_HUGE_TORQUE = 2.0**30  # N m: a torque beside which gravity is lost in round-off
 
 
 class _Articulation:
@@ -45,7 +43,7 @@ class _Articulation:
         self.model.qpos, self.model.qvel = q[self._ours], qd[self._ours]
 
     def step(self, tau: Array, dt: float) -> Array:
-        """Returns the accelerations."""
+        """Take one step, and return the accelerations."""
         self.scene.timestep, self.model.qf = dt, tau[self._ours]
         self.scene.step()
         return self.read("qacc")
@@ -57,29 +55,42 @@ class _Articulation:
         return np.asarray(self.model.compute_passive_force()[self._theirs], dtype=float)
 
 
-def _with_undamped_slides(robot: Robot) -> Robot:
+def _without_prismatic_damping(robot: Robot) -> Robot:
     joints = (replace(joint, damping=0.0) if joint.prismatic else joint for joint in robot.joints)
     return replace(robot, joints=tuple(joints))
 
 
+def _suspects_in(evidence: Evidence) -> list[Suspect]:
+    robot = evidence.robot
+    names = settings.links_filled_in(robot) if evidence.description.format is Format.URDF else []
+    massless = tuple(
+        evidence.place(settings.ZERO_MASS_REPLACED, "link", name, "inertial") for name in names
+    )
+    damped = evidence.joints(
+        settings.SLIDE_DAMPING, lambda joint: joint.prismatic and joint.damping, "dynamics"
+    )
+    return [
+        *shared_suspects.inexact_couplings(evidence, settings.TENDON_COUPLING),
+        *suspect_at(massless, depends_on_geometry=True),
+        *suspect_at(damped, adjust_reference=_without_prismatic_damping),
+        *shared_suspects.no_friction(evidence),
+        *shared_suspects.unread_rotors(evidence, forces.armatures_by_name(robot)),
+        *shared_suspects.lost_forces(evidence),
+        *shared_suspects.no_free_bodies(robot),
+    ]
+
+
 class PhysX(Engine):
+    """The adapter for PhysX."""
+
     TITLE, MODULE, DISTRIBUTION, EXTRA = "PhysX", "sapien", "sapien", "physx"
     READS = (Format.URDF,)
     MESH_SUFFIXES = (".stl", "ASCII .stl", ".obj", ".dae", ".ply", ".glb", ".gltf")
-    SETTINGS = settings.ALL
-    CAUSES = forces.CAUSES | {
-        EngineCause.FRICTION_IGNORED: forces.NO_FRICTION,
-        settings.UNDAMPED_SLIDES.id: Cause(
-            "Damping becomes a drive, and on a slide that turns, a drive misreads the speed.",
-            "Shorten the step, which the error grows with; the error after is without that damping",
-        ),
-        EngineCause.MIMIC: Cause(
-            "SAPIEN makes a coupling a stiff tendon that does work on the joints, or drops it.",
-            "Servo each follower to its leader; the error after is without the coupling",
-        ),
-    }
     SINGLE_PRECISION = STEPS_NATIVELY = NEEDS_A_DISPLAY_FOR_VISUALS = True
     HAS_SERVO = IMPLICIT_SERVO = True
+
+    settings_for = staticmethod(settings.settings_for)
+    suspects_in = staticmethod(_suspects_in)
 
     @classmethod
     def require(cls, submodule: str = "") -> Any:
@@ -88,31 +99,8 @@ class PhysX(Engine):
             return super().require(submodule)
 
     @classmethod
-    def settings_for(cls, file: ModelFile) -> list[Setting]:
-        return settings.settings_for(file)
-
-    @classmethod
-    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        robot = evidence.robot
-        uncoupled = partial(Robot.with_joints, mimic=None)
-        suspects = [
-            replace(one, adjust_reference=uncoupled) for one in forces.coupling_suspects(evidence)
-        ]
-        if evidence.description.format is Format.URDF:
-            cause = settings.STATED_MASS.id
-            names = settings.links_filled_in(robot)
-            places = tuple(evidence.place(cause, "link", name, "inertial") for name in names)
-            if places:
-                suspects.append(Suspect(places, hangs_on_shapes=True))
-        cause = settings.UNDAMPED_SLIDES.id
-        if slides := evidence.joints(cause, lambda one: one.prismatic and one.damping, "dynamics"):
-            suspects.append(Suspect(slides, adjust_reference=_with_undamped_slides))
-        suspects += [*forces.no_friction_suspects(evidence), *forces.rotor_suspects(evidence)]
-        return [*suspects, *forces.suspects_in(evidence), *forces.free_body_suspects(robot)]
-
-    @classmethod
     def tries(cls, fix: Fix, format_: Format) -> bool:
-        return fix.cause == FileCause.FLOATING_WELDED or super().tries(fix, format_)
+        return fix.cause == FLOATING_WELDED or super().tries(fix, format_)
 
     @classmethod
     def isolates_the_tree(cls, robot: Robot, format_: Format) -> bool:
@@ -132,7 +120,7 @@ class PhysX(Engine):
         self._require_floating(int(self._stepped.model.root.joint.type != "fixed"))
         self._wraps = np.array([joint.type == "revolute" for joint in self._scope["joints"]])
         if any(setting.when is When.INVERSE_DYNAMICS for setting in script.settings):
-            _, self._inert = self._run(*When)
+            _, self._inertia_only = self._run(*When)
 
     def _run(self, *times: When) -> tuple[dict[str, Any], _Articulation]:
         scope: dict[str, Any] = {"path": self._script.path, "numpy": np}
@@ -142,7 +130,7 @@ class PhysX(Engine):
                 warnings.simplefilter("ignore")
                 execute(self._script.at(*times), scope)
         except Exception as error:  # its loader raises every kind, the bare one too
-            raise self._refusal(f"{type(error).__name__}: {error}") from None
+            raise self.refusal(f"{type(error).__name__}: {error}") from None
         finally:
             self._sapien.physx.set_scene_config(usual)
         names = [joint.name for joint in scope["model"].active_joints]
@@ -151,23 +139,23 @@ class PhysX(Engine):
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
         tau = np.empty(q.shape)
         for row, position, velocity, acceleration in zip(tau, q, qd, qdd, strict=True):
-            self._inert.set_state(position, velocity)
-            row[:] = self._inert.passive_force()
+            self._inertia_only.set_state(position, velocity)
+            row[:] = self._inertia_only.passive_force()
             if acceleration.any():
                 row += self._mass_at(position) @ acceleration
         return tau
 
     def _mass_at(self, q: Array) -> Array:
-        """The inverse of the accelerations that a torque on each joint in turn gives."""
+        """Measure the mass matrix: invert the accelerations from a torque on each joint in turn."""
         rest = np.zeros(len(q))
         mobility = []
-        for torque in _SHOVE * np.eye(len(q)):
-            self._inert.set_state(q, rest)
-            mobility.append(self._inert.step(torque, _BRIEF) / _SHOVE)
+        for torque in _HUGE_TORQUE * np.eye(len(q)):
+            self._inertia_only.set_state(q, rest)
+            mobility.append(self._inertia_only.step(torque, _TINY_STEP) / _HUGE_TORQUE)
         try:
             return np.linalg.inv(np.transpose(mobility))
         except np.linalg.LinAlgError:
-            raise EngineError("PhysX: a joint does not answer a torque") from None
+            raise EngineError("PhysX: a joint does not move under a torque") from None
 
     def _mass_matrix(self, q: Array) -> Array:
         return np.array([self._mass_at(position) for position in q]).reshape(*q.shape, q.shape[1])
@@ -198,7 +186,7 @@ class PhysX(Engine):
         return with_digits_restored(stored, q, dt * qd), qd
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
-        """It adjusts a floating base's velocity after each step, which hides its acceleration."""
+        """Take a step. It gives no base acceleration: it adjusts the base's velocity afterwards."""
         model = self._stepped.model
         if "set_servos" in self._scope:
             self._scope["set_servos"](controls)

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
+from harness.causes import examples
+from harness.causes.definition import Kind, define
+from harness.engines import causes, forces
 from harness.engines.setting import (
-    Kind,
     ModelFile,
+    Purpose,
     Quantity,
     Setting,
     Stage,
@@ -25,13 +26,18 @@ _CONFIG = step(
     """
 )
 GRAVITY = Setting(
-    EngineCause.GRAVITY_DEFAULT,
-    "It assumes 9.81 m/s^2 along -z, whatever the file says.",
+    causes.GRAVITY_DEFAULT,
     "config.gravity = $gravity",
 )
 WHOLE_STEPS = Setting(
-    "solver-substeps",
-    "Its default solver, TGS, splits a step, so that one step is no longer one acceleration.",
+    define(
+        "solver-substeps",
+        Kind.SETUP,
+        what="Its default solver, TGS, splits a step, so that a step is not one acceleration.",
+        why="Trajectories differ from other engines' in proportion to the step.",
+        remedy="Use the PGS solver: enable_tgs = False",
+        example=examples.check(examples.urdf(), "--backends physx"),
+    ),
     "config.enable_tgs = False",
 )
 _PARSE = step(
@@ -43,9 +49,16 @@ _PARSE = step(
     builder = loader.load_file_as_articulation_builder(str($variable))
     """
 )
-STATED_MASS = Setting(
+ZERO_MASS_REPLACED = define(
     "zero-mass-replaced",
-    "A link whose mass or inertia is zero gets those of its collision shapes, or a default.",
+    Kind.LIMITATION,
+    what="A link whose mass or inertia is zero gets that of its shapes, or a default.",
+    why="PhysX takes zero for 'not given', so a massless frame can weigh kilograms.",
+    remedy="Give the link a tiny mass and inertia; `check` prints the code",
+    example=examples.check(examples.urdf(robot=examples.tool(examples.BOX)), "--backends physx"),
+)
+STATED_MASS = Setting(
+    ZERO_MASS_REPLACED,
     """
     for link in builder.link_builders:
         inertial = loader.name2link[link.name].inertial
@@ -56,7 +69,12 @@ STATED_MASS = Setting(
     use=Use.REMEDY,
     depends_on_geometry=True,
 )
-UNCOUPLED = Setting(EngineCause.MIMIC, "", "builder.mimic_joint_records.clear()", use=Use.REMEDY)
+TENDON_COUPLING = causes.MIMIC.in_engine(
+    "PhysX",
+    "SAPIEN makes a coupling a stiff tendon that does work on the joints, or drops it.",
+    "Servo each follower to its leader; the error after is without the coupling",
+)
+UNCOUPLED = Setting(TENDON_COUPLING, "builder.mimic_joint_records.clear()", use=Use.REMEDY)
 _BUILD = step(
     """
     model = builder.build()
@@ -65,24 +83,31 @@ _BUILD = step(
     """
 )
 NO_FRICTION = Setting(
-    "default-friction",
-    "Every joint gets a friction of 0.05 times its load, whatever the file says.",
+    define(
+        "default-friction",
+        Kind.SETUP,
+        what="Every joint gets a friction of 0.05 times its load, whatever the file says.",
+        why="A loaded joint then sticks, and motions need more torque than the file says.",
+        remedy="Set each joint's friction to zero",
+        example=examples.check(examples.urdf(), "--backends physx"),
+    ),
     """
     for joint in joints:
         joint.friction = 0
     """,
 )
 NO_LINK_DAMPING = Setting(
-    EngineCause.LINK_DAMPING,
-    "Every link is damped by 0.05.",
+    causes.LINK_DAMPING.in_engine("PhysX", "Every link is damped by 0.05."),
     """
     for link in model.links:
         link.linear_damping = link.angular_damping = 0
     """,
 )
 NO_SPEED_CLAMP = Setting(
-    EngineCause.SPEED_CLAMP,
-    "Joint speed is clamped at 100 rad/s, and a link is braked above 50 rad/s or 10 m/s.",
+    causes.SPEED_CLAMP.in_engine(
+        "PhysX",
+        "Joint speed is clamped at 100 rad/s, and a link is braked above 50 rad/s or 10 m/s.",
+    ),
     """
     for joint in joints:
         joint.max_velocity = 1e15
@@ -91,9 +116,24 @@ NO_SPEED_CLAMP = Setting(
     """,
     shows_in=Quantity.FAST_STEPPING,
 )
-UNDAMPED_SLIDES = Setting(
+_DAMPED_SLIDE = (
+    examples.forearm(
+        '<dynamics damping="50"/> <limit lower="0" upper="1" effort="500" velocity="5"/>'
+    )
+    .replace("continuous", "prismatic")
+    .replace("0 1 0", "1 0 0")
+)
+SLIDE_DAMPING = define(
     "slide-damping",
-    "",
+    Kind.LIMITATION,
+    what="Damping becomes a drive, which misreads the speed of a prismatic joint that rotates.",
+    why="The damping force is wrong in proportion to the step.",
+    remedy="Shorten the time step; the error after is without that damping",
+    detection=causes.AGAINST_ROBOT_WITHOUT,
+    example=examples.check(examples.urdf(robot=_DAMPED_SLIDE), "--backends physx"),
+)
+UNDAMPED_SLIDES = Setting(
+    SLIDE_DAMPING,
     """
     for joint in joints:
         if joint.type == "prismatic":
@@ -102,37 +142,48 @@ UNDAMPED_SLIDES = Setting(
     use=Use.REMEDY,
 )
 ITERATIONS = Setting(
-    "solver-iterations",
-    "Its default of 10 solver iterations leaves stiff drives short of their torque.",
+    define(
+        "solver-iterations",
+        Kind.SETUP,
+        what="Its default of 10 solver iterations leaves stiff drives short of their torque.",
+        why="A servo, or strong damping, then gives less torque than its gains say.",
+        remedy="Raise the articulation's position iterations",
+        example=examples.check(
+            examples.urdf(
+                robot=examples.forearm('<dynamics damping="500"/>'),
+                joint='<dynamics damping="500"/>',
+            ),
+            "--backends physx",
+        ),
+    ),
     "model.solver_position_iterations = 255",
 )
 ARMATURE = Setting(
-    EngineCause.ARMATURE_UNSET,
-    "URDF cannot hold armature, so it has to be set on the model.",
+    causes.ARMATURE_UNSET,
     """
     for name, armature in $armatures.items():
         model.find_joint_by_name(name).armature = [armature]
     """,
 )
-ROTORS = forces.for_rotors(ARMATURE)
+ROTORS = forces.as_remedy(ARMATURE, causes.ROTOR_INERTIA)
 _SERVOS = step(
     """
     def set_servos(controls):
-        for (j, position, speed), (_, _, kp, kv, most, *_) in zip(servo_targets(controls), servos):
-            joints[j].set_drive_properties(kp, kv, min(most, 3e38))
+        for (j, position, speed), servo in zip(servo_targets(controls), servos):
+            kp, kv, max_torque = servo[2:5]
+            joints[j].set_drive_properties(kp, kv, min(max_torque, 3e38))
             joints[j].set_drive_target(position)
             joints[j].set_drive_velocity_target(speed)
     """
 )
 CONTACTS = Setting(
-    EngineCause.CONTACT_FORCES,
-    "Stepping includes contact forces.",
+    causes.CONTACT_FORCES,
     """
     for link in model.links:
         for shape in link.collision_shapes:
             shape.set_collision_groups([0, 0, 0, 0])
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     depends_on_geometry=True,
 )
 _UNLIMITED = """
@@ -140,16 +191,14 @@ _UNLIMITED = """
         joint.limit = [[-1e30, 1e30]] if numpy.isfinite(joint.limit).all() else joint.limit
 """
 LIMITS = Setting(
-    EngineCause.LIMIT_FORCES,
-    "Stepping includes joint-limit forces.",
+    causes.LIMIT_FORCES,
     _UNLIMITED,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     stages=all_but(Stage.LIMITS),
 )
 # It has no inverse dynamics. The mass matrix is measured by stepping, with all else switched off.
 _ONLY_INERTIA = Setting(
-    "",
-    "",
+    None,
     _UNLIMITED.rstrip()
     + """
         joint.friction = 0
@@ -159,40 +208,30 @@ _ONLY_INERTIA = Setting(
         for shape in link.collision_shapes:
             shape.set_collision_groups([0, 0, 0, 0])
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     Use.ALWAYS,
     When.INVERSE_DYNAMICS,
     frozenset({Stage.RIGID}),
 )
 
-ALL = (
-    *(GRAVITY, WHOLE_STEPS, STATED_MASS, UNCOUPLED, NO_FRICTION, NO_LINK_DAMPING, NO_SPEED_CLAMP),
-    *(
-        UNDAMPED_SLIDES,
-        ITERATIONS,
-        ARMATURE,
-        ROTORS,
-        CONTACTS,
-        LIMITS,
-        forces.ACTUATORS,
-        forces.SPRINGS,
-    ),
-)
-
 
 def own_servos(robot: Robot) -> list[Servo]:
-    """A joint has one drive, which SAPIEN spends on any damping. A slide's is inexact."""
-    apt = [not (joint.damping or joint.prismatic) for joint in robot.moving_joints]
-    return [servo for servo in plain_servos(robot) if apt[servo.joint]]
+    """Return the servos that PhysX's drives can take.
+
+    A joint has one drive, which SAPIEN uses for any damping. A prismatic joint's is inexact.
+    """
+    has_free_drive = [not (joint.damping or joint.prismatic) for joint in robot.moving_joints]
+    return [servo for servo in plain_servos(robot) if has_free_drive[servo.joint]]
 
 
 def links_filled_in(robot: Robot) -> list[str]:
-    """Those whose inertia SAPIEN would make up, where that matters."""
+    """Return the moving links whose inertia SAPIEN would make up."""
     links = robot.links if robot.floating_links else robot.links[1:]
     return [link.name for link in links if not link.inertia.tensor.any()]
 
 
 def settings_for(file: ModelFile) -> list[Setting]:
+    """Return every setting that applies to this file, in order."""
     robot, settings = file.robot, [_CONFIG, WHOLE_STEPS]
     if robot.gravity != STANDARD_GRAVITY:
         settings.append(GRAVITY.bound(gravity=robot.gravity))
@@ -200,7 +239,7 @@ def settings_for(file: ModelFile) -> list[Setting]:
     if links_filled_in(robot):
         # In a file of ours the zeros are ours, and no finding about the user's robot.
         settings.append(
-            STATED_MASS if file.document else replace(STATED_MASS, id="", use=Use.USUAL)
+            STATED_MASS if file.document else replace(STATED_MASS, cause=None, use=Use.USUAL)
         )
     settings += [UNCOUPLED, _BUILD.bound(names=robot.joint_names)]
     settings += [NO_FRICTION, NO_LINK_DAMPING, NO_SPEED_CLAMP, UNDAMPED_SLIDES, ITERATIONS, ROTORS]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.engines import forces
+from harness.engines import forces, shared_suspects
 from harness.engines.engine import Engine, State, Stepped, chunks, in_order
 from harness.engines.pinocchio import settings
-from harness.engines.setting import ModelFile, Script, Setting, When, execute
+from harness.engines.setting import Script, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.errors import EngineError
 from harness.formats.description import Format
@@ -19,24 +19,26 @@ from harness.model.robot import Robot
 from harness.system.optional import captured_output
 
 
+def _suspects_in(evidence: Evidence) -> list[Suspect]:
+    robot = evidence.robot
+    suspects = shared_suspects.unread_rotors(evidence, forces.armatures_by_name(robot))
+    if evidence.description.format is Format.MJCF:
+        suspects += shared_suspects.dropped_armature(evidence)
+    suspects += shared_suspects.ignored_couplings(
+        evidence, names=robot.joint_names, couplings=forces.couplings_by_index(robot)
+    )
+    return suspects + shared_suspects.lost_forces(evidence)
+
+
 class Pinocchio(Engine):
+    """The adapter for Pinocchio."""
+
     TITLE, MODULE, DISTRIBUTION, EXTRA = "Pinocchio", "pinocchio", "pin", "pinocchio"
     READS = (Format.URDF, Format.MJCF)
-    SETTINGS, CAUSES = settings.ALL, forces.CAUSES
     ABORTS = True  # its MJCF loader reads some absent attributes unchecked
 
-    @classmethod
-    def settings_for(cls, file: ModelFile) -> list[Setting]:
-        return settings.settings_for(file)
-
-    @classmethod
-    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        robot = evidence.robot
-        suspects = forces.rotor_suspects(evidence)
-        suspects += forces.lost_armature_suspects(evidence)
-        couplings = forces.couplings_by_index(robot)
-        suspects += forces.coupling_suspects(evidence, names=robot.joint_names, couplings=couplings)
-        return suspects + forces.suspects_in(evidence)
+    settings_for = staticmethod(settings.settings_for)
+    suspects_in = staticmethod(_suspects_in)
 
     def _export(self, robot: Robot) -> tuple[Format, str]:
         return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is
@@ -57,7 +59,7 @@ class Pinocchio(Engine):
             # The joints of one MJCF body become a single joint, with one name.
             names = [model.names[joint.id] for joint in joints for _ in range(joint.nv)]
         except (ValueError, RuntimeError, IndexError, KeyError) as error:
-            raise self._refusal(" ".join(printed).strip() or error) from None
+            raise self.refusal(" ".join(printed).strip() or error) from None
         self._scope = scope
         self._require_floating(len(self._free))
         self._match(names, script)
@@ -71,7 +73,7 @@ class Pinocchio(Engine):
         self._data = model.createData()
 
     def configuration(self, q: Array) -> Array:
-        """Positions in its order and form."""
+        """Return these positions (samples, n) in its order and form."""
         return np.ascontiguousarray(self._configuration(q[:, self._ours]))
 
     def _each_state(self, function: Callable[..., Array], q: Array, qd: Array, x: Array) -> Array:
@@ -97,7 +99,7 @@ class Pinocchio(Engine):
         return in_order(mass, self._theirs)
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
-        """It has no stepper, so this is semi-implicit Euler on its accelerations."""
+        """Take a semi-implicit Euler step with its accelerations, as it has no stepper."""
         assert dt is not None
         pinocchio, model = self._pinocchio, self._model
         angles, speeds, torques = np.zeros((3, model.nv))

@@ -1,47 +1,64 @@
 """The code that loads a file into Pinocchio. It leaves `model`."""
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
+from harness.causes import examples
+from harness.causes.definition import Kind, define
+from harness.engines import causes, forces
 from harness.engines.setting import ModelFile, Setting, Use, step
 from harness.formats.description import Format
 from harness.model.robot import STANDARD_GRAVITY
 
 GRAVITY = Setting(
-    EngineCause.GRAVITY_DEFAULT,
-    "It assumes 9.81 m/s^2 along -z, whatever the file says.",
+    causes.GRAVITY_DEFAULT,
     "model.gravity.linear = numpy.array($gravity)",
 )
 ARMATURE = Setting(
-    EngineCause.ARMATURE_UNSET,
-    "URDF cannot hold armature, so it has to be set on the model.",
+    causes.ARMATURE_UNSET,
     """
     for name, armature in $armatures.items():
         model.armature[model.joints[model.getJointId(name)].idx_v] = armature
     """,
 )
 LOST_ARMATURE = Setting(
-    EngineCause.ARMATURE_IGNORED,
-    "The engine's MJCF loader drops some of the armature (reflected motor inertia).",
+    causes.ARMATURE_IGNORED,
     "model.armature[joint_indices()] = $armatures",
     use=Use.REMEDY,
 )
 JOINT_ORDER = Setting(
-    "joint-order",
-    "Sibling joints are sorted by name.",
+    define(
+        "joint-order",
+        Kind.SETUP,
+        what="Sibling joints are sorted by name.",
+        why="A vector in the file's order then reaches the wrong joints, with no error.",
+        remedy="Look each joint up by name, as the set-up's joint_indices does",
+        example=examples.check(
+            examples.urdf(
+                robot=examples.forearm()
+                .replace('parent link="arm"', 'parent link="base"')
+                .replace("0 1 0", "1 0 0")
+            ),
+            "--backends pinocchio",
+        ),
+    ),
     """
-    def joint_indices(names):  # where each joint lies in a vector of speeds or torques
+    def joint_indices(names):  # each joint's index in a vector of speeds or torques
         return [model.joints[model.getJointId(name)].idx_v for name in names]
     """,
 )
 CONFIGURATION = Setting(
-    "continuous-joint",
-    "A continuous joint takes two positions.",
+    define(
+        "continuous-joint",
+        Kind.SETUP,
+        what="A continuous joint takes two positions.",
+        why="There are more positions than velocities, so a vector of angles does not fit.",
+        remedy="Pass the cosine and sine, as the set-up's configuration does",
+        example=examples.check(examples.urdf(), "--backends pinocchio"),
+    ),
     """
     def configuration(q):  # a continuous joint takes (cos, sin) in place of its angle
         parts = []
         for joint in model.joints[1:]:
-            own = q[..., joint.idx_v : joint.idx_v + joint.nv]
-            parts += [numpy.cos(own), numpy.sin(own)] if joint.nq > joint.nv else [own]
+            angles = q[..., joint.idx_v : joint.idx_v + joint.nv]
+            parts += [numpy.cos(angles), numpy.sin(angles)] if joint.nq > joint.nv else [angles]
         return numpy.concatenate(parts, axis=-1)
     """,
 )
@@ -52,41 +69,38 @@ _FILE_ORDER = step(
         return [index for joint in joints for index in range(joint.idx_v, joint.idx_v + joint.nv)]
     """
 )
-ROTORS = forces.for_rotors(ARMATURE)
+ROTORS = forces.as_remedy(ARMATURE, causes.ROTOR_INERTIA)
 # Its own mimic joints come only from URDF, must follow an earlier joint, and have no `aba`.
 COUPLINGS = Setting(
-    EngineCause.MIMIC,
-    "The engine ignores the coupling between joints.",
+    causes.MIMIC,
     """
-    place = joint_indices($names)
+    indices = joint_indices($names)
     equations = numpy.eye(model.nv)
     for follower, leader, multiplier, _ in (couplings := $couplings):
-        equations[place[follower], place[leader]] = -multiplier
-    free = numpy.delete(numpy.linalg.inv(equations), [place[row[0]] for row in couplings], axis=1)
+        equations[indices[follower], indices[leader]] = -multiplier
+    followers = [indices[row[0]] for row in couplings]
+    free = numpy.delete(numpy.linalg.inv(equations), followers, axis=1)
     def coupled_aba(model, data, q, qd, tau):  # in place of pinocchio.aba
-        spare = tau - pinocchio.nonLinearEffects(model, data, q, qd)
+        net_torque = tau - pinocchio.nonLinearEffects(model, data, q, qd)
         mass = pinocchio.crba(model, data, q)
-        return free @ numpy.linalg.solve(free.T @ mass @ free, free.T @ spare)
+        return free @ numpy.linalg.solve(free.T @ mass @ free, free.T @ net_torque)
     """,
     use=Use.REMEDY,
-    builds_on=JOINT_ORDER.id,
+    builds_on=JOINT_ORDER.cause,
 )
 BASE_VELOCITY = Setting(
-    EngineCause.BASE_VELOCITY,
-    "A free flyer's speeds are linear, then angular, both in the body's axes.",
+    causes.BASE_VELOCITY.in_engine(
+        "Pinocchio", "A free flyer's speeds are linear, then angular, both in the body's axes."
+    ),
     """
     def base_velocity(rotation, linear, angular):  # from velocities in the world's axes
         return numpy.concatenate([rotation.T @ linear, rotation.T @ angular])
     """,
 )
 
-ALL = (
-    *(GRAVITY, ARMATURE, LOST_ARMATURE, ROTORS, JOINT_ORDER, CONFIGURATION, COUPLINGS),
-    *(BASE_VELOCITY, forces.ACTUATORS, forces.SPRINGS),
-)
-
 
 def settings_for(file: ModelFile) -> list[Setting]:
+    """Return every setting that applies to this file, in order."""
     robot, is_urdf = file.robot, file.format is Format.URDF
     loader = "buildModelFromUrdf" if is_urdf else "buildModelFromMJCF"
     root = ", pinocchio.JointModelFreeFlyer()" if robot.free_root else ""

@@ -12,17 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from harness.engines import forces
 from harness.engines.engine import Engine, State, Stepped, chunks, in_order
 from harness.engines.pybullet import settings, suspects
-from harness.engines.setting import ModelFile, Script, Setting, Stage, When, execute
-from harness.engines.suspect import Evidence, Suspect
+from harness.engines.setting import Script, Stage, When, execute
 from harness.errors import EngineError
-from harness.formats.causes import FileCause
 from harness.formats.description import Format
 from harness.formats.fix import Fix
+from harness.formats.urdf.joint_fixes import FLOATING_WELDED
 from harness.formats.urdf.writer import write_urdf
-from harness.formats.xml_document import Node
 from harness.model.backend import Controller
 from harness.model.frames import (
     Array,
@@ -30,7 +27,8 @@ from harness.model.frames import (
     quaternion_from_rotation,
     rotation_from_quaternion,
 )
-from harness.model.regroup import Defect, light_links, regrouped
+from harness.model.inertia_defects import MASSLESS_LINK, SINGULAR_INERTIA, light_links
+from harness.model.regroup import regrouped
 from harness.model.robot import Robot
 from harness.system.optional import captured_output
 
@@ -51,38 +49,31 @@ def _pose(position: tuple[float, ...], xyzw: tuple[float, ...]) -> Transform:
 
 
 class PyBullet(Engine):
+    """The adapter for PyBullet."""
+
     TITLE, MODULE, DISTRIBUTION = "PyBullet", "pybullet", "pybullet"
     READS = VERIFIES = (Format.URDF,)  # loadMJCF gives real arms no joints, and says nothing
     MESH_SUFFIXES = (".stl", ".obj", ".dae", ".vtk")
-    ACCEPTS = (Defect.MASSLESS, Defect.SINGULAR)
-    SETTINGS = settings.ALL
-    CAUSES = suspects.CAUSES
+    ACCEPTS = (MASSLESS_LINK, SINGULAR_INERTIA)
+    HAS_ARMATURE = False
     STEPS_NATIVELY = HAS_SERVO = True
     EXPLICIT_DAMPING_STEP = settings.DEFAULT_STEP
 
-    @classmethod
-    def settings_for(cls, file: ModelFile) -> list[Setting]:
-        return settings.settings_for(file)
-
-    @classmethod
-    def suspects_in(cls, evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-        return suspects.suspects_in(evidence, fixes)
+    settings_for = staticmethod(settings.settings_for)
+    suspects_in = staticmethod(suspects.suspects_in)
+    adapt_urdf = staticmethod(suspects.adapt_urdf)
 
     @classmethod
     def tries(cls, fix: Fix, format_: Format) -> bool:
-        return fix.cause == FileCause.FLOATING_WELDED or super().tries(fix, format_)
+        return fix.cause == FLOATING_WELDED or super().tries(fix, format_)
 
     @classmethod
     def has_own_step_for(cls, robot: Robot) -> bool:
         return robot.has_feedback
 
     @classmethod
-    def adapt_urdf(cls, root: Node, robot: Robot) -> list[str]:
-        return suspects.adapt_urdf(root, robot)
-
-    @classmethod
     def cannot_represent(cls, robot: Robot) -> str:
-        if reason := forces.armature_refusal(cls.TITLE, robot):
+        if reason := super().cannot_represent(robot):
             return reason
         if suspects.joints_that_fit(robot) < len(robot.joints):
             return (
@@ -117,7 +108,7 @@ class PyBullet(Engine):
         self._disconnect()
 
     def also_serves(self, script: Script) -> bool:
-        """Its meshes are slow to load, and every step sets all of the state that it reads."""
+        """Reuse the load where stepping is the same: each step sets all the state that it reads."""
         stepping = (When.ONCE, When.EACH_STEP_SIZE)
         is_alike = script.at(*stepping) == self._script.at(*stepping)
         return is_alike and script.stage is not Stage.RIGID
@@ -139,10 +130,10 @@ class PyBullet(Engine):
                     rest = [0.0] * self.robot.dof  # it fails at the first call, or never
                     bullet.calculateInverseDynamics(self._body, rest, rest, rest, **self._on)
         except (bullet.error, SystemError, UnicodeError) as error:
-            said = " ".join(
+            message = " ".join(
                 re.sub(r"b3(Warning|Error|Printf)(\[.*?\])?:", "", line) for line in printed
             )
-            refusal = self._refusal(f"{error.__cause__ or error} {said}")
+            refusal = self.refusal(f"{error.__cause__ or error} {message}")
             raise (EngineError(str(refusal)) if loaded else refusal) from None
         self._scale = scope.get("torque_scale", 1.0)
         self._dt = math.nan
@@ -182,7 +173,7 @@ class PyBullet(Engine):
         return in_order(mass, self._theirs)
 
     def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
-        """It has no such call; one semi-implicit step of one second adds exactly qdd to qd."""
+        """Take one step of one second. It is semi-implicit, so it adds exactly qdd to qd."""
         self._require_inertia()
         self._start_stepping(1.0)
         qdd = np.empty(q.shape)
@@ -249,7 +240,7 @@ class PyBullet(Engine):
         return [state[0] for state in states], [state[1] for state in states]
 
     def link_poses(self, q: Array) -> Array:
-        """From each centre of mass: the link frame that it reports is only single precision."""
+        """Find them from the centres of mass, as PyBullet gives link frames in single precision."""
         bullet, body, on = self._bullet, self._body, self._on
         links = [self._links[link.name] for link in self.robot.links[1:]]
         to_link = [

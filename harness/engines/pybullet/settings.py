@@ -1,12 +1,12 @@
 """The code that loads a file into PyBullet, given a connected `p`. It leaves `body`."""
 
-from dataclasses import replace
-
-from harness.engines import forces
-from harness.engines.causes import EngineCause
+from harness.causes import examples
+from harness.causes.definition import Kind, define
+from harness.engines import causes, forces
+from harness.engines.pybullet import heavy_link
 from harness.engines.setting import (
-    Kind,
     ModelFile,
+    Purpose,
     Quantity,
     Setting,
     Stage,
@@ -21,51 +21,89 @@ from harness.model.servos import Servo, plain_servos
 DEFAULT_STEP = 1 / 240  # s
 
 FILE_CACHE = Setting(
-    "file-cache",
-    "Meshes are cached by path, so a changed one is not read again.",
+    define(
+        "file-cache",
+        Kind.UNREPORTED,
+        what="Meshes are cached by path, so a changed one is not read again.",
+        why="After you edit a mesh, the same process goes on loading the old one.",
+        remedy="Switch file caching off",
+        example=examples.check(examples.urdf(), "--backends pybullet"),
+    ),
     "p.setPhysicsEngineParameter(enableFileCaching=0)",
 )
 INERTIA_FROM_FILE = Setting(
-    "inertia-recomputed",
-    "Inertia is recomputed from the collision shapes.",
+    define(
+        "inertia-recomputed",
+        Kind.SETUP,
+        what="Inertia is recomputed from the collision shapes.",
+        why="The file's inertia tensors are not used, so every fast motion needs other torques.",
+        remedy="Load with URDF_USE_INERTIA_FROM_FILE",
+        example=examples.check(examples.urdf(link=examples.BOX)),
+    ),
     "flags |= p.URDF_USE_INERTIA_FROM_FILE",
     depends_on_geometry=True,
 )
 MERGED_LINKS = Setting(
-    "merged-fixed-links",
-    "URDF_MERGE_FIXED_LINKS, if you set it, misplaces mass.",
+    define(
+        "merged-fixed-links",
+        Kind.SETUP,
+        what="URDF_MERGE_FIXED_LINKS, if you set it, misplaces mass.",
+        why="The flag is often set for speed, and it changes the holding torques.",
+        remedy="Do not set the flag",
+        example=examples.check(examples.urdf(robot=examples.tool(examples.INERTIAL))),
+    ),
     "flags |= p.URDF_MERGE_FIXED_LINKS",
     use=Use.MISTAKE,
 )
-GRAVITY = Setting("gravity-off", "Gravity defaults to zero.", "p.setGravity($x, $y, $z)")
+GRAVITY = Setting(
+    define(
+        "gravity-off",
+        Kind.SETUP,
+        what="Gravity defaults to zero.",
+        why="The robot needs no torque to hold its pose.",
+        remedy="Call setGravity",
+        example=examples.check(examples.urdf()),
+    ),
+    "p.setGravity($x, $y, $z)",
+)
 NO_MOTORS = Setting(
-    "velocity-motors",
-    "A velocity motor holds every joint.",
+    define(
+        "velocity-motors",
+        Kind.SETUP,
+        what="A velocity motor holds every joint.",
+        why="The robot does not move, whatever torque is applied.",
+        remedy="Set each motor's force to zero",
+        example=examples.check(examples.urdf()),
+    ),
     """
     for j in range(p.getNumJoints(body)):
         p.setJointMotorControl2(body, j, p.VELOCITY_CONTROL, force=0)
     """,
 )
 NO_LINK_DAMPING = Setting(
-    EngineCause.LINK_DAMPING,
-    "Every link is damped by 0.04 when stepping.",
+    causes.LINK_DAMPING.in_engine("PyBullet", "Every link is damped by 0.04 when stepping."),
     "p.changeDynamics(body, -1, linearDamping=0, angularDamping=0)",
 )
 NO_SPEED_CLAMP = Setting(
-    EngineCause.SPEED_CLAMP,
-    "Joint speed is clamped at 100 rad/s.",
+    causes.SPEED_CLAMP,
     "p.changeDynamics(body, -1, maxJointVelocity=1e30)",
     shows_in=Quantity.FAST_STEPPING,
 )
-SMALLER_STEP = Setting(
+DAMPING_UNSTABLE = define(
     "damping-unstable",
-    "PyBullet's joint damping is explicit, and unstable at its default step of 1/240 s.",
+    Kind.LIMITATION,
+    what="PyBullet's joint damping is explicit, and unstable at its default step of 1/240 s.",
+    why="A light, well damped joint then oscillates ever faster, in place of slowing down.",
+    remedy="Shorten the step to under twice the joint's inertia over its damping",
+    example=examples.check(examples.urdf(joint='<dynamics damping="50"/>')),
+)
+SMALLER_STEP = Setting(
+    DAMPING_UNSTABLE,
     "p.setTimeStep($step)  # it is unstable above $longest s",
     use=Use.REMEDY,
 )
 FRICTION = Setting(
-    EngineCause.FRICTION_IGNORED,
-    "PyBullet ignores the file's joint friction.",
+    causes.FRICTION_IGNORED,
     """
     p.setPhysicsEngineParameter(numSolverIterations=2000, solverResidualThreshold=1e-30)
     for j in range(p.getNumJoints(body)):  # again after any setTimeStep
@@ -73,7 +111,7 @@ FRICTION = Setting(
     """,
     use=Use.REMEDY,
     when=When.EACH_STEP_SIZE,
-    builds_on=NO_MOTORS.id,
+    builds_on=NO_MOTORS.cause,
 )
 _JOINTS = step(
     """
@@ -82,8 +120,7 @@ _JOINTS = step(
     """
 )
 GEARS = Setting(
-    EngineCause.MIMIC,
-    "The engine ignores the coupling between joints.",
+    causes.MIMIC,
     """
     p.setPhysicsEngineParameter(numSolverIterations=2000, solverResidualThreshold=1e-30)
     for follower, leader, multiplier, offset in $couplings:
@@ -116,12 +153,12 @@ _SERVOS = step(
     ranges = [p.getJointInfo(body, j)[8:10] for j in range(p.getNumJoints(body))]
     def set_servos(controls):
         rows = []
-        for (j, position, speed), (_, _, kp, kv, most, *_) in zip(servo_targets(controls), servos):
+        for (j, position, speed), (_, _, kp, kv, limit, *_) in zip(servo_targets(controls), servos):
             lower, upper = ranges[joints[j]]
             if kv and lower < upper:  # it clips a target to the joint's range, so pass on the rest
                 inside = min(max(position, lower), upper)
                 position, speed = inside, speed + kp / kv * (position - inside)
-            rows.append((joints[j], position, speed, kp, kv, min(most, 1e30)))
+            rows.append((joints[j], position, speed, kp, kv, min(limit, 1e30)))
         driven, positions, speeds, kps, kvs, forces = zip(*rows)
         p.setJointMotorControlArray(
             body, driven, p.PD_CONTROL, targetPositions=positions, targetVelocities=speeds,
@@ -130,14 +167,21 @@ _SERVOS = step(
     """
 )
 SERVO_STEP = Setting(
-    "servo-step",
-    "Servos and springs are explicit, and unstable at its default step of 1/240 s.",
+    define(
+        "servo-step",
+        Kind.SETUP,
+        what="Servos and springs are explicit, and unstable at its default step of 1/240 s.",
+        why="Gains that are stable in MuJoCo make the joint chatter or diverge.",
+        remedy="Shorten the step",
+        example=examples.check(examples.servo_mjcf('kp="100" kv="40"')),
+    ),
     'p.setTimeStep(min($step, p.getPhysicsEngineParameters()["fixedTimeStep"]))',
     shows_in=Quantity.STABILITY,
 )
 BASE_VELOCITY = Setting(
-    EngineCause.BASE_VELOCITY,
-    "A base's pose and velocity are those of its inertial frame, not of its link's.",
+    causes.BASE_VELOCITY.in_engine(
+        "PyBullet", "A base's pose and velocity are those of its inertial frame, not of its link's."
+    ),
     """
     def base_velocity(rotation, linear, angular):  # for resetBaseVelocity, from the link frame's
         centre = rotation @ p.getDynamicsInfo(body, -1)[3]
@@ -145,43 +189,24 @@ BASE_VELOCITY = Setting(
     """,
 )
 BASE_GRAVITY = Setting(
-    "rotated-base-gravity",
-    "Inverse dynamics reads gravity in the base's inertial frame, which is rotated here.",
+    define(
+        "rotated-base-gravity",
+        Kind.ISOLATION,
+        what="Inverse dynamics reads gravity in the base's inertial frame, which is rotated here.",
+        why="Inverse dynamics and stepping then disagree about which way is down.",
+        remedy="Rotate gravity for that call only, or export the file",
+        example=examples.check(
+            examples.urdf(base=examples.INERTIAL.replace("xyz=", 'rpy="1 0 0" xyz='))
+        ),
+    ),
     """
     base_rotation = p.getMatrixFromQuaternion(p.getBasePositionAndOrientation(body)[1])
     p.setGravity(*(numpy.reshape(base_rotation, (3, 3)).T @ $gravity).tolist())
     """,
-    Kind.ISOLATION,
+    Purpose.ISOLATION,
     when=When.INVERSE_DYNAMICS,
     stages=frozenset({Stage.RIGID}),
     export_needs=False,
-)
-# The first inverse-dynamics call builds and caches a model from the current inertias. It tests
-# their symmetry to an absolute bound, which a heavy link fails by round-off. Dividing by a power
-# of two is exact.
-SCALED_INERTIAS = Setting(
-    "heavy-link",
-    "PyBullet's inverse dynamics raises on a very heavy link, from round-off asymmetry.",
-    """
-    links = [p.getDynamicsInfo(body, j) for j in range(p.getNumJoints(body))]
-    torque_scale = 2.0 ** int(numpy.log2(max(max(2, link[0], *link[2]) for link in links)) + 1)
-    for scale in (torque_scale, 1):  # multiply inverse dynamics and mass matrix by torque_scale
-        for j, (mass, _, moments, *_) in enumerate(links):
-            moments = [moment / scale for moment in moments]
-            p.changeDynamics(body, j, mass=mass / scale, localInertiaDiagonal=moments)
-        rest = [0.0] * sum(p.getJointInfo(body, j)[3] >= 0 for j in range(len(links)))
-        p.calculateInverseDynamics(body, rest, rest, rest)  # the first call caches the inertias
-    """,
-    Kind.ISOLATION,
-    Use.REMEDY,
-    When.INVERSE_DYNAMICS,
-    stages=frozenset({Stage.RIGID}),
-)
-
-ALL = (
-    *(FILE_CACHE, INERTIA_FROM_FILE, MERGED_LINKS, GRAVITY, NO_MOTORS, NO_LINK_DAMPING),
-    *(NO_SPEED_CLAMP, SMALLER_STEP, FRICTION, BASE_GRAVITY, SCALED_INERTIAS),
-    *(GEARS, forces.ACTUATORS, forces.SPRINGS, SERVO_STEP, BASE_VELOCITY),
 )
 
 
@@ -194,6 +219,7 @@ def _reaches_every_target(robot: Robot, servo: Servo) -> bool:
 
 
 def settings_for(file: ModelFile) -> list[Setting]:
+    """Return every setting that applies to this file, in order."""
     robot = file.robot
     x, y, z = robot.gravity
     # It looks for meshes in each folder that the path names.
@@ -210,6 +236,4 @@ def settings_for(file: ModelFile) -> list[Setting]:
     settings += [*forces.actuator_setting(robot, servos, _SERVOS.lines), forces.SPRINGS]
     if followers := [follower for follower, *_ in forces.couplings_by_index(robot)]:
         settings += [GEARS, _WITHOUT_GEARS, _FREE_FOLLOWERS.bound(followers=followers)]
-    # In a file of ours the last digits are ours, and no fault of the user's robot.
-    scaled = SCALED_INERTIAS if file.document else replace(SCALED_INERTIAS, id="", use=Use.USUAL)
-    return [*settings, BASE_GRAVITY.bound(gravity=robot.gravity), scaled]
+    return [*settings, BASE_GRAVITY.bound(gravity=robot.gravity), heavy_link.setting_for(file)]

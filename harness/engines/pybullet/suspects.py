@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from harness.engines import forces
-from harness.engines.causes import EngineCause
-from harness.engines.pybullet.settings import DEFAULT_STEP, FRICTION, SCALED_INERTIAS, SMALLER_STEP
-from harness.engines.suspect import Evidence, Suspect
-from harness.formats.description import Format
-from harness.formats.fix import Cause
+from harness.causes.definition import Kind, define
+from harness.causes.examples import Example
+from harness.engines import causes, forces, shared_suspects
+from harness.engines.pybullet import heavy_link
+from harness.engines.pybullet.settings import DAMPING_UNSTABLE, DEFAULT_STEP
+from harness.engines.suspect import Evidence, Suspect, suspect_at
 from harness.formats.urdf.geometry import read_origin
 from harness.formats.urdf.writer import set_inertial
 from harness.formats.xml_document import Node
@@ -22,55 +22,64 @@ from harness.model.robot import Robot
 # Bullet's state arrays have 128 places, for links and for positions. The base takes 7 positions.
 MAX_JOINTS, MAX_MOVING_JOINTS = 127, 121
 
-_TOO_MANY_JOINTS = "too-many-joints"
-CAUSES: dict[str, Cause] = {
-    **forces.CAUSES,
-    EngineCause.NO_ARMATURE: forces.NO_ARMATURE,
-    _TOO_MANY_JOINTS: Cause(
-        "PyBullet's state arrays hold 121 moving joints, and 127 with the fixed ones.",
-        "Simulate a part of the robot; the error after is that of the first joints that fit",
+
+_WRITE_CHAIN = """\
+link = '<link name="l{0}"><inertial><mass value="1"/><origin xyz="0.1 0 0"/>' \\
+    '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial></link>'
+joint = '<joint name="j{1}" type="continuous"><parent link="l{0}"/><child link="l{1}"/>' \\
+    '<axis xyz="0 1 0"/></joint>'
+parts = [link.format(n) for n in range(123)] + [joint.format(n, n + 1) for n in range(122)]
+open("robot.urdf", "w").write('<robot name="chain">' + "".join(parts) + "</robot>")
+"""
+
+TOO_MANY_JOINTS = define(
+    "too-many-joints",
+    Kind.LIMITATION,
+    what="PyBullet's state arrays hold 121 moving joints, and 127 with the fixed ones.",
+    why="Just beyond that size it gives wrong results, with no error.",
+    remedy="Simulate a part of the robot; the error after is that of the first joints that fit",
+    detection=causes.AGAINST_ROBOT_WITHOUT,
+    example=Example(
+        {"write_chain.py": _WRITE_CHAIN},
+        ("python write_chain.py", "arm-harness check robot.urdf --backends pybullet"),
     ),
-}
+)
 
 
 def joints_that_fit(robot: Robot) -> int:
-    """How many of the robot's joints, counted from the base, PyBullet can step."""
+    """Return how many of the robot's joints, counted from the base, PyBullet can step."""
     moving = itertools.accumulate(joint.moves for joint in robot.joints[:MAX_JOINTS])
     return sum(count <= MAX_MOVING_JOINTS for count in moving)
 
 
-def suspects_in(evidence: Evidence, fixes: list[Suspect]) -> list[Suspect]:
-    robot, suspects = evidence.robot, []
-    if rubbing := evidence.joints(FRICTION.id, lambda joint: joint.friction, "dynamics"):
-        suspects.append(Suspect(rubbing))
-    suspects += forces.no_armature_suspects(evidence)
-    suspects += forces.coupling_suspects(evidence, couplings=forces.couplings_by_index(robot))
-    suspects += forces.suspects_in(evidence, has_armature=False)
-    suspects += forces.free_body_suspects(robot)
-    if evidence.description.format is Format.URDF:
-        heaviest = max(robot.links[1:], key=lambda link: link.inertia.tensor.trace())
-        place = evidence.place(SCALED_INERTIAS.id, "link", heaviest.name, "inertial/inertia")
-        suspects.append(Suspect((place,), hangs_on_digits=True))
+def suspects_in(evidence: Evidence) -> list[Suspect]:
+    """Return PyBullet's own suspects for this file."""
+    robot = evidence.robot
+    with_friction = evidence.joints(
+        causes.FRICTION_IGNORED, lambda joint: joint.friction, "dynamics"
+    )
+    suspects = [
+        *suspect_at(with_friction),
+        *shared_suspects.no_armature(evidence),
+        *shared_suspects.ignored_couplings(evidence, couplings=forces.couplings_by_index(robot)),
+        *shared_suspects.lost_forces(evidence, has_armature=False),
+        *shared_suspects.no_free_bodies(robot),
+        *heavy_link.suspects_in(evidence),
+    ]
     if (count := joints_that_fit(robot)) < len(robot.joints):
-        place = evidence.place(_TOO_MANY_JOINTS, "joint", robot.joints[count].name)
-        suspects.append(
-            Suspect(
-                (place,),
-                adjust_reference=partial(with_first_joints, count=count),
-                first_joints=count,
-            )
-        )
-    stiffest = evidence.stiffest([*fixes, *suspects])
-    if (rate := stiffest.damping_rate) * DEFAULT_STEP > 2:
-        joint = stiffest.damped_joint
+        place = evidence.place(TOO_MANY_JOINTS, "joint", robot.joints[count].name)
+        shortened = partial(with_first_joints, count=count)
+        suspects.append(Suspect((place,), adjust_reference=shortened, first_joints=count))
+    modes = evidence.fastest_modes([*evidence.fixes, *suspects])
+    if (rate := modes.damping_rate) * DEFAULT_STEP > 2:
         values = {"step": float(f"{1 / rate:.1g}"), "longest": float(f"{2 / rate:.2g}")}
-        place = evidence.place(SMALLER_STEP.id, "joint", joint, "dynamics")
-        suspects.append(Suspect((place,), code_values=tuple(values.items())))
+        place = evidence.place(DAMPING_UNSTABLE, "joint", modes.damped_joint, "dynamics")
+        suspects.append(Suspect((place,), code_values=values))
     return suspects
 
 
 def adapt_urdf(root: Node, robot: Robot) -> list[str]:
-    """Its inverse dynamics reads gravity in the root's inertial frame; keep that upright."""
+    """Keep the root's inertial frame upright, since inverse dynamics reads gravity in it."""
     base = robot.links[0].name
     (link,) = (node for node in root.children("link") if node.get("name") == base)
     inertial = link.child("inertial")

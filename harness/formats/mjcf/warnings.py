@@ -10,8 +10,8 @@ import numpy as np
 from harness.errors import HarnessError
 from harness.formats.mjcf.compiler import Compiled, compile_mjcf, quiet_mujoco
 from harness.formats.xml_document import Document, Node, written
+from harness.model.inertia_defects import moving_groups
 from harness.model.parts import Joint, Link
-from harness.model.regroup import moving_groups
 from harness.model.robot import Robot
 from harness.model.warning import (
     ModelWarning,

@@ -4,14 +4,21 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from harness.formats.causes import FileCause
+from harness.causes.definition import Cause
+from harness.formats.causes import (
+    EXTENSION_REFUSED,
+    GEOMETRY_REFUSED,
+    MESH_FORMAT,
+    MISSING_MESH,
+    PACKAGE_MESH,
+)
 from harness.formats.fix import Draft, Fix, Place, element_removals
 from harness.formats.packages import ReadContext
 from harness.formats.xml_document import Document, Node
 
 
 def sdf_fixes(document: Document, context: ReadContext) -> list[Fix]:
-    """In the order in which they apply, which is the narrowest first."""
+    """Return the fixes that this file may need, the narrowest first. They apply in that order."""
     links = document.root.children(".//model/link")
     shapes = {
         shape: link for link in links for shape in link if shape.tag in ("visual", "collision")
@@ -24,8 +31,8 @@ def sdf_fixes(document: Document, context: ReadContext) -> list[Fix]:
     ]
     return [
         *_mesh_fixes(shapes, document.path, context),  # type: ignore[arg-type]
-        *element_removals(FileCause.GEOMETRY_REFUSED, shapes.items()),  # type: ignore[arg-type]
-        *element_removals(FileCause.EXTENSION_REFUSED, extensions),
+        *element_removals(GEOMETRY_REFUSED, shapes.items()),  # type: ignore[arg-type]
+        *element_removals(EXTENSION_REFUSED, extensions),
     ]
 
 
@@ -33,26 +40,26 @@ def _mesh_fixes(shapes: dict[Node, Node], path: Path, context: ReadContext) -> I
     uris = {shape: uri for shape in shapes for uri in shape.children("geometry/mesh/uri")}
     files = {shape: context.mesh((uri.text or "").strip(), path) for shape, uri in uris.items()}
 
-    def places(cause: str, own: list[Node]) -> tuple[Place, ...]:
-        return tuple(Place.at(cause, uris[one], "link", shapes[one].get("name", "")) for one in own)
+    def places(cause: Cause, chosen: list[Node]) -> tuple[Place, ...]:
+        return tuple(
+            Place.at(cause, uris[shape], "link", shapes[shape].get("name", "")) for shape in chosen
+        )
 
-    def name_in_full(draft: Draft) -> None:
+    def use_absolute_paths(draft: Draft) -> None:
         for shape in found:
             draft[uris[shape]].text = str(files[shape])
 
     if missing := [shape for shape, file in files.items() if not file]:
         drop = partial(Draft.remove, originals=missing)
-        yield Fix(
-            places(FileCause.MISSING_MESH, missing), drop, exported=False, depends_on_geometry=True
-        )
+        yield Fix(places(MISSING_MESH, missing), drop, exported=False, depends_on_geometry=True)
     if found := [shape for shape, file in files.items() if file]:
-        yield Fix(places(FileCause.PACKAGE_MESH, found), name_in_full, depends_on_geometry=True)
+        yield Fix(places(PACKAGE_MESH, found), use_absolute_paths, depends_on_geometry=True)
     kinds: dict[tuple[str, str], list[Node]] = {}
     for shape in found:
         kinds.setdefault((shape.tag, Path(str(files[shape])).suffix.lower()), []).append(shape)
     for (role, suffix), members in kinds.items():
         yield Fix(
-            places(FileCause.MESH_FORMAT, members),
+            places(MESH_FORMAT, members),
             partial(Draft.remove, originals=members),
             f"{role} {suffix}",
             exported=False,

@@ -6,9 +6,17 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
+from harness.causes import examples
+from harness.causes.definition import Cause, Kind, define
 from harness.errors import InputError
-from harness.formats.causes import FileCause
-from harness.formats.fix import Cause, Draft, Fix, Place, defect, element_removals, removal
+from harness.formats.causes import (
+    GEOMETRY_REFUSED,
+    MESH_FORMAT,
+    MISSING_MESH,
+    PACKAGE_MESH,
+    VISUALS,
+)
+from harness.formats.fix import Draft, Fix, Place, element_removals, removal
 from harness.formats.packages import ReadContext
 from harness.formats.urdf.geometry import ShapeReader
 from harness.formats.urdf.meshes import FOLDER_OPTIONS, MeshUse, mesh_uses
@@ -16,18 +24,40 @@ from harness.formats.written import mesh_reference
 from harness.formats.xml_document import Document, Node
 from harness.model.names import unused_name
 
-CAUSES: dict[str, Cause] = {
-    FileCause.CONFLICTING_MATERIAL: defect(
-        "A material's name is defined twice, with different looks.", "Give each its own name"
+_PAINTED_BALL = """<visual>
+  <geometry><sphere radius="0.2"/></geometry>
+  <material name="paint"><color rgba="{} 0 0 1"/></material>
+</visual>"""
+
+CONFLICTING_MATERIAL = define(
+    "conflicting-material",
+    Kind.DEFECT,
+    what="A material's name is defined twice, with different colours or textures.",
+    why="Most engines take one of the two. Drake refuses the file.",
+    remedy="Give each its own name",
+    example=examples.check(
+        examples.urdf(base=_PAINTED_BALL.format(0), link=_PAINTED_BALL.format(1)),
+        "--backends drake",
     ),
-    FileCause.MESH_FOLDER: defect(
-        "The meshes exist, but this meshdir, assetdir or strippath sends the engine elsewhere.",
-        "Remove the option, and name each mesh from the file's folder",
+)
+MESH_FOLDER = define(
+    "mesh-folder",
+    Kind.DEFECT,
+    what="The meshes exist, but this meshdir, assetdir or strippath sends the engine elsewhere.",
+    why="Only MuJoCo reads these options, so it refuses a file that other engines load.",
+    remedy="Remove the option, and name each mesh from the file's folder",
+    example=examples.check(
+        examples.urdf(
+            link=examples.mesh("meshes/arm.obj"),
+            robot='<mujoco><compiler meshdir="meshes"/></mujoco>',
+        ),
+        files={"meshes/arm.obj": examples.TETRAHEDRON_OBJ},
     ),
-}
+)
 
 
 def geometry_fixes(document: Document, context: ReadContext) -> list[Fix]:
+    """Return the fixes that this file's shapes may need, the narrowest first."""
     root = document.root
     uses = mesh_uses(document, context)
     shapes = [
@@ -42,16 +72,16 @@ def geometry_fixes(document: Document, context: ReadContext) -> list[Fix]:
         *_mesh_paths(root, uses),
         *_mesh_formats(uses),
         *_visuals(root),
-        *element_removals(FileCause.GEOMETRY_REFUSED, [*shapes, *materials]),
+        *element_removals(GEOMETRY_REFUSED, [*shapes, *materials]),
     ]
 
 
 def _visuals(root: Node) -> Iterator[Fix]:
-    if seen := root.children("link/visual") + root.children(".//sensor[camera]"):
-        yield removal(Place(FileCause.VISUALS), seen, exported=False, depends_on_geometry=True)
+    if visuals := root.children("link/visual") + root.children(".//sensor[camera]"):
+        yield removal(Place(VISUALS), visuals, exported=False, depends_on_geometry=True)
 
 
-def _links(cause: str, uses: Iterable[MeshUse]) -> tuple[Place, ...]:
+def _link_places(cause: Cause, uses: Iterable[MeshUse]) -> tuple[Place, ...]:
     return tuple(Place.at(cause, use.mesh, "link", use.link.attrib["name"]) for use in uses)
 
 
@@ -61,7 +91,7 @@ def _faulty_shapes(shapes: list[tuple[Node, Node]], reader: ShapeReader) -> Iter
             reader.shape(shape)
         except InputError as error:
             yield Fix(
-                (Place.of_element(FileCause.GEOMETRY_REFUSED, shape, link),),
+                (Place.of_element(GEOMETRY_REFUSED, shape, link),),
                 partial(Draft.remove, originals=[shape]),
                 f"faulty shape {number}",
                 depends_on_geometry=True,
@@ -70,16 +100,16 @@ def _faulty_shapes(shapes: list[tuple[Node, Node]], reader: ShapeReader) -> Iter
 
 
 def _conflicting_materials(root: Node) -> Iterator[Fix]:
-    def look(material: Node) -> object:
+    def appearance(material: Node) -> object:
         return [(part.tag, sorted(part.attrib.items())) for part in material.children("*")]
 
     first: dict[str, object] = {}
     conflicts = []
     for material in root.children("material[@name]") + root.children("link/*/material[@name]"):
-        if not (own := look(material)):
+        if not (look := appearance(material)):
             continue
-        is_unlike = first.setdefault(material.attrib["name"], own) != own
-        if is_unlike and material not in root:
+        differs = first.setdefault(material.attrib["name"], look) != look
+        if differs and material not in root:
             conflicts.append(material)
 
     def rename(draft: Draft) -> None:
@@ -88,7 +118,7 @@ def _conflicting_materials(root: Node) -> Iterator[Fix]:
             draft[material].set("name", unused_name(material.attrib["name"], taken))
 
     if conflicts:
-        places = tuple(Place.of_element(FileCause.CONFLICTING_MATERIAL, node) for node in conflicts)
+        places = tuple(Place.of_element(CONFLICTING_MATERIAL, node) for node in conflicts)
         yield Fix(places, rename, depends_on_geometry=True)
 
 
@@ -96,11 +126,11 @@ def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
     if missing := [use for use in uses if not use.file]:
         drop = partial(Draft.remove, originals=[use.shape for use in missing])
         yield Fix(
-            _links(FileCause.MISSING_MESH, missing), drop, exported=False, depends_on_geometry=True
+            _link_places(MISSING_MESH, missing), drop, exported=False, depends_on_geometry=True
         )
     if indirect := [use for use in uses if use.file and not use.direct]:
         rename = partial(name_meshes, uses=indirect, folder=None)
-        yield Fix(_links(FileCause.PACKAGE_MESH, indirect), rename, depends_on_geometry=True)
+        yield Fix(_link_places(PACKAGE_MESH, indirect), rename, depends_on_geometry=True)
     compilers = [
         compiler
         for compiler in root.children("mujoco/compiler")
@@ -114,14 +144,14 @@ def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
                     draft[compiler].attrib.pop(option, None)
 
         yield Fix(
-            (Place.of_element(FileCause.MESH_FOLDER, compilers[0]),),
+            (Place.of_element(MESH_FOLDER, compilers[0]),),
             clear,
             depends_on_geometry=True,
         )
 
 
 def name_meshes(draft: Draft, uses: Iterable[MeshUse], folder: Path | None) -> None:
-    """Name each by its path from `folder`, or by its absolute path."""
+    """Set each mesh's filename to its path from `folder`, or to its absolute path."""
     for use in uses:
         draft[use.mesh].set("filename", mesh_reference(str(use.file), folder))
 
@@ -130,11 +160,11 @@ def _mesh_formats(uses: list[MeshUse]) -> Iterator[Fix]:
     kinds: dict[tuple[str, str], list[MeshUse]] = {}
     for use in uses:
         if use.file:
-            kinds.setdefault((use.shape.tag, _type_of(use.file)), []).append(use)
+            kinds.setdefault((use.shape.tag, _mesh_type(use.file)), []).append(use)
     for (role, suffix), members in kinds.items():
         yield Fix(
-            _links(FileCause.MESH_FORMAT, members),
-            partial(_replace_by_dots, uses=members),
+            _link_places(MESH_FORMAT, members),
+            partial(_replace_by_spheres, uses=members),
             f"{role} {suffix}",
             exported=False,
             depends_on_geometry=True,
@@ -143,8 +173,8 @@ def _mesh_formats(uses: list[MeshUse]) -> Iterator[Fix]:
         )
 
 
-def _type_of(mesh: Path) -> str:
-    """Its suffix; but STL comes in two forms, and some engines read only the binary one."""
+def _mesh_type(mesh: Path) -> str:
+    """Return its suffix, or "ASCII .stl", since some engines read only binary STL."""
     suffix = mesh.suffix.lower()
     with contextlib.suppress(OSError), mesh.open("rb") as stream:
         if suffix == ".stl" and re.match(rb"\s*solid[^\0]*\sfacet normal", stream.read(512)):
@@ -152,8 +182,8 @@ def _type_of(mesh: Path) -> str:
     return suffix
 
 
-def _replace_by_dots(draft: Draft, uses: list[MeshUse]) -> None:
-    """Dropping the whole shape would also cure a fault in its material or origin."""
+def _replace_by_spheres(draft: Draft, uses: list[MeshUse]) -> None:
+    """Replace only the mesh: removing the shape would also hide a bad material or origin."""
     for use in uses:
         mesh = draft[use.mesh]
         mesh.tag, mesh.attrib = "sphere", {"radius": "0.001"}

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from harness import engines
-from harness.diagnosis.engine.causes import OF_FILES
+from harness.causes.definition import Cause
 from harness.errors import join_names
-from harness.formats.causes import FileCause
+from harness.formats.causes import GEOMETRY_REFUSED, PACKAGE_MESH
 from harness.formats.description import Description, Format
 from harness.formats.fix import Draft, Fix, Place, subject_of
 from harness.formats.mjcf.relocation import relocated
@@ -18,6 +18,7 @@ from harness.formats.sdf.writer import write_sdf
 from harness.formats.unread import described, unread_parts
 from harness.formats.urdf.fixes import urdf_fixes
 from harness.formats.urdf.geometry_fixes import name_meshes
+from harness.formats.urdf.joint_fixes import EMPTY_RANGE
 from harness.formats.urdf.meshes import MeshUse, file_finder, mesh_uses
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.usd.writer import as_usd_holds_it, write_usd
@@ -175,14 +176,14 @@ def _edited_urdf(
     fixes = [
         fix
         for fix in urdf_fixes(document, robot, context)
-        if fix.exported and fix.cause != FileCause.PACKAGE_MESH
+        if fix.exported and fix.cause != PACKAGE_MESH
     ]
     for fix in fixes:
         fix.edit(draft)
     if document.generated:
         result.changes.append("the xacro is expanded, so its macros and arguments are gone")
     result.changes += _fixes_in_words(fixes)
-    faulty = [fix.places[0] for fix in fixes if fix.cause == FileCause.GEOMETRY_REFUSED]
+    faulty = [fix.places[0] for fix in fixes if fix.cause == GEOMETRY_REFUSED]
     result.cannot_hold += [
         f"the faulty {subject_of([place])} (line {place.line})" for place in faulty
     ]
@@ -214,15 +215,15 @@ def _name_textures(draft: Draft, context: ReadContext, folder: Path) -> bool:
 
 
 def _fixes_in_words(fixes: list[Fix]) -> list[str]:
-    places: dict[str, list[Place]] = {}
+    places: dict[Cause, list[Place]] = {}
     for fix in fixes:
-        if not fix.regroups and fix.cause != FileCause.GEOMETRY_REFUSED:  # those are told elsewhere
+        if not fix.regroups and fix.cause != GEOMETRY_REFUSED:  # those are told elsewhere
             places.setdefault(fix.cause, []).extend(fix.places)
     lines = []
     for cause, own in places.items():
-        remedy = OF_FILES[cause].remedy
+        remedy = cause.remedy
         done = f"{remedy[0].lower()}{remedy[1:]}"
-        if cause == FileCause.EMPTY_RANGE:
+        if cause == EMPTY_RANGE:
             done = "it now moves freely, where it may have been locked; check that"
         lines.append(f"{cause}, {subject_of(own)}: {done}")
     return lines

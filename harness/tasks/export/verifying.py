@@ -13,14 +13,15 @@ from harness.diagnosis.engine.reference import References
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.engine import Engine
 from harness.errors import EngineError, MissingPackageError, join_names
-from harness.formats.causes import FileCause
+from harness.formats.causes import ANY_MESH, FILE_FORM
 from harness.formats.copies import Copier
 from harness.formats.description import Description, Format
 from harness.formats.fix import Fix, file_form, subject_of, without_mesh_shapes
 from harness.formats.mjcf.assembly import assembled
-from harness.formats.mjcf.fixes import without_meshes
+from harness.formats.mjcf.fixes import MISSING_ASSET, without_meshes
 from harness.formats.packages import ReadContext
 from harness.formats.urdf.fixes import urdf_fixes
+from harness.formats.urdf.joint_fixes import FLOATING_WELDED
 from harness.formats.usd.writer import forces_without_a_drive
 from harness.formats.written import forces_lost
 from harness.formats.xml_document import read_document, written
@@ -30,7 +31,7 @@ from harness.system.files import temporary_sibling
 from harness.tasks.export.editing import Candidate
 
 _REPLAYED_STEPS = 200
-_PLAINLY: dict[str, str] = {FileCause.ANY_MESH: "its meshes", FileCause.FILE_FORM: "its suffix"}
+_PLAINLY = {ANY_MESH: "its meshes", FILE_FORM: "its suffix"}
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,7 @@ def verify(
             # Some engines also look for meshes from the working folder, which would be luck.
             with contextlib.chdir(trial.parent), Copier.open(description, ReadContext()) as copier:
                 copier.fixes = _obstacles(description, candidate)
-                skipped = [setting.id for setting in adapter.SETTINGS if not setting.export_needs]
-                runs = EngineRuns(adapter, copier, references, skipped)
+                runs = EngineRuns(adapter, copier, references, for_export=True)
                 # No other format may stand in for what was written.
                 runs.suspects = [suspect for suspect in runs.suspects if not suspect.as_urdf]
                 verification = _verify_in(runs, candidate, expected)
@@ -88,7 +88,7 @@ def _obstacles(description: Description, candidate: Candidate) -> list[Fix]:
     fixes.append(without_mesh_shapes(document))
     if description.format is Format.URDF:
         every = urdf_fixes(document, description.robot, ReadContext())
-        fixes += [fix for fix in every if fix.broad or fix.cause == FileCause.FLOATING_WELDED]
+        fixes += [fix for fix in every if fix.broad or fix.cause == FLOATING_WELDED]
     return fixes
 
 
@@ -108,16 +108,14 @@ def _replay_of(
     with Copier.open(source, context) as copier:
         runs = EngineRuns(adapter, copier, References(source.robot, seed=0))
         absent = [
-            suspect
-            for suspect in runs.suspects
-            if suspect.cause in (FileCause.MISSING_ASSET, FileCause.FILE_FORM)
+            suspect for suspect in runs.suspects if suspect.cause in (MISSING_ASSET, FILE_FORM)
         ]
         return _replay(runs, runs.plan(absent))
 
 
 def _replay(runs: EngineRuns, run: Run) -> Array | None:
     """With the set-up alone: the file's own step and integrator, its contacts and all else."""
-    return runs.adapter.replay(run.script.set_up_alone(), _REPLAYED_STEPS)
+    return runs.adapter.replay(run.script.without_isolation(), _REPLAYED_STEPS)
 
 
 def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -> Verification:
@@ -128,9 +126,9 @@ def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -
     except MissingPackageError as error:
         return Verification(title, f"NOT verified in {title}: {error}", ran=False)
     first, last = explanation.first, explanation.remedied
-    if last.size > tolerance:
+    if last.error > tolerance:
         fault = (
-            f"fails in {last.failure}" if last.failure else f"is off by {last.size:.2g} in {title}"
+            f"fails in {last.failure}" if last.failure else f"is off by {last.error:.2g} in {title}"
         )
         raise EngineError(
             f"{last.robot.name}: nothing was written, as the export {fault}. "
@@ -138,7 +136,7 @@ def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -
         )
     suspects = [suspect for found in explanation.causes for suspect in found.suspects]
     obstacles = [suspect for suspect in suspects if suspect.fix or suspect.adjust_reference]
-    measured = f"error {last.size:.0e}{_conditions(candidate, explanation)}"
+    measured = f"error {last.error:.0e}{_conditions(candidate, explanation)}"
     if expected is not None:
         # The replay is of the file as it is, without the remedies that are code.
         replayed = _replay(runs, runs.plan([suspect for suspect in obstacles if suspect.fix]))
@@ -150,12 +148,12 @@ def _verify_in(runs: EngineRuns, candidate: Candidate, expected: Array | None) -
             )
         measured += f". Under the same controls, {_REPLAYED_STEPS} steps match the source's"
     if not obstacles:
-        return Verification(title, f"Verified in {title}: {measured}", last.size)
+        return Verification(title, f"Verified in {title}: {measured}", last.error)
     blamed = join_names(
         _PLAINLY.get(suspect.cause, f"{subject_of(suspect.places)} ({suspect.cause})")
         for suspect in obstacles
     )
-    said = first.failure.removeprefix(f"{title}: ") or f"error {first.size:.2g}"
+    said = first.failure.removeprefix(f"{title}: ") or f"error {first.error:.2g}"
     trouble = "cannot load it" if first.refused else "does not compute its dynamics"
     copied = any(suspect.fix for suspect in obstacles)
     rest = "A copy without that has" if copied else "Against the robot without that, it has"
@@ -179,7 +177,7 @@ def _conditions(candidate: Candidate, explanation: Explanation) -> str:
         conditions.append(f"with gravity set to {written(robot.gravity)}")
     suspects = [suspect for found in explanation.causes for suspect in found.suspects]
     if causes := [
-        suspect.cause for suspect in suspects if not suspect.fix and not suspect.adjust_reference
+        suspect.cause.id for suspect in suspects if not suspect.fix and not suspect.adjust_reference
     ]:
         conditions.append(f"with the remedy that `check` gives for {join_names(causes, 8)}")
     return "".join(f", {condition}" for condition in conditions)

@@ -1,6 +1,6 @@
-"""Measurements of a loaded engine against the whole robot: coupled, driven, sprung and afloat.
+"""Measure an engine on the whole robot: with couplings, actuators, springs and a floating base.
 
-Each is a single step from a known state. The torque that the engine's step would need, by our
+Each probe is a single step from a known state. The torque that the engine's step would need, by our
 dynamics, is compared with what was applied; so no error grows with time.
 """
 
@@ -14,24 +14,28 @@ from harness.cases.states import single_scale
 from harness.cases.whole_states import WholeStates, whole_states
 from harness.dynamics.whole import WholeRobot
 from harness.engines.engine import Engine, State
-from harness.engines.suspect import Stiffest
+from harness.engines.suspect import FastestModes
 from harness.model.floating import base_accelerations, base_motion
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
-_STATES, _FEW = 16, 4
-# An engine that answers a push on a coupling with less than this share of it has no coupling.
-_NO_ANSWER, _NO_SINGLE_ANSWER = 1e-6, 0.1
+_STATES = 16
+_FEW_STATES = 4  # for the measurements that need no sweep of the controls
+# An engine whose reaction to a push on a coupling is under this share of it has no coupling.
+_MIN_REACTION, _MIN_SINGLE_REACTION = 1e-6, 0.1
 # A mode that one step multiplies by nearly 1 is slow, like a pendulum's toppling, and no fault of
-# the step. A step's own instability turns a mode's sign, or grows it by more than this.
+# the step. A step's own instability flips a mode's sign, or grows it by more than this.
 _FAST_GROWTH = 1.1
 _PUSH = 1e-3  # of a joint's peak torque
-# In free fall a mass shows only through inertia, which at this pace stands clear of round-off.
-_BRISKER = 20
-_NUDGE, _CREEP = 1e-7, 1e-3  # rad or m, and per second
+# In free fall a mass shows only through inertia. This scale lifts that clear of round-off.
+_ACCELERATION_SCALE = 20
+_PERTURBATION = 1e-7  # rad or m, and per second, for finite differences
+_SLIDING_SPEED = 1e-3  # rad/s or m/s: enough that friction slides, and does not stick
 
 
-class WholeProbes:
+class StepProbes:
+    """One robot's seeded states, and the measurements that step an engine from them."""
+
     def __init__(self, robot: Robot, seed: int) -> None:
         self.whole = WholeRobot(robot)
         self._seed = seed
@@ -42,14 +46,15 @@ class WholeProbes:
 
     @cached_property
     def scales(self) -> Array:
-        """Each joint's peak torque (n,); for a base, that of holding it to its motion."""
+        """Each joint's peak torque (n,); for a base, the torque that its motion needs."""
         q, qd, qdd, controls = self.states
         held = qdd.copy()
         held[:, self.whole.bases.ravel()] = 1.0
         needed = self.whole.required_torque(q, qd, held)
         return joint_scales(np.vstack([needed, self.whole.actuator_torque(q, qd, controls)]))
 
-    def judged_by(self, single_precision: bool) -> Array:
+    def error_scales(self, single_precision: bool) -> Array:
+        """Return the torques (n,) that errors are divided by. Single precision raises some."""
         if not single_precision:
             return self.scales
         # A servo's torque is what is left of its two terms, and is rounded with them.
@@ -58,11 +63,14 @@ class WholeProbes:
         return np.maximum(floored(self.scales, True, arm), damping_terms)
 
     def engine_state(self, q: Array, qd: Array) -> State:
+        """Convert our state, in which a floating base is six joints, to an adapter's."""
         bases = tuple(base_motion(q[six], qd[six]) for six in self.whole.bases)
         return State(q[self.whole.joints], qd[self.whole.joints], bases)
 
-    def unaccounted(self, engine: Engine, states: WholeStates, push: Array | float = 0.0) -> Array:
-        """The torques (samples, n) that acted in the engine's steps, beyond those that we know of.
+    def unexpected_torques(
+        self, engine: Engine, states: WholeStates, push: Array | float = 0.0
+    ) -> Array:
+        """Return the torques (samples, n) in the engine's steps, beyond those that we know of.
 
         Each step is given the torque for the planned acceleration, and `push` on top of it.
         """
@@ -71,16 +79,16 @@ class WholeProbes:
             states = states._replace(q=q, controls=controls)
         applied = self._applied(engine, states, push)
         taken = states._replace(qdd=self.accelerations(engine, states, applied))
-        return self._spare(engine, taken) - applied
+        return self._feedforward(engine, taken) - applied
 
     def accelerations(self, engine: Engine, states: WholeStates, tau: Array | None = None) -> Array:
-        """Those of the engine's steps, by default under the torque for the planned ones."""
+        """Return the engine's accelerations under `tau`, by default the feedforward torque."""
         tau = self._applied(engine, states) if tau is None else tau
         rows = zip(states.q, states.qd, tau, states.controls, strict=True)
         return np.array([self._accelerations(engine, *row) for row in rows])
 
-    def mass_matrix_of(self, engine: Engine, states: WholeStates) -> Array:
-        """(samples, n, n), as its joints feel it with any base free, found by pushing each."""
+    def mass_matrix(self, engine: Engine, states: WholeStates) -> Array:
+        """Measure the mass matrix (samples, n, n), with any base free, by pushing each joint."""
         joints = self.whole.joints
         applied = self._applied(engine, states)
         usual = self.accelerations(engine, states, applied)
@@ -99,26 +107,27 @@ class WholeProbes:
         )
         return mass
 
-    def torque_lacking(self, engine: Engine) -> Error:
-        """What the engine would need on top of the file's torques, for the same accelerations."""
-        q, qd, qdd, controls = (values[:_FEW] for values in self.states)
+    def extra_torque_needed(self, engine: Engine) -> Error:
+        """Return the torque that the engine needs beyond the file's, for the same accelerations."""
+        q, qd, qdd, controls = (values[:_FEW_STATES] for values in self.states)
         states = WholeStates(q, qd, qdd, self.whole.controls_for(q, qd, 0 * controls))
         missed = qdd - self.accelerations(engine, states)
-        lacking = np.einsum("sij,sj->si", self.mass_matrix_of(engine, states), missed)
-        return self._size(lacking, engine.SINGLE_PRECISION)
+        extra = np.einsum("sij,sj->si", self.mass_matrix(engine, states), missed)
+        return self._error(extra, engine.SINGLE_PRECISION)
 
     def _applied(self, engine: Engine, states: WholeStates, push: Array | float = 0.0) -> Array:
-        applied = self._spare(engine, states) + push
+        applied = self._feedforward(engine, states) + push
         applied[:, self.whole.bases.ravel()] = 0.0
         return applied
 
-    def _spare(self, engine: Engine, states: WholeStates) -> Array:
+    def _feedforward(self, engine: Engine, states: WholeStates) -> Array:
+        """Return the torque to apply, besides the actuators', for these accelerations."""
         needed = self.whole.required_torque(*states[:3], engine.STEPS_NATIVELY)
         needed += self.implicit_damping(engine, *states[:3], STEP)
         return needed - self._actuator_torque(engine, states)
 
     def implicit_damping(self, engine: Engine, q: Array, qd: Array, qdd: Array, dt: float) -> Array:
-        """What joint damping takes on top, in an engine that damps the speed at a step's end."""
+        """Return the extra damping torque of an engine that damps the speed at a step's end."""
         tree = self.whole.tree
 
         def from_friction() -> Array:
@@ -145,26 +154,29 @@ class WholeProbes:
         q, qd, qdd, controls = states
         forces = self.whole.actuator_forces(q, qd, controls)
         if engine.IMPLICIT_SERVO:
-            own = [servo.control for servo in engine.own_servos(self.whole.robot)]
+            native = [servo.control for servo in engine.own_servos(self.whole.robot)]
             after = qd + STEP * qdd
-            forces[:, own] = self.whole.actuator_forces(q + STEP * after, after, controls)[:, own]
+            forces[:, native] = self.whole.actuator_forces(q + STEP * after, after, controls)[
+                :, native
+            ]
         return self.whole.joint_torques(q, forces)
 
-    def _size(self, torques: Array, single_precision: bool = False) -> Error:
-        judged_by = self.judged_by(single_precision)
+    def _error(self, torques: Array, single_precision: bool = False) -> Error:
+        judged_by = self.error_scales(single_precision)
         return scaled_error(torques, np.zeros(torques.shape), self.scales, judged_by)
 
     def whole_robot(self, engine: Engine) -> Error:
-        """With the actuators idle, as far as their ranges let them be."""
-        q, qd, qdd, controls = (values[:_FEW] for values in self.states)
+        """Check steps with the actuators idle, as far as their ranges allow."""
+        q, qd, qdd, controls = (values[:_FEW_STATES] for values in self.states)
         idle = self.whole.controls_for(q, qd, 0 * controls)
         if engine.SINGLE_PRECISION and len(self.whole.bases):
-            qdd = self.whole.with_free_base(q, qd, _BRISKER * qdd)
-        unaccounted = self.unaccounted(engine, WholeStates(q, qd, qdd, idle))
-        return self._size(unaccounted, engine.SINGLE_PRECISION)
+            qdd = self.whole.with_free_base(q, qd, _ACCELERATION_SCALE * qdd)
+        unexpected = self.unexpected_torques(engine, WholeStates(q, qd, qdd, idle))
+        return self._error(unexpected, engine.SINGLE_PRECISION)
 
     def actuator_torque(self, engine: Engine) -> Error:
-        return self._size(self.unaccounted(engine, self.states), engine.SINGLE_PRECISION)
+        """Check steps with controls that sweep through and beyond each actuator's ranges."""
+        return self._error(self.unexpected_torques(engine, self.states), engine.SINGLE_PRECISION)
 
     def coupling(self, engine: Engine) -> Error:
         """Push each coupling open. However soft, its force must do no work on the free joints.
@@ -172,43 +184,44 @@ class WholeProbes:
         An engine that does not push back at all is wrong by the whole of the follower's torque.
         """
         coupling = self.whole.coupling
-        states = WholeStates(*(values[:_FEW] for values in self.states))
+        states = WholeStates(*(values[:_FEW_STATES] for values in self.states))
         # Gentle enough that no joint stops within the step, which would change its friction.
         opening = np.abs(states.qd[:, coupling.followers]) + 1e-3
         inverse = np.linalg.pinv(self.whole.mass_matrix(states.q), hermitian=True)
         mobility = np.linalg.pinv(coupling.gaps @ inverse @ coupling.gaps.T, hermitian=True)
         pushes = np.einsum("sij,sj->si", mobility, opening)
-        answer = self.unaccounted(engine, states, pushes @ coupling.gaps)
-        if not np.isfinite(answer).all():
-            return self._size(answer)
-        forces = np.linalg.lstsq(coupling.gaps.T, answer.T)[0].T
-        least = _NO_SINGLE_ANSWER if engine.SINGLE_PRECISION else _NO_ANSWER
-        ignored = np.abs(forces).max(axis=0) < least * np.abs(pushes).max(axis=0)
+        reaction = self.unexpected_torques(engine, states, pushes @ coupling.gaps)
+        if not np.isfinite(reaction).all():
+            return self._error(reaction)
+        forces = np.linalg.lstsq(coupling.gaps.T, reaction.T)[0].T
+        minimum = _MIN_SINGLE_REACTION if engine.SINGLE_PRECISION else _MIN_REACTION
+        ignored = np.abs(forces).max(axis=0) < minimum * np.abs(pushes).max(axis=0)
         if ignored.any():
             loose = (joint for joint, free in zip(coupling.followers, ignored, strict=True) if free)
             joint = max(loose, key=self.scales.__getitem__)
             return Error(1.0, joint, gap=Gap(float(self.scales[joint]), joint, 1.0))
-        work = answer @ coupling.basis
-        scales = (self.scales, self.judged_by(engine.SINGLE_PRECISION))
+        work = reaction @ coupling.basis
+        scales = (self.scales, self.error_scales(engine.SINGLE_PRECISION))
         error = scaled_error(work, 0 * work, *(scale @ np.abs(coupling.basis) for scale in scales))
         return renumbered(error, coupling.free)
 
     @cached_property
-    def stiffest(self) -> Stiffest:
+    def fastest_modes(self) -> FastestModes:
+        """The fastest motions of the damping and the springs, which limit an explicit step."""
         stiffness, damping = self.whole.feedback
-        own = np.diag(self.whole.tree.joint_values("damping"))
-        rates = [self._fastest(matrix) for matrix in (own, own + damping, stiffness)]
+        of_joints = np.diag(self.whole.tree.joint_values("damping"))
+        rates = [self._fastest(matrix) for matrix in (of_joints, of_joints + damping, stiffness)]
         names = self.whole.tree.joint_names
-        return Stiffest(
+        return FastestModes(
             rates[0][0], rates[1][0], rates[2][0] ** 0.5, names[rates[1][1]], names[rates[2][1]]
         )
 
     def _fastest(self, gains: Array) -> tuple[float, int]:
-        """The largest eigenvalue of M^-1 gains over some poses, and the joint it moves most."""
+        """Return the largest eigenvalue of M^-1 gains over some poses, and its main joint."""
         if not gains.any():
             return 0.0, int(self.whole.joints[0])
         inverse = np.linalg.pinv(
-            self.whole.mass_matrix(self.states.q[:_FEW]), rcond=1e-15, hermitian=True
+            self.whole.mass_matrix(self.states.q[:_FEW_STATES]), rcond=1e-15, hermitian=True
         )
         rates, modes = np.linalg.eig(inverse @ gains)
         pose, mode = np.unravel_index(rates.real.argmax(), rates.shape)
@@ -224,26 +237,26 @@ class WholeProbes:
         )
 
     def stability(self, engine: Engine) -> Error:
-        """How much the engine's own step grows a small motion that should only shrink."""
-        return max(self._growth(engine, q) for q in self.states.q[:_FEW])
+        """Return how much the engine's own step grows a small motion that should only shrink."""
+        return max(self._growth(engine, q) for q in self.states.q[:_FEW_STATES])
 
     def _growth(self, engine: Engine, pose: Array) -> Error:
         whole, joints = self.whole, self.whole.joints
-        creep = _CREEP * whole.coupling.basis.sum(axis=1)  # so that friction slides
-        creep[whole.bases.ravel()] = 0.0
-        start = (pose[None], creep[None])
+        speed = _SLIDING_SPEED * whole.coupling.basis.sum(axis=1)
+        speed[whole.bases.ravel()] = 0.0
+        start = (pose[None], speed[None])
         controls = whole.controls_for(*start, np.zeros((1, len(whole.robot.actuators))))
         steady = whole.with_free_base(*start, np.zeros((1, len(pose))))
         tau = whole.required_torque(*start, steady) - whole.actuator_torque(*start, controls)
-        nudges = _NUDGE * np.eye(len(pose))[joints]
+        offsets = _PERTURBATION * np.eye(len(pose))[joints]
 
         def stepped(q: Array, qd: Array) -> Array:
             after = engine.step(self.engine_state(q, qd), tau[0, joints], controls[0], None)
             return np.concatenate([after.q, after.qd])
 
-        ends = [stepped(pose, creep), *(stepped(pose + nudge, creep) for nudge in nudges)]
-        ends += [stepped(pose, creep + nudge) for nudge in nudges]
-        jacobian = (np.array(ends[1:]) - ends[0]).T / _NUDGE
+        ends = [stepped(pose, speed), *(stepped(pose + offset, speed) for offset in offsets)]
+        ends += [stepped(pose, speed + offset) for offset in offsets]
+        jacobian = (np.array(ends[1:]) - ends[0]).T / _PERTURBATION
         if not np.isfinite(jacobian).all():
             return Error(np.inf)
         factors, modes = np.linalg.eig(jacobian)
@@ -251,8 +264,9 @@ class WholeProbes:
         moved = np.abs(modes[len(joints) :, sizes.argmax()])
         return Error(max(0.0, float(sizes.max()) - 1), int(joints[moved.argmax()]))
 
-    def in_formulation(self, other: WholeRobot) -> Error:
+    def formulation_error(self, other: WholeRobot) -> Error:
+        """Compare another of our formulations with Newton-Euler."""
         q, qd, qdd, _ = self.states
-        return self._size(
+        return self._error(
             other.required_torque(q, qd, qdd) - self.whole.required_torque(q, qd, qdd)
         )

@@ -1,0 +1,83 @@
+"""Check one file: our formulations against each other, then each engine against them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from harness.cases.inertia_figure import inertia_figures, marked
+from harness.cases.precision import precision_notes
+from harness.diagnosis.acceptance import allowed
+from harness.diagnosis.engine.advice import check_command, next_step
+from harness.diagnosis.engine.check_engine import EngineOutcome, check_engine
+from harness.diagnosis.engine.comparisons import compare_formulations
+from harness.diagnosis.engine.motion import motion_figures
+from harness.diagnosis.engine.options import CheckOptions
+from harness.diagnosis.engine.reference import Reference, References
+from harness.diagnosis.plausibility.warnings import warnings_of
+from harness.diagnosis.unstated import unstated_masses
+from harness.formats.copies import Copier
+from harness.formats.reading import read_with_rotors
+from harness.results.records import Comparison, RobotReport
+
+
+def check_file(path: Path, options: CheckOptions) -> RobotReport:
+    """Read one file, measure every engine against it, and return the verdict with its causes."""
+    description = read_with_rotors(path, options.context)
+    robot = description.robot
+    references = References(robot, options.seed)
+    formulations = compare_formulations(references.original, options.tolerances.torque)
+    with Copier.open(description, options.context) as copier:
+        outcomes = [check_engine(name, copier, references, options) for name in options.engines]
+
+    report = RobotReport(robot.name, "agree", str(path), command=check_command(path, options))
+    report.left_out += map(str, robot.left_out)
+    report.assumed = [f"{mark.subject}: {mark.source}" for mark in robot.provenance if mark.assumed]
+    report.notes += [*robot.notes, *precision_notes(robot, options.engines, options.tolerances)]
+    report.comparisons += formulations
+    report.findings += unstated_masses(robot, options.seed)
+    for outcome in outcomes:
+        report.comparisons += [*outcome.before_remedies, *outcome.deciding]
+        report.findings += outcome.findings
+        report.setups += [outcome.setup] if outcome.setup else []
+        report.notes += outcome.notes
+        report.left_out += outcome.left_out
+    _decide_verdict(report, formulations, outcomes)
+
+    report.findings = allowed(report.findings, options.allow)
+    warnings = warnings_of(robot, description.document, options.seed)
+    report.warnings = allowed(warnings, options.allow)
+    not_exportable = {cause for outcome in outcomes for cause in outcome.not_exportable}
+    report.next_step = next_step(report, not_exportable, description, options.context)
+    report.advice = f"{report.next_step.text} {report.next_step.command}".strip()
+    if options.plots:
+        _add_figures(report, references.original, outcomes)
+    return report
+
+
+def _decide_verdict(
+    report: RobotReport, formulations: Sequence[Comparison], outcomes: Sequence[EngineOutcome]
+) -> None:
+    """Set the verdict from the comparisons that were made with every remedy applied."""
+    engines = [comparison for outcome in outcomes for comparison in outcome.deciding]
+    if failed := [row for row in (*formulations, *engines) if row.status == "fail"]:
+        worst = max(failed, key=lambda row: row.error or np.inf)
+        size = f"{worst.quantity} is off by {worst.error or 0:.2g} at {worst.joint}"
+        report.verdict = "unexplained"
+        report.reason = f"{worst.backend}, for no cause that we know: {worst.reason or size}"
+    elif not_run := [row for row in engines if row.status == "skipped"]:
+        report.verdict = "incomplete"
+        report.reason = "; ".join(f"{row.backend} was not run: {row.reason}" for row in not_run)
+    elif report.findings:
+        report.verdict = "explained"
+
+
+def _add_figures(
+    report: RobotReport, reference: Reference, outcomes: Sequence[EngineOutcome]
+) -> None:
+    defects = [finding for finding in report.findings if finding.blame == "file"]
+    to_mark = [*defects, *(report.warnings or ())]
+    motions = [outcome.motion for outcome in outcomes if outcome.motion]
+    report.figures = [marked(figure, to_mark) for figure in inertia_figures(reference.robot)]
+    report.figures += motion_figures(reference.probes.whole, motions)
+    report.drifts = [drift for motion in motions for drift in motion.drifts]
