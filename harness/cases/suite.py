@@ -138,7 +138,7 @@ def summarise(
         (report.assumed if mark.assumed else report.sources).append(
             f"{mark.subject}: {mark.source}"
         )
-    report.left_out = [*robot.features_beyond_rigid_tree, *robot.left_out]
+    report.left_out = [*robot.features_beyond_rigid_tree, *map(str, robot.left_out)]
     report.notes += robot.notes
     if robot.dh is None and any(map(is_engine, backends)):
         report.notes.append(
