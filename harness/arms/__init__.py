@@ -8,7 +8,7 @@ NAMES = ("puma560", "irb140", "intelledex605")
 
 
 def locate(source: str | Path) -> Path:
-    """The file behind a built-in name or a path."""
+    """Return the file of a built-in arm's name, or else `source` as a path."""
     if source in NAMES:
         return Path(__file__).with_name(f"{source}.toml")
     path = Path(source)

@@ -1,4 +1,4 @@
-"""A shape as a solid: its convex hull, and a surface to draw."""
+"""Shapes as solids: the convex hull, its inertia, and a surface to draw."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -18,13 +18,14 @@ _DRAWN_CELLS = 24  # along a mesh's longest side
 
 
 class Solid(NamedTuple):
-    """A shape, in its link's frame."""
+    """A shape's convex hull and surface, in its link's frame."""
 
     corners: Array  # (corners, 3) of its convex hull
     uniform: Inertia  # of that hull at 1 kg/m^3, so its mass is its volume
     triangles: Array  # (triangles, 3, 3) of its surface, coarse enough to draw
 
     def moved(self, frame_to_parent: Transform) -> "Solid":
+        """Return the same solid, expressed in the parent frame."""
         corners, triangles = (
             points @ frame_to_parent.rotation.T + frame_to_parent.translation
             for points in (self.corners, self.triangles)
@@ -32,13 +33,13 @@ class Solid(NamedTuple):
         return Solid(corners, self.uniform.moved(frame_to_parent), triangles)
 
 
-@lru_cache(maxsize=1024)  # shapes compare by identity, so a file that is read again is new
+@lru_cache(maxsize=1024)  # shapes compare by identity, so a file that is read again is not cached
 def solid_of(shape: Shape) -> Solid | None:
-    """None for a mesh that is missing, flat, damaged, or of a type that we do not read."""
+    """Return the shape as a solid, or None if its mesh is missing, flat, damaged or unsupported."""
     if not shape.mesh:
         triangles = shape.triangles()
         return Solid(np.unique(triangles.reshape(-1, 3), axis=0), shape.solid(1.0), triangles)
-    file = _file_of(shape)
+    file = _mesh_file_and_time(shape)
     unscaled = _hull(shape.surface) if shape.surface else file and _hull_of_file(*file)
     if not unscaled:
         return None
@@ -52,7 +53,7 @@ def solid_of(shape: Shape) -> Solid | None:
 
 
 def weighed(shape: Shape, density: float, file: Path) -> Inertia:
-    """For a shape that the file's masses come from, and which therefore has to be there."""
+    """Return the shape's inertia at this density (kg/m^3). Raise if its mesh cannot be read."""
     if (solid := solid_of(shape)) is None:
         cause = f"takes a mass from the mesh {shape.mesh}, which is missing, flat or damaged"
         raise InputError.at(file, None, cause)
@@ -60,17 +61,17 @@ def weighed(shape: Shape, density: float, file: Path) -> Inertia:
 
 
 def surface_of(shape: Shape) -> Surface | None:
-    """A mesh's own triangles, before the shape's scale and pose."""
-    return shape.surface or ((file := _file_of(shape)) and read_surface(file[0]))
+    """Return a mesh's triangles, before the shape's scale and pose are applied."""
+    return shape.surface or ((file := _mesh_file_and_time(shape)) and read_surface(file[0]))
 
 
-def _file_of(shape: Shape) -> tuple[Path, int] | None:
-    """With the time of its last change."""
+def _mesh_file_and_time(shape: Shape) -> tuple[Path, int] | None:
+    """Return the mesh's path and modification time, or None if we cannot read such a file."""
     path = Path(shape.mesh)
     if not (path.is_absolute() and path.suffix.lower() in SUFFIXES and is_file(path)):
         return None
-    stamp = path.stat()
-    return (path, stamp.st_mtime_ns) if stamp.st_size <= _MAX_BYTES else None
+    status = path.stat()
+    return (path, status.st_mtime_ns) if status.st_size <= _MAX_BYTES else None
 
 
 @lru_cache(maxsize=256)
@@ -87,11 +88,11 @@ def _hull(surface: Surface) -> Solid | None:
         return None
     corners = hull.points[hull.vertices]
     cell = np.ptp(corners, axis=0).max() / _DRAWN_CELLS
-    return Solid(corners, _filled(hull.points[hull.simplices]), _coarse(surface, cell))
+    return Solid(corners, _convex_inertia(hull.points[hull.simplices]), _simplify(surface, cell))
 
 
-def _filled(faces: Array) -> Inertia:
-    """A convex surface (faces, 3, 3), as tetrahedra from a point inside."""
+def _convex_inertia(faces: Array) -> Inertia:
+    """Return the inertia at 1 kg/m^3 of a convex surface (faces, 3, 3), summed over tetrahedra."""
     inside = np.broadcast_to(faces.mean(axis=(0, 1)), (len(faces), 1, 3))
     corners = np.pad(np.hstack([faces, inside]), ((0, 0), (0, 0), (0, 1)), constant_values=1.0)
     volumes = np.abs(np.linalg.det(corners)) / 6
@@ -99,11 +100,11 @@ def _filled(faces: Array) -> Inertia:
     return Inertia.from_pseudo(np.tensordot(volumes / 20, corners.mT @ corners + sums.mT @ sums, 1))
 
 
-def _coarse(surface: Surface, cell: float) -> Array:
-    """Points within one cell of a grid become their mean; triangles that collapse are dropped."""
+def _simplify(surface: Surface, cell: float) -> Array:
+    """Merge the points in each cell of a grid, and return the triangles that do not collapse."""
     points, faces = surface
-    places = np.floor((points - points.min(axis=0)) / cell).astype(int)
-    keys = np.ravel_multi_index(tuple(places.T), (_DRAWN_CELLS + 2,) * 3)
+    grid_points = np.floor((points - points.min(axis=0)) / cell).astype(int)
+    keys = np.ravel_multi_index(tuple(grid_points.T), (_DRAWN_CELLS + 2,) * 3)
     _, cells, counts = np.unique(keys, return_inverse=True, return_counts=True)
     means = np.column_stack([np.bincount(cells, column) / counts for column in points.T])
     kept = np.sort(cells[faces], axis=1)

@@ -14,6 +14,7 @@ from harness.formats.urdf.xacro import expand, is_xacro
 from harness.formats.usd.reader import read_usd
 from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
 from harness.formats.xml_document import read_document
+from harness.model.robot import LeftOut
 
 SUFFIXES = (".urdf", ".xacro", ".xml", ".mjcf", ".toml", ".sdf", *USD_SUFFIXES)
 
@@ -35,7 +36,7 @@ def read_description(path: Path, context: ReadContext) -> Description:
     robot = replace(robot, notes=context.choices())
     if context.floating and not robot.floating_links:
         unmet = "a floating base: --floating frees only a URDF's root, so this base stays fixed"
-        robot = replace(robot, left_out=(*robot.left_out, unmet))
+        robot = replace(robot, left_out=(*robot.left_out, LeftOut("a floating base", unmet)))
     return replace(description, robot=robot)
 
 

@@ -1,4 +1,4 @@
-"""A robot from loose bodies and the joints between them, as USD and SDFormat give it."""
+"""Build a robot from a graph of bodies and joints, as USD and SDFormat describe one."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,17 +11,21 @@ from harness.model.coupling import closes_a_circle
 from harness.model.frames import IDENTITY, Transform, frozen
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
-from harness.model.robot import MAX_JOINTS, Robot
+from harness.model.robot import MAX_JOINTS, LeftOut, Robot
 
 WORLD = ""  # among the keys of bodies
 
 
 class Body(NamedTuple):
+    """A link that is not yet part of a tree."""
+
     link: Link
     pose: Transform  # in the world; it matters only if no joint holds the body
 
 
 class Connection(NamedTuple):
+    """A joint between two bodies, which are given by their keys."""
+
     joint: Joint  # with its axis in the joint's own frame, and no parent or origin yet
     parent: str
     child: str
@@ -29,7 +33,7 @@ class Connection(NamedTuple):
     in_child: Transform
 
     def reversed(self) -> "Connection":
-        """The same joint, whose position still means the same, seen from its other end."""
+        """Return the joint with parent and child swapped. Its position keeps its meaning."""
         joint = replace(self.joint, axis=-self.joint.axis)
         return Connection(joint, self.child, self.parent, self.in_child, self.in_parent)
 
@@ -37,17 +41,18 @@ class Connection(NamedTuple):
 def assembled_robot(
     name: str, path: Path, bodies: Mapping[str, Body], connections: Sequence[Connection]
 ) -> Robot:
-    """`links[0]` is the world. A body that no joint holds floats; a loop's last joint is left out.
+    """Return the tree of these bodies, with the world as `links[0]`.
 
-    A moving link keeps its axes, and its origin is put on its joint.
+    A body that no joint holds floats. The joint that closes a loop is left out. A moving link keeps
+    its axes, and its origin is moved to its joint.
     """
     if sum(connection.joint.moves for connection in connections) > MAX_JOINTS:
         raise InputError.at(path, None, f"has more moving joints than the limit of {MAX_JOINTS}")
-    carriers = _carriers(bodies, connections)
+    carriers = _spanning_tree(bodies, connections)
     children: dict[str, list[Connection]] = {key: [] for key in (WORLD, *bodies)}
     for connection in carriers.values():
         children[connection.parent].append(connection)
-    taken = {"world"}  # which engines take for the root, wherever it lies
+    taken = {"world"}  # engines treat any link of this name as the root
     links = [Link("world")]
     joints = []
     index_of = {WORLD: 0}
@@ -61,11 +66,11 @@ def assembled_robot(
         joints.append(replace(joint, parent=index_of[parent], origin=origin, axis=axis))
         index_of[child] = len(links)
         link = _moved(bodies[child].link, shifts[child].inverse())
-        links.append(replace(link, name=unused_name(link.name, taken)))
+        links.append(replace(link, name=unused_name(link.name, taken), name_in_file=link.name))
         pending += children[child][::-1]
     kept = {joint.name for joint in joints}
     left_out = [
-        f"joint {connection.joint.name}, which closes a loop"
+        LeftOut("closed loops", f"joint {connection.joint.name}, which closes a loop")
         for connection in connections
         if connection.joint.name not in kept
     ]
@@ -78,46 +83,53 @@ def _moved(link: Link, frame: Transform) -> Link:
         otherwise=link.unstated.otherwise.moved(frame)
     )
     shapes = tuple(shape.moved(frame) for shape in link.shapes)
-    return replace(link, inertia=link.inertia.moved(frame), shapes=shapes, unstated=unstated)
+    return replace(
+        link,
+        inertia=link.inertia.moved(frame),
+        shapes=shapes,
+        unstated=unstated,
+        frame_in_file=frame,
+    )
 
 
-def _carriers(
+def _spanning_tree(
     bodies: Mapping[str, Body], connections: Sequence[Connection]
 ) -> dict[str, Connection]:
-    """The joint that carries each body. One is turned round only if nothing else reaches there."""
+    """Return the joint that carries each body. A joint is reversed only as a last resort."""
     onward: dict[str, list[Connection]] = {key: [] for key in (WORLD, *bodies)}
     backward: dict[str, list[Connection]] = {key: [] for key in onward}
     for connection in connections:
         onward[connection.parent].append(connection)
         backward[connection.child].append(connection.reversed())
     carriers: dict[str, Connection] = {}
-    natural, turned = deque(onward[WORLD]), deque(backward[WORLD])
-    loose = _floating(bodies, connections, carriers)
+    forward_queue, reversed_queue = deque(onward[WORLD]), deque(backward[WORLD])
+    free_joints = _free_joints(bodies, connections, carriers)
     while len(carriers) < len(bodies):
-        connection = (natural or turned).popleft() if natural or turned else next(loose)
+        queue = forward_queue or reversed_queue
+        connection = queue.popleft() if queue else next(free_joints)
         if connection.child != WORLD and connection.child not in carriers:
             carriers[connection.child] = connection
-            natural += onward[connection.child]
-            turned += backward[connection.child]
+            forward_queue += onward[connection.child]
+            reversed_queue += backward[connection.child]
     return carriers
 
 
-def _floating(
-    bodies: Mapping[str, Body], connections: Sequence[Connection], held: Mapping[str, object]
+def _free_joints(
+    bodies: Mapping[str, Body], connections: Sequence[Connection], reached: Mapping[str, object]
 ) -> Iterator[Connection]:
-    """A free joint for each body in turn that is not yet held; first those that are no child."""
+    """Yield a free joint for each body not yet reached, starting with those without a parent."""
     children = {connection.child for connection in connections}
     names = {connection.joint.name for connection in connections}
     for key in sorted(bodies, key=children.__contains__):
-        if key not in held:
+        if key not in reached:
             link, pose = bodies[key]
             name = unused_name(f"{link.name}_free", names)
             joint = Joint(name, JointKind.FIXED, 0, floats=True, line=link.line, file=link.file)
             yield Connection(joint, WORLD, key, pose, IDENTITY)
 
 
-def with_sound_mimics(joints: list[Joint], left_out: list[str]) -> list[Joint]:
-    """Without the couplings that cannot hold, which are added to `left_out`."""
+def with_sound_mimics(joints: list[Joint], left_out: list[LeftOut]) -> list[Joint]:
+    """Move the couplings that form a cycle or follow a fixed joint to `left_out`."""
     moving = {joint.name for joint in joints if joint.moves}
     leaders: dict[str, str] = {}
     for index, joint in enumerate(joints):
@@ -127,8 +139,9 @@ def with_sound_mimics(joints: list[Joint], left_out: list[str]) -> list[Joint]:
         if leader in moving and not closes_a_circle(leaders, joint.name, leader):
             leaders[joint.name] = leader
             continue
-        fault = "closes a circle" if leader in moving else "names a fixed joint"
+        fault = "forms a cycle" if leader in moving else "names a fixed joint"
         where = f" (line {joint.mimic.line})" if joint.mimic.line else ""
-        left_out.append(f"the <mimic> of {joint.name}{where}, which {fault}")
+        name = f"the <mimic> of {joint.name}"
+        left_out.append(LeftOut(name, f"{name}{where}, which {fault}"))
         joints[index] = replace(joint, mimic=None)
     return joints

@@ -1,66 +1,68 @@
-"""What a reader passed over: every element and attribute that it did not mark as read."""
+"""What a reader skipped: every element and attribute that it did not mark as read."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import join_names
 from harness.formats.xml_document import Node
+from harness.model.robot import LeftOut
 
 
 @dataclass(frozen=True)
 class Unread:
+    """An element, or one attribute of an element, that was not read."""
+
     node: Node
     ancestors: tuple[Node, ...]  # from the root down
     attribute: str = ""  # empty if the whole element is unread
 
     def lies_in(self, tags: Iterable[str]) -> bool:
+        """Return whether the element or one of its ancestors has one of these tags."""
         return not {node.tag for node in (*self.ancestors, self.node)}.isdisjoint(tags)
 
 
 def unread_parts(root: Node) -> list[Unread]:
-    """In the file's order. An element counts as read if anything under it is."""
+    """Return all that is unread, in file order. An element is read if anything under it is."""
     touched: set[Node] = set()
     for node in reversed(root.descendants()):
         if node.read is not None or not touched.isdisjoint(node):
             touched.add(node)
-    return list(_unread_under(root, touched))
-
-
-def _unread_under(root: Node, touched: set[Node]) -> Iterator[Unread]:
+    unread = []
     pending: list[tuple[Node, tuple[Node, ...]]] = [(root, ())]
     while pending:
         node, ancestors = pending.pop()
         if node not in touched:
-            yield Unread(node, ancestors)
+            unread.append(Unread(node, ancestors))
             continue
         for attribute in node.attrib:
             if attribute not in (node.read or ()) and attribute.partition(":")[0] != "xmlns":
-                yield Unread(node, ancestors, attribute)
+                unread.append(Unread(node, ancestors, attribute))
         pending += [(child, (*ancestors, node)) for child in reversed(node.children("*"))]
+    return unread
 
 
-def described(parts: Iterable[Unread], path: Path) -> list[str]:
-    """A line for each kind of element, and one for each kind's attributes."""
+def described(parts: Iterable[Unread], path: Path) -> list[LeftOut]:
+    """Describe the unread parts: one item for each tag, and one for each tag's attributes."""
     kinds: dict[tuple[str, bool], list[Unread]] = {}
     for part in parts:
         kinds.setdefault((part.node.tag, bool(part.attribute)), []).append(part)
-    lines = []
+    items = []
     for (tag, of_attributes), members in kinds.items():
         first = members[0].node
         count = len({part.node for part in members})
         where = f"line {first.line}" if count == 1 else f"{count} places, from line {first.line}"
         if first.file not in (None, path):
             where += f" of {first.file}"
-        what = f"<{tag}>"
         if of_attributes:
-            what = f"{', '.join(dict.fromkeys(part.attribute for part in members))} of {what}"
+            name = f"{', '.join(dict.fromkeys(part.attribute for part in members))} of <{tag}>"
+            contents = ""
         else:
             names = dict.fromkeys(filter(None, (part.node.get("name") for part in members)))
-            inner = _inner_tags(members)
-            what = f"{what} {join_names(names, 2)}".rstrip() + (f" with {inner}" if inner else "")
-        lines.append(f"{what} ({where})")
-    return lines
+            name = f"<{tag}> {join_names(names, 2)}".rstrip()
+            contents = f" with {inner}" if (inner := _inner_tags(members)) else ""
+        items.append(LeftOut(name, f"{name}{contents} ({where})"))
+    return items
 
 
 def _inner_tags(parts: list[Unread]) -> str:

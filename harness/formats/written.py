@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness.errors import join_names
-from harness.formats.xml_document import Node, indented
+from harness.formats.xml_document import Document, Node, indented
 from harness.model.frames import Transform, Z
 from harness.model.robot import Robot
 from harness.model.shapes import Shape, ShapeKind
@@ -20,7 +20,7 @@ class Written:
 
     @property
     def text(self) -> str:
-        return indented(self.root)
+        return indented(Document(Path(), self.root))
 
 
 def mesh_reference(mesh: str, folder: Path | None) -> str:

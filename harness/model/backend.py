@@ -1,4 +1,4 @@
-"""What every backend offers, in-house or engine, and the one validator of their inputs."""
+"""The interface of every backend, in-house or engine, and the validation of its inputs."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,15 +12,22 @@ from harness.errors import InputError
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
-# Given the step number, positions and velocities (n,), the torques to apply over that step.
+# Takes the step number, positions (n,) and velocities (n,); returns the torques (n,) for that step.
 Controller = Callable[[int, Array, Array], Array]
 
 
 class Backend(ABC):
-    """Rigid-body dynamics with armature, and without damping, friction or limits.
+    """The rigid-body dynamics of one robot. Create one with `harness.backend`.
 
-    Arguments have shape (n,) or (samples, n), in the order of `robot.joint_names`, and results
-    follow. One state among batches is repeated for every sample.
+    The dynamics include armature, but not damping, friction or limits. With n moving joints, each
+    argument has shape (n,) for one state or (samples, n) for a batch, in the order of
+    `robot.joint_names`. A single state that is passed together with batches is repeated for every
+    sample. For a prismatic joint, read m for rad and N for N m.
+
+    Use it in a `with` block, or call `close`, to release the engine.
+
+    Attributes:
+        robot: The robot whose dynamics it computes.
     """
 
     SINGLE_PRECISION: ClassVar[bool] = False
@@ -29,19 +36,64 @@ class Backend(ABC):
         self.robot = robot
 
     def inverse_dynamics(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
-        """tau = M(q) qdd + c(q, qd) + g(q)."""
+        """Return the torques that produce a motion: tau = M(q) qdd + c(q, qd) + g(q).
+
+        Args:
+            q: Joint positions in rad, of shape (n,) or (samples, n).
+            qd: Joint velocities in rad/s, of shape (n,) or (samples, n).
+            qdd: Joint accelerations in rad/s^2, of shape (n,) or (samples, n).
+
+        Returns:
+            Joint torques in N m, of shape (n,), or (samples, n) if any argument is a batch.
+
+        Raises:
+            HarnessError: If an argument has the wrong shape or is not finite, or the engine fails.
+        """
         return self._call(self._inverse_dynamics, q=q, qd=qd, qdd=qdd)
 
     def forward_dynamics(self, q: ArrayLike, qd: ArrayLike, tau: ArrayLike) -> Array:
-        """qdd = M(q)^-1 (tau - c(q, qd) - g(q))."""
+        """Return the accelerations that torques produce: qdd = M(q)^-1 (tau - c(q, qd) - g(q)).
+
+        Args:
+            q: Joint positions in rad, of shape (n,) or (samples, n).
+            qd: Joint velocities in rad/s, of shape (n,) or (samples, n).
+            tau: Joint torques in N m, of shape (n,) or (samples, n).
+
+        Returns:
+            Joint accelerations in rad/s^2, of shape (n,), or (samples, n) if any argument is a
+                batch.
+
+        Raises:
+            HarnessError: If an argument has the wrong shape or is not finite, or the engine fails.
+        """
         return self._call(self._forward_dynamics, q=q, qd=qd, tau=tau)
 
     def mass_matrix(self, q: ArrayLike) -> Array:
-        """M(q), of shape (n, n) or (samples, n, n)."""
+        """Return the joint-space mass matrix M(q), with armature on its diagonal.
+
+        Args:
+            q: Joint positions in rad, of shape (n,) or (samples, n).
+
+        Returns:
+            M(q), of shape (n, n) or (samples, n, n). Between revolute joints its unit is kg m^2.
+
+        Raises:
+            HarnessError: If `q` has the wrong shape or is not finite, or the engine fails.
+        """
         return self._call(self._mass_matrix, q=q)
 
     def gravity_torque(self, q: ArrayLike) -> Array:
-        """g(q), the torque that holds the robot still."""
+        """Return g(q), the torques that hold the robot still against gravity.
+
+        Args:
+            q: Joint positions in rad, of shape (n,) or (samples, n).
+
+        Returns:
+            Joint torques in N m, with the shape of `q`.
+
+        Raises:
+            HarnessError: If `q` has the wrong shape or is not finite, or the engine fails.
+        """
         return self._call(self._gravity_torque, q=q)
 
     def close(self) -> None:  # noqa: B027 (most backends hold nothing)
@@ -70,12 +122,12 @@ class Backend(ABC):
 
     @abstractmethod
     def link_poses(self, q: Array) -> Array:
-        """World poses (samples, links, 4, 4), in the order of `robot.links`."""
+        """Return the world poses (samples, links, 4, 4), in the order of `robot.links`."""
 
     def rollout(
         self, q: Array, qd: Array, controller: Controller, dt: float, steps: int
     ) -> tuple[Array, Array]:
-        """Positions and velocities (steps + 1, n) by semi-implicit Euler.
+        """Simulate by semi-implicit Euler, and return positions and velocities (steps + 1, n).
 
         An engine that has its own stepper overrides this to use it.
         """
@@ -89,6 +141,7 @@ class Backend(ABC):
         return np.array(positions), np.array(velocities)
 
     def _call(self, method: Callable[..., Array], **arguments: ArrayLike) -> Array:
+        """Validate the arguments, broadcast them to one batch, and call `method` on it."""
         arrays = [self._validated(name, values) for name, values in arguments.items()]
         lengths = {len(array) for array in arrays if array.ndim == 2}
         if not lengths:
@@ -116,7 +169,7 @@ class Backend(ABC):
                 f"{name} has shape {array.shape}, but {self.robot.name} needs ({n},) or "
                 f"(samples, {n}): one value for each of {', '.join(self.robot.joint_names)}"
             )
-        # A sum is one pass that allocates nothing, and is finite for all but absurd values.
+        # Testing the sum first avoids a temporary array the size of the batch.
         total = sum(array.tolist()) if array.ndim == 1 else np.einsum("ij->", array)
         if not math.isfinite(total) and not np.isfinite(array).all():
             *sample, joint = np.argwhere(~np.isfinite(array))[0]

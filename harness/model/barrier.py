@@ -1,4 +1,9 @@
-"""A small semidefinite program, solved by a log-det barrier (SciPy has no such solver)."""
+"""A log-det barrier solver for small semidefinite programs.
+
+Regrouping must keep matrices positive definite. SciPy's optimisers take no matrix inequality, and a
+semidefinite solver such as CVXPY would be a large dependency for one problem of a few dozen
+variables.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,14 +16,15 @@ from harness.model.frames import Array
 
 @dataclass(frozen=True)
 class MatrixInequality:
-    """constant + sum of x[variables[k]] * slopes[k] must be positive definite."""
+    """Requires constant + sum of x[variables[k]] * coefficients[k] to be positive definite."""
 
     constant: Array  # (m, m)
     variables: NDArray[np.intp]  # (k,)
-    slopes: Array  # (k, m, m)
+    coefficients: Array  # (k, m, m)
 
     def at(self, x: Array) -> Array:
-        return self.constant + np.einsum("k,kij->ij", x[self.variables], self.slopes)
+        """Return the matrix (m, m) at the point x."""
+        return self.constant + np.einsum("k,kij->ij", x[self.variables], self.coefficients)
 
 
 def minimise(
@@ -33,9 +39,9 @@ def minimise(
             try:
                 for constraint in constraints:
                     whiten = np.linalg.inv(np.linalg.cholesky(constraint.at(x)))
-                    slopes = whiten @ constraint.slopes @ whiten.T
-                    flat = slopes.reshape(len(slopes), -1)
-                    gradient[constraint.variables] -= np.trace(slopes, axis1=1, axis2=2)
+                    whitened = whiten @ constraint.coefficients @ whiten.T
+                    flat = whitened.reshape(len(whitened), -1)
+                    gradient[constraint.variables] -= np.trace(whitened, axis1=1, axis2=2)
                     hessian[np.ix_(constraint.variables, constraint.variables)] += flat @ flat.T
                 scale = np.sqrt(np.diag(hessian))
                 step = -np.linalg.solve(hessian / np.outer(scale, scale), gradient / scale) / scale

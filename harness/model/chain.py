@@ -29,7 +29,7 @@ BASE = -1
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """Its frame in its parent's is `placement`, then Rz(q + offset) or Tz(q)."""
+    """One rigid body. Its frame in its parent's is `placement`, then Rz(q + offset) or Tz(q)."""
 
     parent: int  # index into Chain.bodies, or BASE
     prismatic: bool
@@ -43,12 +43,14 @@ class Body:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
+    """The moving bodies of a robot, each after its parent."""
+
     bodies: tuple[Body, ...]
     gravity: tuple[float, ...]
     link_frames: tuple[tuple[int, Transform], ...]  # each link's body, and its pose there
 
     def link_poses(self, q: Array) -> Array:
-        """World poses (samples, links, 4, 4), through these frames."""
+        """Return the world poses (samples, links, 4, 4) at joint positions (samples, n)."""
         poses = {BASE: np.tile(np.eye(4), (len(q), 1, 1))}
         for index, body in enumerate(self.bodies):
             motion = joint_motion(Z, body.prismatic, q[:, index] + body.offset)
@@ -58,6 +60,7 @@ class Chain:
 
 @lru_cache(maxsize=4)  # robots compare by identity, and each formulation asks for the same
 def chain_of(robot: Robot) -> Chain:
+    """Return the robot as a chain, with welded links merged and mass in base parameters."""
     anchors = [index + 1 for index, joint in enumerate(robot.joints) if joint.moves]
     body_of = {0: BASE} | {anchor: body for body, anchor in enumerate(anchors)}
     parents, origins = [], []
@@ -71,38 +74,40 @@ def chain_of(robot: Robot) -> Chain:
     for index, joint in enumerate(robot.moving_joints):
         in_parent = frames[parents[index]].inverse() @ origins[index]
         frame = Transform(rotation_onto(joint.axis))
-        frame = frame @ Transform(translation=Z * _slide(in_parent @ frame))
+        frame = frame @ Transform(translation=Z * _origin_shift(in_parent @ frame))
         if parents[index + 1 : index + 2] == [index]:
             child = Transform(rotation_onto(robot.moving_joints[index + 1].axis))
-            frame = frame @ _face(frame.inverse() @ origins[index + 1] @ child)
+            frame = frame @ _rotation_to_common_normal(frame.inverse() @ origins[index + 1] @ child)
         frames[index] = frame
         placement = in_parent @ frame
-        offset = 0.0 if joint.prismatic else _twist(placement.rotation)
+        offset = 0.0 if joint.prismatic else _joint_offset(placement.rotation)
         scale = max(np.abs(t.translation).max() for t in (in_parent, frame, origins[index]))
         placement = Transform(
             snapped(placement.rotation @ rotation_about(Z, -offset)),
             without_noise(placement.translation, scale),
         )
         inertia = robot.welded_inertias[anchors[index]].moved(frame.inverse())
-        mass_terms = _tidy(inertia.mass, inertia.mass * inertia.com, inertia.about_origin)
+        mass_terms = _without_round_off(
+            inertia.mass, inertia.mass * inertia.com, inertia.about_origin
+        )
         bodies.append(
             Body(parents[index], joint.prismatic, placement, offset, joint.armature, *mass_terms)
         )
     link_frames = tuple(
         (body_of[anchor], frames[body_of[anchor]].inverse() @ pose) for anchor, pose in robot.welds
     )
-    return Chain(tuple(_lumped(bodies)), robot.gravity, link_frames)
+    return Chain(tuple(_regroup_to_base_parameters(bodies)), robot.gravity, link_frames)
 
 
-def _slide(placement: Transform) -> float:
-    """How far to move an origin along its axis to zero one coordinate of its offset."""
+def _origin_shift(placement: Transform) -> float:
+    """Return how far to move an origin along its axis to zero one coordinate of its offset."""
     axis, offset = placement.rotation[:, 2], placement.translation
     coordinate = 1 if abs(axis[1]) >= 0.5 else int(np.argmax(np.abs(axis)))
     return -offset[coordinate] / axis[coordinate]
 
 
-def _face(child: Transform) -> Transform:
-    """The turn about z that puts x along the common normal to the child's axis."""
+def _rotation_to_common_normal(child: Transform) -> Transform:
+    """Return the rotation about z that puts x along the common normal to the child's axis."""
     axis, offset = child.rotation[:, 2], child.translation
     x, y = (-axis[1], axis[0]) if math.hypot(*axis[:2]) > ROUND_OFF else offset[:2]
     length = math.copysign(math.hypot(x, y), x)
@@ -112,15 +117,15 @@ def _face(child: Transform) -> Transform:
     return Transform(snapped(np.array([[x, -y, 0.0], [y, x, 0.0], [0.0, 0.0, 1.0]])))
 
 
-def _twist(rotation: Array) -> float:
-    """The angle t of a rotation Rx Rz(t), less whole right angles, which cost no arithmetic."""
+def _joint_offset(rotation: Array) -> float:
+    """Return the angle t of a rotation Rx Rz(t), modulo right angles, which cost no arithmetic."""
     if abs(rotation[0, 2]) > 4 * ROUND_OFF:
         return 0.0
     angle = math.remainder(math.atan2(-rotation[0, 1], rotation[0, 0]), math.pi / 2)
     return angle if abs(angle) > ROUND_OFF else 0.0
 
 
-def _tidy(mass: float, moment: Array, inertia: Array) -> tuple[float, Array, Array]:
+def _without_round_off(mass: float, moment: Array, inertia: Array) -> tuple[float, Array, Array]:
     return (
         mass,
         without_noise(moment, np.abs(moment).max()),
@@ -128,10 +133,10 @@ def _tidy(mass: float, moment: Array, inertia: Array) -> tuple[float, Array, Arr
     )
 
 
-def _lumped(bodies: list[Body]) -> list[Body]:
+def _regroup_to_base_parameters(bodies: list[Body]) -> list[Body]:
     """Regroup towards the base, to base parameters.
 
-    Mass on a revolute axis moves alike with either link. Handing all of it to the parent leaves
+    Mass on a revolute axis moves the same with either link. Handing all of it to the parent leaves
     the child without mass, first moment along z, or Iyy, and changes no torque.
     """
     for index in reversed(range(len(bodies))):
@@ -146,7 +151,7 @@ def _lumped(bodies: list[Body]) -> list[Body]:
         line = body.placement.matrix[:3, 2:]  # columns: the axis, and a point on it
         spread = line @ np.array([[rod, body.moment[2]], [body.moment[2], body.mass]]) @ line.T
         parent = bodies[body.parent]
-        mass, moment, inertia = _tidy(
+        mass, moment, inertia = _without_round_off(
             parent.mass + body.mass,
             parent.moment + line @ (body.moment[2], body.mass),
             parent.inertia + np.trace(spread) * np.eye(3) - spread,

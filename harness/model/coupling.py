@@ -1,4 +1,4 @@
-"""Coupled joints, as a map from the joints that stay free."""
+"""Coupled joints, as a linear map from the independent joints to all joints."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from harness.model.robot import Robot
 
 
 class Coupling(NamedTuple):
-    """q = basis @ q[free] + offset, which is where gaps @ q - gap_offsets is zero."""
+    """The constraint gaps @ q = gap_offsets, and its solution q = basis @ q[free] + offset."""
 
     free: list[int]
     followers: list[int]
@@ -20,7 +20,7 @@ class Coupling(NamedTuple):
 
 
 def coupling_of(robot: Robot) -> Coupling:
-    """The readers let no chain of mimics run in a circle."""
+    """Return the robot's couplings. The readers ensure that mimic joints form no cycle."""
     names, n = robot.joint_names, robot.dof
     mimics = {index: joint.mimic for index, joint in enumerate(robot.moving_joints) if joint.mimic}
     equations = np.eye(n)
@@ -36,7 +36,10 @@ def coupling_of(robot: Robot) -> Coupling:
 
 
 def closes_a_circle(leaders: dict[str, str], follower: str, leader: str) -> bool:
-    """Whether `follower` would come to follow itself, given each other follower's leader."""
+    """Return whether coupling `follower` to `leader` would make a cycle.
+
+    `leaders` gives the leader of each joint that is already coupled.
+    """
     while leader != follower and leader in leaders:
         leader = leaders[leader]
     return leader == follower

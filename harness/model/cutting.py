@@ -11,13 +11,13 @@ from harness.model.robot import Robot
 
 
 def with_first_joints(robot: Robot, count: int) -> Robot:
-    """Cut off after this many joints; in depth-first order they are a tree."""
+    """Return the robot cut off after `count` joints, which in depth-first order form a tree."""
     cut = replace(robot, links=robot.links[: count + 1], joints=robot.joints[:count])
-    return _without_loose_ends(cut)
+    return _drop_dangling_references(cut)
 
 
 def without_links(robot: Robot, links: Collection[int]) -> Robot:
-    """Without these and their joints. They must include all that they carry."""
+    """Return the robot without these links and their joints. Include all their descendants."""
     kept = [index for index in range(len(robot.links)) if index not in links]
     joints = (robot.joints[index - 1] for index in kept[1:])
     cut = replace(
@@ -25,23 +25,23 @@ def without_links(robot: Robot, links: Collection[int]) -> Robot:
         links=tuple(robot.links[index] for index in kept),
         joints=tuple(replace(joint, parent=kept.index(joint.parent)) for joint in joints),
     )
-    return _without_loose_ends(cut)
+    return _drop_dangling_references(cut)
 
 
 def with_joints_held(robot: Robot, positions: Mapping[str, float]) -> Robot:
-    """These joints are welded at these positions."""
+    """Return the robot with the named joints fixed at these positions (rad or m)."""
 
-    def held(joint: Joint) -> Joint:
+    def fixed(joint: Joint) -> Joint:
         (motion,) = joint_motion(joint.axis, joint.prismatic, np.array([positions[joint.name]]))
         origin = joint.origin @ Transform(motion[:3, :3], motion[:3, 3])
         return replace(joint, kind=JointKind.FIXED, origin=origin, mimic=None)
 
-    joints = (held(joint) if joint.name in positions else joint for joint in robot.joints)
-    return _without_loose_ends(replace(robot, joints=tuple(joints)))
+    joints = (fixed(joint) if joint.name in positions else joint for joint in robot.joints)
+    return _drop_dangling_references(replace(robot, joints=tuple(joints)))
 
 
-def _without_loose_ends(robot: Robot) -> Robot:
-    """Without the couplings, tendons and actuators that name a joint which no longer moves."""
+def _drop_dangling_references(robot: Robot) -> Robot:
+    """Drop the couplings, tendons and actuators that name a joint which no longer moves."""
     moving = set(robot.joint_names)
     for joint in robot.moving_joints:
         if joint.mimic and joint.mimic.joint not in moving:

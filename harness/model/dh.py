@@ -9,6 +9,8 @@ from harness.model.frames import Array
 
 @dataclass(frozen=True)
 class DhRow:
+    """The Denavit-Hartenberg parameters of one joint."""
+
     a: float  # m
     alpha: float  # rad
     d: float  # m
@@ -18,16 +20,16 @@ class DhRow:
 
 @dataclass(frozen=True)
 class DhTable:
-    """Standard rows compose as Rz Tz Tx Rx; modified (Craig) rows as Rx Tx Rz Tz."""
+    """A serial arm. Standard rows compose as Rz Tz Tx Rx; modified (Craig) rows as Rx Tx Rz Tz."""
 
     modified: bool
     rows: tuple[DhRow, ...]
     tool: tuple[float, ...]  # the tool point in the last DH frame
 
     def poses(self, q: Array) -> Array:
-        """World poses (samples, n + 2, 4, 4) of the base, each link and the tool.
+        """Return the world poses (samples, n + 2, 4, 4) of the base, each link and the tool.
 
-        A link's frame lies on its own joint's axis, after Rz Tz. This uses none of the transforms
+        A link's frame is on its own joint's axis, after Rz Tz. This uses none of the transforms
         that the robot was built with, so it can serve as their reference.
         """
         frame = np.tile(np.eye(4), (len(q), 1, 1))
@@ -47,6 +49,7 @@ class DhTable:
 
 
 def _screw(axis: int, angle: Array, distance: Array) -> Array:
+    """Return transforms (samples, 4, 4) that rotate about and translate along a coordinate axis."""
     first, second = (axis + 1) % 3, (axis + 2) % 3
     screw = np.tile(np.eye(4), (len(angle), 1, 1))
     screw[:, first, first] = screw[:, second, second] = np.cos(angle)

@@ -12,7 +12,7 @@ MomentArms = tuple[tuple[str, float], ...]
 
 @dataclass(frozen=True)
 class Tendon:
-    """A fixed tendon. Its spring pulls only outside `slack`, towards the nearer end of that."""
+    """A fixed tendon. Its spring acts only outside the range `slack`, towards the nearer end."""
 
     name: str
     moment_arms: MomentArms
@@ -27,9 +27,9 @@ class Tendon:
 
 @dataclass(frozen=True)
 class Actuator:
-    """MJCF's affine law, of which motors and position and velocity servos are cases.
+    """An actuator with MJCF's affine law, such as a motor or a position or velocity servo.
 
-    With s = (1, length, speed), and length = gear * levers . q:
+    With s = (1, length, speed), and length = gear * moment_arms . q:
 
         force = clip((gain . s) * clip(control) + bias . s)
     """
@@ -41,17 +41,19 @@ class Actuator:
     bias: tuple[float, ...] = (0.0, 0.0, 0.0)
     control_range: tuple[float, float] = UNBOUNDED
     force_range: tuple[float, float] = UNBOUNDED
-    number: int | None = None  # among all of the file's actuators, if it is from a file
+    number: int | None = None  # its index among the file's actuators, if it is from a file
     line: int | None = None
     file: Path | None = None
 
     @classmethod
     def position_servo(cls, joint: str, kp: float, kv: float, max_torque: float) -> "Actuator":
+        """Return a PD controller on one joint, whose control is the target position."""
         limits = (-max_torque, max_torque)
         return cls(joint, ((joint, 1.0),), 1.0, (kp, 0.0, 0.0), (0.0, -kp, -kv), force_range=limits)
 
     @property
     def has_feedback(self) -> bool:
+        """Whether its force depends on position or velocity."""
         return any(self.gain[1:]) or any(self.bias[1:])
 
     @property

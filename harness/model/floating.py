@@ -1,7 +1,7 @@
-"""A floating base as six joints: three slides along the world's axes, then yaw, pitch and roll.
+"""A floating base as six joints: translations along the world's axes, then yaw, pitch and roll.
 
-That makes a floating robot an ordinary tree, which every formulation can compute. The price is
-that the pitch must stay clear of a right angle.
+That makes a floating robot an ordinary tree, which every formulation can compute. In return, the
+pitch must stay away from the singularity at 90 degrees.
 """
 
 from dataclasses import replace
@@ -14,12 +14,12 @@ from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
 from harness.model.robot import Robot
 
-_FREEDOMS = {"x": 0, "y": 1, "z": 2, "yaw": 2, "pitch": 1, "roll": 0}  # each one's axis
-_MOST_PITCH = 1.2  # rad
+_AXIS_INDEX = {"x": 0, "y": 1, "z": 2, "yaw": 2, "pitch": 1, "roll": 0}
+_MAX_PITCH = 1.2  # rad
 
 
 class BaseMotion(NamedTuple):
-    """Of a floating link's frame, in the world's axes."""
+    """The orientation and velocity of a floating link's frame, in the world's axes."""
 
     rotation: Array  # (3, 3)
     linear: Array  # (3,) the velocity of its origin
@@ -27,7 +27,10 @@ class BaseMotion(NamedTuple):
 
 
 def with_base_joints(robot: Robot) -> Robot:
-    """The same robot on a fixed base. Where a base starts from is no part of its dynamics."""
+    """Return the same robot on a fixed base, with six joints for each floating link.
+
+    The floating link's initial pose is dropped, since it does not affect the dynamics.
+    """
     if not robot.floating_links:
         return robot
     taken = {joint.name for joint in robot.joints}
@@ -39,15 +42,15 @@ def with_base_joints(robot: Robot) -> Robot:
             number = robot.floating_links.index(index) + 1
             label = "base" if number == 1 else f"base {number}"
             parent = 0
-            for order, (freedom, axis) in enumerate(_FREEDOMS.items()):
-                name = unused_name(f"{label} {freedom}", taken)
+            for order, (coordinate, axis) in enumerate(_AXIS_INDEX.items()):
+                name = unused_name(f"{label} {coordinate}", taken)
                 joint = Joint(
                     name, JointKind.PRISMATIC if order < 3 else JointKind.REVOLUTE, parent
                 )
-                limits = (-_MOST_PITCH, _MOST_PITCH) if freedom == "pitch" else None
+                limits = (-_MAX_PITCH, _MAX_PITCH) if coordinate == "pitch" else None
                 axis_vector = frozen(np.eye(3)[axis])
                 joints.append(replace(joint, axis=axis_vector, limits=limits, line=link.line))
-                links.append(link if freedom == "roll" else Link(name))
+                links.append(link if coordinate == "roll" else Link(name))
                 parent = len(links) - 1
         elif index:
             joint = robot.joints[index - 1]
@@ -57,21 +60,21 @@ def with_base_joints(robot: Robot) -> Robot:
     return replace(robot, links=tuple(links), joints=tuple(joints), free_root=False)
 
 
-def _turning_axes(angles: Array) -> Array:
-    """Columns: the world directions about which yaw, pitch and roll turn."""
+def _rotation_axes(angles: Array) -> Array:
+    """Return the axes of yaw, pitch and roll in the world, as the columns of a matrix."""
     yaw, pitch, _ = angles
     after_yaw, after_pitch = rotation_from_rpy((0, 0, yaw)), rotation_from_rpy((0, pitch, yaw))
     return np.column_stack([(0, 0, 1), after_yaw[:, 1], after_pitch[:, 0]])
 
 
 def base_motion(q: Array, qd: Array) -> BaseMotion:
-    """From the positions and rates (6,) of its six joints."""
-    return BaseMotion(rotation_from_rpy(q[:2:-1]), qd[:3], _turning_axes(q[3:]) @ qd[3:])
+    """Return the base's motion, given the positions (6,) and velocities (6,) of its joints."""
+    return BaseMotion(rotation_from_rpy(q[:2:-1]), qd[:3], _rotation_axes(q[3:]) @ qd[3:])
 
 
 def base_accelerations(q: Array, qd: Array, linear: Array, angular: Array) -> Array:
-    """Those of the six joints (6,), from the frame's own in the world's axes."""
-    axes = _turning_axes(q[3:])
+    """Return the accelerations (6,) of the base's joints, given its frame's in the world's axes."""
+    axes = _rotation_axes(q[3:])
     yaw, pitch, roll = (axes * qd[3:]).T
-    carried = np.cross(yaw, pitch) + np.cross(yaw + pitch, roll)  # each axis turns with the last
-    return np.concatenate([linear, np.linalg.solve(axes, angular - carried)])
+    bias = np.cross(yaw, pitch) + np.cross(yaw + pitch, roll)  # the axes themselves rotate
+    return np.concatenate([linear, np.linalg.solve(axes, angular - bias)])

@@ -14,6 +14,7 @@ ROUND_OFF = 1e-15
 
 
 def frozen(values: ArrayLike) -> Array:
+    """Return a read-only copy, as an array of floats."""
     array = np.array(values, dtype=float) + 0.0  # adding zero turns -0.0 into 0.0
     array.flags.writeable = False
     return array
@@ -25,30 +26,32 @@ def without_noise(values: Array, scale: float) -> Array:
 
 
 def snapped(rotation: Array) -> Array:
-    """Make a right angle exact: cos(pi/2) is 6e-17 in floating point."""
+    """Round the entries that are within round-off of 0 or 1: cos(pi/2) is 6e-17 as a float."""
     nearest = np.round(rotation)
     return np.where(np.abs(rotation - nearest) <= ROUND_OFF, nearest, rotation)
 
 
 def skew(vector: Array) -> Array:
+    """Return the matrix (3, 3) of the cross product with this vector."""
     x, y, z = vector
     return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
 
 
 def rotation_about(axis: Array, angle: ArrayLike) -> Array:
-    """Rodrigues' formula for a unit axis: (3, 3), or (samples, 3, 3) for many angles."""
+    """Return the rotation (3, 3) about a unit axis, or (samples, 3, 3) for many angles (rad)."""
     angle = np.asarray(angle, dtype=float)[..., None, None]
     along = np.outer(axis, axis)
     return along + np.cos(angle) * (np.eye(3) - along) + np.sin(angle) * skew(axis)
 
 
 def rotation_from_rpy(rpy: ArrayLike) -> Array:
+    """Return Rz(yaw) Ry(pitch) Rx(roll), as URDF defines it. Angles are in rad."""
     roll, pitch, yaw = np.asarray(rpy, dtype=float)
     return snapped(rotation_about(Z, yaw) @ rotation_about(Y, pitch) @ rotation_about(X, roll))
 
 
 def rpy_from_rotation(rotation: Array) -> Array:
-    """Accurate to round-off at gimbal lock too: roll absorbs whatever yaw came out as."""
+    """Return roll, pitch and yaw in rad. At gimbal lock, roll compensates for an arbitrary yaw."""
     yaw = math.atan2(rotation[1, 0], rotation[0, 0])
     rest = rotation_about(Z, -yaw) @ rotation
     pitch = math.atan2(-rest[2, 0], rest[0, 0])
@@ -56,13 +59,14 @@ def rpy_from_rotation(rotation: Array) -> Array:
 
 
 def rotation_from_quaternion(wxyz: ArrayLike) -> Array:
+    """Return the rotation (3, 3) of a quaternion (w, x, y, z), which is normalised first."""
     unit = np.asarray(wxyz, dtype=float) / np.linalg.norm(np.asarray(wxyz, dtype=float))
     cross = skew(unit[1:])
     return snapped(np.eye(3) + 2 * unit[0] * cross + 2 * cross @ cross)
 
 
 def quaternion_from_rotation(rotation: Array) -> Array:
-    """(w, x, y, z), read from the largest row of the matrix 4 q q^T."""
+    """Return the unit quaternion (w, x, y, z), from the largest row of the matrix 4 q q^T."""
     trace = np.trace(rotation)
     products = np.empty((4, 4))
     products[0, 0] = 1 + trace
@@ -73,7 +77,7 @@ def quaternion_from_rotation(rotation: Array) -> Array:
 
 
 def rotation_onto(direction: Array) -> Array:
-    """A rotation whose z column is this unit direction; exact for the coordinate axes."""
+    """Return a rotation whose z column is this unit direction; exact for the coordinate axes."""
     helper = np.eye(3)[np.argmin(np.abs(direction))]
     x = helper - direction * (helper @ direction)
     x /= np.linalg.norm(x)
@@ -95,13 +99,16 @@ class Transform:
         return Transform(snapped(self.rotation @ other.rotation), self.apply(other.translation))
 
     def apply(self, point: Array) -> Array:
+        """Return the point (3,) in the parent frame."""
         return self.rotation @ point + self.translation
 
     def inverse(self) -> "Transform":
+        """Return the pose of the parent in this frame."""
         return Transform(self.rotation.T, -self.rotation.T @ self.translation)
 
     @property
     def matrix(self) -> Array:
+        """The homogeneous matrix (4, 4)."""
         matrix = np.eye(4)
         matrix[:3, :3], matrix[:3, 3] = self.rotation, self.translation
         return matrix
@@ -111,7 +118,7 @@ IDENTITY = Transform()
 
 
 def joint_motion(axis: Array, prismatic: bool, position: Array) -> Array:
-    """Homogeneous transforms (samples, 4, 4) across a joint at these positions."""
+    """Return the homogeneous transforms (samples, 4, 4) across a joint at these positions."""
     motion = np.tile(np.eye(4), (len(position), 1, 1))
     if prismatic:
         motion[:, :3, 3] = position[:, None] * axis

@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike
 
 from harness.model.frames import Array, Transform, frozen, without_noise
 
-# How far past the triangle bound, relative to the largest moment, is only round-off. Three moments
-# printed to twelve digits, as older xacro and many exporters do, can be 1.5e-11 past it.
+# A violation of the triangle inequality up to this share of the largest moment is round-off.
+# Moments printed to 12 digits, as older xacro and many exporters do, can violate it by 1.5e-11.
 TRIANGLE_ROUND_OFF = 2e-11
-# A principal moment below this share of the largest is zero but for round-off.
+# A principal moment below this share of the largest counts as zero.
 _ZERO_MOMENT = 1e-12
-# MuJoCo takes a mass or a principal moment below this for zero.
+# MuJoCo treats a mass or a principal moment below this as zero.
 SMALLEST = 1e-14
 
 
 def _point_inertia(offset: Array) -> Array:
+    """Return the inertia tensor (3, 3) of a unit point mass at this offset."""
     squares = offset**2
     tensor = -np.outer(offset, offset)
     np.fill_diagonal(tensor, squares[[1, 2, 0]] + squares[[2, 0, 1]])
@@ -39,7 +40,7 @@ class Inertia:
         object.__setattr__(self, "tensor", frozen((tensor + tensor.T) / 2))
 
     def __add__(self, other: "Inertia") -> "Inertia":
-        """The two bodies welded together (parallel-axis theorem)."""
+        """Return the two bodies welded together (parallel-axis theorem)."""
         if self.is_zero or other.is_zero:
             return other if self.is_zero else self
         mass = self.mass + other.mass
@@ -49,10 +50,11 @@ class Inertia:
         return Inertia(mass, self.com + share * gap, tensor)
 
     def scaled(self, factor: float) -> "Inertia":
+        """Return the same body with its density multiplied by `factor`."""
         return Inertia(self.mass * factor, self.com, self.tensor * factor)
 
     def moved(self, frame_to_parent: Transform) -> "Inertia":
-        """The same body, described in the parent frame."""
+        """Return the same body, expressed in the parent frame."""
         rotation = frame_to_parent.rotation
         tensor = rotation @ self.tensor @ rotation.T
         return Inertia(self.mass, frame_to_parent.apply(self.com), tensor)
@@ -67,6 +69,7 @@ class Inertia:
 
     @property
     def about_origin(self) -> Array:
+        """The inertia tensor (3, 3) about the frame's origin."""
         return self.tensor + self.mass * _point_inertia(self.com)
 
     @property
@@ -76,7 +79,10 @@ class Inertia:
 
     @cached_property
     def pseudo(self) -> Array:
-        """The 4x4 integral of (r, 1)(r, 1)^T dm: linear in the body, and PSD if it is possible."""
+        """The pseudo-inertia (4, 4): the integral of (r, 1)(r, 1)^T dm.
+
+        It is linear in the mass distribution, and positive semidefinite for a real body.
+        """
         centre = np.append(self.com, 1.0)
         pseudo = self.mass * np.outer(centre, centre)
         pseudo[:3, :3] += np.trace(self.tensor) / 2 * np.eye(3) - self.tensor
@@ -84,6 +90,7 @@ class Inertia:
 
     @classmethod
     def from_pseudo(cls, pseudo: Array) -> "Inertia":
+        """Return the body that has this pseudo-inertia (4, 4)."""
         mass = float(pseudo[3, 3])
         com = pseudo[:3, 3] / mass if mass else np.zeros(3)
         spread = pseudo[:3, :3] - mass * np.outer(com, com)
@@ -91,10 +98,10 @@ class Inertia:
         return cls(mass, without_noise(com, np.abs(com).max()), tensor)
 
     def principal(self) -> tuple[Array, Array]:
-        """Principal moments (3,), and the rotation whose columns are their axes.
+        """Return the principal moments (3,), and the rotation whose columns are their axes.
 
-        Engines test the triangle bound exactly, so a flat or thin body, which lies on it, is
-        returned a few units in the last place inside.
+        Engines test the triangle inequality exactly, and a flat or thin body is on its bound. So
+        such a body's moments are moved inside it by a few units in the last place.
         """
         if self.is_diagonal:
             moments = np.diag(self.tensor).copy()
@@ -118,7 +125,7 @@ class Inertia:
 
     @property
     def past_triangle_bound(self) -> float:
-        """By what share of itself the largest principal moment exceeds the sum of the others."""
+        """The largest principal moment minus the sum of the others, as a share of the largest."""
         moments = np.linalg.eigvalsh(self.tensor)
         return float(2 * moments[2] - moments.sum()) / max(float(np.abs(moments).max()), 1e-300)
 
@@ -134,7 +141,7 @@ class Inertia:
         return self.is_possible and self.is_regular and self.mass > SMALLEST
 
     def nearest_possible(self) -> "Inertia":
-        """The possible body with this mass and centre whose tensor is nearest (Frobenius)."""
+        """Return the possible body with this mass and centre, and the nearest (Frobenius) tensor."""
         if self.is_possible:
             return self
         from scipy.optimize import nnls
@@ -147,7 +154,7 @@ class Inertia:
 
 
 def tensor_from(values: ArrayLike) -> Array:
-    """A tensor from (xx, yy, zz), (xx, yy, zz, xy, xz, yz) or a 3x3 matrix."""
+    """Return a tensor (3, 3), given (xx, yy, zz), (xx, yy, zz, xy, xz, yz) or a 3x3 matrix."""
     entries = np.asarray(values, dtype=float)
     if entries.shape == (3, 3):
         return entries

@@ -1,8 +1,8 @@
-"""Names that must not clash."""
+"""Unique names."""
 
 
 def unused_name(wanted: str, taken: set[str]) -> str:
-    """`wanted`, lengthened until it is free; the result is added to `taken`."""
+    """Return `wanted`, with underscores appended until it is not in `taken`, and add it there."""
     while wanted in taken:
         wanted += "_"
     taken.add(wanted)

@@ -17,28 +17,35 @@ PartKind = Literal["link", "joint"]
 class Unstated(NamedTuple):
     """Inertial data that a file leaves to the simulator."""
 
-    assumed: str  # what we took, in words
-    otherwise: Inertia  # another reading, which shows how much rests on ours
+    assumed: str  # what we took, as text
+    otherwise: Inertia  # another interpretation, to measure how much depends on ours
 
 
 @dataclass(frozen=True, eq=False)
 class Link:
+    """A rigid body, with its shapes and its place in the file."""
+
     name: str
     inertia: Inertia = field(default_factory=Inertia)  # in the link frame
     shapes: tuple[Shape, ...] = ()
     line: int | None = None
     file: Path | None = None  # if not the robot's own
     inside_body: str = ""  # the file's body, if we put this link between two of its joints
-    gravity_compensated: Inertia = field(
-        default_factory=Inertia
-    )  # the mass whose weight is compensated
+    # The mass whose weight is compensated.
+    gravity_compensated: Inertia = field(default_factory=Inertia)
     # Columns: the axes that the file gives the inertia in.
     inertial_axes: Array = field(default_factory=lambda: IDENTITY.rotation)
     unstated: Unstated | None = None
+    # Set by readers that may rename a link or move its frame: the file's name, and the pose of the
+    # file's link frame in this one.
+    name_in_file: str = ""
+    frame_in_file: Transform = IDENTITY
 
 
 @dataclass(frozen=True)
 class Mimic:
+    """A coupling: this joint's position is multiplier * the position of `joint` + offset."""
+
     joint: str
     multiplier: float
     offset: float
@@ -48,7 +55,7 @@ class Mimic:
 
 
 class JointKind(StrEnum):
-    """The values are URDF's and SDFormat's words."""
+    """The type of a joint. The values are the names that URDF and SDFormat use."""
 
     REVOLUTE = "revolute"
     PRISMATIC = "prismatic"
@@ -58,6 +65,8 @@ class JointKind(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Joint:
+    """A joint, with its limits, its losses and its place in the file."""
+
     name: str
     kind: JointKind
     parent: int  # index into Robot.links
@@ -70,7 +79,7 @@ class Joint:
     torque_range: tuple[float, float] = UNBOUNDED  # N m or N; (0, 0) without a motor
     max_speed: float | None = None  # rad/s or m/s
     mimic: Mimic | None = None
-    floats: bool = False  # the child is free; as its kind is fixed, a backend holds it
+    floats: bool = False  # the child floats; the kind is FIXED, so backends hold it still
     stiffness: float = 0.0  # N m/rad or N/m
     rest: float = 0.0  # where the spring is relaxed
     rotor_inertia: float = 0.0  # armature that only an extension of URDF gives; see `with_rotors`
@@ -90,7 +99,7 @@ class Joint:
 
     @property
     def max_torque(self) -> float | None:
-        """The torque that the joint can give both ways; None if that is unlimited, or nothing."""
+        """The torque available in both directions, or None if it is unlimited or zero."""
         lower, upper = self.torque_range
         both_ways = min(-lower, upper)
         return both_ways if 0 < both_ways < math.inf else None
@@ -105,6 +114,7 @@ class Joint:
 
 
 def torque_range_in_words(lower: float, upper: float) -> str:
+    """Return a torque limit as text: one number, a range, "none" or "no motor"."""
     if lower != -upper:
         return f"{lower:g} to {upper:g}"
     return {0.0: "no motor", math.inf: "none"}.get(upper, f"{upper:g}")

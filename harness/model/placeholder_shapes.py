@@ -42,7 +42,10 @@ def with_placeholder_shapes(robot: Robot) -> Robot:
 
 
 def without_placeholder_shapes(robot: Robot) -> Robot:
-    """A sketch says nothing of where a link's mass lies. Its names tell it, in an export too."""
+    """Remove the placeholder shapes, which say nothing about where a link's mass is.
+
+    They are recognised by their names, so this also works on an exported file.
+    """
     links = (
         replace(
             link, shapes=tuple(shape for shape in link.shapes if not shape.name.startswith(_NAME))
@@ -53,6 +56,7 @@ def without_placeholder_shapes(robot: Robot) -> Robot:
 
 
 def _bar(start: Array, end: Array, radius: float, rgba: tuple[float, ...]) -> list[Shape]:
+    """Return a list with the cylinder between two points, or an empty list if they coincide."""
     length = float(np.linalg.norm(end - start))
     if length < 1e-4:
         return []

@@ -31,6 +31,17 @@ JointValue = Literal[
 
 
 @dataclass(frozen=True)
+class LeftOut:
+    """Something in a file that may affect the dynamics, and that the model does not include."""
+
+    name: str  # a short noun phrase for the verdict's line, such as "closed loops"
+    detail: str = ""  # the full description, if the name is not all of it
+
+    def __str__(self) -> str:
+        return self.detail or self.name
+
+
+@dataclass(frozen=True)
 class Provenance:
     """Where one value comes from, or why it had to be assumed."""
 
@@ -41,7 +52,7 @@ class Provenance:
 
 @dataclass(frozen=True)
 class PublishedTorque:
-    """A holding torque as a paper prints it: text, so that its digits are known."""
+    """A holding torque from a paper. It is kept as text, so that its precision is known."""
 
     source: str
     q: tuple[float, ...]
@@ -52,11 +63,20 @@ class PublishedTorque:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Robot:
-    """`links[0]` is the base and `joints[i]` carries `links[i + 1]`, in depth-first order."""
+    """An immutable robot model. Create one with `harness.load`.
+
+    The `with_...` and `without_...` methods return changed copies.
+
+    Attributes:
+        name: The robot's name in its file.
+        joint_names: The names of the moving joints, in the order of every joint vector.
+        dof: The number of moving joints, n.
+        gravity: The gravity vector (x, y, z) in the base frame, in m/s^2.
+    """
 
     name: str
-    links: tuple[Link, ...]
-    joints: tuple[Joint, ...]
+    links: tuple[Link, ...]  # in depth-first order, from the base
+    joints: tuple[Joint, ...]  # joints[i] carries links[i + 1]
     gravity: tuple[float, ...] = STANDARD_GRAVITY  # m/s^2, in the base frame
     path: Path | None = None
     description: str = ""
@@ -64,13 +84,13 @@ class Robot:
     poses: tuple[tuple[str, tuple[float, ...]], ...] = ()
     published: tuple[PublishedTorque, ...] = ()
     provenance: tuple[Provenance, ...] = ()
-    left_out: tuple[str, ...] = ()  # what the file holds and this model does not
+    left_out: tuple[LeftOut, ...] = ()
     notes: tuple[str, ...] = ()  # choices that were made in reading the file
     tendons: tuple[Tendon, ...] = ()
     actuators: tuple[Actuator, ...] = ()
     free_root: bool = False  # `links[0]` floats, although the file does not say so
     time_step: float | None = None  # s, if the file gives one
-    warnings: tuple[ModelWarning, ...] = ()  # those that only the file's text can raise
+    warnings: tuple[ModelWarning, ...] = ()  # those that the reader found in the file's text
     single_precision: bool = False  # whether its file stores only seven digits
 
     def __repr__(self) -> str:
@@ -87,26 +107,27 @@ class Robot:
 
     @cached_property
     def dof(self) -> int:
+        """The number of moving joints."""
         return len(self.moving_joints)
 
     def joint_values(self, attribute: JointValue) -> Array:
-        """One numeric attribute of every moving joint; an absent limit is infinite."""
-        values = (getattr(joint, attribute) for joint in self.moving_joints)
-        return np.array([math.inf if value is None else value for value in values], dtype=float)
+        """Return one numeric attribute of every moving joint, as an array (n,)."""
+        return np.array([getattr(joint, attribute) for joint in self.moving_joints], dtype=float)
 
     @cached_property
     def floating_links(self) -> tuple[int, ...]:
+        """The indices of the links that are floating bases."""
         children = (index for index, joint in enumerate(self.joints, start=1) if joint.floats)
         return (0,) if self.free_root else tuple(children)
 
     @property
     def floats_as_one_body(self) -> bool:
-        """Whether there is one floating base, and every moving joint rides on it."""
+        """Whether there is exactly one floating base, and it carries every moving joint."""
         if len(self.floating_links) != 1:
             return False
         (base,) = self.floating_links
-        riding = self.carried_by(base)
-        return all(joint.parent in riding for joint in self.moving_joints)
+        carried = self.carried_by(base)
+        return all(joint.parent in carried for joint in self.moving_joints)
 
     @property
     def has_couplings(self) -> bool:
@@ -114,13 +135,13 @@ class Robot:
 
     @property
     def has_springs(self) -> bool:
-        """Of joints or tendons; a tendon's damping counts."""
-        pulling = any(tendon.stiffness or tendon.damping for tendon in self.tendons)
-        return pulling or any(joint.stiffness for joint in self.moving_joints)
+        """Whether a joint or tendon has a spring, or a tendon has damping."""
+        on_tendons = any(tendon.stiffness or tendon.damping for tendon in self.tendons)
+        return on_tendons or any(joint.stiffness for joint in self.moving_joints)
 
     @property
     def has_feedback(self) -> bool:
-        """Whether a servo or spring pushes back on position or speed."""
+        """Whether a servo or spring applies a force that depends on position or velocity."""
         return self.has_springs or any(actuator.has_feedback for actuator in self.actuators)
 
     @property
@@ -132,35 +153,35 @@ class Robot:
         """What this robot has that a backend's rigid-body dynamics leaves out."""
         floating = join_names(self.links[index].name for index in self.floating_links)
         followers = join_names(joint.name for joint in self.moving_joints if joint.mimic)
-        sprung = join_names(joint.name for joint in self.moving_joints if joint.stiffness)
+        with_springs = join_names(joint.name for joint in self.moving_joints if joint.stiffness)
         rotors = join_names(joint.name for joint in self.moving_joints if joint.rotor_inertia)
         servos = sum(not actuator.is_direct_motor for actuator in self.actuators)
         present = {
-            f"the freedom of the floating base {floating}: it is held fixed": floating,
-            f"the coupling of {followers}: each joint moves by itself": followers,
-            f"the springs of {sprung}": sprung,
+            f"the motion of the floating base {floating}: it is held fixed": floating,
+            f"the coupling of {followers}: each joint moves independently": followers,
+            f"the springs of {with_springs}": with_springs,
             f"the drake:rotor_inertia of {rotors}": rotors,
             f"{len(self.tendons)} fixed tendon(s)": self.tendons,
             "gravity compensation": self.has_gravity_compensation,
             f"the gears and control laws of {servos} actuator(s)": servos,
         }
-        return [what for what, found in present.items() if found]
+        return [what for what, is_present in present.items() if is_present]
 
     @property
     def is_rigid_tree(self) -> bool:
-        """Whether rigid-body dynamics, with damping and friction, is all that there is to it."""
+        """Whether rigid-body dynamics, with joint damping and friction, describes it fully."""
         acting = self.actuators or self.tendons or self.has_springs or self.has_gravity_compensation
         return not (acting or self.floating_links or self.has_couplings)
 
     @property
     def remarks(self) -> list[str]:
-        """What to say beside any rigid-body result for this robot."""
+        """The notes to print beside any rigid-body result for this robot."""
         absent = (*self.features_beyond_rigid_tree, *self.left_out)
         return [*self.notes, *(f"left out: {item}" for item in absent)]
 
     @cached_property
     def in_one_branch(self) -> Array:
-        """For each pair of moving joints (n, n), whether one carries the other or is the other."""
+        """A matrix (n, n) with 1 where two moving joints are the same, or one carries the other."""
         carriers = [np.zeros(self.dof)]
         numbers = iter(np.eye(self.dof))
         for joint in self.joints:
@@ -184,12 +205,12 @@ class Robot:
         return any(joint.damping or joint.friction for joint in self.moving_joints)
 
     def joint_losses(self, qd: Array) -> Array:
-        """The torque that viscous damping and Coulomb friction take at these speeds."""
+        """Return the torques lost to viscous damping and Coulomb friction at these velocities."""
         return self.joint_values("damping") * qd + self.joint_values("friction") * np.sign(qd)
 
     @cached_property
     def welds(self) -> tuple[tuple[int, Transform], ...]:
-        """For each link, the base or jointed link that it is welded to, and its pose there."""
+        """For each link, the index of the first link of its rigid group, and its pose in that."""
         welds = [(0, IDENTITY)]
         for index, joint in enumerate(self.joints, start=1):
             anchor, pose = welds[joint.parent]
@@ -218,7 +239,10 @@ class Robot:
         return max(0.01, *(length + end for length, end in zip(lengths, ends, strict=True)))
 
     def link_index(self, name: str | None = None) -> int:
-        """The named link; by default the tool, the last of the links farthest from the base."""
+        """Return the index of the named link.
+
+        The default is the tool: the last of the links that are farthest from the base.
+        """
         names = [link.name for link in self.links]
         if name is None:
             depths = [(0, 0)]
@@ -231,7 +255,7 @@ class Robot:
         return names.index(name)
 
     def link_poses(self, q: Array) -> Array:
-        """World poses (samples, links, 4, 4) at joint positions (samples, n)."""
+        """Return the world poses (samples, links, 4, 4) at joint positions (samples, n)."""
         poses = [np.tile(np.eye(4), (len(q), 1, 1))]
         positions = iter(q.T)
         for joint in self.joints:
@@ -242,6 +266,7 @@ class Robot:
         return np.stack(poses, axis=1)
 
     def with_inertias(self, inertias: Mapping[int, Inertia]) -> "Robot":
+        """Return a copy with these inertias, which are given by link index."""
         links = (
             replace(link, inertia=inertias.get(index, link.inertia))
             for index, link in enumerate(self.links)
@@ -249,7 +274,7 @@ class Robot:
         return replace(self, links=tuple(links))
 
     def with_joints(self, only: str | None = None, **changes: Any) -> "Robot":
-        """A copy with these attributes set on the joint named `only`, or on every joint."""
+        """Return a copy with these attributes set on the joint named `only`, or on every joint."""
         joints = (
             replace(joint, **changes) if only in (None, joint.name) else joint
             for joint in self.joints
@@ -257,32 +282,53 @@ class Robot:
         return replace(self, joints=tuple(joints))
 
     def without_armature(self) -> "Robot":
-        """The variant that PyBullet and URDF can represent."""
+        """Return a copy without armature (reflected motor inertia).
+
+        PyBullet and URDF cannot represent armature, so this is the robot to compare them with.
+
+        Returns:
+            A new robot whose joints and tendons have zero armature.
+        """
         tendons = tuple(replace(tendon, armature=0.0) for tendon in self.tendons)
         return replace(self.with_joints(armature=0.0), tendons=tendons)
 
     def with_rotors(self) -> "Robot":
-        """With the rotor inertia counted as armature, as `check`, `compare` and `export` do."""
+        """Return a copy with rotor inertia added to armature, as `check` and `export` use it."""
         joints = (
             replace(joint, armature=joint.armature + joint.rotor_inertia) for joint in self.joints
         )
         return replace(self, joints=tuple(joints))
 
     def with_fixed_base(self) -> "Robot":
+        """Return a copy in which every floating base is fixed."""
         return replace(self.with_joints(floats=False), free_root=False)
 
     def without_gravity_compensation(self) -> "Robot":
+        """Return a copy in which no link's weight is compensated."""
         return replace(
             self, links=tuple(replace(link, gravity_compensated=Inertia()) for link in self.links)
         )
 
     def without_forces(self) -> "Robot":
-        """A copy without actuators, tendons, springs or gravity compensation."""
-        bare = self.without_gravity_compensation().with_joints(stiffness=0.0, drive_range=UNBOUNDED)
-        return replace(bare, actuators=(), tendons=())
+        """Return a copy without actuators, tendons, springs or gravity compensation."""
+        robot = self.without_gravity_compensation().with_joints(
+            stiffness=0.0, drive_range=UNBOUNDED
+        )
+        return replace(robot, actuators=(), tendons=())
 
     def with_gravity(self, gravity: ArrayLike) -> "Robot":
-        """A copy under this gravity vector (m/s^2, base frame)."""
+        """Return a copy with another gravity vector.
+
+        Args:
+            gravity: The acceleration (x, y, z) of free fall in the base frame, in m/s^2. For an
+                upright base on Earth it is (0, 0, -9.81).
+
+        Returns:
+            A new robot.
+
+        Raises:
+            HarnessError: If `gravity` is not three finite numbers.
+        """
         return replace(self, gravity=tuple(_finite("gravity", gravity, [(3,)]).tolist()))
 
     def with_payload(
@@ -292,9 +338,23 @@ class Robot:
         inertia: ArrayLike = (0.0, 0.0, 0.0),
         link: str | None = None,
     ) -> "Robot":
-        """A copy that carries a point mass or rigid body, given in the tool's frame or `link`'s.
+        """Return a copy that carries a point mass or a rigid body.
 
-        `inertia` is about `com`: (xx, yy, zz), (xx, yy, zz, xy, xz, yz) or a 3x3 matrix.
+        Args:
+            mass: The payload's mass, in kg.
+            com: Its centre of mass (x, y, z) in the link's frame, in m. The default is the frame's
+                origin.
+            inertia: Its inertia about `com` in the link's axes, in kg m^2: (xx, yy, zz), (xx, yy,
+                zz, xy, xz, yz) or a 3x3 matrix. The default is a point mass.
+            link: The name of the link that carries it. The default is the tool, which is the last
+                of the links that are farthest from the base.
+
+        Returns:
+            A new robot, with the payload added to that link's inertia.
+
+        Raises:
+            HarnessError: If a value has the wrong shape or is not finite, the mass is negative, no
+                real body has that inertia, or the link does not exist.
         """
         payload = Inertia(
             float(_finite("payload mass", mass, [()])),
@@ -307,7 +367,7 @@ class Robot:
         return self.with_inertias({index: self.links[index].inertia + payload})
 
     def carried_by(self, link: int) -> set[int]:
-        """That link, and every one beyond it."""
+        """Return the indices of this link and of all its descendants."""
         carried = {link}
         for index, joint in enumerate(self.joints, start=1):
             if joint.parent in carried:
@@ -315,18 +375,18 @@ class Robot:
         return carried
 
     def rigid_body_only(self) -> "Robot":
-        """What a backend computes: a copy with only the tree's inertias and armature."""
-        bare = self.without_forces().with_fixed_base()
-        bare = bare.with_joints(damping=0.0, friction=0.0, limits=None, mimic=None)
-        return replace(bare, links=tuple(replace(link, shapes=()) for link in bare.links))
+        """Return a copy with only what a backend computes: the tree's inertias and armature."""
+        robot = self.without_forces().with_fixed_base()
+        robot = robot.with_joints(damping=0.0, friction=0.0, limits=None, mimic=None)
+        return replace(robot, links=tuple(replace(link, shapes=()) for link in robot.links))
 
 
 def _finite(what: str, values: ArrayLike, shapes: list[tuple[int, ...]]) -> Array:
-    wanted = f"{what} must be finite, with shape {' or '.join(map(str, shapes))}; got {values!r}"
+    message = f"{what} must be finite, with shape {' or '.join(map(str, shapes))}; got {values!r}"
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(wanted) from None
+        raise InputError(message) from None
     if array.shape not in shapes or not np.isfinite(array).all():
-        raise InputError(wanted)
+        raise InputError(message)
     return array

@@ -17,7 +17,7 @@ _SIDES = 12
 
 
 class ShapeKind(StrEnum):
-    """The values are the words of URDF, MJCF and SDFormat alike."""
+    """The type of a shape. The values are the names that URDF, MJCF and SDFormat use."""
 
     BOX = "box"
     CYLINDER = "cylinder"
@@ -27,14 +27,19 @@ class ShapeKind(StrEnum):
 
 
 class Surface(NamedTuple):
+    """A triangle mesh."""
+
     points: Array  # (points, 3)
     faces: NDArray[np.intp]  # (triangles, 3)
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """`size` is a box's edges, a cylinder's or capsule's (radius, length along z), a sphere's
-    (radius,) or a mesh's scale."""
+    """A visual or collision shape.
+
+    `size` is a box's edges, a cylinder's or capsule's (radius, length along z), a sphere's
+    (radius,) or a mesh's scale. Lengths are in m.
+    """
 
     kind: ShapeKind
     size: tuple[float, ...]
@@ -43,13 +48,14 @@ class Shape:
     rgba: tuple[float, ...] | None = None
     mesh: str = ""  # an absolute path if the file was found, else the reference as written
     name: str = ""
-    surface: Surface | None = None  # of a mesh that lies in the robot's file, not in its own
+    surface: Surface | None = None  # of a mesh that is stored inside the robot's file
 
     def moved(self, frame_to_parent: Transform) -> "Shape":
+        """Return the same shape, expressed in the parent frame."""
         return replace(self, pose=frame_to_parent @ self.pose)
 
     def solid(self, density: float) -> Inertia:
-        """The inertia of a uniform box, cylinder, capsule or sphere, in the link frame."""
+        """Return the inertia of a uniform box, cylinder, capsule or sphere, in the link frame."""
         if self.kind == ShapeKind.BOX:
             squares = np.square(self.size)
             volume = math.prod(self.size)
@@ -74,13 +80,13 @@ class Shape:
         return Inertia(mass, tensor=mass * np.diag(gyration)).moved(self.pose)
 
     def triangles(self) -> Array:
-        """The surface (triangles, 3, 3) of any shape but a mesh, in the link frame."""
+        """Return the surface (triangles, 3, 3) of any shape but a mesh, in the link frame."""
         faces = np.array(list(self.faces()))
         halves = np.concatenate([faces[:, [0, 1, 2]], faces[:, [0, 2, 3]]])
         return np.asarray(halves @ self.pose.rotation.T + self.pose.translation)
 
     def faces(self) -> Iterator[Array]:
-        """Corners (4, 3) in its own frame, of faces so small that a sort by depth can draw them."""
+        """Yield quadrilaterals (4, 3) in its own frame, small enough to draw in depth order."""
         angles = np.linspace(0, 2 * math.pi, _SIDES, endpoint=False)
         ring = self.size[0] * np.column_stack([np.cos(angles), np.sin(angles)])
         if self.kind == ShapeKind.BOX:
@@ -94,7 +100,7 @@ class Shape:
                 yield np.array([lower[side - 1], lower[side], upper[side], upper[side - 1]])
 
     def _levels(self) -> list[tuple[float, float]]:
-        """Each ring's width, as a share of the widest, and its height."""
+        """Return each ring's width, as a share of the widest, and its height."""
         dome = [(math.sin(a), self.size[0] * math.cos(a)) for a in np.linspace(math.pi, 0, 7)]
         if self.kind == ShapeKind.SPHERE:
             return dome

@@ -4,9 +4,9 @@ In terms of pseudo-inertias (see `Inertia.pseudo`), each is a straight line:
 
 - mass on a revolute joint's axis belongs to either side of the joint;
 - rotational inertia belongs to either side of a prismatic joint;
-- a body that turns about one fixed direction, or not at all, has parameters that do nothing.
+- a body that rotates about one fixed direction, or not at all, has parameters with no effect.
 
-A fixed base gives and takes freely, since it does not move. A floating one takes no part.
+A fixed base can give or take any mass, since it does not move. A floating base is never changed.
 """
 
 from dataclasses import dataclass
@@ -22,18 +22,18 @@ Transfer = dict[int, Array]
 
 @dataclass(frozen=True)
 class _Spin:
-    """How a body can turn: never, about one `axis` of its own frame, or `freely`."""
+    """How a body can rotate: not at all, about one `axis` of its own frame, or `freely`."""
 
     axis: Array | None = None
     freely: bool = False
 
 
-def _product(first: Array, second: Array) -> Array:
+def _symmetric_product(first: Array, second: Array) -> Array:
     return np.outer(first, second) + np.outer(second, first)
 
 
 def exact_transfers(robot: Robot) -> list[Transfer]:
-    """`robot` has a group of its own for each floating link; see `moving_groups`."""
+    """Return all transfers that change no torque. Pass the result of `moving_groups`."""
     transfers: list[Transfer] = []
     spins = {0: _Spin(freely=robot.free_root)}
     floating = set(robot.floating_links)
@@ -48,9 +48,11 @@ def exact_transfers(robot: Robot) -> list[Transfer]:
         span = [x, y, z] if joint.prismatic else [z, origin]
         for index, first in enumerate([] if parent in floating else span):
             for second in span[index:]:
-                moved = _product(first, second)
-                given = {parent: -placement.matrix @ moved @ placement.matrix.T} if parent else {}
-                transfers.append({child: moved} | given)
+                moved = _symmetric_product(first, second)
+                from_parent = (
+                    {parent: -placement.matrix @ moved @ placement.matrix.T} if parent else {}
+                )
+                transfers.append({child: moved} | from_parent)
         spin = spins[parent]
         axis = None if spin.axis is None else placement.rotation.T @ spin.axis
         if joint.prismatic:
@@ -58,17 +60,21 @@ def exact_transfers(robot: Robot) -> list[Transfer]:
         else:
             crossed = axis is not None and np.abs(np.cross(axis, joint.axis)).max() > ROUND_OFF
             spins[child] = _Spin(joint.axis, spin.freely or bool(crossed))
-        transfers += [{child: idle} for idle in _idle_parameters(spins[child])]
+        transfers += [{child: unused} for unused in _parameters_without_effect(spins[child])]
     return transfers
 
 
-def _idle_parameters(spin: _Spin) -> list[Array]:
+def _parameters_without_effect(spin: _Spin) -> list[Array]:
     if spin.freely:
         return []
     frame = Transform() if spin.axis is None else Transform(rotation_onto(spin.axis))
     x, y, z, origin = frame.matrix.T
-    idle = [_product(z, other) for other in (x, y, z, origin)]
-    idle += [_product(x, y), _product(x, x) - _product(y, y)]
+    unused = [_symmetric_product(z, other) for other in (x, y, z, origin)]
+    unused += [_symmetric_product(x, y), _symmetric_product(x, x) - _symmetric_product(y, y)]
     if spin.axis is None:
-        idle += [_product(x, x), _product(x, origin), _product(y, origin)]
-    return idle
+        unused += [
+            _symmetric_product(x, x),
+            _symmetric_product(x, origin),
+            _symmetric_product(y, origin),
+        ]
+    return unused

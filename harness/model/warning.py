@@ -36,19 +36,21 @@ TYPOS = (WarningId.DECIMAL_SLIP, WarningId.INERTIA_UNITS, WarningId.MASS_UNITS)
 
 @dataclass(frozen=True, eq=False)
 class ModelWarning:
+    """A likely mistake in some links or joints, with its evidence and its likely correction."""
+
     cause: WarningId
     kind: PartKind
     names: tuple[str, ...]
     evidence: str
     remedy: str
     element: str = ""  # the path to the number within the first part, if the file is URDF
-    file: Path | None = None  # these two only if the part's own place is not the one
+    file: Path | None = None  # the file and line, if not those of the link or joint itself
     line: int | None = None
     # The likely correction, by the names of links and joints.
     inertias: Mapping[str, Inertia] = field(default_factory=dict)
     origins: Mapping[str, Transform] = field(default_factory=dict)
-    torque: tuple[float, float] | None = None  # its size and share, if no correction gives them
-    is_weak: bool = False  # whether it is worth a warning only if much torque is at stake
+    torque: tuple[float, float] | None = None  # its size and share, if there is no correction
+    is_weak: bool = False  # if so, it is reported only if it changes a torque noticeably
 
     def leading_to(
         self,
@@ -57,7 +59,7 @@ class ModelWarning:
         likely_links: Sequence[Link],
         likely_joints: Sequence[Joint],
     ) -> "ModelWarning":
-        """With the correction that turns one reading of the file into another."""
+        """Return this warning, with the correction that gives the likely links and joints."""
         inertias = {
             link.name: likely.inertia
             for link, likely in zip(links, likely_links, strict=True)
@@ -72,18 +74,22 @@ class ModelWarning:
 
 
 def look_like_degrees(radians: Iterable[float]) -> bool:
-    """Whether one is more than a turn, and not a whole number of quarter turns."""
-    return any(abs(angle) > 6.5 and not _in_steps(angle, math.pi / 2) for angle in radians)
+    """Return whether some angle is more than a revolution, and no multiple of 90 degrees."""
+    return any(abs(angle) > 6.5 and not _is_multiple(angle, math.pi / 2) for angle in radians)
 
 
 def look_like_radians(degrees: Iterable[float]) -> bool:
-    """Whether all are small multiples of pi/4, which nobody means in degrees."""
-    turned = [angle for angle in degrees if angle]
-    return bool(turned) and all(
-        0.7 < abs(angle) < 6.5 and _in_steps(angle, math.pi / 4) for angle in turned
+    """Return whether all angles are small multiples of pi/4, which nobody means in degrees."""
+    nonzero = [angle for angle in degrees if angle]
+    return bool(nonzero) and all(
+        0.7 < abs(angle) < 6.5 and _is_multiple(angle, math.pi / 4) for angle in nonzero
     )
 
 
-def _in_steps(angle: float, step: float) -> bool:
-    """To two decimals within two turns. Beyond, whole degrees such as 22 come as near by chance."""
+def _is_multiple(angle: float, step: float) -> bool:
+    """Return whether the angle is a multiple of `step`, to two decimals.
+
+    Beyond two revolutions the test is stricter, since whole degrees such as 22 come as close by
+    chance.
+    """
     return abs(math.remainder(angle, step)) < (0.008 if abs(angle) < 13 else 0.0005)

@@ -95,7 +95,7 @@ def the_setup_gives_the_reported_dynamics(path, folder):
         # Unless the report says that something had to be switched off, the set-up is enough.
         switched_off = {note.cause for note in setup.notes if note.isolation} - {"limit-forces"}
         special = {x.cause for x in own} & {"heavy-link"} or robot.has_couplings
-        held = [x for x in robot.left_out if "<flexcomp>" in x]
+        held = [x for x in robot.left_out if "<flexcomp>" in str(x)]
         passive = robot.has_springs or robot.has_gravity_compensation or robot.tendons
         alone = not (switched_off or special or held or passive)
         alone = alone and "torque_scale" not in str(setup.isolation)

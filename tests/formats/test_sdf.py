@@ -84,7 +84,10 @@ def test_what_is_not_read_is_listed(tmp_path):
         ("</link>", "<gravity>false</gravity></link>"),
         ("</model>", '<plugin name="p"/></model>'),
     )
-    assert harness.load(path).left_out == ("<gravity> (line 5)", "<plugin> p (line 14)")
+    assert [(item.name, str(item)) for item in harness.load(path).left_out] == [
+        ("<gravity>", "<gravity> (line 5)"),
+        ("<plugin> p", "<plugin> p (line 14)"),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ def test_references_and_instances(tmp_path):
 
 def test_a_layer_that_is_not_here_makes_the_verdict_partial(tmp_path):
     remote = 'def "tool" (references = @https://example.invalid/tool.usd@)\n{\n}\ndef Xform "arm"'
-    (item,) = harness.load(stage(tmp_path, ('def Xform "arm"', remote))).left_out
+    (item,) = map(str, harness.load(stage(tmp_path, ('def Xform "arm"', remote))).left_out)
     assert "could not be loaded" in item and "tool.usd" in item
 
 
@@ -153,7 +153,8 @@ def test_what_is_not_read_is_listed(tmp_path):
     extra = (
         "float physxJoint:jointFriction = 0.1\nfloat physxJoint:armature = 5\nfloat newton:armature"
     )
-    assert harness.load(stage(tmp_path, ("float newton:armature", extra))).left_out == (
+    robot = harness.load(stage(tmp_path, ("float newton:armature", extra)))
+    assert tuple(map(str, robot.left_out)) == (
         "the physxJoint:armature of pin, which differs from its newton:armature",
         "the physxJoint:jointFriction of pin",
     )

@@ -1,4 +1,4 @@
-"""What a link's inertial numbers can be held against: its shapes, and the joints around it."""
+"""The references for a link's inertial values: its shapes, and the joints around it."""
 
 import math
 from dataclasses import dataclass
@@ -20,16 +20,19 @@ _MARKER = 0.02  # a shape under this share of the robot's reach only marks a fra
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """All in the link's frame. Its shapes include those of massless links that are welded on."""
+    """A link's shapes and joints, in its frame.
+
+    The shapes of massless links that are welded to it count as its own.
+    """
 
     link: Link
     moves: bool
     uniform: Inertia | None  # its shapes at 1 kg/m^3, if they all could be read
-    corners: Array | None  # (corners, 3) of those and of all that are welded to it, likewise
+    corners: Array | None  # (corners, 3) of its rigid group's shapes, likewise
     joints: Array  # (joints, 3): the one that moves it, then those that it carries
     reach: float  # the whole robot's
     others_reach: float  # the longest distance from a joint to the next
-    only_axis: Array | None  # if it can turn about no other
+    only_axis: Array | None  # set if it can rotate about only this axis
     is_cited: bool  # whether the file says where its inertia comes from
 
     @property
@@ -43,11 +46,14 @@ class Surroundings:
 
     @cached_property
     def like_its_shape(self) -> Inertia | None:
+        """The inertia of its shapes as a uniform solid with its mass, if they are known."""
         return self.uniform and self.uniform.scaled(self.body.mass / self.uniform.mass)
 
     @cached_property
     def expected_moment(self) -> float:
-        """Its largest: that of its shape, or else of a ball of water drawn out to its joints."""
+        """An estimate of its largest moment: its shape's, or else that of a ball of water stretched
+        to its joints.
+        """
         if self.like_its_shape:
             return largest_moment(self.like_its_shape)
         radius = (self.body.mass / WATER / (4 / 3 * math.pi)) ** (1 / 3)
@@ -56,17 +62,18 @@ class Surroundings:
 
 
 def largest_moment(body: Inertia) -> float:
+    """Return the largest principal moment, in kg m^2."""
     return float(np.linalg.eigvalsh(body.tensor)[-1])
 
 
 def least_density(body: Inertia) -> float:
-    """That of the ball with this mass and mean moment. No other body is less dense."""
+    """Return the lowest density (kg/m^3) that this mass and mean moment allow: a ball's."""
     radius = math.sqrt(max(0.0, 5 / 6 * np.trace(body.tensor) / body.mass))
     return body.mass / max(4 / 3 * math.pi * radius**3, 1e-300)
 
 
 def surroundings_of(robot: Robot) -> list[Surroundings]:
-    """For each link that has mass."""
+    """Return the surroundings of each link that has mass."""
     robot, reach = moving_groups(robot), robot.reach
     groups: dict[int, list[int]] = {}
     for index, (anchor, _) in enumerate(robot.welds):
@@ -76,15 +83,15 @@ def surroundings_of(robot: Robot) -> list[Surroundings]:
         for child, joint in enumerate(robot.joints, start=1)
         if joint.moves
     }
-    first = {
+    on_fixed_base = {
         child
         for child, (parent, _) in steps.items()
         if not (parent or robot.free_root or robot.joints[child - 1].floats)
     }
-    cited = {mark.subject for mark in robot.provenance if not mark.assumed}
+    cited = {record.subject for record in robot.provenance if not record.assumed}
     offsets = (math.hypot(*pose.translation) for parent, pose in steps.values() if parent)
     longest = max(offsets, default=0.0)
-    found = []
+    surroundings = []
     for anchor, members in groups.items():
         moves = bool(anchor) or robot.free_root
         solids = {
@@ -94,32 +101,38 @@ def surroundings_of(robot: Robot) -> list[Surroundings]:
         carried = (pose.translation for parent, pose in steps.values() if parent == anchor)
         joints = np.array([np.zeros(3), *carried])
         for index, owned in _owners(robot, members).items():
-            back = robot.welds[index][1].inverse()
-            own, every = ([solids.get(one) for one in some] for some in (owned, members))
-            found.append(
+            to_link = robot.welds[index][1].inverse()
+            own_solids, group_solids = (
+                [solids.get(member) for member in indices] for indices in (owned, members)
+            )
+            surroundings.append(
                 Surroundings(
                     robot.links[index],
                     moves,
-                    uniform := _uniform(own, back),
-                    _corners(every, back) if uniform else None,
-                    joints @ back.rotation.T + back.translation,
+                    uniform := _uniform(own_solids, to_link),
+                    _corners(group_solids, to_link) if uniform else None,
+                    joints @ to_link.rotation.T + to_link.translation,
                     reach,
                     longest,
-                    back.rotation @ robot.joints[anchor - 1].axis if anchor in first else None,
+                    to_link.rotation @ robot.joints[anchor - 1].axis
+                    if anchor in on_fixed_base
+                    else None,
                     not cited.isdisjoint(("inertia", f"{robot.links[index].name} inertia")),
                 )
             )
-    return found
+    return surroundings
 
 
 @dataclass(frozen=True)
 class _Solids:
-    looks: list[Solid]  # the visuals, or else the collision shapes
-    every: list[Solid]
+    """The solids of one link."""
+
+    preferred: list[Solid]  # the visuals, or else the collision shapes
+    all_shapes: list[Solid]
 
 
 def _solids(shapes: tuple[Shape, ...], pose: Transform, reach: float) -> _Solids | None:
-    """None if a mesh is missing. What is left may then be a fingertip's pad, and not the finger."""
+    """Return a link's solids, or None if a mesh is missing: the rest may be a small part of it."""
     read = [(shape, solid_of(shape)) for shape in shapes]
     kept = [(shape, solid.moved(pose)) for shape, solid in read if solid]
     if len(kept) < len(read):
@@ -128,19 +141,19 @@ def _solids(shapes: tuple[Shape, ...], pose: Transform, reach: float) -> _Solids
         _MARKER * reach, 0.012
     ):
         kept = []
-    every = [solid for _, solid in kept]
-    return _Solids([solid for shape, solid in kept if not shape.collides] or every, every)
+    solids = [solid for _, solid in kept]
+    return _Solids([solid for shape, solid in kept if not shape.collides] or solids, solids)
 
 
 def _owners(robot: Robot, members: list[int]) -> dict[int, list[int]]:
-    """Each link with mass, and the links whose shapes that mass stands for."""
+    """Return, for each link with mass, the links whose shapes that mass belongs to."""
     heaviest = max(members, key=lambda index: robot.links[index].inertia.mass)
-    least = 1e-3 * robot.links[heaviest].inertia.mass
+    min_mass = 1e-3 * robot.links[heaviest].inertia.mass
     owner: dict[int, int] = {}
     for index in members:
         parent = robot.joints[index - 1].parent if index != members[0] else None
         inherited = heaviest if parent is None else owner[parent]
-        owner[index] = index if robot.links[index].inertia.mass > least else inherited
+        owner[index] = index if robot.links[index].inertia.mass > min_mass else inherited
     return {
         index: [member for member in members if owner[member] == index]
         for index in members
@@ -148,15 +161,22 @@ def _owners(robot: Robot, members: list[int]) -> dict[int, list[int]]:
     }
 
 
-def _uniform(parts: list[_Solids | None], back: Transform) -> Inertia | None:
-    solids = [solid for part in parts if part for solid in part.looks]
-    if None in parts or not solids:
+def _uniform(solids_by_link: list[_Solids | None], to_link: Transform) -> Inertia | None:
+    solids = [
+        solid for link_solids in solids_by_link if link_solids for solid in link_solids.preferred
+    ]
+    if None in solids_by_link or not solids:
         return None
-    return sum((solid.uniform for solid in solids), Inertia()).moved(back)
+    return sum((solid.uniform for solid in solids), Inertia()).moved(to_link)
 
 
-def _corners(parts: list[_Solids | None], back: Transform) -> Array | None:
-    corners = [solid.corners for part in parts if part for solid in part.every]
-    if None in parts or not corners:
+def _corners(solids_by_link: list[_Solids | None], to_link: Transform) -> Array | None:
+    corners = [
+        solid.corners
+        for link_solids in solids_by_link
+        if link_solids
+        for solid in link_solids.all_shapes
+    ]
+    if None in solids_by_link or not corners:
         return None
-    return np.asarray(np.vstack(corners) @ back.rotation.T + back.translation)
+    return np.asarray(np.vstack(corners) @ to_link.rotation.T + to_link.translation)

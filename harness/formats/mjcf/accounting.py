@@ -1,4 +1,4 @@
-"""What of an MJCF file reaches our robot. The compiler reads it all, so this marks what we keep."""
+"""Which parts of an MJCF file our robot keeps. MuJoCo's compiler reads it all, so we list them."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ SHAPES = {  # by mjtGeom
 }
 
 _POSE = "pos quat axisangle euler xyaxes zaxis"
-# Anything not named here is listed. Attributes that only steer the compiler are kept in its result.
+# What is not named here is reported as unread. Compiler options are kept through their effects.
 _KEPT = {
     "mujoco": "model",
     "compiler": "angle eulerseq coordinate autolimits meshdir texturedir assetdir strippath "
@@ -44,7 +44,7 @@ _KEPT = {
     "actuator": "",
     "motor": "joint class ctrlrange ctrllimited forcerange forcelimited armature damping",
 }
-# Unread parts that leave the torques alone, or that the compiled model accounts for.
+# Unread parts that do not affect the torques, or that the compiled model accounts for.
 _INERT_ELEMENTS = {"visual", "statistic", "size", "custom", "keyframe", "sensor", "compiler"}
 _INERT_ELEMENTS |= {"asset", "geom", "site", "camera", "light", "contact", "skin", "option"}
 _INERT_ELEMENTS |= {"actuator", "default", "tendon", "equality", "freejoint", "extension"}
@@ -54,6 +54,7 @@ _INERT_ATTRIBUTES |= {"actuatorgravcomp"}
 
 
 def passed_over(root: Node) -> list[Unread]:
+    """Mark what our robot keeps as read, and return the rest."""
     pending = [(root, "")]
     while pending:
         node, parent = pending.pop()
@@ -68,20 +69,25 @@ def passed_over(root: Node) -> list[Unread]:
 
 
 def _kept_for_their_values(node: Node) -> list[str]:
-    """We keep whether a geom collides, but no bit mask; and name each motor after its joint."""
+    """Return the attributes that are kept only because they have these values.
+
+    We keep whether a geom collides but not its bit mask, and we name each motor after its joint.
+    """
     if node.tag == "geom":
         return [key for key in ("contype", "conaffinity") if node.get(key) in ("0", "1")]
     return ["name"] if node.tag == "motor" and node.get("name") == node.get("joint") else []
 
 
 def is_inert(part: Unread) -> bool:
-    # An attached model lies within <asset>, which must not excuse all that is in it.
+    """Return whether this unread part is known not to affect the torques."""
+    # An attached model is inside <asset>, so only the tags below its own <mujoco> count.
     tags = [node.tag for node in (*part.ancestors, part.node)]
-    own = tags[len(tags) - tags[::-1].index("mujoco") :]
-    return not _INERT_ELEMENTS.isdisjoint(own) or part.attribute in _INERT_ATTRIBUTES
+    inner_tags = tags[len(tags) - tags[::-1].index("mujoco") :]
+    return not _INERT_ELEMENTS.isdisjoint(inner_tags) or part.attribute in _INERT_ATTRIBUTES
 
 
 def other_forces(model: Any) -> list[str]:
+    """Describe the model's forces that our robot cannot represent."""
     polynomials = [model.jnt_stiffnesspoly, model.dof_dampingpoly, model.actuator_dampingpoly]
     polynomials += [model.tendon_stiffnesspoly, model.tendon_dampingpoly]
     present = {
@@ -89,9 +95,10 @@ def other_forces(model: Any) -> list[str]:
         "fluid forces": model.opt.density or model.opt.viscosity,
         f"{model.nplugin} plugin(s)": model.nplugin,
     }
-    return [what for what, found in present.items() if found]
+    return [what for what, is_present in present.items() if is_present]
 
 
 def other_shapes(model: Any) -> list[str]:
+    """Describe the model's geoms that our robot cannot represent."""
     count = np.count_nonzero(~np.isin(model.geom_type, list(SHAPES)))
     return [f"{count} plane, ellipsoid or height-field geom(s)"] if count else []

@@ -1,7 +1,7 @@
 """What a compiled model's actuators add to each joint, and the torque that they can give it.
 
-An actuator has several controls or outputs, or none. So its control range lies at
-`actuator_ctrladr` and its gear at `actuator_outadr`; its other arrays go by its own number.
+An actuator can have any number of controls and outputs. So its control range is indexed by
+`actuator_ctrladr` and its gear by `actuator_outadr`; its other arrays use the actuator's index.
 """
 
 import copy
@@ -19,36 +19,39 @@ from harness.system.optional import require
 
 @dataclass(frozen=True)
 class Drive:
+    """The armature, damping and torque range that all actuators together give one joint."""
+
     armature: float
     damping: float
     torque_range: tuple[float, float]
 
 
 def drives(model: Any) -> list[Drive]:
-    """For each joint. A model without any actuator does not say what its joints can give."""
+    """Return the drive of each joint. In a model without actuators, torques are unlimited."""
     kinds = require("mujoco").mjtTrn
     on_joints = np.isin(
         model.actuator_trntype, [int(kinds.mjTRN_JOINT), int(kinds.mjTRN_JOINTINPARENT)]
     )
     may_be_driven = _reached_indirectly(model, np.flatnonzero(~on_joints))
-    found = []
+    joint_drives = []
     for joint in range(model.njnt):
-        own = np.flatnonzero(on_joints & (model.actuator_trnid[:, 0] == joint))
-        gears = model.actuator_gear[model.actuator_outadr[own], 0]
+        actuators = np.flatnonzero(on_joints & (model.actuator_trnid[:, 0] == joint))
+        gears = model.actuator_gear[model.actuator_outadr[actuators], 0]
         torques = np.zeros(2)
-        for actuator, gear in zip(own, gears, strict=True):
+        for actuator, gear in zip(actuators, gears, strict=True):
             torques += _scaled(_force_range(model, int(actuator)), gear)
-        if not len(own) and (not model.nactuator or model.jnt_dofadr[joint] in may_be_driven):
+        if not len(actuators) and (not model.nactuator or model.jnt_dofadr[joint] in may_be_driven):
             torques = np.array(UNBOUNDED)
         torques[np.abs(torques) >= MAX_MAGNITUDE] *= np.inf
         if model.jnt_actfrclimited[joint]:
             torques = np.clip(torques, *model.jnt_actfrcrange[joint])
         armature, damping = (
-            gears**2 @ values[own] for values in (model.actuator_armature, model.actuator_damping)
+            gears**2 @ values[actuators]
+            for values in (model.actuator_armature, model.actuator_damping)
         )
         lower, upper = (torques + 0.0).tolist()
-        found.append(Drive(float(armature), float(damping), (lower, upper)))
-    return found
+        joint_drives.append(Drive(float(armature), float(damping), (lower, upper)))
+    return joint_drives
 
 
 def _scaled(ends: Array, factor: float) -> Array:
@@ -56,7 +59,10 @@ def _scaled(ends: Array, factor: float) -> Array:
 
 
 def _force_range(model: Any, actuator: int) -> Array:
-    """The least and the most force at rest. Any law but gain times input may reach its clamp."""
+    """Return the minimum and maximum force at rest.
+
+    A law other than gain times input is assumed to reach its force limit.
+    """
     mujoco = require("mujoco")
     options = model.opt
     off, dynamics = mujoco.mjtDisableBit, mujoco.mjtDyn
@@ -87,7 +93,7 @@ def _force_range(model: Any, actuator: int) -> Array:
 
 
 def _reached_indirectly(model: Any, actuators: Any) -> set[int]:
-    """The degrees of freedom that an equality couples, or that a tendon's or site's motor pulls."""
+    """Return the degrees of freedom that an equality couples, or a tendon or site motor drives."""
     if not model.nactuator or not (len(actuators) or model.neq):
         return set()
     mujoco = require("mujoco")
@@ -95,7 +101,7 @@ def _reached_indirectly(model: Any, actuators: Any) -> set[int]:
     model.opt.jacobian = mujoco.mjtJacobian.mjJAC_DENSE
     model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
     data = mujoco.MjData(model)
-    data.qpos += np.linspace(0.01, 0.02, model.nq)  # off any pose in which a lever vanishes
+    data.qpos += np.linspace(0.01, 0.02, model.nq)  # avoid poses where a moment arm is zero
     mujoco.mj_fwdPosition(model, data)
     reached = set(np.flatnonzero(data.efc_J.reshape(-1, model.nv)[: data.ne].any(axis=0)).tolist())
     for actuator in actuators:

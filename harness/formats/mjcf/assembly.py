@@ -1,4 +1,4 @@
-"""An MJCF model as one tree, with the files that it includes and attaches; and back into files."""
+"""Merge an MJCF model's included and attached files into one tree, and split it again."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -14,17 +14,17 @@ _FOLDER_OF["texture"] = "texturedir"
 
 
 def assembled(document: Document, outer: frozenset[Path] = frozenset()) -> Document:
-    """Each <include> is replaced by its content, and each <model> holds its own <mujoco>.
+    """Return a copy with each <include> replaced by its content, and each <model> filled in.
 
     An asset that exists is named by its absolute path, so the tree can be saved anywhere.
     """
-    whole = document.copy()
+    merged = document.copy()
     folder = document.path.absolute().parent
-    _inline_includes(whole)
-    _anchor_assets(whole)
+    _inline_includes(merged)
+    _make_asset_paths_absolute(merged)
     outer |= {document.path.resolve()}
-    for model in whole.root.children("asset/model[@file]"):
-        candidates = (start / model.attrib["file"] for start in (folder, _own_folder(model)))
+    for model in merged.root.children("asset/model[@file]"):
+        candidates = (start / model.attrib["file"] for start in (folder, _source_folder(model)))
         path = next(filter(is_file, candidates), None)
         if path is None or path.resolve() in outer:
             fault = "attaches itself" if path else "does not exist"
@@ -32,19 +32,19 @@ def assembled(document: Document, outer: frozenset[Path] = frozenset()) -> Docum
         model.set("file", str(path))
         if path.suffix.lower() == ".xml" and (part := read_document(path)).root.tag == "mujoco":
             model.append(assembled(part, outer).root)
-    return whole
+    return merged
 
 
-def _own_folder(node: Node) -> Path:
+def _source_folder(node: Node) -> Path:
     return (node.file or Path()).absolute().parent
 
 
-def _inline_includes(whole: Document) -> None:
-    seen = {whole.path.resolve()}
-    while owners := whole.root.children(".//include/.."):
+def _inline_includes(merged: Document) -> None:
+    seen = {merged.path.resolve()}
+    while owners := merged.root.children(".//include/.."):
         for include in owners[0].children("include"):
             name = include.required("file")
-            near = (start.parent / name for start in (whole.path, include.file or whole.path))
+            near = (start.parent / name for start in (merged.path, include.file or merged.path))
             path = next(filter(is_file, near), None)
             if path is None:
                 raise include.error(f"the included file {name!r} does not exist")
@@ -56,7 +56,7 @@ def _inline_includes(whole: Document) -> None:
 
 
 def asset_folders(root: Node) -> dict[str, str]:
-    """The folder that the compiler's options give each kind of asset."""
+    """Return the folder that the compiler's options give each kind of asset."""
     options: dict[str, str] = {}
     for compiler in root.children("compiler"):
         if "assetdir" in compiler.attrib:
@@ -65,40 +65,41 @@ def asset_folders(root: Node) -> dict[str, str]:
     return {tag: options.get(option, "") for tag, option in _FOLDER_OF.items()}
 
 
-def _anchor_assets(whole: Document) -> None:
-    """MuJoCo looks in the main model's asset folder, and only then beside an included file."""
-    folders = asset_folders(whole.root)
+def _make_asset_paths_absolute(merged: Document) -> None:
+    """Find each asset as MuJoCo does: in the main asset folder, then beside the included file."""
+    folders = asset_folders(merged.root)
     stripped = False
-    for compiler in whole.root.children("compiler[@strippath]"):
+    for compiler in merged.root.children("compiler[@strippath]"):
         stripped = compiler.get("strippath") == "true"
-        compiler.set("strippath", "false")  # it would undo the anchoring
-    for node, attribute in asset_files(whole.root):
+        compiler.set("strippath", "false")  # it would strip the absolute paths
+    for node, attribute in asset_files(merged.root):
         name = Path(node.attrib[attribute]).name if stripped else node.attrib[attribute]
-        candidates = [whole.path.absolute().parent / folders[node.tag] / name]
-        if node.file != whole.path and not stripped:
-            candidates.append(_own_folder(node) / name)
+        candidates = [merged.path.absolute().parent / folders[node.tag] / name]
+        if node.file != merged.path and not stripped:
+            candidates.append(_source_folder(node) / name)
         node.set(attribute, str(next(filter(is_file, candidates), name)))
 
 
 def asset_files(root: Node) -> Iterator[tuple[Node, str]]:
-    """Each element that names an asset's file, with the attribute that does."""
+    """Yield each element that names an asset's file, with the attribute that names it."""
     for node in root.descendants():
         if node.tag in _FOLDER_OF:
             yield from ((node, key) for key in list(node.attrib) if key.startswith("file"))
 
 
-def exists(anchored: str) -> bool:
-    return Path(anchored).is_absolute() and is_file(Path(anchored))
+def exists(reference: str) -> bool:
+    """Return whether the asset file that an assembled tree names was found."""
+    return Path(reference).is_absolute() and is_file(Path(reference))
 
 
 def missing_assets(root: Node) -> list[Node]:
-    """The meshes and textures of an assembled tree whose files were not found."""
+    """Return the meshes and textures of an assembled tree whose files were not found."""
     absent = (node for node, key in asset_files(root) if not exists(node.attrib[key]))
     return [node for node in dict.fromkeys(absent) if node.tag in ("mesh", "texture")]
 
 
 def stand_in_for(assets: Iterable[Node], size: float = STAND_IN_SIZE) -> None:
-    """Make each mesh a small tetrahedron, and each texture a flat one."""
+    """Replace each mesh with a small tetrahedron, and each texture with a flat one."""
     for asset in assets:
         name = asset.get("name") or Path(asset.get("file", "")).stem
         for key in list(asset.attrib):
@@ -114,7 +115,7 @@ def stand_in_for(assets: Iterable[Node], size: float = STAND_IN_SIZE) -> None:
 
 
 def save_parts(root: Node, folder: Path, as_includes: bool = False) -> None:
-    """Move each attached model out into a file in `folder`; and what was included, if asked."""
+    """Move each attached model to a file in `folder`. With `as_includes`, each include too."""
     numbers = itertools.count(1)
 
     def saved(part: Node) -> str:

@@ -1,4 +1,4 @@
-"""Hand a model to MuJoCo's compiler: quietly, as a fixed rigid tree, and despite missing assets."""
+"""Compile a model with MuJoCo: silently, with a fixed base, and even if assets are missing."""
 
 import contextlib
 import re
@@ -27,7 +27,7 @@ from harness.system.optional import require
 
 @contextlib.contextmanager
 def quiet_mujoco() -> Iterator[Any]:
-    """The module, with its warnings kept off the terminal and out of MUJOCO_LOG.TXT."""
+    """Yield the `mujoco` module, with its warnings silenced and its errors as `EngineError`."""
     mujoco = require("mujoco")
     previous = mujoco.get_mju_user_warning()
     mujoco.set_mju_user_warning(lambda _: None)
@@ -44,6 +44,8 @@ def quiet_mujoco() -> Iterator[Any]:
 
 @dataclass(frozen=True)
 class MeshFile:
+    """A mesh asset that has a file."""
+
     reference: str  # an absolute path if it exists, else as written
     scale: tuple[float, ...]
     exists: bool
@@ -52,49 +54,51 @@ class MeshFile:
 
 @dataclass(frozen=True)
 class Compiled:
+    """A compiled model, with what compiling it would otherwise lose."""
+
     model: Any
     meshes: dict[str, MeshFile]  # by name
     # The bodies whose free joints were taken out, and whether such a joint resisted motion.
     floating: dict[str, bool]
     body_nodes: dict[int, Node]  # where each body and joint was written, as far as is known
     joint_nodes: dict[int, Node]
-    spec: Any  # that `model` was compiled from
+    spec: Any  # the MjSpec that `model` was compiled from
 
 
-def compile_mjcf(whole: Document, stand_in_size: float = STAND_IN_SIZE) -> Compiled:
-    """`whole` is an assembled document. Its flexible bodies are left out."""
+def compile_mjcf(document: Document, stand_in_size: float = STAND_IN_SIZE) -> Compiled:
+    """Compile an assembled document, without its flexible bodies and free joints."""
     with tempfile.TemporaryDirectory() as folder:
-        spec = _parsed(whole, Path(folder))
+        spec = _parse_spec(document, Path(folder))
         meshes = {_name(mesh): _mesh_file(mesh, spec.meshdir) for mesh in spec.meshes if mesh.file}
-        if missing_assets(whole.root):
-            spec = _parsed(whole, Path(folder), stand_in_size)
+        if missing_assets(document.root):
+            spec = _parse_spec(document, Path(folder), stand_in_size)
         try:
             with quiet_mujoco():
                 _name_everything(spec)
-                afloat = spec.copy().compile() if _free_joints(spec) else None
-                floating = _hold_free_bodies(spec)
+                floating_model = spec.copy().compile() if _free_joints(spec) else None
+                floating = _remove_free_joints(spec)
                 model = spec.compile()
-                if afloat:
-                    _take_derived_gains(model, afloat)
+                if floating_model:
+                    _copy_derived_gains(model, floating_model)
         except EngineError as error:
-            raise _located(_rigid_part(whole), str(error)) from None
-    return Compiled(model, meshes, floating, *_nodes(whole.root, model), spec)
+            raise _error_at_source(_without_flexible_bodies(document), str(error)) from None
+    return Compiled(model, meshes, floating, *_source_elements(document.root, model), spec)
 
 
-def _rigid_part(whole: Document) -> Document:
-    copy = whole.copy()
+def _without_flexible_bodies(document: Document) -> Document:
+    copy = document.copy()
     if copy.root.children(".//flexcomp") or copy.root.children(".//deformable"):
         # The others may refer to a flex, and mean nothing to the rigid tree's dynamics.
-        doomed = ("flexcomp", "deformable", "keyframe", "sensor")
+        removed_tags = ("flexcomp", "deformable", "keyframe", "sensor")
         for owner in copy.root.descendants():
             for node in owner.children("*"):
-                if node.tag in doomed or (owner.tag == "equality" and node.get("flex")):
+                if node.tag in removed_tags or (owner.tag == "equality" and node.get("flex")):
                     owner.remove(node)
     return copy
 
 
-def _parsed(whole: Document, folder: Path, stand_in_size: float | None = None) -> Any:
-    copy = _rigid_part(whole)
+def _parse_spec(document: Document, folder: Path, stand_in_size: float | None = None) -> Any:
+    copy = _without_flexible_bodies(document)
     if stand_in_size:
         stand_in_for(missing_assets(copy.root), stand_in_size)
     save_parts(copy.root, folder)
@@ -102,11 +106,11 @@ def _parsed(whole: Document, folder: Path, stand_in_size: float | None = None) -
         with quiet_mujoco() as mujoco:
             return mujoco.MjSpec.from_string(copy.text())
     except EngineError as error:
-        raise _located(copy, str(error)) from None
+        raise _error_at_source(copy, str(error)) from None
 
 
-def _located(document: Document, message: str) -> InputError:
-    """MuJoCo's message, with its line in our rewritten text traced back to the user's file."""
+def _error_at_source(document: Document, message: str) -> InputError:
+    """Return MuJoCo's message as an error at the corresponding line of the user's file."""
     root, culprit = document.root, None
     lines = re.findall(r",? line (\d+)", message)
     if name := re.search(r"Element name '([^']+)'|repeated name '([^']+)'", message):
@@ -133,15 +137,16 @@ def _free_joints(spec: Any) -> list[Any]:
     return [joint for joint in spec.joints if joint.type == require("mujoco").mjtJoint.mjJNT_FREE]
 
 
-def _take_derived_gains(held: Any, afloat: Any) -> None:
-    """The compiler turns dampratio and springdamper into gains that a free base alters."""
-    kept = afloat.jnt_type != int(require("mujoco").mjtJoint.mjJNT_FREE)
-    held.actuator_biasprm[:] = afloat.actuator_biasprm
-    held.jnt_stiffness[:] = afloat.jnt_stiffness[kept]
-    held.dof_damping[:] = afloat.dof_damping[kept[afloat.dof_jntid]]
+def _copy_derived_gains(fixed_model: Any, floating_model: Any) -> None:
+    """Copy the gains that MuJoCo derives from dampratio and springdamper with the base free."""
+    kept = floating_model.jnt_type != int(require("mujoco").mjtJoint.mjJNT_FREE)
+    fixed_model.actuator_biasprm[:] = floating_model.actuator_biasprm
+    fixed_model.jnt_stiffness[:] = floating_model.jnt_stiffness[kept]
+    fixed_model.dof_damping[:] = floating_model.dof_damping[kept[floating_model.dof_jntid]]
 
 
-def _hold_free_bodies(spec: Any) -> dict[str, bool]:
+def _remove_free_joints(spec: Any) -> dict[str, bool]:
+    """Remove the free joints. Return, by body name, whether each one resisted motion."""
     free = _free_joints(spec)
     bodies = {joint.parent.name: _resists(joint) for joint in free}
     if free:
@@ -168,13 +173,13 @@ def _mesh_file(mesh: Any, folder: str) -> MeshFile:
     return MeshFile(reference, tuple(mesh.scale), exists(mesh.file), pose)
 
 
-def _nodes(root: Node, model: Any) -> tuple[dict[int, Node], dict[int, Node]]:
-    """By their order where the file writes each one out; otherwise by name."""
+def _source_elements(root: Node, model: Any) -> tuple[dict[int, Node], dict[int, Node]]:
+    """Return the element of each body and of each joint, matched by order or else by name."""
     bodies = root.children("worldbody//body")
     joints = [
         node for body in bodies for node in body.children("joint") if node.get("type") != "free"
     ]
-    found = []
+    mappings = []
     for nodes, indices, view in (
         (bodies, range(1, model.nbody), model.body),
         (joints, range(model.njnt), model.joint),
@@ -184,5 +189,5 @@ def _nodes(root: Node, model: Any) -> tuple[dict[int, Node], dict[int, Node]]:
             node.get("name", name) == name for node, name in zip(nodes, names, strict=True)
         )
         by_name = {names[node.attrib["name"]]: node for node in nodes if node.get("name") in names}
-        found.append(dict(zip(indices, nodes, strict=True)) if in_order else by_name)
-    return found[0], found[1]
+        mappings.append(dict(zip(indices, nodes, strict=True)) if in_order else by_name)
+    return mappings[0], mappings[1]

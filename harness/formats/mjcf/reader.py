@@ -1,4 +1,4 @@
-"""MJCF is whatever MuJoCo's compiler makes of it, so this reads the compiled model."""
+"""Read MJCF. MuJoCo's compiler defines what a file means, so this reads the compiled model."""
 
 from dataclasses import replace
 from typing import Any
@@ -25,7 +25,7 @@ from harness.model.frames import Array, Transform, frozen, rotation_about, rotat
 from harness.model.inertia import Inertia
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
-from harness.model.robot import MAX_JOINTS, Robot
+from harness.model.robot import MAX_JOINTS, LeftOut, Robot
 from harness.model.shapes import Shape, ShapeKind
 from harness.system.optional import require
 
@@ -37,17 +37,18 @@ _NUMERIC += ["gravity", "ref", *_NON_NEGATIVE]
 
 
 def read_mjcf(document: Document) -> Description:
-    whole = assembled(document)
-    _check_numbers(whole.root.clone())
-    compiled = compile_mjcf(whole)
+    """Read an MJCF document, with the files that it includes and attaches."""
+    merged = assembled(document)
+    _check_numbers(merged.root.clone())
+    compiled = compile_mjcf(merged)
     model = compiled.model
     if not all(mesh.exists for mesh in compiled.meshes.values()):
-        _refuse_mass_from_missing(whole, compiled)
+        _refuse_mass_from_missing(merged, compiled)
     if model.njnt > MAX_JOINTS:
-        raise whole.root.error(f"has more joints than the limit of {MAX_JOINTS}")
+        raise merged.root.error(f"has more joints than the limit of {MAX_JOINTS}")
     if len(balls := np.flatnonzero(model.jnt_type == _BALL)):
         raise UnsupportedError.at(
-            *_place(whole, compiled.joint_nodes.get(balls[0])),
+            *_place(merged, compiled.joint_nodes.get(balls[0])),
             f"joint {model.joint(balls[0]).name!r} is a ball joint; only hinge and slide joints "
             "can be represented",
         )
@@ -62,17 +63,17 @@ def read_mjcf(document: Document) -> Description:
         joints = [replace(joint, stiffness=0.0) for joint in joints]
     if flags & off.mjDSBL_SPRING and flags & off.mjDSBL_DAMPER:  # then it skips all passive forces
         links = [replace(link, gravity_compensated=Inertia()) for link in links]
-    unread = passed_over(whole.root)
-    mechanism = read_mechanism(model, whole.root)
+    unread = passed_over(merged.root)
+    mechanism = read_mechanism(model, merged.root)
     joints = [replace(joint, mimic=mechanism.mimics.get(joint.name)) for joint in joints]
-    left_out = [*mechanism.left_out, *other_forces(model)]
+    left_out = [*mechanism.left_out, *map(LeftOut, other_forces(model))]
     if resisting := [name for name, resists in compiled.floating.items() if resists]:
         left_out.append(
-            f"the armature, damping or spring of the free joint of {join_names(resisting)}"
+            LeftOut(f"the armature, damping or spring of the free joint of {join_names(resisting)}")
         )
-    left_out += described((part for part in unread if not is_inert(part)), whole.path)
+    left_out += described((part for part in unread if not is_inert(part)), merged.path)
     robot = Robot(
-        name=whole.root.get("model") or document.path.stem,
+        name=merged.root.get("model") or document.path.stem,
         links=tuple(links),
         joints=tuple(joints),
         gravity=(0.0,) * 3 if flags & off.mjDSBL_GRAVITY else tuple(model.opt.gravity.tolist()),
@@ -82,9 +83,9 @@ def read_mjcf(document: Document) -> Description:
         actuators=tuple(mechanism.actuators),
         time_step=float(model.opt.timestep),
     )
-    robot = replace(robot, warnings=tuple(warnings_in(whole, compiled, robot, _tree)))
-    not_kept = [*other_shapes(model), *described(filter(is_inert, unread), whole.path)]
-    return Description(robot, Format.MJCF, whole, (*_inline_mesh_geoms(compiled), *not_kept))
+    robot = replace(robot, warnings=tuple(warnings_in(merged, compiled, robot, _tree)))
+    not_kept = [*other_shapes(model), *map(str, described(filter(is_inert, unread), merged.path))]
+    return Description(robot, Format.MJCF, merged, (*_inline_mesh_geoms(compiled), *not_kept))
 
 
 def _inline_mesh_geoms(compiled: Compiled) -> list[str]:
@@ -99,7 +100,7 @@ def _inline_mesh_geoms(compiled: Compiled) -> list[str]:
 
 
 def _check_numbers(root: Node) -> None:
-    """MuJoCo only warns about NaN, and its other messages would carry the wrong line."""
+    """Refuse invalid numbers. MuJoCo only warns about NaN, and its errors have the wrong line."""
     for node in root.descendants():
         if node.tag in ("body", "joint", "inertial", "geom", "option", "frame"):
             for key in (key for key in _NUMERIC if node.get(key, "").strip()):
@@ -108,13 +109,13 @@ def _check_numbers(root: Node) -> None:
                     raise node.error(f"<{node.tag}> has a negative {key}, {values[0]:g}")
 
 
-def _place(whole: Document, node: Node | None) -> tuple[object, int | None]:
-    return (whole.path, None) if node is None else (node.file, node.line)
+def _place(merged: Document, node: Node | None) -> tuple[object, int | None]:
+    return (merged.path, None) if node is None else (node.file, node.line)
 
 
-def _refuse_mass_from_missing(whole: Document, compiled: Compiled) -> None:
-    """A body takes mass from a missing mesh if its inertia changes with the stand-in's size."""
-    model, other = compiled.model, compile_mjcf(whole, 50 * STAND_IN_SIZE).model
+def _refuse_mass_from_missing(merged: Document, compiled: Compiled) -> None:
+    """Raise if a body's inertia changes with the size of a missing mesh's stand-in."""
+    model, other = compiled.model, compile_mjcf(merged, 50 * STAND_IN_SIZE).model
     changed = (model.body_inertia != other.body_inertia).any(axis=1)
     bodies = np.flatnonzero(
         (changed | (model.body_mass != other.body_mass)) & (model.body_weldid > 0)
@@ -126,22 +127,24 @@ def _refuse_mass_from_missing(whole: Document, compiled: Compiled) -> None:
     files = dict.fromkeys(mesh.reference for mesh in used if mesh and not mesh.exists)
     names = [model.body(body).name for body in bodies]
     raise InputError.at(
-        *_place(whole, compiled.body_nodes.get(bodies[0])),
+        *_place(merged, compiled.body_nodes.get(bodies[0])),
         f"the mass of {join_names(names)} comes "
         f"from missing meshes ({join_names(files)}); supply them, or give each body an <inertial>",
     )
 
 
 def pose_of(position: Array, quaternion: Array) -> Transform:
+    """Return the transform of a MuJoCo position and quaternion."""
     return Transform(rotation_from_quaternion(quaternion), position)
 
 
 def joints_of(model: Any, body: int) -> range:
+    """Return the indices of a body's joints."""
     return range(model.body_jntadr[body], model.body_jntadr[body] + model.body_jntnum[body])
 
 
 def back_to_zero(model: Any, joint: int) -> Transform:
-    """The joint's motion from `ref`, the position at which its body is drawn, to position zero."""
+    """Return the joint's motion from `ref`, at which its body is drawn, to position zero."""
     axis, reference = model.jnt_axis[joint], model.qpos0[model.jnt_qposadr[joint]]
     if model.jnt_type[joint] == _SLIDE:
         return Transform(translation=-reference * axis)
@@ -153,7 +156,10 @@ def _written_at(node: Node | None) -> dict[str, Any]:
 
 
 def _tree(compiled: Compiled) -> tuple[list[Link], list[Joint]]:
-    """A link's frame lies on its joint; a body with several joints gains empty links between."""
+    """Return the links and joints.
+
+    Each link's frame is on its joint, and a body with several joints gets empty links between them.
+    """
     model = compiled.model
     joint_drives = drives(compiled.model)
     link_names = {model.body(body).name for body in range(model.nbody)}
@@ -166,16 +172,16 @@ def _tree(compiled: Compiled) -> tuple[list[Link], list[Joint]]:
         place_of_body = _written_at(compiled.body_nodes.get(body))
         parent, frame = frames[model.body_parentid[body]]
         frame = frame @ pose_of(model.body_pos[body], model.body_quat[body])
-        own = joints_of(model, body)
-        if not own:
+        body_joints = joints_of(model, body)
+        if not body_joints:
             weld = Joint(unused_name(f"{name}_weld", joint_names), JointKind.FIXED, parent, frame)
             joints.append(replace(weld, floats=name in compiled.floating, **place_of_body))
             frame = Transform()
-        for index in own:
+        for index in body_joints:
             joint = _joint(model, index, parent, frame, joint_drives[index])
             joints.append(replace(joint, **_written_at(compiled.joint_nodes.get(index))))
             frame = Transform(translation=-model.jnt_pos[index])
-            if index != own[-1]:
+            if index != body_joints[-1]:
                 parent = len(links)
                 between = unused_name(f"{joint.name}_link", link_names)
                 links.append(Link(between, inside_body=name, **place_of_body))

@@ -1,4 +1,4 @@
-"""What an MJCF file seems not to mean: angles in the other unit, and visual geoms that weigh."""
+"""Likely mistakes in an MJCF file: angles in the wrong unit, and visual geoms with mass."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,50 +20,50 @@ from harness.model.warning import (
     look_like_radians,
 )
 
-Tree = Callable[[Compiled], tuple[list[Link], list[Joint]]]
-_FORM = ("size", "pos", "fromto")
+TreeReader = Callable[[Compiled], tuple[list[Link], list[Joint]]]
+_GEOMETRY_KEYS = ("size", "pos", "fromto")
 
 
 def warnings_in(
-    whole: Document, compiled: Compiled, robot: Robot, tree: Tree
+    document: Document, compiled: Compiled, robot: Robot, read_tree: TreeReader
 ) -> Iterator[ModelWarning]:
-    """`tree` reads a compiled model, so that the file can be read again as it was likely meant."""
-    yield from _angles(whole, compiled, robot, tree)
-    yield from _visual_masses(compiled, robot, tree)
+    """Yield the file's warnings. `read_tree` is used to read a corrected copy of the model."""
+    yield from _angles(document, compiled, robot, read_tree)
+    yield from _visual_masses(compiled, robot, read_tree)
     if compiled.spec.compiler.degree:
         yield from _ranges_in_radians(robot)
 
 
-def _odd_angles(root: Node, in_degrees: bool) -> Iterator[tuple[Node, str, list[float]]]:
-    """Each attribute, with the values that it would have in the file's own unit."""
-    is_odd = look_like_radians if in_degrees else look_like_degrees
+def _suspicious_angles(root: Node, in_degrees: bool) -> Iterator[tuple[Node, str, list[float]]]:
+    """Yield each attribute that seems to be in the wrong unit, with its converted values."""
+    is_suspicious = look_like_radians if in_degrees else look_like_degrees
     factor = math.degrees(1) if in_degrees else math.radians(1)
     for node in root.children("worldbody//*"):
         for key, first in (("euler", 0), ("axisangle", 3)):
             if node.tag in ("body", "inertial", "geom", "frame") and node.get(key, "").strip():
                 values = node.clone().numbers(key, len(node.attrib[key].split()))
-                if is_odd(values[first:]):
+                if is_suspicious(values[first:]):
                     yield node, key, [*values[:first], *(a * factor for a in values[first:])]
 
 
 def _angles(
-    whole: Document, compiled: Compiled, robot: Robot, tree: Tree
+    document: Document, compiled: Compiled, robot: Robot, read_tree: TreeReader
 ) -> Iterator[ModelWarning]:
     in_degrees = compiled.spec.compiler.degree
-    if not (odd := list(_odd_angles(whole.root, in_degrees))):
+    if not (suspicious := list(_suspicious_angles(document.root, in_degrees))):
         return
-    nodes = {node for node, _, _ in odd}
+    nodes = {node for node, _, _ in suspicious}
     names = [
         compiled.model.body(body).name
         for body, node in compiled.body_nodes.items()
         if nodes.intersection([node, *node.children("geom"), *node.children("inertial")])
     ]
-    node, key, _ = odd[0]
-    copy = whole.copy()
-    for twin, own_key, values in list(_odd_angles(copy.root, in_degrees)):
-        twin.set(own_key, written(values))
+    node, key, _ = suspicious[0]
+    copy = document.copy()
+    for element, attribute, values in list(_suspicious_angles(copy.root, in_degrees)):
+        element.set(attribute, written(values))
     likely, unit = ("radians", "degrees") if in_degrees else ("degrees", "radians")
-    doubt = ModelWarning(
+    warning = ModelWarning(
         WarningId.ANGLE_UNITS,
         "link",
         tuple(names or ["world"]),
@@ -73,9 +73,9 @@ def _angles(
         line=node.line,
     )
     try:
-        yield doubt.leading_to(robot.links, robot.joints, *tree(compile_mjcf(copy)))
+        yield warning.leading_to(robot.links, robot.joints, *read_tree(compile_mjcf(copy)))
     except HarnessError:
-        yield doubt
+        yield warning
 
 
 def _ranges_in_radians(robot: Robot) -> Iterator[ModelWarning]:
@@ -92,48 +92,56 @@ def _ranges_in_radians(robot: Robot) -> Iterator[ModelWarning]:
                 )
 
 
-def _weighing_visuals(spec: Any, body: Any) -> list[Any]:
-    """Those that nobody gave a mass, or that repeat a geom which collides and weighs too."""
+def _visuals_with_mass(spec: Any, body: Any) -> list[Any]:
+    """Return the body's visual geoms that have mass by default, or duplicate a colliding geom."""
     low, high = spec.compiler.inertiagrouprange
-    weighing = [
+    with_mass = [
         geom
         for geom in body.geoms
         if low <= geom.group <= high and (geom.density if math.isnan(geom.mass) else geom.mass)
     ]
-    solid = [geom for geom in weighing if geom.contype or geom.conaffinity]
+    colliding = [geom for geom in with_mass if geom.contype or geom.conaffinity]
 
     def repeats(geom: Any, other: Any) -> bool:
-        same = [np.array_equal(getattr(geom, key), getattr(other, key), True) for key in _FORM]
+        same = [
+            np.array_equal(getattr(geom, key), getattr(other, key), True) for key in _GEOMETRY_KEYS
+        ]
         return all(same) and (geom.type, geom.meshname) == (other.type, other.meshname)
 
     return [
         geom
-        for geom in weighing
-        if solid and not (geom.contype or geom.conaffinity)
-        if math.isnan(geom.mass) or any(repeats(geom, other) for other in solid)
+        for geom in with_mass
+        if colliding and not (geom.contype or geom.conaffinity)
+        if math.isnan(geom.mass) or any(repeats(geom, other) for other in colliding)
     ]
 
 
-def _visual_masses(compiled: Compiled, robot: Robot, tree: Tree) -> Iterator[ModelWarning]:
+def _visual_masses(
+    compiled: Compiled, robot: Robot, read_tree: TreeReader
+) -> Iterator[ModelWarning]:
     def suspects(spec: Any) -> dict[str, list[Any]]:
         always = spec.compiler.inertiafromgeom == mujoco.mjtInertiaFromGeom.mjINERTIAFROMGEOM_TRUE
         bodies = (body for body in spec.bodies[1:] if always or not body.explicitinertial)
-        return {body.name: geoms for body in bodies if (geoms := _weighing_visuals(spec, body))}
+        return {body.name: geoms for body in bodies if (geoms := _visuals_with_mass(spec, body))}
 
     try:
         with quiet_mujoco() as mujoco:
             if not suspects(compiled.spec):
                 return
-            found = suspects(spec := compiled.spec.copy())
-            for geom in (geom for geoms in found.values() for geom in geoms):
+            visuals = suspects(spec := compiled.spec.copy())
+            for geom in (geom for geoms in visuals.values() for geom in geoms):
                 geom.mass = 0.0
-            lighter, _ = tree(replace(compiled, model=spec.compile()))
+            lighter, _ = read_tree(replace(compiled, model=spec.compile()))
     except HarnessError:
-        return  # without them it is no model, so they are meant to weigh
+        return  # the model is invalid without their mass, so that mass is intended
     for link, likely, (anchor, _) in zip(
         robot.links, lighter, moving_groups(robot).welds, strict=True
     ):
-        if anchor and link.name in found and (extra := link.inertia.mass - likely.inertia.mass) > 0:
+        if (
+            anchor
+            and link.name in visuals
+            and (extra := link.inertia.mass - likely.inertia.mass) > 0
+        ):
             yield ModelWarning(
                 WarningId.VISUAL_MASS,
                 "link",

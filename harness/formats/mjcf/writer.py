@@ -1,4 +1,4 @@
-"""A robot as MJCF, at full precision (MuJoCo's own writer rounds to six digits)."""
+"""Write a robot as MJCF, at full precision. (MuJoCo's own writer rounds to six digits.)"""
 
 from collections import Counter
 from dataclasses import replace
@@ -18,7 +18,10 @@ _MESH_SUFFIXES = (".stl", ".obj", ".msh")
 
 
 def connecting_links(robot: Robot) -> set[int]:
-    """Empty links between two moving joints. MJCF needs none: a body can have several joints."""
+    """Return the empty links between two moving joints.
+
+    MJCF needs none, since a body can have several joints.
+    """
     children = Counter(joint.parent for joint in robot.joints)
     return {
         index
@@ -29,6 +32,7 @@ def connecting_links(robot: Robot) -> set[int]:
 
 
 def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
+    """Return the robot as MJCF, with mesh paths relative to `folder` if that is given."""
     root = Node("mujoco", model=robot.name)
     root.add_comment(f"Written by arm-harness. {robot.description}".strip())
     root.add("compiler", angle="radian", inertiafromgeom="false", autolimits="true")
@@ -39,13 +43,13 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
     bodies = {0: world if base.name == "world" else world.add("body", name=base.name)}
     if robot.free_root:
         bodies[0].add("freejoint")
-    _fill(bodies[0], base, geometry)
+    _fill_body(bodies[0], base, geometry)
     connecting = connecting_links(robot)
     depths = {0: 4}
     for index, link in enumerate(robot.links[1:], start=1):
         if index in connecting:
             continue
-        # Back through connecting links, with each joint's frame as seen from this body.
+        # Collect the joints above connecting links, each with its frame in this body's.
         joints = [(robot.joints[index - 1], IDENTITY)]
         while (first := joints[0][0]).parent in connecting:
             joints.insert(
@@ -58,13 +62,13 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
         parent = bodies[first.parent]
         if first.floats:  # a free body must be a child of the world
             parent, pose = world, robot.welds[index][1]
-        bodies[index] = parent.add("body", name=link.name, **_placed(pose))
+        bodies[index] = parent.add("body", name=link.name, **_pose_attributes(pose))
         if first.floats:
             bodies[index].add("freejoint", name=first.name)
         for joint, frame in joints:
             if joint.moves:
                 _add_joint(bodies[index], joint, frame)
-        _fill(bodies[index], link, geometry)
+        _fill_body(bodies[index], link, geometry)
     _exclude_base_contacts(root.add("contact"), robot, connecting)
     _add_mimics(root.add("equality"), robot)
     cannot_hold = joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
@@ -82,7 +86,7 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
 
 
 def as_written_anew(robot: Robot) -> Robot:
-    """Without tendons and gravity compensation, which only an edited MJCF file keeps.
+    """Return the robot as `write_mjcf` represents it: no tendons or gravity compensation.
 
     A robot that describes no actuators gets a motor on each joint, as MJCF needs to drive it.
     """
@@ -118,11 +122,11 @@ def _add_actuator(section: Node, actuator: Actuator) -> None:
     section.add("general", name=actuator.name, joint=joint, **attributes)
 
 
-def _placed(pose: Transform) -> dict[str, object]:
-    turned = (pose.rotation != IDENTITY.rotation).any()
+def _pose_attributes(pose: Transform) -> dict[str, object]:
+    is_rotated = (pose.rotation != IDENTITY.rotation).any()
     return {
         "pos": pose.translation,
-        "quat": quaternion_from_rotation(pose.rotation) if turned else None,
+        "quat": quaternion_from_rotation(pose.rotation) if is_rotated else None,
     }
 
 
@@ -143,17 +147,17 @@ def _add_joint(body: Node, joint: Joint, frame: Transform) -> None:
     )
 
 
-def _fill(body: Node, link: Link, geometry: "_Geometry") -> None:
+def _fill_body(body: Node, link: Link, geometry: "_Geometry") -> None:
     if not link.inertia.is_zero and body.tag == "body":
         moments, axes = link.inertia.principal()
-        pose = _placed(Transform(axes, link.inertia.com))
+        pose = _pose_attributes(Transform(axes, link.inertia.com))
         body.add("inertial", **pose, mass=link.inertia.mass, diaginertia=moments)
     for shape in link.shapes:
         geometry.add(body, shape)
 
 
 def _exclude_base_contacts(contact: Node, robot: Robot, connecting: set[int]) -> None:
-    """MuJoCo lets a link collide with its parent when that parent is welded to the world."""
+    """Exclude contacts between the base and its children, which MuJoCo allows on a fixed base."""
     solid = [
         (link.name, robot.welds[index][0])
         for index, link in enumerate(robot.links)
@@ -173,6 +177,8 @@ def _add_mimics(equality: Node, robot: Robot) -> None:
 
 
 class _Geometry:
+    """Adds geoms to bodies, and each mesh to the assets once."""
+
     def __init__(self, assets: Node, folder: Path | None) -> None:
         self._assets, self._folder = assets, folder
         self._meshes: dict[tuple[str, tuple[float, ...]], str] = {}
@@ -181,6 +187,7 @@ class _Geometry:
         self.dropped: list[str] = []
 
     def add(self, body: Node, shape: Shape) -> None:
+        """Add the shape to the body, or list it in `dropped` if MuJoCo cannot read its mesh."""
         size: list[float] | None = None
         if shape.mesh and Path(shape.mesh).suffix.lower() not in _MESH_SUFFIXES:
             self.dropped.append(f"the mesh {Path(shape.mesh).name}: MuJoCo reads STL, OBJ and MSH")
@@ -194,7 +201,7 @@ class _Geometry:
             type=shape.kind,
             size=size,
             mesh=self._mesh(shape) if shape.mesh else None,
-            **_placed(shape.pose),
+            **_pose_attributes(shape.pose),
             rgba=shape.rgba,
             **({"group": 3} if shape.collides else {"contype": 0, "conaffinity": 0}),
         )

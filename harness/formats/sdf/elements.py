@@ -18,18 +18,20 @@ MODEL = "__model__"
 
 
 def text(owner: Node | None, tag: str) -> str:
+    """Return the text of a child element, or "" if the child or its owner is absent."""
     node = None if owner is None else owner.child(tag)
     return "" if node is None else (node.text or "").strip()
 
 
-def is_true(word: str) -> bool:
-    return word.lower() in ("true", "1")
+def is_true(value: str) -> bool:
+    """Return whether this text is SDFormat's true."""
+    return value.lower() in ("true", "1")
 
 
 def numbers(
     owner: Node | None, tag: str, default: Iterable[float], bounded: bool = True
 ) -> list[float]:
-    """As many as `default` has."""
+    """Return the numbers in a child element, which must be as many as `default` has."""
     node = None if owner is None else owner.child(tag)
     default = list(default)
     if node is None or not (node.text or "").strip():
@@ -38,10 +40,12 @@ def numbers(
 
 
 def number(owner: Node | None, tag: str, default: float, bounded: bool = True) -> float:
+    """Return the number in a child element, or `default`."""
     return numbers(owner, tag, [default], bounded)[0]
 
 
 def non_negative(owner: Node | None, tag: str, default: float = 0.0) -> float:
+    """Return the number in a child element, or `default`. Raise if it is negative."""
     if (value := number(owner, tag, default)) < 0:
         assert owner is not None
         raise owner.children(tag)[0].error(f"<{tag}> is negative: {value:g}")
@@ -49,7 +53,7 @@ def non_negative(owner: Node | None, tag: str, default: float = 0.0) -> float:
 
 
 def written_pose(owner: Node) -> tuple[Transform, str]:
-    """The pose, and the frame that it names; that is empty if it names none."""
+    """Return the element's <pose>, and the frame that it is relative to ("" by default)."""
     node = owner.child("pose")
     if node is None:
         return IDENTITY, ""
@@ -75,9 +79,9 @@ class Frames:
         self._nodes, self._first = {**others, **links}, first
         self._poses: dict[Node, Transform] = {}
 
-    def _named(self, name: str, asking: Node) -> Node:
+    def _named(self, name: str, referrer: Node) -> Node:
         if name not in self._nodes:
-            raise asking.error(unknown_name("frame", name, [*list(self._nodes)[:50], MODEL]))
+            raise referrer.error(unknown_name("frame", name, [*list(self._nodes)[:50], MODEL]))
         return self._nodes[name]
 
     def _attachment(self, node: Node) -> str:
@@ -85,11 +89,12 @@ class Frames:
             return text(node, "child")
         return (node.optional("attached_to") if node.tag == "frame" else "") or MODEL
 
-    def named_pose(self, name: str, asking: Node) -> Transform:
-        return IDENTITY if name == MODEL else self.pose(self._named(name, asking))
+    def named_pose(self, name: str, referrer: Node) -> Transform:
+        """Return the named frame's pose in the model. Errors point to `referrer`."""
+        return IDENTITY if name == MODEL else self.pose(self._named(name, referrer))
 
     def pose(self, node: Node) -> Transform:
-        """Of a link, joint or frame, in the model's frame."""
+        """Return the pose of a link, joint or frame in the model's frame."""
         chain: dict[Node, Transform] = {}
         pose = IDENTITY
         while node not in self._poses:
@@ -101,20 +106,20 @@ class Frames:
             node = self._named(frame, node)
         else:
             pose = self._poses[node]
-        for node, own in reversed(chain.items()):
-            pose = self._poses[node] = pose @ own
+        for node, local in reversed(chain.items()):
+            pose = self._poses[node] = pose @ local
         return pose
 
     def pose_within(self, link: Node, part: Node) -> Transform:
-        """Of a link's visual, collision or inertial."""
-        own, frame = written_pose(part)
-        return self.pose(link).inverse() @ self.named_pose(frame, part) @ own if frame else own
+        """Return the pose of a visual, collision or inertial in its link's frame."""
+        local, frame = written_pose(part)
+        return self.pose(link).inverse() @ self.named_pose(frame, part) @ local if frame else local
 
-    def link_of(self, name: str, asking: Node) -> str:
-        """The link that this frame moves with."""
+    def link_of(self, name: str, referrer: Node) -> str:
+        """Return the name of the link that this frame is attached to."""
         for _ in range(len(self._nodes) + 1):
-            node = self._named(self._first if name == MODEL else name, asking)
+            node = self._named(self._first if name == MODEL else name, referrer)
             if node.tag == "link":
                 return node.attrib["name"]
             name = self._attachment(node)
-        raise asking.error(f"the frame {name!r} is attached to itself")
+        raise referrer.error(f"the frame {name!r} is attached to itself")

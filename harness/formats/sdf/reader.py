@@ -37,15 +37,15 @@ _KINDS = {
 }
 _WORLD_GRAVITY = (0.0, 0.0, -9.8)  # of a <world> that gives none
 _DEFAULT_DENSITY = 1000.0
-# Of all that is not read, only these are known to leave a robot's torques alone.
+# The only unread elements that are known not to affect the torques.
 _WITHOUT_DYNAMICS = {"visual", "collision", "sensor", "light", "scene", "gui", "physics", "limit"}
 _WITHOUT_DYNAMICS |= {"self_collide", "allow_auto_disable", "frame", "must_be_base_link"}
 _WITHOUT_DYNAMICS |= {"initial_position", "spherical_coordinates", "magnetic_field", "atmosphere"}
-_USUAL = {"gravity": True, "kinematic": False, "enable_wind": False}  # the switches of a link
+_LINK_DEFAULTS = {"gravity": True, "kinematic": False, "enable_wind": False}
 
 
 def why_not_one_model(root: Node) -> tuple[Node, str] | None:
-    """Where and why this file is more, or less, than we read."""
+    """Return the element at fault and the reason, unless the file has exactly one model."""
     models = root.children("model") + root.children("world/model")
     if others := root.children(".//include") + root.children(".//model/model") + models[1:]:
         return others[0], "holds several models, or includes one; give each a file of its own"
@@ -53,6 +53,7 @@ def why_not_one_model(root: Node) -> tuple[Node, str] | None:
 
 
 def read_sdf(document: Document, context: ReadContext) -> Description:
+    """Read an SDFormat document."""
     root = document.root
     if refusal := why_not_one_model(root):
         raise UnsupportedError.at(document.path, refusal[0].line, refusal[1])
@@ -69,52 +70,49 @@ def read_sdf(document: Document, context: ReadContext) -> Description:
         world.mark_read("name")
         gravity = tuple(numbers(world, "gravity", _WORLD_GRAVITY))  # type: ignore[assignment]
     unread = unread_parts(root)
-    left_out = described((part for part in unread if not _is_inert(part)), document.path)
-    not_kept = [*reader.faults, *described(filter(_is_inert, unread), document.path)]
+    left_out = described((part for part in unread if not _has_no_dynamics(part)), document.path)
+    not_kept = [
+        *reader.faults,
+        *map(str, described(filter(_has_no_dynamics, unread), document.path)),
+    ]
     robot = replace(robot, gravity=gravity, left_out=(*robot.left_out, *left_out))
     return Description(robot, Format.SDF, document, tuple(not_kept))
 
 
-def _is_inert(part: Unread) -> bool:
+def _has_no_dynamics(part: Unread) -> bool:
     node = part.node
-    if node.tag in _USUAL and not part.attribute:
-        return is_true((node.text or "").strip()) == _USUAL[node.tag]
-    says_nothing = not (node.children("*") or node.attrib or (node.text or "").strip())
+    if node.tag in _LINK_DEFAULTS and not part.attribute:
+        return is_true((node.text or "").strip()) == _LINK_DEFAULTS[node.tag]
+    is_empty = not (node.children("*") or node.attrib or (node.text or "").strip())
     on_weld = any(
         ancestor.tag == "joint" and ancestor.get("type") == "fixed" for ancestor in part.ancestors
     )
-    return says_nothing or (on_weld and part.lies_in({"axis"})) or part.lies_in(_WITHOUT_DYNAMICS)
-
-
-def _by_name(model: Node, tag: str) -> dict[str, Node]:
-    nodes: dict[str, Node] = {}
-    for node in model.children(tag):
-        if (first := nodes.setdefault(node.required("name"), node)) is not node:
-            name = node.get("name")
-            raise node.error(f"duplicate {tag} name {name!r}, first used on line {first.line}")
-    return nodes
+    return is_empty or (on_weld and part.lies_in({"axis"})) or part.lies_in(_WITHOUT_DYNAMICS)
 
 
 class _ModelReader:
+    """Reads the links and joints of one <model>."""
+
     def __init__(self, model: Node, document: Document, context: ReadContext) -> None:
-        self.links, self.joints = _by_name(model, "link"), _by_name(model, "joint")
+        self.links, self.joints = model.named_children("link"), model.named_children("joint")
         self.faults: list[str] = []
         if not self.links:
             raise model.error("<model> holds no <link>")
         first = model.optional("canonical_link") or next(iter(self.links))
-        self._frames = Frames(self.links, self.joints | _by_name(model, "frame"), first)
+        self._frames = Frames(self.links, self.joints | model.named_children("frame"), first)
         self._in_world, _ = written_pose(model)
         self._version = document.root.required("version")
-        self._path, self._search = document.path, context
+        self._path, self._context = document.path, context
 
     def body(self, node: Node) -> Body:
+        """Read a <link>."""
         shapes = self._shapes(node)
         link = Link(node.attrib["name"], shapes=tuple(shapes.values()), line=node.line)
         inertial = node.child("inertial")
         if inertial is not None and is_true(inertial.optional("auto")):
-            usual = non_negative(inertial, "density", _DEFAULT_DENSITY)
+            density = non_negative(inertial, "density", _DEFAULT_DENSITY)
             solids = (
-                weighed(shape, non_negative(part, "density", usual), self._path)
+                weighed(shape, non_negative(part, "density", density), self._path)
                 for part, shape in shapes.items()
                 if shape.collides
             )
@@ -143,7 +141,7 @@ class _ModelReader:
         return replace(link, unstated=Unstated("SDFormat's 1 kg and 1 kg m^2", body(0.0)))
 
     def _shapes(self, link: Node) -> dict[Node, Shape]:
-        """Shapes have no dynamics, so a faulty one is listed and does not stop the file."""
+        """Read the link's shapes. A faulty one is listed in `faults` and skipped."""
         shapes = {}
         for node in link.children("visual") + link.children("collision"):
             try:
@@ -158,7 +156,7 @@ class _ModelReader:
         if solid.tag == "mesh":
             size = numbers(solid, "scale", (1, 1, 1))
             mesh = text(solid, "uri")
-            mesh = str(self._search.mesh(mesh, self._path) or mesh)
+            mesh = str(self._context.mesh(mesh, self._path) or mesh)
         elif solid.tag == "box":
             size = numbers(solid, "size", (1, 1, 1))
         elif solid.tag in ("sphere", "cylinder", "capsule"):
@@ -179,6 +177,7 @@ class _ModelReader:
         return Shape(kind, tuple(size), pose, collides, rgba, mesh, node.optional("name"))
 
     def connection(self, node: Node) -> Connection:
+        """Read a <joint>."""
         name = node.attrib["name"]
         kind = node.required("type")
         if kind not in _KINDS:
@@ -198,6 +197,7 @@ class _ModelReader:
         return Connection(joint, parent, child, in_parent, in_child)
 
     def _end(self, joint: Node, tag: str, pose: Transform) -> tuple[str, Transform]:
+        """Return the parent or child link's name, and the joint's pose in that link."""
         if not (name := text(joint, tag)):
             raise joint.error(f"joint {joint.get('name')!r} has no <{tag}>")
         if name == "world" and name not in self.links:

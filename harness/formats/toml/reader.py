@@ -1,4 +1,4 @@
-"""Arm TOML: a Denavit-Hartenberg table with inertias, and where each value comes from."""
+"""Read arm TOML: a Denavit-Hartenberg table with inertias, and the source of each value."""
 
 import itertools
 import math
@@ -26,24 +26,34 @@ _ARM_VALUES = ["convention", "gravity", "tool", "total_mass", "payload"]
 _LINK_VALUES = ["a", "alpha_deg", "alpha_rad", "d", "theta_deg", "theta_rad", "mass", "com"]
 _LINK_VALUES += ["inertia", "solid", "suspension", "armature", "damping", "friction"]
 _LINK_VALUES += ["limits", "max_torque", "max_speed", "gear_ratio", "breakaway_torque"]
-_MARKS = ["sources", "assumed"]
+_PROVENANCE_KEYS = ["sources", "assumed"]
 # Any other key is lost in an export.
-_SHAPE_THE_MODEL = {"format", "name", "description", "link", "joint", "type", *_ARM_VALUES}
-_SHAPE_THE_MODEL |= set(_LINK_VALUES) - {"gear_ratio", "breakaway_torque"}
+_EXPORTED_KEYS = {"format", "name", "description", "link", "joint", "type", *_ARM_VALUES}
+_EXPORTED_KEYS |= set(_LINK_VALUES) - {"gear_ratio", "breakaway_torque"}
 
 
 def read_toml(path: Path) -> Description:
+    """Read an arm TOML file."""
     arm = Table.read(path)
     if (version := arm.number("format")) != FORMAT:
         raise arm.error("format", f"this release reads format {FORMAT}, not {version:g}")
     arm.allow(
-        ["format", "name", "description", *_ARM_VALUES, *_MARKS, "link", "poses", "published"]
+        [
+            "format",
+            "name",
+            "description",
+            *_ARM_VALUES,
+            *_PROVENANCE_KEYS,
+            "link",
+            "poses",
+            "published",
+        ]
     )
     tables = arm.tables("link")
     if not 0 < len(tables) <= MAX_JOINTS:
         raise arm.error(None, f"needs from 1 to {MAX_JOINTS} [[link]] tables, not {len(tables)}")
     for table in tables:
-        table.allow(["name", "joint", "type", *_LINK_VALUES, *_MARKS])
+        table.allow(["name", "joint", "type", *_LINK_VALUES, *_PROVENANCE_KEYS])
     dh = DhTable(
         modified=arm.text("convention", choices=["standard", "modified"]) == "modified",
         rows=tuple(map(_row, tables)),
@@ -62,10 +72,10 @@ def read_toml(path: Path) -> Description:
         poses=tuple((name, poses.numbers(name, [len(tables)])) for name in poses.values),
         provenance=tuple(_provenance(arm, tables, links[1:-1])),
     )
-    robot = replace(robot, warnings=tuple(_angle_doubts(arm, tables, robot)))
+    robot = replace(robot, warnings=tuple(_angle_warnings(arm, tables, robot)))
     published = tuple(_published(table, robot) for table in arm.tables("published"))
     given = {key for table in (arm, *tables) for key in table.values}
-    not_kept = tuple(f"the {key} values" for key in sorted(given - _SHAPE_THE_MODEL))
+    not_kept = tuple(f"the {key} values" for key in sorted(given - _EXPORTED_KEYS))
     return Description(
         with_placeholder_shapes(replace(robot, published=published)), Format.TOML, None, not_kept
     )
@@ -77,7 +87,7 @@ def _angle(link: Table, name: str) -> float:
     return math.radians(link.number(f"{name}_deg", 0.0)) + link.number(f"{name}_rad", 0.0)
 
 
-def _angle_doubts(arm: Table, tables: list[Table], robot: Robot) -> Iterator[ModelWarning]:
+def _angle_warnings(arm: Table, tables: list[Table], robot: Robot) -> Iterator[ModelWarning]:
     assert robot.dh is not None
     for (index, table), name in itertools.product(enumerate(tables), ("alpha", "theta")):
         radians, degrees = (table.number(f"{name}_{unit}", 0.0) for unit in ("rad", "deg"))
@@ -94,12 +104,12 @@ def _angle_doubts(arm: Table, tables: list[Table], robot: Robot) -> Iterator[Mod
         change = dict[str, Any]({name: likely})
         rows[index] = replace(rows[index], **change)
         links, joints = _chain(arm, tables, replace(robot.dh, rows=tuple(rows)))
-        doubt = ModelWarning(
+        warning = ModelWarning(
             WarningId.ANGLE_UNITS, "link", (links[index + 1].name,),
             f"{key} = {value:g} is probably {unit}.", f"Write {name}_{unit[:3]} = {value:g}",
             line=table.line_of(key),
         )  # fmt: skip
-        yield doubt.leading_to(robot.links, robot.joints, links, joints)
+        yield warning.leading_to(robot.links, robot.joints, links, joints)
 
 
 def _row(link: Table) -> DhRow:
@@ -156,33 +166,36 @@ def _with_drive(joint: Joint, table: Table) -> Joint:
             raise table.error("limits", "limits must be [lower, upper] with lower below upper")
         joint = replace(joint, limits=(lower, upper))
     table.number("gear_ratio", 1.0)  # data only, but it must be a number
-    table.number("breakaway_torque", 0.0, least=0)
-    effort = table.number("max_torque", least=POSITIVE) if "max_torque" in table else math.inf
+    table.number("breakaway_torque", 0.0, minimum=0)
+    effort = table.number("max_torque", minimum=POSITIVE) if "max_torque" in table else math.inf
     return replace(
         joint,
-        armature=table.number("armature", 0.0, least=0),
-        damping=table.number("damping", 0.0, least=0),
-        friction=table.number("friction", 0.0, least=0),
+        armature=table.number("armature", 0.0, minimum=0),
+        damping=table.number("damping", 0.0, minimum=0),
+        friction=table.number("friction", 0.0, minimum=0),
         torque_range=(-effort, effort),
-        max_speed=table.number("max_speed", least=POSITIVE) if "max_speed" in table else None,
+        max_speed=table.number("max_speed", minimum=POSITIVE) if "max_speed" in table else None,
     )
 
 
 def _provenance(arm: Table, tables: list[Table], links: list[Link]) -> list[Provenance]:
-    """Marks at the top level name a value of the arm, or of every link; a link's, its own."""
-    marks = []
+    """Read the sources and assumptions.
+
+    One at the top level applies to the arm or to every link.
+    """
+    records = []
     owners = [("", arm, _ARM_VALUES + _LINK_VALUES)]
     owners += [
         (f"{link.name} ", table, _LINK_VALUES) for link, table in zip(links, tables, strict=True)
     ]
     for prefix, owner, keys in owners:
-        for kind in _MARKS:
+        for kind in _PROVENANCE_KEYS:
             table = owner.table(kind)
             table.allow(keys)
-            marks += [
+            records += [
                 Provenance(prefix + key, table.text(key), kind == "assumed") for key in table.values
             ]
-    return marks
+    return records
 
 
 def _published(table: Table, robot: Robot) -> PublishedTorque:
@@ -201,6 +214,6 @@ def _published(table: Table, robot: Robot) -> PublishedTorque:
         source=table.text("source"),
         q=table.numbers("q", [robot.dof]),
         gravity=table.numbers("gravity", [3], robot.gravity),
-        payload=table.number("payload", 0.0, least=0),
+        payload=table.number("payload", 0.0, minimum=0),
         torque=tuple(digits or ()),
     )

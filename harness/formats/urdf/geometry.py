@@ -19,6 +19,7 @@ _SIZES["capsule"] = _SIZES["cylinder"]
 
 
 def read_origin(owner: Node) -> Transform:
+    """Return the pose in the element's <origin>, or the identity if it has none."""
     node = owner.child("origin")
     if node is None:
         return IDENTITY
@@ -32,7 +33,7 @@ def read_origin(owner: Node) -> Transform:
 
 
 class ShapeReader:
-    """Shapes have no dynamics, so a faulty one is listed and does not stop the file."""
+    """Reads shapes. They have no dynamics, so a faulty one is listed in `faults` and skipped."""
 
     def __init__(self, document: Document, context: ReadContext) -> None:
         self.faults: list[str] = []
@@ -43,6 +44,7 @@ class ShapeReader:
         }
 
     def of_link(self, link: Node) -> tuple[Shape, ...]:
+        """Return the link's valid shapes."""
         shapes = []
         for node in link.children("visual") + link.children("collision"):
             try:
@@ -52,6 +54,7 @@ class ShapeReader:
         return tuple(shapes)
 
     def shape(self, node: Node) -> Shape:
+        """Read one <visual> or <collision>. Raise if it is faulty."""
         solids = [solid for solid in node.children("geometry/*") if solid.tag in (*_SIZES, "mesh")]
         if not solids:
             raise node.error("holds no box, cylinder, capsule, sphere or mesh")

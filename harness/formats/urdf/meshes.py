@@ -13,11 +13,13 @@ FOLDER_OPTIONS = ("meshdir", "assetdir", "strippath")
 
 @dataclass(frozen=True)
 class MeshUse:
+    """One <mesh> element, and the file that it refers to."""
+
     link: Node
     shape: Node  # <visual> or <collision>
     mesh: Node
     file: Path | None  # None if it is missing
-    direct: bool  # whether its name, taken from the URDF's folder, is that file
+    direct: bool  # whether the reference is a plain path from the URDF's folder
 
     @property
     def reference(self) -> str:
@@ -25,26 +27,27 @@ class MeshUse:
 
 
 def file_finder(document: Document, context: ReadContext) -> Callable[[str], Path | None]:
-    """Finds a file by its name, its package, or the mesh folder that the URDF gives."""
+    """Return a function that finds a file by its path, its package or the URDF's mesh folder."""
     options = {
         key: value
         for compiler in document.root.children("mujoco/compiler")
         for key, value in compiler.attrib.items()
     }
     folder = document.path.absolute().parent / options.get("meshdir", options.get("assetdir", ""))
-    found: dict[str, Path | None] = {}
+    cache: dict[str, Path | None] = {}
 
     def find(reference: str) -> Path | None:
-        if reference not in found:
+        if reference not in cache:
             name = Path(reference).name if options.get("strippath") == "true" else reference
             in_folder = folder / name if is_file(folder / name) else None
-            found[reference] = context.mesh(reference, document.path) or in_folder
-        return found[reference]
+            cache[reference] = context.mesh(reference, document.path) or in_folder
+        return cache[reference]
 
     return find
 
 
 def mesh_uses(document: Document, context: ReadContext) -> list[MeshUse]:
+    """Return every mesh of every link, in file order."""
     find = file_finder(document, context)
     folder = document.path.absolute().parent
     uses = []
@@ -59,7 +62,7 @@ def mesh_uses(document: Document, context: ReadContext) -> list[MeshUse]:
 
 
 def package_folders(document: Document, context: ReadContext) -> dict[str, Path]:
-    """The packages that the meshes were found in."""
+    """Return the folder of each package in which a mesh was found."""
     folders: dict[str, Path] = {}
     for use in mesh_uses(document, context):
         if use.file and (name := package_of(use.reference)):

@@ -1,4 +1,4 @@
-"""Our own URDF reader, so that no parser's mistake is shared with an engine."""
+"""Read URDF. The reader is our own, so that it shares no parser's mistake with an engine."""
 
 import math
 from dataclasses import replace
@@ -16,9 +16,9 @@ from harness.formats.xml_document import Document, Node
 from harness.model.frames import IDENTITY, frozen
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Joint, JointKind, Link, Mimic
-from harness.model.robot import MAX_JOINTS, Robot
+from harness.model.robot import MAX_JOINTS, LeftOut, Robot
 
-# URDF cannot leave some limits out; this value, or more, stands for none.
+# URDF requires some limits to be given. This value, or more, means that there is no limit.
 UNLIMITED = 1e9
 
 _KINDS = {
@@ -29,7 +29,7 @@ _KINDS = {
     "floating": JointKind.FIXED,
 }
 _LOOP_TAGS = ("loop_joint", "constraint", "drake:linear_bushing_rpy", "drake:ball_constraint")
-# Of all that is not read, only these are known to leave a robot's torques alone.
+# The only unread elements that are known not to affect the torques.
 _WITHOUT_DYNAMICS = {"visual", "collision", "material", "contact", "sensor", "ros2_control"}
 _WITHOUT_DYNAMICS |= {"calibration", "safety_controller", "limit"}
 _HARMLESS_INSIDE = {
@@ -41,8 +41,12 @@ _HARMLESS_INSIDE = {
 
 
 def read_urdf(document: Document, context: ReadContext) -> Description:
+    """Read a URDF document, after any xacro expansion."""
     root = document.root
-    link_nodes, joint_nodes = _by_name(root, "link"), _by_name(root, "joint")
+    link_nodes, joint_nodes = root.named_children("link"), root.named_children("joint")
+    for name, node in (*link_nodes.items(), *joint_nodes.items()):
+        if "${" in name:
+            raise node.error(f"the name {name!r} holds an unexpanded xacro expression")
     unexpanded = [node for node in root.children(".//*") if node.tag.startswith("xacro:")]
     if not link_nodes:
         hint = "; to expand it, name it .xacro" if unexpanded else ""
@@ -52,21 +56,21 @@ def read_urdf(document: Document, context: ReadContext) -> Description:
     order = _depth_first(link_nodes, joint_nodes)
     index_of = {name: index for index, (name, _) in enumerate(order)}
     left_out = [
-        f"the closed loop <{node.tag}> on line {node.line}"
+        LeftOut("closed loops", f"the closed loop <{node.tag}> on line {node.line}")
         for node in root.children("*")
         if node.tag in _LOOP_TAGS or (node.tag == "gazebo" and node.children("joint"))
     ]
     if unexpanded:
-        left_out.append(
-            f"xacro elements from line {unexpanded[0].line}: only .xacro files are expanded"
-        )
+        name = f"xacro elements from line {unexpanded[0].line}"
+        left_out.append(LeftOut(name, f"{name}: only .xacro files are expanded"))
     shapes = ShapeReader(document, context)
     links = [_link(link_nodes[name], shapes) for name, _ in order]
     joints = [_joint(node, index_of, joint_nodes) for _, node in order if node is not None]
     joints = _with_rotors(root, with_sound_mimics(joints, left_out), joint_nodes)
     robot = Robot(root.optional("name") or document.path.stem, tuple(links), tuple(joints))
+    floating = {index for base in robot.floating_links for index in robot.carried_by(base)}
     for joint in (joint for joint in joints if joint.floats):
-        if robot.welds[joint.parent][0] or _rides_on_a_floating_link(robot, joint):
+        if robot.welds[joint.parent][0] or joint.parent in floating:
             raise _unsupported(joint_nodes[joint.name], "floating, and not at the base")
     if context.floating and not robot.floating_links:
         if links[0].name == "world":
@@ -76,23 +80,16 @@ def read_urdf(document: Document, context: ReadContext) -> Description:
             )
         robot = replace(robot, free_root=True)
     unread = [part for part in unread_parts(root) if part.node.tag not in _LOOP_TAGS]
-    left_out += described((part for part in unread if not _is_inert(part)), document.path)
-    not_kept = [*shapes.faults, *_locked(joints, joint_nodes)]
-    not_kept += described(filter(_is_inert, unread), document.path)
+    left_out += described((part for part in unread if not _has_no_dynamics(part)), document.path)
+    not_kept = [*shapes.faults, *_empty_range_notes(joints, joint_nodes)]
+    not_kept += map(str, described(filter(_has_no_dynamics, unread), document.path))
     robot = replace(robot, path=document.path, left_out=tuple(left_out))
     robot = replace(robot, warnings=tuple(angle_warnings(root, robot)))
     return Description(robot, Format.URDF, document, tuple(not_kept))
 
 
-def _rides_on_a_floating_link(robot: Robot, joint: Joint) -> bool:
-    while joint.parent:
-        if (joint := robot.joints[joint.parent - 1]).floats:
-            return True
-    return False
-
-
 def _with_rotors(root: Node, joints: list[Joint], nodes: dict[str, Node]) -> list[Joint]:
-    """Drake's extension. It holds only in a simple transmission, on a joint with some effort."""
+    """Add Drake's rotor inertia, which counts only in a simple transmission with nonzero effort."""
     rotors = dict.fromkeys((joint.name for joint in joints if joint.moves), 0.0)
     for transmission in root.children("transmission"):
         name = next((node.get("name") for node in transmission.children("joint")), None)
@@ -110,8 +107,8 @@ def _with_rotors(root: Node, joints: list[Joint], nodes: dict[str, Node]) -> lis
     return [replace(joint, rotor_inertia=rotors.get(joint.name, 0.0)) for joint in joints]
 
 
-def _is_inert(part: Unread) -> bool:
-    """Whether this is known to have no bearing on the torques."""
+def _has_no_dynamics(part: Unread) -> bool:
+    """Return whether this unread part is known not to affect the torques."""
     if inside := _HARMLESS_INSIDE.get((*part.ancestors, part.node)[:2][-1].tag):
         sections = part.node.children("*") if len(part.ancestors) == 1 else [part.node]
         if part.attribute and (len(part.ancestors) == 1 or part.node.tag in inside):
@@ -127,14 +124,14 @@ def _is_inert(part: Unread) -> bool:
 
 
 def has_empty_range(joint: Node) -> bool:
-    """Some engines lock such a joint, and others leave it free."""
+    """Return whether lower >= upper. Some engines lock such a joint, and others leave it free."""
     limit = joint.child("limit")
     if limit is None or joint.get("type") not in ("revolute", "prismatic"):
         return False
     return limit.number("lower", 0, bounded=False) >= limit.number("upper", 0, bounded=False)
 
 
-def _locked(joints: list[Joint], nodes: dict[str, Node]) -> list[str]:
+def _empty_range_notes(joints: list[Joint], nodes: dict[str, Node]) -> list[str]:
     return [
         f"the empty range that may lock joint {joint.name} (line {joint.line}): it moves freely"
         for joint in joints
@@ -151,21 +148,7 @@ def _unsupported(joint: Node, what: str) -> UnsupportedError:
     )
 
 
-def _by_name(root: Node, tag: str) -> dict[str, Node]:
-    nodes: dict[str, Node] = {}
-    for node in root.children(tag):
-        name = node.required("name")
-        if "${" in name:
-            raise node.error(f"the name {name!r} holds an unexpanded xacro expression")
-        if name in nodes:
-            raise node.error(
-                f"duplicate {tag} name {name!r}, first used on line {nodes[name].line}"
-            )
-        nodes[name] = node
-    return nodes
-
-
-def _end(joint: Node, tag: str) -> str:
+def _joint_end(joint: Node, tag: str) -> str:
     node = joint.child(tag)
     if node is None:
         raise joint.error(f"joint {joint.get('name')!r} has no <{tag}>")
@@ -173,18 +156,18 @@ def _end(joint: Node, tag: str) -> str:
 
 
 def _depth_first(links: dict[str, Node], joints: dict[str, Node]) -> list[tuple[str, Node | None]]:
-    """Each link with the joint that carries it; siblings stay in the file's order."""
+    """Return each link's name with the joint that carries it. Siblings stay in file order."""
     carrier: dict[str, Node] = {}
     children: dict[str, list[str]] = {name: [] for name in links}
     for name, joint in joints.items():
-        parent, child = _end(joint, "parent"), _end(joint, "child")
+        parent, child = _joint_end(joint, "parent"), _joint_end(joint, "child")
         for link in (parent, child):
             if link not in links:
                 raise joint.error(f"joint {name!r}: {unknown_name('link', link, list(links)[:50])}")
         if child in carrier:
             raise joint.error(
                 f"link {child!r} is the child of both {carrier[child].get('name')!r} and {name!r}: "
-                "a cycle, or closed loop, which a tree cannot hold"
+                "a cycle, or closed loop, which a tree cannot represent"
             )
         carrier[child] = joint
         children[parent].append(child)
@@ -198,8 +181,10 @@ def _depth_first(links: dict[str, Node], joints: dict[str, Node]) -> list[tuple[
         order.append((name, carrier.get(name)))
         pending += reversed(children[name])
     reached = {name for name, _ in order}
-    if lost := [name for name in links if name not in reached]:
-        raise carrier[lost[0]].error(f"the joints form a cycle through {join_names(lost)}")
+    if unreached := [name for name in links if name not in reached]:
+        raise carrier[unreached[0]].error(
+            f"the joints form a cycle through {join_names(unreached)}"
+        )
     return order
 
 
@@ -238,7 +223,7 @@ def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
         raise _unsupported(node, kind if kind == "planar" else "a ball (spherical) joint")
     if kind not in _KINDS:
         raise node.error(f"joint {name!r}: {unknown_name('type', kind, _KINDS)}")
-    joint = Joint(name, _KINDS[kind], links[_end(node, "parent")], read_origin(node))
+    joint = Joint(name, _KINDS[kind], links[_joint_end(node, "parent")], read_origin(node))
     joint = replace(joint, floats=kind == "floating", line=node.line, file=node.file)
     if not joint.moves:
         return joint

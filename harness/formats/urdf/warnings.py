@@ -13,6 +13,7 @@ from harness.model.warning import ModelWarning, WarningId, look_like_degrees
 
 
 def angle_warnings(root: Node, robot: Robot) -> Iterator[ModelWarning]:
+    """Yield a warning for each <origin> whose rpy looks like degrees."""
     joints = {joint.name: joint for joint in robot.joints}
     links = {link.name: link for link in robot.links}
     for owner in (*root.children("joint"), *root.children("link")):
@@ -20,7 +21,7 @@ def angle_warnings(root: Node, robot: Robot) -> Iterator[ModelWarning]:
         for origin in owner.children("origin[@rpy]") + owner.children("*/origin[@rpy]"):
             if (likely := _in_degrees(origin)) is None:
                 continue
-            doubt = ModelWarning(
+            warning = ModelWarning(
                 WarningId.ANGLE_UNITS,
                 "joint" if owner.tag == "joint" else "link",
                 (name,),
@@ -31,17 +32,18 @@ def angle_warnings(root: Node, robot: Robot) -> Iterator[ModelWarning]:
             )
             if owner.tag == "joint":
                 pose = Transform(likely, joints[name].origin.translation)
-                doubt = replace(doubt, origins={name: pose})
+                warning = replace(warning, origins={name: pose})
             elif origin is owner.find("inertial/origin"):
-                body, turn = links[name].inertia, likely @ links[name].inertial_axes.T
-                turned = replace(body, tensor=turn @ body.tensor @ turn.T)
-                doubt = replace(doubt, inertias={name: turned})
-            yield doubt
+                body, rotation = links[name].inertia, likely @ links[name].inertial_axes.T
+                rotated = replace(body, tensor=rotation @ body.tensor @ rotation.T)
+                warning = replace(warning, inertias={name: rotated})
+            yield warning
 
 
 def _in_degrees(origin: Node) -> Array | None:
+    """Return the rotation that the rpy means in degrees, or None if it looks like radians."""
     try:
-        angles = origin.clone().numbers("rpy", 3)  # a clone, since looking is not reading
+        angles = origin.clone().numbers("rpy", 3)  # a clone, so that it is not marked as read
     except InputError:
         return None  # a faulty shape, which is listed as such
     return rotation_from_rpy(np.radians(angles)) if look_like_degrees(angles) else None

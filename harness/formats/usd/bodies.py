@@ -1,4 +1,4 @@
-"""A USD rigid body as a link: its shapes, and its mass by the rules of UsdPhysics."""
+"""Read a USD rigid body as a link: its shapes, and its mass by the rules of UsdPhysics."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,6 +10,7 @@ from harness.formats.usd.stage import Prim, pxr
 from harness.model.frames import Array, Transform, rotation_onto
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Link, Unstated
+from harness.model.robot import LeftOut
 from harness.model.shapes import Shape, ShapeKind, Surface
 
 SHAPE_TYPES = ("Cube", "Sphere", "Cylinder", "Capsule", "Mesh")
@@ -17,8 +18,8 @@ _DEFAULT_DENSITY = 1000.0  # kg/m^3
 _UNSET_CENTRE = (-np.inf,) * 3
 
 
-def link_of(body: Prim, name: str, parts: Sequence[Prim], left_out: list[str]) -> Link:
-    """`parts` are the prims of its shapes."""
+def link_of(body: Prim, name: str, parts: Sequence[Prim], left_out: list[LeftOut]) -> Link:
+    """Read a rigid body, whose shapes are the prims `parts`. What is skipped joins `left_out`."""
     shapes = {part: shape for part in parts if (shape := _shape(body, part))}
     colliders = {part: shape for part, shape in shapes.items() if shape.collides}
     file, line = body.place
@@ -27,12 +28,13 @@ def link_of(body: Prim, name: str, parts: Sequence[Prim], left_out: list[str]) -
     if len(exact := body.value("newton:inertia", ())) == 6:
         tensor = tensor_from(list(exact)) * body.stage.kilograms * body.stage.metres**2
         if np.abs(tensor - link.inertia.tensor).max() > 1e-5 * np.abs(tensor).max():
-            left_out.append(f"the newton:inertia of {name}, which is not its physics:* inertia")
+            what = f"the newton:inertia of {name}"
+            left_out.append(LeftOut(what, f"{what}, which is not its physics:* inertia"))
     return link
 
 
 def _with_roles(shapes: dict[Prim, Shape]) -> Iterator[Shape]:
-    """A collider that is drawn is a visual as well."""
+    """Yield the shapes. A collider that is drawn is yielded as a visual too."""
     for part, shape in shapes.items():
         yield replace(shape, rgba=None) if shape.collides else shape
         image = pxr("UsdGeom").Imageable(part.raw)
@@ -42,7 +44,7 @@ def _with_roles(shapes: dict[Prim, Shape]) -> Iterator[Shape]:
 
 
 def _shape(body: Prim, part: Prim) -> Shape | None:
-    """None for one without size."""
+    """Read a shape in its body's frame. Return None if it has no size."""
     matrix = body.pose.inverse().matrix @ part.matrix
     is_collider = "PhysicsCollisionAPI" in part.schemas
     collides = is_collider and part.value("physics:collisionEnabled", True)
@@ -79,26 +81,26 @@ def _surface(mesh: Prim, matrix: Array) -> Surface | None:
     points = np.array(mesh.value("points", ()), dtype=float).reshape(-1, 3)
     counts = np.array(mesh.value("faceVertexCounts", ()), dtype=int)
     corners = np.array(mesh.value("faceVertexIndices", ()), dtype=int)
-    whole = len(corners) == counts.sum() > 0 and counts.min() >= 3
-    if not (whole and 0 <= corners.min() <= corners.max() < len(points)):
+    is_consistent = len(corners) == counts.sum() > 0 and counts.min() >= 3
+    if not (is_consistent and 0 <= corners.min() <= corners.max() < len(points)):
         return None
     # Each polygon becomes a fan of triangles about its first corner.
     fans = counts - 2
     first = np.repeat(np.cumsum(counts) - counts, fans)
-    turn = np.arange(fans.sum()) - np.repeat(np.cumsum(fans) - fans, fans)
-    faces = corners[np.column_stack([first, first + turn + 1, first + turn + 2])]
+    step = np.arange(fans.sum()) - np.repeat(np.cumsum(fans) - fans, fans)
+    faces = corners[np.column_stack([first, first + step + 1, first + step + 2])]
     return Surface(points @ matrix[:3, :3].T + matrix[:3, 3], faces)
 
 
 def _with_mass(link: Link, body: Prim, colliders: dict[Prim, Shape]) -> Link:
-    """In USD a zero means that the simulator is to work the value out."""
+    """Return the link with its inertia. In USD, zero means that the simulator computes a value."""
     stage = body.stage
     mass = body.non_negative("physics:mass") * stage.kilograms
     density = body.non_negative("physics:density")
     moments = body.numbers("physics:diagonalInertia", (0, 0, 0))
     centre = body.numbers("physics:centerOfMass", _UNSET_CENTRE, bounded=False)
     has_centre = bool(np.isfinite(centre).all())
-    if "PhysicsMassAPI" not in body.schemas:  # then simulators pass over all four
+    if "PhysicsMassAPI" not in body.schemas:  # then simulators ignore all four
         mass = 0.0
         density = 0.0
         moments = np.zeros(3)
@@ -127,6 +129,7 @@ def _with_mass(link: Link, body: Prim, colliders: dict[Prim, Shape]) -> Link:
 
 
 def _solid(collider: Prim, shape: Shape, density_of_body: float) -> Inertia:
+    """Return the inertia of a collider as a uniform solid."""
     stage = collider.stage
     material = collider.target("material:binding:physics")
     density = collider.non_negative("physics:density") or density_of_body

@@ -1,4 +1,4 @@
-"""A USD joint, with its drive and coupling, and the extensions of Newton, PhysX and MuJoCo."""
+"""Read a USD joint, with its drive, its coupling and the extensions of Newton, PhysX and MuJoCo."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -13,55 +13,61 @@ from harness.formats.usd.stage import Prim
 from harness.model.drives import Actuator
 from harness.model.frames import Transform, frozen
 from harness.model.parts import Joint, JointKind, Mimic
+from harness.model.robot import LeftOut
 
 DEGREE = math.pi / 180
-_FREEDOMS = ("transX", "transY", "transZ", "rotX", "rotY", "rotZ")
+_ALL_AXES = ("transX", "transY", "transZ", "rotX", "rotY", "rotZ")
 
 
 def is_joint(prim: Prim) -> bool:
+    """Return whether the prim is a UsdPhysics joint."""
     return prim.type.startswith("Physics") and prim.type.endswith("Joint")
 
 
 def free_axes(prim: Prim) -> list[str]:
-    """As USD names them, such as rotX."""
-    if prim.type == "PhysicsJoint":  # it moves in every way that no empty limit locks
+    """Return the joint's degrees of freedom, by their USD names such as rotX."""
+    if prim.type == "PhysicsJoint":  # each axis is free unless an empty limit locks it
         spans = (
             [prim.number(f"limit:{axis}:physics:{end}", 0.0, False) for end in ("low", "high")]
-            for axis in _FREEDOMS
+            for axis in _ALL_AXES
         )
-        return [axis for axis, (low, high) in zip(_FREEDOMS, spans, strict=True) if low <= high]
+        return [axis for axis, (low, high) in zip(_ALL_AXES, spans, strict=True) if low <= high]
     motion = {"PhysicsRevoluteJoint": "rot", "PhysicsPrismaticJoint": "trans"}.get(prim.type)
     if motion is None:
-        return [] if prim.type == "PhysicsFixedJoint" else list(_FREEDOMS[3:])
-    if (axis := motion + str(prim.value("physics:axis", "X"))) not in _FREEDOMS:
+        return [] if prim.type == "PhysicsFixedJoint" else list(_ALL_AXES[3:])
+    if (axis := motion + str(prim.value("physics:axis", "X"))) not in _ALL_AXES:
         raise prim.error("has a physics:axis that is not X, Y or Z")
     return [axis]
 
 
 class JointReader:
-    """`names` has ours for each joint's path, and `body_of` finds a prim's rigid body."""
+    """Reads one joint.
+
+    `names` maps each joint's path to our name for it, and `body_of` finds a prim's rigid body.
+    """
 
     def __init__(
         self, prim: Prim, names: Mapping[str, str], body_of: Callable[[Prim], Prim | None]
     ) -> None:
         self._prim, self._names, self._body_of = prim, names, body_of
-        self.left_out: list[str] = []
+        self.left_out: list[LeftOut] = []
         self._axes = free_axes(prim)
         if len(self._axes) > 1:
             raise prim.error(
-                "moves in more than one way; only revolute, prismatic and fixed joints can be "
+                "moves along more than one axis; only revolute, prismatic and fixed joints can be "
                 "represented",
                 UnsupportedError,
             )
-        self._slides = _slides(prim)
+        self._is_prismatic = _is_prismatic(prim)
         stage = prim.stage
-        usual = "linear" if self._slides else "angular"
-        self._instance = self._axes[0] if self._axes and prim.type == "PhysicsJoint" else usual
-        # One of the stage's units of position and of effort, in SI.
+        instance = "linear" if self._is_prismatic else "angular"
+        self._instance = self._axes[0] if self._axes and prim.type == "PhysicsJoint" else instance
+        # The stage's units of position and of effort, in SI units.
         self._position = _position_unit(prim)
-        self._effort = stage.kilograms * stage.metres ** (1 if self._slides else 2)
+        self._effort = stage.kilograms * stage.metres ** (1 if self._is_prismatic else 2)
 
     def connection(self) -> Connection:
+        """Return the joint, with the two bodies that it connects."""
         prim = self._prim
         file, line = prim.place
         joint = Joint(
@@ -74,6 +80,7 @@ class JointReader:
         return Connection(joint, parent, child, in_parent, in_child)
 
     def _end(self, side: int) -> tuple[str, Transform]:
+        """Return the path of body 0 or 1, and the joint's pose in that body."""
         prim = self._prim
         position = prim.numbers(f"physics:localPos{side}", (0, 0, 0))
         rotation = prim.rotation(f"physics:localRot{side}")
@@ -83,8 +90,12 @@ class JointReader:
         body = self._body_of(anchor)
         return (body.path, body.pose.inverse() @ in_world) if body else (WORLD, in_world)
 
-    def _agreed(self, units: Mapping[str, float], bounded: bool = True) -> float:
-        """One value, which each simulator reads under a name of its own. The first one counts."""
+    def _first_value(self, units: Mapping[str, float], bounded: bool = True) -> float:
+        """Return a value that each simulator reads from a different attribute.
+
+        `units` gives each attribute's factor to SI. The first that is set is used, and any that
+        differs from it is left out.
+        """
         values = {
             key: self._prim.non_negative(key, 0.0, bounded) * factor
             for key, factor in units.items()
@@ -93,14 +104,14 @@ class JointReader:
         first = next(iter(given), "")
         for key, value in given.items():
             if not math.isclose(value, given[first], rel_tol=1e-5):
-                name = self._names[self._prim.path]
-                self.left_out.append(f"the {key} of {name}, which differs from its {first}")
+                what = f"the {key} of {self._names[self._prim.path]}"
+                self.left_out.append(LeftOut(what, f"{what}, which differs from its {first}"))
         return given.get(first, 0.0)
 
     def _moving(self, joint: Joint) -> Joint:
         prim, effort, position = self._prim, self._effort, self._position
         physx = f"physxJointAxis:{self._instance}"
-        in_radians = effort / (position if self._slides else 1.0)
+        in_radians = effort / (position if self._is_prismatic else 1.0)
         armatures = ["newton:armature", f"{physx}:armature", "physxJoint:armature", "mjc:armature"]
         dampings = ["newton:damping", f"{physx}:viscousFrictionCoefficient"]
         frictions = ["newton:friction", f"{physx}:dynamicFrictionEffort", "mjc:frictionloss"]
@@ -110,20 +121,20 @@ class JointReader:
             f"{physx}:maxJointVelocity",
             "physxJoint:maxJointVelocity",
         ]
-        most = self._most_effort() or prim.number("urdf:limit:effort", 0.0, False)
-        most = most if 0 < most < UNLIMITED else math.inf
+        max_effort = self._max_effort() or prim.number("urdf:limit:effort", 0.0, False)
+        max_effort = max_effort if 0 < max_effort < UNLIMITED else math.inf
         return replace(
             joint,
-            kind=JointKind.PRISMATIC if self._slides else JointKind.REVOLUTE,
+            kind=JointKind.PRISMATIC if self._is_prismatic else JointKind.REVOLUTE,
             axis=frozen(np.eye(3)["XYZ".index(self._axes[0][-1])]),
-            armature=self._agreed(dict.fromkeys(armatures, in_radians)),
-            damping=self._agreed(
+            armature=self._first_value(dict.fromkeys(armatures, in_radians)),
+            damping=self._first_value(
                 dict.fromkeys(dampings, effort / position) | {"mjc:damping": in_radians}
             ),
-            friction=self._agreed(dict.fromkeys(frictions, effort)),
-            max_speed=self._agreed(dict.fromkeys(speeds, position), bounded=False) or None,
+            friction=self._first_value(dict.fromkeys(frictions, effort)),
+            max_speed=self._first_value(dict.fromkeys(speeds, position), bounded=False) or None,
             limits=self._limits(),
-            torque_range=(-most, most),
+            torque_range=(-max_effort, max_effort),
             mimic=self._mimic(joint),
         )
 
@@ -134,40 +145,47 @@ class JointReader:
         lower = max(self._prim.number(names[0], -math.inf, False) * self._position, -UNLIMITED)
         upper = min(self._prim.number(names[1], math.inf, False) * self._position, UNLIMITED)
         if lower >= upper:
-            name = self._names[self._prim.path]
-            self.left_out.append(f"the empty range that may lock joint {name}: it moves freely")
+            what = f"the empty range that may lock joint {self._names[self._prim.path]}"
+            self.left_out.append(LeftOut(what, f"{what}: it moves freely"))
         return (lower, upper) if lower < upper and min(-lower, upper) < UNLIMITED else None
 
-    def _of_drive(self, name: str, bounded: bool = True) -> float:
+    def _drive_value(self, name: str, bounded: bool = True) -> float:
         if f"PhysicsDriveAPI:{self._instance}" not in self._prim.schemas:
             return 0.0
         return self._prim.number(f"drive:{self._instance}:physics:{name}", 0.0, bounded)
 
-    def _most_effort(self) -> float:
-        return self._of_drive("maxForce", bounded=False) * self._effort
+    def _max_effort(self) -> float:
+        return self._drive_value("maxForce", bounded=False) * self._effort
 
     def servo(self, joint: Joint) -> Actuator | None:
-        """Its control is the target position; without stiffness, the target speed."""
+        """Return the joint's drive, if any.
+
+        Its control is the target position, or the target velocity if it has no stiffness.
+        """
         per_unit = self._effort / self._position
-        kp, kv = (self._of_drive(name, False) * per_unit for name in ("stiffness", "damping"))
+        kp, kv = (self._drive_value(name, False) * per_unit for name in ("stiffness", "damping"))
         kind = self._prim.value(f"drive:{self._instance}:physics:type", "force")
-        push = kv * self._of_drive("targetVelocity") * self._position
+        feedforward = kv * self._drive_value("targetVelocity") * self._position
         if not (joint.moves and (kp or kv)):
             return None
         if kind != "force" or not 0 <= min(kp, kv) <= max(kp, kv) < math.inf:
-            self.left_out.append(f"the {kind} drive of {joint.name}")
+            self.left_out.append(LeftOut(f"the {kind} drive of {joint.name}"))
             return None
-        most = self._most_effort() if 0 < self._most_effort() < UNLIMITED else math.inf
-        servo = Actuator.position_servo(joint.name, kp, kv, most)
+        max_effort = self._max_effort() if 0 < self._max_effort() < UNLIMITED else math.inf
+        servo = Actuator.position_servo(joint.name, kp, kv, max_effort)
         servo = replace(servo, line=joint.line, file=joint.file)
-        return replace(servo, bias=(push, -kp, -kv)) if kp else replace(servo, gain=(kv, 0.0, 0.0))
+        return (
+            replace(servo, bias=(feedforward, -kp, -kv))
+            if kp
+            else replace(servo, gain=(kv, 0.0, 0.0))
+        )
 
     def _mimic(self, joint: Joint) -> Mimic | None:
-        prim, found = self._prim, []
+        prim, couplings = self._prim, []
         leader = prim.target("newton:mimicJoint")
         factors = prim.number("newton:mimicCoef1", 1.0), prim.number("newton:mimicCoef0")
         if prim.value("newton:mimicEnabled", True) and leader:
-            found.append((leader, factors[0], factors[1] * self._position))
+            couplings.append((leader, factors[0], factors[1] * self._position))
         for schema in prim.schemas:
             kind, _, axis = schema.partition(":")
             name = f"physxMimicJoint:{axis}"
@@ -176,21 +194,25 @@ class JointReader:
                 prim.value(f"{name}:referenceJointAxis")  # to count it as read
                 ratio = -prim.number(f"{name}:gearing", 1.0) * self._position
                 offset = -prim.number(f"{name}:offset") * self._position
-                found.append((leader, ratio / _position_unit(leader), offset))
-        if not found:
+                couplings.append((leader, ratio / _position_unit(leader), offset))
+        if not couplings:
             return None
-        leader, multiplier, offset = found[0]
+        leader, multiplier, offset = couplings[0]
         if leader.path not in self._names:
-            raise prim.error(f"mimics {leader.path}, which is no joint of the robot")
-        alike = (own is leader and np.allclose(rest, (multiplier, offset)) for own, *rest in found)
-        if not all(alike):
-            self.left_out.append(f"a second coupling of {joint.name}, which differs from its first")
+            raise prim.error(f"mimics {leader.path}, which is not a joint of the robot")
+        matches = (
+            other is leader and np.allclose(rest, (multiplier, offset))
+            for other, *rest in couplings
+        )
+        if not all(matches):
+            what = f"a second coupling of {joint.name}"
+            self.left_out.append(LeftOut(what, f"{what}, which differs from its first"))
         return Mimic(self._names[leader.path], multiplier, offset, line=joint.line, file=joint.file)
 
 
-def _slides(joint: Prim) -> bool:
+def _is_prismatic(joint: Prim) -> bool:
     return any(axis.startswith("trans") for axis in free_axes(joint))
 
 
 def _position_unit(joint: Prim) -> float:
-    return joint.stage.metres if _slides(joint) else DEGREE
+    return joint.stage.metres if _is_prismatic(joint) else DEGREE

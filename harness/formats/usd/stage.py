@@ -1,4 +1,4 @@
-"""Open a USD stage, and read its prims in SI units, keeping count of what was read."""
+"""Open a USD stage and read its prims in SI units, recording which properties were read."""
 
 import codecs
 import math
@@ -27,7 +27,7 @@ _TOKENS = re.compile(
     re.M,
 )
 _PHYSICAL = re.compile(r"physics:|physx|newton:|mjc:|drive:|limit:")
-# Of all in those namespaces that is not read, only these are known to leave the torques alone.
+# The only unread properties in those namespaces that are known not to affect the torques.
 _WITHOUT_DYNAMICS = re.compile(
     r"(?i)collision|filteredPairs|:break|sleep|iterationCount|threshold|contact|depenetration|CCD"
     r"|physics:(angular)?velocity|max(Linear|Angular)Velocity|retainAcc|physxLimit:|:sol(ref|imp)"
@@ -37,14 +37,20 @@ _WITHOUT_DYNAMICS = re.compile(
 
 
 def pxr(module: str) -> Any:
-    """USD lists its schemas once, on first use. Newton's loader needs its own to be among them."""
+    """Import a module of USD.
+
+    Newton's schemas are imported first, because USD lists its schemas only once, on first use.
+    """
     require("pxr.Plug", "usd")
     require("newton_usd_schemas", "usd")
     return require(f"pxr.{module}", "usd")
 
 
 class Stage:
-    """References are followed through the file system only: this build of USD has no other way."""
+    """A composed stage.
+
+    References resolve to local files only, as this build of USD has no other resolver.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -65,8 +71,8 @@ class Stage:
         if not all(0 < unit < math.inf for unit in (self.metres, self.kilograms)):
             raise InputError.at(path, None, "metersPerUnit and kilogramsPerUnit must be positive")
         self.up = np.eye(3)["XYZ".index(pxr("UsdGeom").GetStageUpAxis(self._stage))]
-        every = usd.PrimRange.Stage(self._stage, usd.TraverseInstanceProxies())
-        self.prims = {str(prim.GetPath()): Prim(prim, self) for prim in every}
+        all_prims = usd.PrimRange.Stage(self._stage, usd.TraverseInstanceProxies())
+        self.prims = {str(prim.GetPath()): Prim(prim, self) for prim in all_prims}
         self.transforms = pxr("UsdGeom").XformCache()
         self._lines: dict[Path, dict[str, int]] = {}
 
@@ -77,11 +83,12 @@ class Stage:
 
     @property
     def layers(self) -> set[Path]:
+        """The files that the stage is composed of."""
         return {Path(layer.realPath) for layer in self._stage.GetUsedLayers() if layer.realPath}
 
     @property
     def faults(self) -> list[str]:
-        """Such as a reference to a file that is not there."""
+        """The composition errors, such as a reference to a missing file."""
         errors = (str(error) for error in self._stage.GetCompositionErrors())
         shortened = (
             re.sub(r" (for \w+ )?introduced by.*", "", error, flags=re.S) for error in errors
@@ -89,6 +96,7 @@ class Stage:
         return list(dict.fromkeys(shortened))
 
     def line_of(self, file: Path, prim_path: str) -> int | None:
+        """Return the line at which a text layer defines a prim, if it is known."""
         if file not in self._lines:
             self._lines[file] = _prim_lines(file)
         return self._lines[file].get(prim_path)
@@ -96,25 +104,27 @@ class Stage:
 
 def _unreadable(path: Path, error: Exception) -> InputError:
     try:
-        said = [
-            " ".join(one.commentary.split()) for one in error.args if hasattr(one, "commentary")
+        messages = [
+            " ".join(detail.commentary.split())
+            for detail in error.args
+            if hasattr(detail, "commentary")
         ]
-    except UnicodeError:  # USD's message quotes the bytes that it stumbled on
+    except UnicodeError:  # USD's message quotes the invalid bytes
         return InputError.at(path, None, f"is not USD: {_ENCODING}")
     if read_head(path, 3, _MAX_BYTES).startswith(_BYTE_ORDER_MARKS):
         return InputError.at(path, 1, f"is not USD: {_ENCODING}")
-    for message in said:
+    for message in messages:
         if located := re.match(r"(.*?):(\d+):\d+: (.*)", message):
             file = path if located[1] == str(path.absolute()) else located[1]
             return InputError.at(file, int(located[2]), f"is not USD: {located[3][:200]}")
-    cause = next(iter(said), "it is damaged, or its name cannot be opened")
+    cause = next(iter(messages), "it is damaged, or its name cannot be opened")
     return InputError.at(
         path, None, f"is not USD: {cause.replace(str(path.absolute()), path.name)}"
     )
 
 
 def _prim_lines(file: Path) -> dict[str, int]:
-    """USD keeps no line numbers, so those of a text layer are counted here."""
+    """Return the line of each prim of a text layer, by path. USD itself keeps no line numbers."""
     try:
         text = read_bytes(file, _MAX_INDEXED_BYTES).decode()
     except (InputError, UnicodeError):
@@ -139,6 +149,8 @@ def _prim_lines(file: Path) -> dict[str, int]:
 
 
 class Prim:
+    """A prim that validates its values, and records which properties were read."""
+
     def __init__(self, prim: Any, stage: Stage) -> None:
         self.raw = prim
         self.stage = stage
@@ -147,43 +159,44 @@ class Prim:
 
     @property
     def label(self) -> str:
-        """Converters keep a name that USD does not allow as the display name."""
-        shown = self.raw.GetMetadata("displayName")
-        return str(shown or self.raw.GetName())
+        """Its display name, where converters keep names that USD does not allow; else its name."""
+        display_name = self.raw.GetMetadata("displayName")
+        return str(display_name or self.raw.GetName())
 
     @cached_property
     def schemas(self) -> list[str]:
-        """Also those that this build of USD does not know."""
+        """The applied API schemas, including those that this build of USD does not know."""
         return list(self.raw.GetPrimTypeInfo().GetAppliedAPISchemas())
 
     @cached_property
     def place(self) -> tuple[Path | None, int | None]:
-        """The layer that has the last word on it, unless that is the stage's own; and its line."""
+        """The file (None for the stage's own) and line of its strongest definition."""
         spec = self.raw.GetPrimStack()[0]
         file = Path(spec.layer.realPath)
         line = self.stage.line_of(file, str(spec.path.StripAllVariantSelections()))
         return None if file.resolve() == self.stage.path.resolve() else file, line
 
     def error(self, cause: str, kind: type[Any] = InputError) -> Any:
+        """Return an error that points to this prim."""
         file, line = self.place
         return kind.at(file or self.stage.path, line, f"{self.path} {cause}")
 
     def ancestors(self) -> Iterator["Prim"]:
-        """Itself first."""
+        """Yield this prim, then each of its ancestors."""
         path = self.path
         while path:
             yield self.stage.prims[path]
             path = path.rpartition("/")[0]
 
     def value(self, name: str, default: Any = None) -> Any:
-        """`default` unless the file gives one."""
+        """Return the attribute's value if the file sets it, and otherwise `default`."""
         self._read.add(name)
         attribute = self.raw.GetAttribute(name)
-        found = attribute.Get() if attribute and attribute.HasAuthoredValue() else None
-        return default if found is None else found
+        authored = attribute.Get() if attribute and attribute.HasAuthoredValue() else None
+        return default if authored is None else authored
 
     def numbers(self, name: str, default: Any, bounded: bool = True) -> Array:
-        """As many as `default` has."""
+        """Return the attribute as an array with the shape of `default`."""
         value = self.value(name, default)
         if hasattr(value, "GetImaginary"):
             value = [value.GetReal(), *value.GetImaginary()]
@@ -196,18 +209,22 @@ class Prim:
         return values
 
     def number(self, name: str, default: float = 0.0, bounded: bool = True) -> float:
+        """Return the attribute as one number. Unless `bounded`, it may be infinite."""
         return float(self.numbers(name, default, bounded))
 
     def non_negative(self, name: str, default: float = 0.0, bounded: bool = True) -> float:
+        """Return the attribute as one number. Raise if it is negative."""
         if (value := self.number(name, default, bounded)) < 0:
             raise self.error(f"has a negative {name}, {value:g}")
         return value
 
     def rotation(self, name: str) -> Array:
+        """Return a quaternion attribute as a rotation (3, 3). Zero means no rotation."""
         quaternion = self.numbers(name, (1, 0, 0, 0))
         return rotation_from_quaternion(quaternion) if quaternion.any() else np.eye(3)
 
     def target(self, name: str) -> "Prim | None":
+        """Return the first target of a relationship, if it has one."""
         self._read.add(name)
         relationship = self.raw.GetRelationship(name)
         if not (relationship and (targets := relationship.GetTargets())):
@@ -218,7 +235,7 @@ class Prim:
 
     @cached_property
     def matrix(self) -> Array:
-        """From its own coordinates, in the stage's units and with any scale, to world metres."""
+        """The transform (4, 4) from its own coordinates to metres in the world, with any scale."""
         matrix = np.array(self.stage.transforms.GetLocalToWorldTransform(self.raw)).T
         if not np.isfinite(matrix).all():
             raise self.error("has a transform that is not finite")
@@ -227,16 +244,17 @@ class Prim:
 
     @cached_property
     def pose(self) -> Transform:
-        """In the world, without its scale."""
+        """Its pose in the world, without scale."""
         left, _, right = np.linalg.svd(self.matrix[:3, :3])
         rotation = left @ right
         return Transform(rotation * np.sign(np.linalg.det(rotation)), self.matrix[:3, 3])
 
     def point_in_world(self, point: Array) -> Array:
+        """Return a point of this prim in the world, in m."""
         return np.asarray(self.matrix[:3, :3] @ point + self.matrix[:3, 3])
 
     def unread(self) -> Iterator[str]:
-        """The properties that may bear on the dynamics, are set, and were not read."""
+        """Yield the properties that are set, were not read, and may affect the dynamics."""
         for name in set(self.raw.GetAuthoredPropertyNames()) - self._read:
             if _PHYSICAL.match(name) and not _WITHOUT_DYNAMICS.search(name):
                 attribute = self.raw.GetAttribute(name)

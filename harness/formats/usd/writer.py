@@ -1,4 +1,4 @@
-"""A robot as a UsdPhysics articulation.
+"""Write a robot as a UsdPhysics articulation.
 
 UsdPhysics has no armature, damping, friction or coupling, so each is written twice: as Newton
 reads it, and as Omniverse's PhysX does.
@@ -29,7 +29,7 @@ from harness.model.servos import plain_servos
 from harness.model.shapes import Shape, ShapeKind
 
 # A zero would ask the simulator for a value of its own, such as 1 kg.
-_LEAST_MASS, _LEAST_MOMENT = 1e-9, 1e-12
+_MIN_MASS, _MIN_MOMENT = 1e-9, 1e-12
 
 
 def _identifier(name: str, taken: set[str]) -> str:
@@ -37,7 +37,7 @@ def _identifier(name: str, taken: set[str]) -> str:
 
 
 def as_usd_holds_it(robot: Robot) -> Robot:
-    """With a drive for each plain servo and no other force, and with each joint's prim."""
+    """Return the robot as `write_usd` represents it: with PD drives as its only forces."""
     servos = []
     for servo in plain_servos(robot):
         name = robot.joint_names[servo.joint]
@@ -53,31 +53,32 @@ def as_usd_holds_it(robot: Robot) -> Robot:
 
 
 def write_usd(robot: Robot, binary: bool) -> tuple[bytes, list[str]]:
-    """The file, and what the robot has that it does not."""
+    """Return the file's content, and a list of what it cannot represent."""
     writer = _StageWriter(as_usd_holds_it(robot))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "robot.usdc" if binary else "robot.usda")
         writer.stage.GetRootLayer().Export(str(path))
         content = path.read_bytes()
-    return content, list(_not_held(robot, writer.unread_meshes))
+    return content, list(_not_represented(robot, writer.unread_meshes))
 
 
 def forces_without_a_drive(robot: Robot) -> list[str]:
+    """Describe the robot's forces that a USD drive cannot represent."""
     driven = {servo.control for servo in plain_servos(robot)}
-    others = (one for control, one in enumerate(robot.actuators) if control not in driven)
+    others = (actuator for control, actuator in enumerate(robot.actuators) if control not in driven)
     return forces_lost(replace(robot, actuators=tuple(others)))
 
 
-def _not_held(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
+def _not_represented(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
     drives = {servo.control: servo for servo in plain_servos(robot)}
     yield from forces_without_a_drive(robot)
-    shaped = [
+    scaled = [
         robot.actuators[control].name
         for control, servo in drives.items()
         if servo.bias or servo.gain != (servo.kp or servo.kv) or servo.control_range[1] < math.inf
     ]
-    if shaped:
-        names = join_names(shaped)
+    if scaled:
+        names = join_names(scaled)
         yield f"the range and scale of the controls of {names}: a drive takes its target"
     yield from one_sided_torques(robot)
     if unread_meshes:
@@ -85,10 +86,10 @@ def _not_held(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
 
 
 def _in_single_precision(moments: Array) -> Array:
-    """Rounded so that a flat body, which lies on the triangle bound, stays inside it."""
-    rounded = np.maximum(moments, _LEAST_MOMENT).astype(np.float32)
-    least, middle, largest = np.sort(rounded).tolist()
-    if least + middle <= largest and 2 * moments.max() <= moments.sum():
+    """Round the moments so that a flat body still satisfies the triangle inequality."""
+    rounded = np.maximum(moments, _MIN_MOMENT).astype(np.float32)
+    smallest, middle, largest = np.sort(rounded).tolist()
+    if smallest + middle <= largest and 2 * moments.max() <= moments.sum():
         rounded[rounded.argmin()] = np.nextafter(np.float32(largest - middle), np.float32(np.inf))
     return rounded.astype(float)
 
@@ -114,6 +115,8 @@ def _place(prim: Any, pose: Transform, scale: tuple[float, ...] | None = None) -
 
 
 class _StageWriter:
+    """Builds the stage of one robot in memory."""
+
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
         self.stage = pxr("Usd").Stage.CreateInMemory()
@@ -162,7 +165,7 @@ class _StageWriter:
         prim = self._define(self._bodies[index], "Xform", link.name, *schemas)
         _place(prim, pose)
         moments, axes = link.inertia.principal()
-        _set(prim, "physics:mass", max(link.inertia.mass, _LEAST_MASS))
+        _set(prim, "physics:mass", max(link.inertia.mass, _MIN_MASS))
         _set(prim, "physics:centerOfMass", link.inertia.com, "Point3f")
         _set(prim, "physics:diagonalInertia", _in_single_precision(moments), "Float3")
         _set(prim, "physics:principalAxes", _quaternion(axes), "Quatf")
@@ -205,7 +208,10 @@ class _StageWriter:
             prim.GetAttribute("primvars:displayOpacity").Set([float(shape.rgba[3])])
 
     def _fix_the_base(self) -> None:
-        """PhysX fixes the base only if the articulation's root is this joint, and not the link."""
+        """Add the root joint.
+
+        PhysX fixes the base only if this joint is the articulation's root.
+        """
         taken = {joint.prim.rpartition("/")[2] for joint in self.robot.joints}
         path = f"{self._root}/joints/{_identifier('root_joint', taken)}"
         prim = self._define(path, "PhysicsFixedJoint", "", "PhysicsArticulationRootAPI")
@@ -215,8 +221,8 @@ class _StageWriter:
     def _add_joint(self, joint: Joint, child: int) -> None:
         prim = self._define(joint.prim, f"Physics{joint.kind.title()}Joint", joint.name)
         along = next((i for i, unit in enumerate(np.eye(3)) if (joint.axis == unit).all()), None)
-        turned = joint.moves and along is None
-        frame = Transform(rotation_onto(joint.axis)) if turned else IDENTITY
+        is_oblique = joint.moves and along is None
+        frame = Transform(rotation_onto(joint.axis)) if is_oblique else IDENTITY
         for side, (body, pose) in enumerate([(joint.parent, joint.origin @ frame), (child, frame)]):
             prim.GetRelationship(f"physics:body{side}").SetTargets([self._bodies[body]])
             _set(prim, f"physics:localPos{side}", pose.translation, "Point3f")
@@ -255,12 +261,12 @@ class _StageWriter:
         servo = next(
             (actuator for actuator in self.robot.actuators if actuator.name == joint.name), None
         )
-        most = servo.force_range[1] if servo else joint.max_torque
-        if most is None:
+        max_torque = servo.force_range[1] if servo else joint.max_torque
+        if max_torque is None:
             return
         prim.AddAppliedSchema(f"PhysicsDriveAPI:{_instance(joint)}")
         name = f"drive:{_instance(joint)}:physics"
-        _set(prim, f"{name}:maxForce", most)
+        _set(prim, f"{name}:maxForce", max_torque)
         for gain, term in zip(
             ("stiffness", "damping"), servo.bias[1:] if servo else (), strict=False
         ):

@@ -125,7 +125,7 @@ def _converted(
         result.warnings.append(
             f"the source leaves inertial data open; it is our guess in {join_names(assumed)}"
         )
-    result.cannot_hold += [*mended.left_out, *lost, *description.not_kept]
+    result.cannot_hold += [*map(str, mended.left_out), *lost, *description.not_kept]
     if description.document and _has_comments(description.document):
         result.cannot_hold.append("the comments, and any licence among them")
     return result
@@ -197,7 +197,7 @@ def _edited_urdf(
     result.changes += _adapted(draft.root, robot)
     remaining = set(draft.root.descendants())
     lost = (part for part in unread_parts(document.root) if draft[part.node] not in remaining)
-    result.cannot_hold += described(lost, document.path)
+    result.cannot_hold += map(str, described(lost, document.path))
     ET.indent(draft.root)
     return replace(result, text=draft.document.text())
 
