@@ -10,9 +10,9 @@ from harness.formats.packages import ReadContext
 from harness.formats.sdf.reader import read_sdf
 from harness.formats.toml.reader import read_toml
 from harness.formats.urdf.reader import read_urdf
-from harness.formats.urdf.xacro import expand, is_xacro
 from harness.formats.usd.reader import read_usd
 from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
+from harness.formats.xacro import expand, is_xacro
 from harness.formats.xml_document import read_document
 from harness.model.robot import LeftOut
 

@@ -9,10 +9,10 @@ from harness.errors import HarnessError, MissingPackageError
 from harness.formats.packages import ReadContext
 from harness.formats.reading import SUFFIXES
 from harness.formats.sdf.reader import why_not_one_model
-from harness.formats.urdf.xacro import is_xacro
 from harness.formats.usd.joints import is_joint
 from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
 from harness.formats.usd.stage import Prim, Stage
+from harness.formats.xacro import is_xacro
 from harness.formats.xml_document import Document, read_document
 from harness.system.files import read_text
 
