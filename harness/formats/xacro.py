@@ -1,4 +1,7 @@
-"""Expand xacro with the reference implementation, without ROS. Xacro expressions run as Python."""
+"""Expand xacro with the reference implementation, without ROS.
+
+Xacro is a preprocessor for any XML format. Its expressions run as Python.
+"""
 
 import contextlib
 import io
@@ -21,11 +24,26 @@ _LOCK = threading.Lock()  # xacro keeps its state in module globals
 
 
 def is_xacro(document: Document) -> bool:
-    """By the name alone: opening a .urdf file must never run code."""
+    """Return whether the file's name says xacro. Opening a .urdf file must never run code."""
     return ".xacro" in document.path.name.lower()
 
 
+def included_by_xacro(document: Document, folder: Path) -> Iterator[Path]:
+    """Yield the files that <xacro:include> names, as far as is known without expanding it.
+
+    `folder` stands in for a package that is not found.
+    """
+    for node in document.root.descendants():
+        if node.tag == "xacro:include":
+            name = node.get("filename", "")
+            if packaged := re.fullmatch(r"\$\(find ([^)]+)\)/(.*)", name):
+                yield (ReadContext().package(packaged[1], document.path) or folder) / packaged[2]
+            else:
+                yield document.path.parent / name
+
+
 def expand(document: Document, context: ReadContext) -> Document:
+    """Return the expanded document, in which each element keeps its source file and line."""
     try:
         import xacro
         import xacro.substitution_args
@@ -51,7 +69,7 @@ def expand(document: Document, context: ReadContext) -> Document:
     def read(_: object, filename: str) -> minidom.Document:
         if not Path(filename).is_file():
             xacro.filestack.pop()
-            raise xacro.XacroException(f"no such file: {filename}", exc=FileNotFoundError(2, ""))
+            raise xacro.XacroException(exc=FileNotFoundError(2, "", filename))
         return _as_dom(read_document(Path(filename)).root, places)
 
     with (
@@ -66,8 +84,9 @@ def expand(document: Document, context: ReadContext) -> Document:
             )
             root = parse(dom.documentElement.toxml(), document.path)
         except Exception as error:  # an expression can raise anything
-            arguments = xacro.substitution_args_context.get("arg", {})
-            raise _explained(error, document, places, arguments) from None
+            values = xacro.substitution_args_context.get("arg", {})
+            arguments = {name: str(value) for name, value in values.items()}
+            raise _input_error(error, document, places, arguments) from None
     for node in [root, *root.children(".//*")]:
         source = places[int(node.attrib.pop(_PLACE))] if _PLACE in node.attrib else None
         if source is not None:
@@ -78,7 +97,7 @@ def expand(document: Document, context: ReadContext) -> Document:
 
 @contextlib.contextmanager
 def _replaced(module: object, name: str, function: object) -> Iterator[None]:
-    """xacro has no hooks for finding packages or reading files, so its functions are swapped."""
+    """Replace a function temporarily, since xacro has no hooks to find packages or read files."""
     original = getattr(module, name)
     setattr(module, name, function)
     try:
@@ -88,6 +107,7 @@ def _replaced(module: object, name: str, function: object) -> Iterator[None]:
 
 
 def _as_dom(root: Node, places: list[Node]) -> minidom.Document:
+    """Convert a tree for xacro. Its elements are appended to `places`, and tagged by index."""
     nodes = root.descendants()
     for node in nodes:
         for name in (node.tag, *node.attrib):
@@ -98,21 +118,22 @@ def _as_dom(root: Node, places: list[Node]) -> minidom.Document:
             node.set(_PLACE, str(len(places)))
         places.append(node)
     dom = minidom.parseString(ET.tostring(root, encoding="unicode"))
-    # xacro refuses a strange attribute on its own elements, so those carry their place as data.
+    # xacro refuses unknown attributes on its own elements, so the place is also kept as user data.
     for node, element in zip(nodes, dom.getElementsByTagName("*"), strict=True):
         element.setUserData(_PLACE, node, _KeepOnClone())
     return dom
 
 
 class _KeepOnClone:
-    """A macro's body is cloned for each call."""
+    """Copies an element's place to its clones, since a macro's body is cloned for each call."""
 
     def handle(self, operation: int, key: str, data: Node, src: Any, dst: Any) -> None:
+        """Called by minidom for each clone."""
         dst.setUserData(key, data, self)
 
 
-def _elements_at_work(error: BaseException) -> list[Node]:
-    """The elements that xacro was expanding when it failed, the innermost last."""
+def _elements_being_expanded(error: BaseException) -> list[Node]:
+    """Return the elements that xacro was expanding when it failed, the innermost last."""
     nodes = []
     for frame, _ in traceback.walk_tb(error.__traceback__):
         for name in ("node", "elt"):
@@ -125,8 +146,8 @@ def _elements_at_work(error: BaseException) -> list[Node]:
     return nodes
 
 
-def _arguments_behind(culprit: Node, places: list[Node]) -> list[str]:
-    """The arguments that the element uses, itself or through properties and macro parameters."""
+def _arguments_used(culprit: Node, places: list[Node]) -> list[str]:
+    """Return the arguments that an element uses, directly or through properties and macros."""
     definitions: dict[str, list[str]] = {}
     for node in (node for node in places if node.tag.startswith("xacro:")):
         values = node.attrib
@@ -136,30 +157,38 @@ def _arguments_behind(culprit: Node, places: list[Node]) -> list[str]:
             definitions.setdefault(name, []).append(text)
     texts = list(culprit.attrib.values())
     for text in texts:  # it grows, and each definition joins it once
-        for word in re.findall(r"\w+", " ".join(re.findall(r"\$\{[^}]*", text))):
-            texts += definitions.pop(word, [])
+        for identifier in re.findall(r"\w+", " ".join(re.findall(r"\$\{[^}]*", text))):
+            texts += definitions.pop(identifier, [])
     return list(dict.fromkeys(re.findall(r"\$\(arg ([^)\s]+)", " ".join(texts))))
 
 
-def _explained(
+def _input_error(
     error: Exception, document: Document, places: list[Node], arguments: dict[str, str]
 ) -> InputError:
-    cause = " ".join(str(error).replace("[Errno 2] ", "").split())
-    at_work = _elements_at_work(error)
-    if not at_work:
-        return InputError.at(document.path, None, f"xacro failed: {cause}")
-    culprit = at_work[-1]
-    used = [name for name in _arguments_behind(culprit, places) if name in arguments]
-    empty = [name for name in used if not arguments[name]]
-    quoted = [f"{name}={arguments[name]}" for name in used if str(arguments[name]) in cause]
-    hint = ""
-    if "Undefined substitution argument" in cause:
-        hint = ". Set it with --arg NAME=VALUE"
-    elif "Invalid parameter" in cause:
-        hint = f". The macro {culprit.tag.removeprefix('xacro:')} has no such parameter"
-    elif empty:
-        hint = f". The argument {empty[0]} is empty: set it with --arg {empty[0]}=VALUE"
-    elif quoted:
-        hint = f". It depends on {', '.join(quoted)}: set with --arg NAME=VALUE"
+    """Return xacro's error as one sentence, with the file and line of the element at fault."""
+    import xacro
+
+    culprit = [document.root, *_elements_being_expanded(error)][-1]
+    expression = ""
+    # Each wrapper repeats the message of the error inside it, so only the innermost is shown.
+    while isinstance(error, xacro.XacroException) and error.exc is not None:
+        expression = " ".join((error.suffix or expression).split())
+        error = error.exc
+    if isinstance(error, InputError) and error.where:  # an included file is not valid XML
+        return error
+    cause = " ".join(str(error).split()).rstrip(".")
+    if isinstance(error, xacro.substitution_args.ArgException):
+        cause = f"the argument {cause} has no value; set it with --arg {cause}=VALUE"
+    elif isinstance(error, FileNotFoundError):
+        cause = f"the file {error.filename} does not exist"
+    elif cause.startswith("Invalid parameter"):  # xacro has no class for this error
+        cause += f"; the macro {culprit.tag.removeprefix('xacro:')} has no such parameter"
+    elif not isinstance(error, InputError):
+        cause = f"{cause} {expression}".strip()
+        used = [name for name in _arguments_used(culprit, places) if name in arguments]
+        if empty := [name for name in used if not arguments[name]]:
+            cause += f"; the argument {empty[0]} is empty: set it with --arg {empty[0]}=VALUE"
+        elif given := [f"{name}={arguments[name]}" for name in used if arguments[name] in cause]:
+            cause += f"; it depends on {', '.join(given)}, which --arg NAME=VALUE sets"
     origin = "" if culprit.file == document.path else f", expanding {document.path}"
-    return culprit.error(f"xacro failed at <{culprit.tag}>{origin}: {cause}{hint}")
+    return culprit.error(f"xacro failed at <{culprit.tag}>{origin}: {cause}")

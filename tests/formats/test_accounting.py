@@ -222,8 +222,8 @@ def test_a_real_package_beats_a_stray_folder_and_the_choice_is_shown(tmp_path):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("empty-arg.urdf.xacro", "xacro:5: .*The argument dof is empty"),
-        ("bad-parameter.urdf.xacro", 'xacro:4: .*"gripper". The macro load_arm has no such'),
+        ("empty-arg.urdf.xacro", "xacro:5: .*the argument dof is empty"),
+        ("bad-parameter.urdf.xacro", 'xacro:4: .*"gripper"; the macro load_arm has no such'),
     ],
 )
 def test_a_xacro_error_names_its_line_and_its_cause(name, message):
@@ -237,5 +237,5 @@ def test_a_xacro_error_inside_an_included_macro_is_traced_to_the_argument(tmp_pa
     top = """<robot name="r"><xacro:arg name="n" default=""/><xacro:arg name="other" default=""/>
         <xacro:property name="p" value="$(arg n)"/><xacro:include filename="macro.xacro"/>
         <xacro:arm size="${p}"/></robot>"""
-    with pytest.raises(harness.HarnessError, match="macro.xacro:3: .*The argument n is empty"):
+    with pytest.raises(harness.HarnessError, match="macro.xacro:3: .*the argument n is empty"):
         harness.load(edited(tmp_path, text=top, name="top.xacro"))
