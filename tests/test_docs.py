@@ -16,7 +16,6 @@ from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.causes import IDS, causes_of
 from harness.diagnosis.two_files.causes import DifferenceId
-from harness.model.warning import WarningId
 from harness.tasks.derive import derive
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -89,7 +88,6 @@ def test_links(page):
     ("page", "names"),
     [
         ("causes", IDS),
-        ("warnings", tuple(WarningId)),
         ("compare", tuple(DifferenceId)),
         ("validate", CASES),
         ("python", harness.__all__),

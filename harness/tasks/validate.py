@@ -13,11 +13,12 @@ from harness.cases.states import generator
 from harness.cases.study import Options
 from harness.cases.suite import StudyResult, run_study, studies_of, summarise
 from harness.cases.tolerances import Tolerances
+from harness.causes.definition import Kind
 from harness.diagnosis.acceptance import allowed, known_ids
 from harness.diagnosis.plausibility.warnings import warnings_of
+from harness.diagnosis.registry import all_causes
 from harness.errors import InputError
 from harness.formats.logs.motion import read_motion
-from harness.model.warning import WarningId
 from harness.report.plots import png_of
 from harness.results.records import Report, RobotReport, Section
 from harness.system.workers import Job, run_jobs
@@ -46,7 +47,7 @@ def validate(
     names = DEFAULT_BACKENDS if backends is None else require_backends(backends)
     limits = Tolerances().overridden(tolerances)
     generator(seed)
-    allow = known_ids(allow, tuple(WarningId))
+    allow = known_ids(allow, [c.id for c in all_causes() if c.kind is Kind.WARNING])
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, not {samples}")
     studies = {}
