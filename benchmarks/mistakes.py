@@ -1,8 +1,8 @@
-"""Plant each slip in each suitable robot of some folders, and count those that a warning names.
+"""Plant each mistake in each suitable robot of some folders, and count those that get a warning.
 
     python -m benchmarks.mistakes FOLDER...
 
-What is suitable is decided here, from the slip alone, and never from whether it is caught.
+Suitability is decided from the mistake alone, and never from whether it is caught.
 """
 
 import math
@@ -37,78 +37,91 @@ SEARCH = ReadContext(xacro_arguments={"ur_type": "ur5e"})
 
 
 class Planted(NamedTuple):
-    slip: str
+    """A robot with one planted mistake."""
+
+    mistake: str
     cause: str  # of the warning that should name it
     robot: Robot
     part: str = ""  # that the warning should name, if it is only one
     has_shape: bool | None = None
 
 
-def changes_twofold(body: Inertia, slipped: Inertia) -> bool:
-    """Less than that is within what real links differ from their shapes by."""
-    factors = np.linalg.eigvals(np.linalg.solve(body.tensor, slipped.tensor)).real
+def changes_twofold(body: Inertia, wrong: Inertia) -> bool:
+    """Return whether some moment changes by a factor of two. Real links vary by less."""
+    factors = np.linalg.eigvals(np.linalg.solve(body.tensor, wrong.tensor)).real
     return bool(factors.max() > 2 or factors.min() < 0.5)
 
 
-def in_unit(factor: float, one: Surroundings) -> Inertia:
-    return replace(one.body, tensor=one.body.tensor * factor)
+def in_unit(factor: float, around: Surroundings) -> Inertia:
+    """Return the link's inertia in another unit."""
+    return replace(around.body, tensor=around.body.tensor * factor)
 
 
-def placeholder(value: float, one: Surroundings) -> Inertia | None:
-    """Only where it is at least ten times off: otherwise it is a fair guess."""
-    slipped = replace(one.body, tensor=value * np.eye(3))
-    return None if 0.1 < slipped.tensor.trace() / one.body.tensor.trace() < 10 else slipped
+def placeholder(value: float, around: Surroundings) -> Inertia | None:
+    """Return a placeholder inertia, if that is at least ten times off."""
+    wrong = replace(around.body, tensor=value * np.eye(3))
+    return None if 0.1 < wrong.tensor.trace() / around.body.tensor.trace() < 10 else wrong
 
 
-def about_the_origin(one: Surroundings) -> Inertia | None:
-    return inertia_mistakes.about_origin(one.body, np.eye(3))
+def about_the_origin(around: Surroundings) -> Inertia | None:
+    """Return the inertia about the link's origin, however little that differs."""
+    return inertia_mistakes.about_origin(around.body, np.eye(3))
 
 
-def swapped(one: Surroundings) -> Inertia | None:
-    axes = one.link.inertial_axes
-    moments = np.diag(inertia_mistakes.as_written(one.body, axes))
+def swapped(around: Surroundings) -> Inertia | None:
+    """Return the inertia with its smallest and largest moments swapped, if that is detectable."""
+    axes = around.link.inertial_axes
+    moments = np.diag(inertia_mistakes.as_written(around.body, axes))
     order = [0, 1, 2]
     order[moments.argmin()], order[moments.argmax()] = moments.argmax(), moments.argmin()
-    slipped = inertia_mistakes.reordered(one.body, axes, tuple(order))
-    if shape := one.like_its_shape:  # a ball or a cube has no direction to go by
+    wrong = inertia_mistakes.reordered(around.body, axes, tuple(order))
+    if shape := around.shape_inertia:  # a ball or a cube has no direction to go by
         has_a_direction = changes_twofold(
             shape, inertia_mistakes.reordered(shape, axes, tuple(order))
         )
     else:
-        has_a_direction = len(one.joints) == 2
-    return slipped if has_a_direction and changes_twofold(one.body, slipped) else None
+        has_a_direction = len(around.joints) == 2
+    return wrong if has_a_direction and changes_twofold(around.body, wrong) else None
 
 
-def about_origin(one: Surroundings) -> Inertia | None:
-    slipped = inertia_mistakes.about_origin(one.body, one.link.inertial_axes)
-    return slipped if changes_twofold(one.body, slipped) else None
+def about_origin(around: Surroundings) -> Inertia | None:
+    """Return the inertia about the link's origin, if that differs enough."""
+    wrong = inertia_mistakes.about_origin(around.body, around.link.inertial_axes)
+    return wrong if changes_twofold(around.body, wrong) else None
 
 
-def outside(one: Surroundings) -> Inertia | None:
-    """Moved by the length of its shapes, or twice that between its joints."""
-    points, factor = (one.joints, 2.0) if one.corners is None else (one.corners, 1.0)
+def outside(around: Surroundings) -> Inertia | None:
+    """Move the centre by the length of the link's shapes, or twice the span of its joints."""
+    points, factor = (around.joints, 2.0) if around.corners is None else (around.corners, 1.0)
     sides = np.ptp(points, axis=0)
     shift = factor * np.linalg.norm(sides) * np.eye(3)[sides.argmin()]
-    return replace(one.body, com=one.body.com + shift) if sides.max() > 0.05 else None
+    return replace(around.body, com=around.body.com + shift) if sides.max() > 0.05 else None
 
 
-def lost_point(factor: float, one: Surroundings) -> Inertia:
-    moments = np.diag(inertia_mistakes.as_written(one.body, one.link.inertial_axes))
+def lost_point(factor: float, around: Surroundings) -> Inertia:
+    """Return the inertia with its largest moment multiplied by `factor`."""
+    moments = np.diag(inertia_mistakes.as_written(around.body, around.link.inertial_axes))
     return inertia_mistakes.entry_scaled(
-        one.body, one.link.inertial_axes, f"i{'xyz'[moments.argmax()] * 2}", factor
+        around.body, around.link.inertial_axes, f"i{'xyz'[moments.argmax()] * 2}", factor
     )
 
 
-def in_millimetres(one: Surroundings) -> Inertia | None:
-    body = one.body
+def in_millimetres(around: Surroundings) -> Inertia | None:
+    """Return the inertia with its centre in millimetres."""
+    body = around.body
     return replace(body, com=1000 * body.com) if np.abs(body.com).max() > 0.001 else None
 
 
-# Each slip's name, warning and effect on a link; and whether a whole file can have it too.
+# Each mistake's name, warning and effect on a link; and whether a whole file can have it too.
 IN_LINKS: list[tuple[str, str, Callable[[Surroundings], Inertia | None], bool]] = [
     ("kg mm^2", "inertia-units", partial(in_unit, 1e6), True),
     ("g cm^2", "inertia-units", partial(in_unit, 1e7), True),
-    ("grams", "mass-units", lambda one: replace(one.body, mass=1000 * one.body.mass), True),
+    (
+        "grams",
+        "mass-units",
+        lambda around: replace(around.body, mass=1000 * around.body.mass),
+        True,
+    ),
     ("millimetres", "length-units", in_millimetres, True),
     ("placeholder", "placeholder-inertia", partial(placeholder, 1.0), True),
     ("placeholder", "placeholder-inertia", partial(placeholder, 1e-6), True),
@@ -120,43 +133,50 @@ IN_LINKS: list[tuple[str, str, Callable[[Surroundings], Inertia | None], bool]] 
 ]
 
 
-def in_links(robot: Robot, doubted: set[str], rng: np.random.Generator) -> Iterator[Planted]:
-    """In links with 1% of the moving mass or more, and no warning as they are."""
+def in_links(robot: Robot, already_warned: set[str], rng: np.random.Generator) -> Iterator[Planted]:
+    """Plant mistakes in links that have at least 1% of the moving mass, and no warning yet."""
     numbers = {link.name: index for index, link in enumerate(robot.links)}
-    moving = [one for one in surroundings_of(robot) if one.moves and one.body.can_move]
+    moving = [around for around in surroundings_of(robot) if around.moves and around.body.can_move]
     sound = [
-        one
-        for one in moving
-        if one.body.mass > 0.01 * robot.moving_mass and f"link {one.link.name}" not in doubted
+        around
+        for around in moving
+        if around.body.mass > 0.01 * robot.moving_mass
+        and f"link {around.link.name}" not in already_warned
     ]
-    for slip, cause, make, throughout in IN_LINKS:
-        suitable = [(one, body) for one in sound if (body := make(one))]
+    for mistake, cause, make, throughout in IN_LINKS:
+        suitable = [(around, body) for around in sound if (body := make(around))]
         for index in rng.permutation(len(suitable))[:LINKS_PER_ROBOT]:
-            one, body = suitable[index]
-            changed = robot.with_inertias({numbers[one.link.name]: body})
-            yield Planted(slip, cause, changed, f"link {one.link.name}", bool(one.uniform))
-        if slip == "wrong point":
+            around, body = suitable[index]
+            changed = robot.with_inertias({numbers[around.link.name]: body})
+            yield Planted(mistake, cause, changed, f"link {around.link.name}", bool(around.uniform))
+        if mistake == "wrong point":
             make = about_the_origin
             throughout = True
         if throughout and suitable:
-            bodies = {numbers[one.link.name]: make(one) or one.body for one in moving}
+            bodies = {numbers[around.link.name]: make(around) or around.body for around in moving}
             yield Planted(
-                slip, cause, robot.with_inertias(bodies), "", bool(suitable[0][0].uniform)
+                mistake, cause, robot.with_inertias(bodies), "", bool(suitable[0][0].uniform)
             )
 
 
-def in_joints(robot: Robot, doubted: set[str], rng: np.random.Generator) -> Iterator[Planted]:
+def in_joints(
+    robot: Robot, already_warned: set[str], rng: np.random.Generator
+) -> Iterator[Planted]:
+    """Plant mistakes in joints that have no warning yet."""
+
     def some(joints: list) -> list:
-        sound = [joint for joint in joints if f"joint {joint.name}" not in doubted]
+        sound = [joint for joint in joints if f"joint {joint.name}" not in already_warned]
         return [sound[index] for index in rng.permutation(len(sound))[:LINKS_PER_ROBOT]]
 
     carried = [joint for joint in robot.moving_joints if robot.welds[joint.parent][0]]
-    for joint in some([one for one in carried if np.abs(one.origin.translation).max() > 0.01]):
+    for joint in some(
+        [around for around in carried if np.abs(around.origin.translation).max() > 0.01]
+    ):
         far = Transform(joint.origin.rotation, 1000 * joint.origin.translation)
         changed = robot.with_joints(joint.name, origin=far)
         yield Planted("millimetres", "length-units", changed, f"joint {joint.name}")
     turning = [joint for joint in robot.moving_joints if joint.limits and not joint.prismatic]
-    for joint in some([one for one in turning if 0.3 < np.abs(one.limits).max() < 7]):
+    for joint in some([around for around in turning if 0.3 < np.abs(around.limits).max() < 7]):
         changed = robot.with_joints(joint.name, limits=tuple(map(math.degrees, joint.limits)))
         yield Planted("degrees", "angle-units", changed, f"joint {joint.name}")
     poses = random_states(robot, 1000, rng, within_limits=True).q
@@ -169,7 +189,11 @@ def in_joints(robot: Robot, doubted: set[str], rng: np.random.Generator) -> Iter
         if joint.stiffness or robot.has_gravity_compensation:
             helped.add(joint.name)
     for joint in some(
-        [one for one in robot.moving_joints if loads[one.name] > 0.01 and one.name not in helped]
+        [
+            around
+            for around in robot.moving_joints
+            if loads[around.name] > 0.01 and around.name not in helped
+        ]
     ):
         changed = robot.with_joints(
             joint.name, torque_range=(-loads[joint.name], loads[joint.name])
@@ -178,6 +202,7 @@ def in_joints(robot: Robot, doubted: set[str], rng: np.random.Generator) -> Iter
 
 
 def in_the_text(description: Description) -> Iterator[Planted]:
+    """Plant the mistakes that only a file's text can show."""
     assert description.document is not None
     copy = description.document.copy()
     if description.format is Format.URDF:
@@ -200,7 +225,7 @@ def in_the_text(description: Description) -> Iterator[Planted]:
 
 
 def robots_in(folders: list[str]) -> Iterator[Description]:
-    """Each once: a scene and the robot that it includes have the same masses."""
+    """Yield each robot once. A scene and the robot that it includes have the same masses."""
     seen = set()
     for path in (path for folder in folders for path in scan(Path(folder), True)[0]):
         try:
@@ -214,20 +239,26 @@ def robots_in(folders: list[str]) -> Iterator[Description]:
 
 
 def outcomes(description: Description) -> Iterator[tuple[Planted, bool]]:
+    """Yield each planted mistake, and whether a new warning names it."""
     robot = description.robot
     rng = np.random.default_rng(0)
-    before = {(one.cause, part) for one in warnings_of(robot) for part in one.parts or ()}
-    doubted = {part for _, part in before}
-    plants = (*in_links(robot, doubted, rng), *in_joints(robot, doubted, rng))
+    before = {
+        (finding.cause, part) for finding in warnings_of(robot) for part in finding.parts or ()
+    }
+    already_warned = {part for _, part in before}
+    plants = (*in_links(robot, already_warned, rng), *in_joints(robot, already_warned, rng))
     for planted in (*plants, *in_the_text(description)):
         after = {
-            (one.cause, part) for one in warnings_of(planted.robot) for part in one.parts or ()
+            (finding.cause, part)
+            for finding in warnings_of(planted.robot)
+            for part in finding.parts or ()
         }
         named = {part for cause, part in after - before if cause == planted.cause}
         yield planted, (planted.part in named if planted.part else bool(named))
 
 
 def main(folders: list[str]) -> None:
+    """Print the table of results."""
     tried, caught, untouched = Counter[str](), Counter[str](), Counter[str]()
     robots = clean = 0
     for description in robots_in(folders):
@@ -236,10 +267,10 @@ def main(folders: list[str]) -> None:
         robots, clean = robots + 1, clean + (not causes)
         for planted, found in outcomes(description):
             without = ", no shapes" if planted.has_shape is False else ""
-            for row in (planted.slip + without, "all"):
+            for row in (planted.mistake + without, "all"):
                 tried[row] += 1
                 caught[row] += found
-    print("| Slip | Planted | Named | Share |\n|---|---|---|---|")
+    print("| Mistake | Planted | Named | Share |\n|---|---|---|---|")
     for row in sorted(tried, key=lambda row: (row == "all", row)):
         print(f"| {row} | {tried[row]} | {caught[row]} | {caught[row] / tried[row]:.1%} |")
     print(f"\nUntouched, {clean} of {robots} robots have no warning. Robots with each warning:")

@@ -176,7 +176,9 @@ def _input_error(
         error = error.exc
     if isinstance(error, InputError) and error.where:  # an included file is not valid XML
         return error
-    cause = " ".join(str(error).split()).rstrip(".")
+    # A SyntaxError's own text has a line number, which is not the file's.
+    message = error.msg if isinstance(error, SyntaxError) else str(error)
+    cause = " ".join(message.split()).rstrip(".")
     if isinstance(error, xacro.substitution_args.ArgException):
         cause = f"the argument {cause} has no value; set it with --arg {cause}=VALUE"
     elif isinstance(error, FileNotFoundError):

@@ -141,7 +141,7 @@ class Inertia:
         return self.is_possible and self.is_regular and self.mass > SMALLEST
 
     def nearest_possible(self) -> "Inertia":
-        """Return the possible body with this mass and centre, and the nearest (Frobenius) tensor."""
+        """Return the body with the nearest possible tensor, in the Frobenius norm."""
         if self.is_possible:
             return self
         from scipy.optimize import nnls

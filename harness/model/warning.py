@@ -7,42 +7,33 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.ids import Id
+from harness.causes import examples
+from harness.causes.definition import Cause, Kind, define
 from harness.model.frames import Transform
 from harness.model.inertia import Inertia
 from harness.model.parts import Joint, Link, PartKind
 
-
-class WarningId(Id):
-    """The slip that a warning suspects."""
-
-    LENGTH_UNITS = "length-units"
-    ANGLE_UNITS = "angle-units"
-    MASS_UNITS = "mass-units"
-    INERTIA_UNITS = "inertia-units"
-    PLACEHOLDER = "placeholder-inertia"
-    DECIMAL_SLIP = "decimal-slip"
-    INERTIA_SIZE = "inertia-size"
-    SWAPPED_AXES = "swapped-axes"
-    ABOUT_ORIGIN = "inertia-about-origin"
-    CENTRE_OUTSIDE = "centre-outside"
-    VISUAL_MASS = "visual-mass"
-    WEAK_MOTOR = "weak-motor"
-
-
-# Slips in one link's inertial numbers, which a regrouping would spread to its neighbours.
-TYPOS = (WarningId.DECIMAL_SLIP, WarningId.INERTIA_UNITS, WarningId.MASS_UNITS)
+ANGLE_UNITS = define(
+    "angle-units",
+    Kind.WARNING,
+    what="An angle seems to be in degrees where radians are read, or the reverse.",
+    why="A frame then has the wrong orientation, or a joint the wrong range, in every engine.",
+    remedy="Write the angle in the unit that the file uses",
+    detection="In radians: an angle is over one revolution, or a joint limit over two. In degrees: "
+    "an angle is a small multiple of pi/4, or an MJCF range is within 6.5 of zero.",
+    example=examples.check(examples.urdf(joint='<origin rpy="0 0 90"/>')),
+)
 
 
 @dataclass(frozen=True, eq=False)
 class ModelWarning:
     """A likely mistake in some links or joints, with its evidence and its likely correction."""
 
-    cause: WarningId
+    cause: Cause
     kind: PartKind
     names: tuple[str, ...]
     evidence: str
-    remedy: str
+    remedy: str = ""  # if it is more specific than the cause's
     element: str = ""  # the path to the number within the first part, if the file is URDF
     file: Path | None = None  # the file and line, if not those of the link or joint itself
     line: int | None = None

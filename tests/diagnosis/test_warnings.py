@@ -29,10 +29,10 @@ def warned(path):
 @pytest.mark.parametrize(
     ("name", "cause", "line", "words"),
     [
-        ("kgmm2.urdf", "inertia-units", 8, "1e6 times its shape's: kg mm^2?"),
+        ("kgmm2.urdf", "inertia-units", 8, "1e6 times its shape's: probably kg mm^2."),
         ("identity-inertia.urdf", "placeholder-inertia", 8, "131 times its shape's"),
         ("tiny-inertia.xml", "placeholder-inertia", 1, "1/1,667 of its shape's"),
-        ("wheel.urdf.xacro", "swapped-axes", 3, "iyy is 0.0115 for 0.0225"),
+        ("wheel.urdf.xacro", "swapped-axes", 3, "iyy is 0.0115 and izz is 0.0225; its shape gives 0.0225 and"),
         ("visual-mass.xml", "visual-mass", 1, "adds 0.48 kg to 1 kg"),
         ("degrees-as-radians.toml", "angle-units", 18, "alpha_rad = 180 is probably degrees"),
     ],
@@ -64,9 +64,9 @@ PLANTED = {
 
 
 @pytest.mark.parametrize("shapes", [True, False], ids=["shapes", "no shapes"])
-@pytest.mark.parametrize("slip", PLANTED)
-def test_one_slip_gives_one_warning(tmp_path, slip, shapes):
-    cause, subject, change = PLANTED[slip]
+@pytest.mark.parametrize("mistake", PLANTED)
+def test_one_mistake_gives_one_warning(tmp_path, mistake, shapes):
+    cause, subject, change = PLANTED[mistake]
     text = SOUND if shapes else "\n".join(x for x in SOUND.split("\n") if "<visual>" not in x)
     assert warned(edited(tmp_path, text=text)) == set()
     assert warned(edited(tmp_path, change, text=text)) == {(cause, subject)}
@@ -75,7 +75,7 @@ def test_one_slip_gives_one_warning(tmp_path, slip, shapes):
 def test_a_file_in_cad_units_throughout(tmp_path):
     changes = [('value="1.8"', 'value="1800"'), (RIGHT, 'ixx="1.1e6" iyy="1.89e7" izz="1.89e7"')]
     mass, inertia = warnings_of(harness.load(edited(tmp_path, *changes, text=SOUND)))
-    assert "grams?" in mass.explanation and "g mm^2?" in inertia.explanation
+    assert "probably grams" in mass.explanation and "probably g mm^2" in inertia.explanation
 
 
 def test_the_size_is_that_of_the_correction():
@@ -89,7 +89,10 @@ def test_a_mesh_counts_as_its_solid(tmp_path, suffix):
     scaled = (BOX, f'<mesh filename="arm{suffix}" scale="0.001 0.001 0.001"/>')
     assert warned(edited(tmp_path, scaled, text=SOUND)) == set()
     path = edited(tmp_path, scaled, (RIGHT, WRONG), text=SOUND)
-    assert "ixx is 0.0189 for 0.00108" in warnings_of(harness.load(path))[0].explanation
+    assert (
+        "ixx is 0.0189 and izz is 0.0011; its shape gives 0.00108 and 0.0189"
+        in warnings_of(harness.load(path))[0].explanation
+    )
     unscaled = (BOX, f'<mesh filename="arm{suffix}"/>')
     assert warned(edited(tmp_path, unscaled, text=SOUND)) == {("length-units", ARM)}
 

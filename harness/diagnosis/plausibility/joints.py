@@ -1,29 +1,45 @@
-"""Limits that seem to be in degrees, and motors that cannot hold the robot."""
+"""Joint limits that seem to be in degrees, and motors that cannot hold the robot still."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from harness.cases.states import States, generator, random_states
+from harness.causes import examples
+from harness.causes.definition import Kind, define
 from harness.diagnosis.inertia_regressor import InertiaRegressor
 from harness.model.coupling import coupling_of
 from harness.model.robot import Robot
-from harness.model.warning import ModelWarning, WarningId, look_like_degrees
+from harness.model.warning import ANGLE_UNITS, ModelWarning, look_like_degrees
+
+WEAK_MOTOR = define(
+    "weak-motor",
+    Kind.WARNING,
+    what="A joint's torque limit is too low to hold the robot still.",
+    why="The robot sinks in an engine that enforces the limit, and not in one that ignores it.",
+    remedy="Check the limit, the gear and the masses that it carries",
+    detection="The gravity torque exceeds the limit in one of 256 poses within the joint limits. "
+    "A joint with a coupling, spring or tendon shares its load, and is not tested.",
+    example=examples.check(examples.urdf(joint='<limit effort="1" velocity="2"/>')),
+)
 
 _POSES = 256
-_TWO_TURNS, _MOST_DEGREES = 13.0, 720.0  # larger limits stand for none
+_TWO_TURNS, _MAX_DEGREES = 13.0, 720.0  # a larger limit means that there is none
 
 
 def limits_in_degrees(robot: Robot) -> Iterator[ModelWarning]:
+    """Yield a warning for each revolute joint whose limits look like degrees."""
     for joint in robot.moving_joints:
         if joint.prismatic or not joint.limits:
             continue
         lower, upper = joint.limits
-        if _TWO_TURNS < max(-lower, upper) <= _MOST_DEGREES and look_like_degrees(joint.limits):
+        if _TWO_TURNS < max(-lower, upper) <= _MAX_DEGREES and look_like_degrees(joint.limits):
             turns = (upper - lower) / (2 * np.pi)
-            evidence = f"Its limits, {lower:g} to {upper:g} rad, are {turns:.0f} turns: degrees?"
+            evidence = (
+                f"Its limits, {lower:g} to {upper:g} rad, span {turns:.0f} turns: probably degrees."
+            )
             yield ModelWarning(
-                WarningId.ANGLE_UNITS,
+                ANGLE_UNITS,
                 "joint",
                 (joint.name,),
                 evidence,
@@ -33,40 +49,39 @@ def limits_in_degrees(robot: Robot) -> Iterator[ModelWarning]:
 
 
 def weak_motors(robot: Robot, seed: int) -> Iterator[ModelWarning]:
-    """A joint that is coupled, sprung or tied to a tendon shares its load, and is passed over."""
+    """Yield a warning for each joint that cannot hold the robot still in some sampled pose."""
     coupling = coupling_of(robot)
-    tied = {name for tendon in robot.tendons for name, _ in tendon.moment_arms}
-    alone = [
+    on_tendons = {name for tendon in robot.tendons for name, _ in tendon.moment_arms}
+    independent = [
         index
         for index, joint in enumerate(robot.moving_joints)
-        if joint.max_torque and not joint.stiffness and joint.name not in tied
+        if joint.max_torque and not joint.stiffness and joint.name not in on_tendons
         if not coupling.gaps[:, index].any()
     ]
-    if not alone:
+    if not independent:
         return
     q = random_states(robot, _POSES, generator(seed, 14), within_limits=True).q
     q = q[:, coupling.free] @ coupling.basis.T + coupling.offset
-    sweep = InertiaRegressor(robot, States(q, 0 * q, 0 * q))
-    holding = sweep.torques(robot)
-    gravity_compensated = sweep.of_links(
+    regressor = InertiaRegressor(robot, States(q, 0 * q, 0 * q))
+    holding = regressor.torques(robot)
+    gravity_compensated = regressor.of_links(
         np.array([link.gravity_compensated.pseudo for link in robot.links])
     )
-    for index in alone:
+    for index in independent:
         joint = robot.moving_joints[index]
         needed = holding[:, index] - (
             0 if joint.gravcomp_via_actuator else gravity_compensated[:, index]
         )
         excess = np.abs(needed - np.clip(needed, *joint.torque_range))
         if excess.any():
-            most = abs(needed[excess.argmax()])
+            peak = abs(needed[excess.argmax()])
             unit = joint.torque_unit
             yield ModelWarning(
-                WarningId.WEAK_MOTOR,
+                WEAK_MOTOR,
                 "joint",
                 (joint.name,),
-                f"Its limit is {most - excess.max():.3g} {unit}, and holding still takes up to "
-                f"{most:.3g}; it sinks in {max(0.01, np.mean(excess > 0)):.0%} of poses.",
-                "Check the limit, the gear and the masses that it carries",
-                "limit",
-                torque=(float(excess.max()), float(excess.max() / most)),
+                f"Its limit is {peak - excess.max():.3g} {unit}, and holding still needs up to "
+                f"{peak:.3g}. It sinks in {max(0.01, np.mean(excess > 0)):.0%} of poses.",
+                element="limit",
+                torque=(float(excess.max()), float(excess.max() / peak)),
             )

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from harness.causes.definition import Cause
 from harness.formats.meshes import Solid, solid_of
 from harness.model.frames import Array, Transform
 from harness.model.inertia import Inertia
@@ -13,6 +14,7 @@ from harness.model.inertia_defects import moving_groups
 from harness.model.parts import Link
 from harness.model.robot import Robot
 from harness.model.shapes import Shape
+from harness.model.warning import ModelWarning
 
 WATER, DENSEST = 1e3, 23e3  # kg/m^3; the second is osmium's
 _MARKER = 0.02  # a shape under this share of the robot's reach only marks a frame
@@ -45,7 +47,7 @@ class Surroundings:
         return float(max(*np.linalg.norm(self.joints - self.body.com, axis=1) * 2, self.reach / 8))
 
     @cached_property
-    def like_its_shape(self) -> Inertia | None:
+    def shape_inertia(self) -> Inertia | None:
         """The inertia of its shapes as a uniform solid with its mass, if they are known."""
         return self.uniform and self.uniform.scaled(self.body.mass / self.uniform.mass)
 
@@ -54,11 +56,25 @@ class Surroundings:
         """An estimate of its largest moment: its shape's, or else that of a ball of water stretched
         to its joints.
         """
-        if self.like_its_shape:
-            return largest_moment(self.like_its_shape)
+        if self.shape_inertia:
+            return largest_moment(self.shape_inertia)
         radius = (self.body.mass / WATER / (4 / 3 * math.pi)) ** (1 / 3)
         length = np.linalg.norm(self.joints - self.body.com, axis=1).mean() * 2
         return float(self.body.mass * (0.4 * radius**2 + length**2 / 16))
+
+    def warning(
+        self,
+        cause: Cause,
+        evidence: str,
+        likely: Inertia,
+        remedy: str = "",
+        element: str = "inertial/inertia",
+    ) -> ModelWarning:
+        """Return a warning about this link, whose correct inertia is probably `likely`."""
+        name = self.link.name
+        return ModelWarning(
+            cause, "link", (name,), evidence, remedy, element, inertias={name: likely}
+        )
 
 
 def largest_moment(body: Inertia) -> float:
@@ -66,7 +82,23 @@ def largest_moment(body: Inertia) -> float:
     return float(np.linalg.eigvalsh(body.tensor)[-1])
 
 
-def least_density(body: Inertia) -> float:
+def is_far_from_possible(body: Inertia) -> bool:
+    """Return whether it violates the triangle inequality by more than measurement explains."""
+    return body.past_triangle_bound > 0.3
+
+
+def log_ratios(body: Inertia, shape: Inertia) -> Array:
+    """Return the logarithms (3,) of the principal ratios of the body's moments to the shape's."""
+    whitening = np.linalg.inv(np.linalg.cholesky(shape.tensor))
+    return np.log(np.maximum(np.linalg.eigvalsh(whitening @ body.tensor @ whitening.T), 1e-300))
+
+
+def mismatch(body: Inertia, shape: Inertia) -> float:
+    """Return the logarithm of the largest factor between their moments about any axis."""
+    return float(np.abs(log_ratios(body, shape)).max())
+
+
+def min_density(body: Inertia) -> float:
     """Return the lowest density (kg/m^3) that this mass and mean moment allow: a ball's."""
     radius = math.sqrt(max(0.0, 5 / 6 * np.trace(body.tensor) / body.mass))
     return body.mass / max(4 / 3 * math.pi * radius**3, 1e-300)

@@ -1,15 +1,17 @@
-"""Lengths in millimetres, and masses in grams. They would mislead every other test."""
+"""Lengths in millimetres, and masses in grams. These come first, as they mislead other tests."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from harness.causes.definition import Kind, define
+from harness.diagnosis.plausibility.examples import bar
 from harness.diagnosis.plausibility.surroundings import (
     DENSEST,
     WATER,
     Surroundings,
-    least_density,
+    min_density,
 )
 from harness.formats.meshes import solid_of
 from harness.model.frames import Transform
@@ -17,24 +19,48 @@ from harness.model.inertia_defects import moving_groups
 from harness.model.parts import Link
 from harness.model.robot import Robot
 from harness.model.shapes import Shape
-from harness.model.warning import ModelWarning, WarningId
+from harness.model.warning import ModelWarning
+
+LENGTH_UNITS = define(
+    "length-units",
+    Kind.WARNING,
+    what="A length seems to be in millimetres.",
+    why="Engines read metres, so gravity torques become 1,000 times too large.",
+    remedy="Write lengths in metres",
+    detection="A length is over 30 times the edge of a cube of water with the robot's mass. Or a "
+    "centre of mass is far outside its link, and fits when divided by 1,000.",
+    example=bar(com="200 0 0"),
+)
+MASS_UNITS = define(
+    "mass-units",
+    Kind.WARNING,
+    what="A mass seems to be in grams.",
+    why="Engines read kilograms, so the link becomes 1,000 times too heavy.",
+    remedy="Write the mass in kg",
+    detection="A link is denser than osmium, and its inertia or the other links' masses also "
+    "disagree with its mass.",
+    example=bar(mass="1000"),
+)
 
 # No length in a robot is this many times the edge of a cube of water with its mass, or this long.
-_MOST_EDGES, _LONGEST = 30.0, 40.0
-_IN_METRES = "Write lengths in metres"
+_MAX_EDGES, _MAX_LENGTH = 30.0, 40.0
 
 
 def longest_length(robot: Robot) -> float:
-    """In metres. A light rod may be longer, if its inertia says so too."""
+    """Return the longest plausible length in this robot, in m.
+
+    A light rod may be longer than its mass suggests, if its inertia agrees.
+    """
     bodies = [link.inertia for link in robot.links if link.inertia.mass]
-    by_mass = _MOST_EDGES * (sum(body.mass for body in bodies) / WATER) ** (1 / 3)
+    by_mass = _MAX_EDGES * (sum(body.mass for body in bodies) / WATER) ** (1 / 3)
     radii = (abs(np.trace(body.spread)) ** 0.5 for body in bodies)
-    return min(_LONGEST, max([by_mass, *(5 * radius for radius in radii if radius < by_mass)]))
+    return min(_MAX_LENGTH, max([by_mass, *(5 * radius for radius in radii if radius < by_mass)]))
 
 
 def millimetres(robot: Robot) -> Iterator[ModelWarning]:
+    """Yield warnings for joint offsets, centres, ranges and shapes that are implausibly long."""
     robot, longest = moving_groups(robot), longest_length(robot)
-    # Where a robot stands in the world is any distance at all.
+    # The robot's position in the world can be any distance.
     joints = [
         joint
         for joint in robot.joints
@@ -42,53 +68,53 @@ def millimetres(robot: Robot) -> Iterator[ModelWarning]:
     ]
     if far := _too_long([_length(joint.origin.translation) for joint in joints], longest):
         first = joints[far[0]]
-        evidence = f"{_length(first.origin.translation):.4g} m from its parent: millimetres?"
-        origins = {joints[index].name: _shrunk(joints[index].origin) for index in far}
+        evidence = (
+            f"{_length(first.origin.translation):.4g} m from its parent: probably millimetres."
+        )
+        origins = {joints[index].name: _in_metres(joints[index].origin) for index in far}
         yield ModelWarning(
-            WarningId.LENGTH_UNITS,
+            LENGTH_UNITS,
             "joint",
             tuple(origins),
-            f"It lies {evidence}",
-            _IN_METRES,
-            "origin",
+            f"It is {evidence}",
+            element="origin",
             origins=origins,
         )
     links = [link for link in robot.links if link.inertia.mass and link.inertia.com.any()]
     if far := _too_long([_length(link.inertia.com) for link in links], longest):
-        evidence = f"{_length(links[far[0]].inertia.com):.4g} m from its origin: millimetres?"
+        evidence = (
+            f"{_length(links[far[0]].inertia.com):.4g} m from its origin: probably millimetres."
+        )
         inertias = {
             links[index].name: replace(links[index].inertia, com=links[index].inertia.com / 1000)
             for index in far
         }
         yield ModelWarning(
-            WarningId.LENGTH_UNITS,
+            LENGTH_UNITS,
             "link",
             tuple(inertias),
             f"Its centre of mass is {evidence}",
-            _IN_METRES,
-            "inertial/origin",
+            element="inertial/origin",
             inertias=inertias,
         )
     for joint in robot.moving_joints:
         limits = joint.limits if joint.prismatic else None
-        # Round thousands and hundreds each way stand for no limit.
+        # A symmetric range with a round end means that there is no limit.
         if limits and longest < limits[1] - limits[0] < 5000 and not _open_ended(*limits):
-            evidence = f"It slides from {limits[0]:g} to {limits[1]:g} m: millimetres?"
-            yield ModelWarning(
-                WarningId.LENGTH_UNITS, "joint", (joint.name,), evidence, _IN_METRES, "limit"
-            )
+            evidence = f"Its range is {limits[0]:g} to {limits[1]:g} m: probably millimetres."
+            yield ModelWarning(LENGTH_UNITS, "joint", (joint.name,), evidence, element="limit")
     moving = (link for index, link in enumerate(robot.links) if robot.welds[index][0])
     if huge := {link.name: size for link in moving if (size := _huge_shape(link, longest))}:
-        evidence = f"Its shape reaches {next(iter(huge.values())):.4g} m: millimetres?"
-        remedy = f"{_IN_METRES}, and give a mesh in millimetres a scale of 0.001"
-        yield ModelWarning(WarningId.LENGTH_UNITS, "link", tuple(huge), evidence, remedy)
+        evidence = f"Its shape extends {next(iter(huge.values())):.4g} m: probably millimetres."
+        remedy = f"{LENGTH_UNITS.remedy}, and give a mesh in millimetres a scale of 0.001"
+        yield ModelWarning(LENGTH_UNITS, "link", tuple(huge), evidence, remedy)
 
 
 def _length(vector: np.ndarray) -> float:
     return float(np.linalg.norm(vector))
 
 
-def _shrunk(origin: Transform) -> Transform:
+def _in_metres(origin: Transform) -> Transform:
     return Transform(origin.rotation, origin.translation / 1000)
 
 
@@ -97,7 +123,11 @@ def _open_ended(lower: float, upper: float) -> bool:
 
 
 def _too_long(lengths: list[float], longest: float) -> list[int]:
-    """The longest first. If most are too long, the file has one unit, and so all are."""
+    """Return the indices of the lengths over `longest`, longest first.
+
+    If most lengths are too long, the whole file is taken to be in millimetres, and all are
+    returned.
+    """
     order = sorted(range(len(lengths)), key=lambda index: -lengths[index])
     far = [index for index in order if lengths[index] > longest]
     return order if 2 * len(far) > len(lengths) else far
@@ -114,6 +144,7 @@ def _huge_shape(link: Link, longest: float) -> float:
 
 
 def without_huge_shapes(robot: Robot) -> Robot:
+    """Return the robot without the shapes of links whose shapes are implausibly large."""
     longest = longest_length(robot)
     links = (
         replace(link, shapes=()) if link.shapes and index and _huge_shape(link, longest) else link
@@ -122,24 +153,24 @@ def without_huge_shapes(robot: Robot) -> Robot:
     return replace(robot, links=tuple(links))
 
 
-def grams(everyone: list[Surroundings]) -> Iterator[ModelWarning]:
-    """It takes two witnesses: the link's size, and its inertia or the other links' masses."""
-    heaviest = sorted((around.body.mass for around in everyone if around.moves), reverse=True)
-    for around in everyone:
+def grams(all_links: list[Surroundings]) -> Iterator[ModelWarning]:
+    """Yield a warning for each mass that both the link's size and one other value contradict."""
+    heaviest = sorted((around.body.mass for around in all_links if around.moves), reverse=True)
+    for around in all_links:
         body = around.body
         volume = around.uniform.mass if around.uniform else around.span**3 / 10
         outweighs = around.moves and len(heaviest) > 1 and body.mass > 30 * heaviest[1]
         radius = abs(np.trace(body.spread)) ** 0.5
-        at_odds = body.tensor.any() and (least_density(body) > DENSEST or radius > 30 * around.span)
+        contradicts_inertia = body.tensor.any() and (
+            min_density(body) > DENSEST or radius > 30 * around.span
+        )
         measured = len(set(np.diag(body.tensor))) > 1 or around.uniform is not None
-        if body.mass / volume > DENSEST and (outweighs or (at_odds and measured and body.mass > 1)):
+        if body.mass / volume > DENSEST and (
+            outweighs or (contradicts_inertia and measured and body.mass > 1)
+        ):
             against = "its shape" if around.uniform else "a link of its length"
-            yield ModelWarning(
-                WarningId.MASS_UNITS,
-                "link",
-                (around.link.name,),
-                f"{body.mass:g} kg is {body.mass / volume:.1g} kg/m^3 for {against}: grams?",
-                f"Write the mass in kg, {body.mass / 1000:.6g}",
-                "inertial/mass",
-                inertias={around.link.name: replace(body, mass=body.mass / 1000)},
-            )
+            density = body.mass / volume
+            evidence = f"{body.mass:g} kg is {density:.1g} kg/m^3 for {against}: probably grams."
+            remedy = f"{MASS_UNITS.remedy}: {body.mass / 1000:.6g}"
+            likely = replace(body, mass=body.mass / 1000)
+            yield around.warning(MASS_UNITS, evidence, likely, remedy, "inertial/mass")

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from harness.causes import examples
+from harness.causes.definition import Kind, define
 from harness.errors import HarnessError
 from harness.formats.mjcf.compiler import Compiled, compile_mjcf, quiet_mujoco
 from harness.formats.xml_document import Document, Node, written
@@ -14,10 +16,27 @@ from harness.model.inertia_defects import moving_groups
 from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
 from harness.model.warning import (
+    ANGLE_UNITS,
     ModelWarning,
-    WarningId,
     look_like_degrees,
     look_like_radians,
+)
+
+VISUAL_MASS = define(
+    "visual-mass",
+    Kind.WARNING,
+    what="An MJCF geom that is only there to be seen adds mass to its body.",
+    why="MuJoCo gives every geom the density of water by default, so the body is counted twice.",
+    remedy='Give visual geoms mass="0", or give the body an <inertial>',
+    detection="A geom that collides with nothing adds mass to a body that has colliding geoms and "
+    "no <inertial>.",
+    example=examples.check(
+        examples.mjcf().replace(
+            examples.MJCF_INERTIAL,
+            '<geom size="0.05" pos="0.2 0 0" mass="1"/>\n'
+            '      <geom size="0.05" pos="0.2 0 0" contype="0" conaffinity="0"/>',
+        )
+    ),
 )
 
 TreeReader = Callable[[Compiled], tuple[list[Link], list[Joint]]]
@@ -64,7 +83,7 @@ def _angles(
         element.set(attribute, written(values))
     likely, unit = ("radians", "degrees") if in_degrees else ("degrees", "radians")
     warning = ModelWarning(
-        WarningId.ANGLE_UNITS,
+        ANGLE_UNITS,
         "link",
         tuple(names or ["world"]),
         f'{key}="{node.get(key)}" is probably {likely}, but is read as {unit}.',
@@ -84,7 +103,7 @@ def _ranges_in_radians(robot: Robot) -> Iterator[ModelWarning]:
             lower, upper = map(math.degrees, joint.limits)
             if upper - lower > 0.3 and max(-lower, upper) < 6.5:
                 yield ModelWarning(
-                    WarningId.ANGLE_UNITS,
+                    ANGLE_UNITS,
                     "joint",
                     (joint.name,),
                     f'range="{lower:.6g} {upper:.6g}" is probably radians, but is read as degrees.',
@@ -143,10 +162,9 @@ def _visual_masses(
             and (extra := link.inertia.mass - likely.inertia.mass) > 0
         ):
             yield ModelWarning(
-                WarningId.VISUAL_MASS,
+                VISUAL_MASS,
                 "link",
                 (link.name,),
                 f"A visual geom adds {extra:.3g} kg to {likely.inertia.mass:.3g} kg.",
-                'Give visual geoms mass="0", or give the body an <inertial>',
                 inertias={link.name: likely.inertia},
             )

@@ -18,7 +18,7 @@ from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
 from harness.model.placeholder_shapes import with_placeholder_shapes
 from harness.model.robot import MAX_JOINTS, STANDARD_GRAVITY, Provenance, PublishedTorque, Robot
-from harness.model.warning import ModelWarning, WarningId, look_like_degrees, look_like_radians
+from harness.model.warning import ANGLE_UNITS, ModelWarning, look_like_degrees, look_like_radians
 
 FORMAT = 1
 
@@ -92,10 +92,7 @@ def _angle_warnings(arm: Table, tables: list[Table], robot: Robot) -> Iterator[M
     for (index, table), name in itertools.product(enumerate(tables), ("alpha", "theta")):
         radians, degrees = (table.number(f"{name}_{unit}", 0.0) for unit in ("rad", "deg"))
         if look_like_degrees([radians]):
-            key = f"{name}_rad"
-            value = radians
-            likely = math.radians(radians)
-            unit = "degrees"
+            key, value, likely, unit = f"{name}_rad", radians, math.radians(radians), "degrees"
         elif look_like_radians([degrees]):
             key, value, likely, unit = f"{name}_deg", degrees, degrees, "radians"
         else:
@@ -105,7 +102,7 @@ def _angle_warnings(arm: Table, tables: list[Table], robot: Robot) -> Iterator[M
         rows[index] = replace(rows[index], **change)
         links, joints = _chain(arm, tables, replace(robot.dh, rows=tuple(rows)))
         warning = ModelWarning(
-            WarningId.ANGLE_UNITS, "link", (links[index + 1].name,),
+            ANGLE_UNITS, "link", (links[index + 1].name,),
             f"{key} = {value:g} is probably {unit}.", f"Write {name}_{unit[:3]} = {value:g}",
             line=table.line_of(key),
         )  # fmt: skip

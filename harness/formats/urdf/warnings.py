@@ -9,7 +9,7 @@ from harness.errors import InputError
 from harness.formats.xml_document import Node
 from harness.model.frames import Array, Transform, rotation_from_rpy
 from harness.model.robot import Robot
-from harness.model.warning import ModelWarning, WarningId, look_like_degrees
+from harness.model.warning import ANGLE_UNITS, ModelWarning, look_like_degrees
 
 
 def angle_warnings(root: Node, robot: Robot) -> Iterator[ModelWarning]:
@@ -22,7 +22,7 @@ def angle_warnings(root: Node, robot: Robot) -> Iterator[ModelWarning]:
             if (likely := _in_degrees(origin)) is None:
                 continue
             warning = ModelWarning(
-                WarningId.ANGLE_UNITS,
+                ANGLE_UNITS,
                 "joint" if owner.tag == "joint" else "link",
                 (name,),
                 evidence=f'rpy="{origin.get("rpy")}" is probably degrees.',

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from harness.diagnosis.plausibility.warnings import warnings_of
+from harness.diagnosis.plausibility.warnings import TYPOS, warnings_of
 from harness.errors import place
 from harness.formats.description import Description
 from harness.model.inertia_defects import moving_groups
 from harness.model.regroup import InertiaFix, find_inertia_fixes
 from harness.model.robot import Robot
-from harness.model.warning import TYPOS
 from harness.report.sizes import number
 
 
