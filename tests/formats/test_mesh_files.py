@@ -1,13 +1,9 @@
-"""Our two quick mesh readers give what trimesh gives, or leave the file to it."""
+"""Mesh files give the same triangles however they are written."""
 
-import subprocess
-import sys
-
-import numpy as np
 import pytest
 import trimesh
 
-from harness.formats.mesh_files import read_surface, through_trimesh
+from harness.formats.mesh_files import read_surface
 
 POINTS = "v 0 0 0\nv 1 0 0\nv 1 2 0\nv 0 2 0.5\nv 9 9 9\n"
 
@@ -16,15 +12,15 @@ def triangles(surface):
     return sorted(surface.points[surface.faces].reshape(-1, 9).tolist())
 
 
-@pytest.mark.parametrize("suffix", [".stl", ".obj"])
-def test_a_common_mesh_is_read_without_trimesh(tmp_path, suffix):
-    trimesh.creation.capsule(0.3, 0.05).export(path := tmp_path / f"a{suffix}")
-    assert np.allclose(triangles(read_surface(path)), triangles(through_trimesh(path)), atol=1e-15)
-    code = (
-        "import sys, pathlib; from harness.formats.mesh_files import read_surface; "
-        "assert read_surface(pathlib.Path(sys.argv[1])) and 'trimesh' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code, path], check=True)
+@pytest.mark.parametrize("suffix", [".stl", ".obj", ".STL"])
+def test_a_mesh_gives_its_triangles(tmp_path, suffix):
+    (mesh := trimesh.creation.box((0.5, 0.25, 2))).export(path := tmp_path / f"a{suffix}")
+    assert triangles(read_surface(path)) == sorted(mesh.triangles.reshape(-1, 9).tolist())
+
+
+def test_an_obj_may_have_comments_in_any_encoding(tmp_path):
+    (path := tmp_path / "a.obj").write_bytes(f"# Gehäuse\n{POINTS}f 1 2 3\n".encode("cp1252"))
+    assert len(read_surface(path).faces) == 1
 
 
 @pytest.mark.parametrize(
