@@ -126,7 +126,7 @@ IN_LINKS: list[tuple[str, str, Callable[[Surroundings], Inertia | None], bool]] 
     ("placeholder", "placeholder-inertia", partial(placeholder, 1.0), True),
     ("placeholder", "placeholder-inertia", partial(placeholder, 1e-6), True),
     ("swapped axes", "swapped-axes", swapped, False),
-    ("wrong point", "inertia-about-origin", about_origin, False),
+    ("about the origin", "inertia-about-origin", about_origin, False),
     ("centre outside", "centre-outside", outside, False),
     ("decimal point", "decimal-slip", partial(lost_point, 10.0), False),
     ("decimal point", "decimal-slip", partial(lost_point, 1000.0), False),
@@ -149,7 +149,7 @@ def in_links(robot: Robot, already_warned: set[str], rng: np.random.Generator) -
             around, body = suitable[index]
             changed = robot.with_inertias({numbers[around.link.name]: body})
             yield Planted(mistake, cause, changed, f"link {around.link.name}", bool(around.uniform))
-        if mistake == "wrong point":
+        if mistake == "about the origin":
             make = about_the_origin
             throughout = True
         if throughout and suitable:
