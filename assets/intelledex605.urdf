@@ -1,7 +1,7 @@
 <?xml version="1.0" encoding="utf-8"?>
 <robot name="intelledex605">
   <!-- Written by arm-harness. Intelledex 605, after Nie (1988). Four lengths are assumed. -->
-  <!-- URDF cannot hold gravity, which is 0 9.81 0 m/s^2 in the base frame. -->
+  <!-- URDF cannot represent gravity, which is 0 9.81 0 m/s^2 in the base frame. -->
   <mujoco>
     <compiler fusestatic="false" inertiafromgeom="false" discardvisual="false" />
   </mujoco>

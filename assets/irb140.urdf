@@ -1,7 +1,7 @@
 <?xml version="1.0" encoding="utf-8"?>
 <robot name="irb140">
   <!-- Written by arm-harness. ABB IRB 140, as simplified to solids by Biyani (2016). These are not ABB's data. -->
-  <!-- URDF cannot hold gravity: set it to 0 0 -9.81 m/s^2. -->
+  <!-- URDF cannot represent gravity: set it to 0 0 -9.81 m/s^2. -->
   <mujoco>
     <compiler fusestatic="false" inertiafromgeom="false" discardvisual="false" />
   </mujoco>

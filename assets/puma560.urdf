@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="utf-8"?>
 <robot name="puma560">
   <!-- Written by arm-harness. Unimation PUMA 560, as measured by Armstrong, Khatib and Burdick (1986). -->
-  <!-- URDF cannot hold gravity: set it to 0 0 -9.81 m/s^2. -->
-  <!-- URDF cannot hold armature (reflected motor inertia), by joint: 1.14 4.71 0.827 0.2 0.179 0.193. -->
+  <!-- URDF cannot represent gravity: set it to 0 0 -9.81 m/s^2. -->
+  <!-- URDF cannot represent armature (reflected motor inertia), by joint: 1.14 4.71 0.827 0.2 0.179 0.193. -->
   <mujoco>
     <compiler fusestatic="false" inertiafromgeom="false" discardvisual="false" />
   </mujoco>

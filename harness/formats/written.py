@@ -1,9 +1,10 @@
 """What every writer returns, and helpers that the writers share."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import AnyStr, Generic, NamedTuple
 
 from harness.errors import join_names
 from harness.formats.xml_document import Document, Node, indented
@@ -12,26 +13,35 @@ from harness.model.robot import Robot
 from harness.model.shapes import Shape, ShapeKind
 
 
-@dataclass(frozen=True)
-class Written:
-    root: Node
-    cannot_hold: tuple[str, ...]  # what the robot has and this format does not
-    changes: tuple[str, ...] = ()  # what it holds in another form
+class Written(NamedTuple, Generic[AnyStr]):
+    """The content of a robot file, and how it differs from what it was written from."""
 
-    @property
-    def text(self) -> str:
-        return indented(Document(Path(), self.root))
+    text: AnyStr
+    lost: Sequence[str] = ()  # what the source has and this file does not
+    changes: Sequence[str] = ()  # what it has in another form
+
+
+def xml_root(tag: str, robot: Robot, attributes: dict[str, str]) -> Node:
+    """Return the root element of a new file, with a comment that says who wrote it."""
+    root = Node(tag, attributes)
+    root.add_comment(f"Written by arm-harness. {robot.description}".strip())
+    return root
+
+
+def xml_text(root: Node) -> str:
+    """Return the indented text of a new file."""
+    return indented(Document(Path(), root))
 
 
 def mesh_reference(mesh: str, folder: Path | None) -> str:
-    """A mesh that exists is named relative to the output's folder; any other, as it was."""
-    if folder is None or not (Path(mesh).is_absolute() and os.path.isfile(mesh)):  # noqa: PTH113
+    """Return a path that exists relative to `folder`, and any other reference unchanged."""
+    if folder is None or not (Path(mesh).is_absolute() and os.path.exists(mesh)):  # noqa: PTH110
         return mesh
     return Path(os.path.relpath(Path(mesh).resolve(), folder.resolve())).as_posix()
 
 
 def without_capsules(shapes: Iterable[Shape]) -> Iterator[Shape]:
-    """A capsule is exactly a cylinder and two spheres."""
+    """Yield the shapes, with each capsule replaced by a cylinder and two spheres."""
     for shape in shapes:
         if shape.kind != ShapeKind.CAPSULE:
             yield shape
@@ -44,17 +54,17 @@ def without_capsules(shapes: Iterable[Shape]) -> Iterator[Shape]:
 
 
 def joints_with(robot: Robot, attribute: str, what: str) -> list[str]:
-    """One line naming the joints that have this attribute, or no line."""
+    """Return one line that names the joints which have this attribute, or no line."""
     names = [joint.name for joint in robot.moving_joints if getattr(joint, attribute)]
     return [f"{what} of {join_names(names)}"] if names else []
 
 
-def forces_lost(robot: Robot, holds_joint_springs: bool = False) -> list[str]:
-    """Of what acts on the joints, what a format without actuators and tendons cannot hold."""
-    lines = [] if holds_joint_springs else joints_with(robot, "stiffness", "the springs")
+def forces_lost(robot: Robot, keeps_joint_springs: bool = False) -> list[str]:
+    """Describe the robot's forces that a format without actuators and tendons loses."""
+    lines = [] if keeps_joint_springs else joints_with(robot, "stiffness", "the springs")
     if geared := [actuator.name for actuator in robot.actuators if not actuator.is_direct_motor]:
         lines.append(
-            f"the gears and control laws of {join_names(geared)}; only their torque limits"
+            f"the gears and control laws of {join_names(geared)}; only their torque limits are kept"
         )
     if robot.tendons:
         lines.append(f"the tendons {join_names(tendon.name for tendon in robot.tendons)}")
@@ -64,14 +74,14 @@ def forces_lost(robot: Robot, holds_joint_springs: bool = False) -> list[str]:
 
 
 def one_sided_torques(robot: Robot) -> list[str]:
-    """What a format with a single effort limit per joint cannot hold."""
+    """Describe the torque ranges that a single effort limit per joint cannot represent."""
     lines = []
     for joint in robot.moving_joints:
         lower, upper = joint.torque_range
         if lower == upper == 0:
             lines.append(f"that {joint.name} has no motor")
         elif lower != -upper:
-            limit = f"is {joint.max_torque:g}" if joint.max_torque else "is left open"
+            limit = f"is {joint.max_torque:g}" if joint.max_torque else "is left unset"
             lines.append(
                 f"the torque range of {joint.name}, {lower:g} to {upper:g} {joint.torque_unit}; "
                 f"its effort limit {limit}"

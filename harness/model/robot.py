@@ -130,6 +130,12 @@ class Robot:
         return all(joint.parent in carried for joint in self.moving_joints)
 
     @property
+    def has_empty_world(self) -> bool:
+        """Whether the first link is only the world's frame, with no mass or shape of its own."""
+        base = self.links[0]
+        return base.name == "world" and base.inertia.is_zero and not base.shapes
+
+    @property
     def has_couplings(self) -> bool:
         return any(joint.mimic for joint in self.moving_joints)
 

@@ -5,7 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import UnsupportedError
-from harness.formats.written import Written, forces_lost, joints_with, mesh_reference
+from harness.formats.written import (
+    Written,
+    forces_lost,
+    joints_with,
+    mesh_reference,
+    xml_root,
+    xml_text,
+)
 from harness.formats.xml_document import MAX_MAGNITUDE, MAX_NESTING, Node
 from harness.model.drives import UNBOUNDED, Actuator
 from harness.model.frames import IDENTITY, Transform, quaternion_from_rotation
@@ -31,10 +38,9 @@ def connecting_links(robot: Robot) -> set[int]:
     }
 
 
-def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
+def write_mjcf(robot: Robot, folder: Path | None = None) -> Written[str]:
     """Return the robot as MJCF, with mesh paths relative to `folder` if that is given."""
-    root = Node("mujoco", model=robot.name)
-    root.add_comment(f"Written by arm-harness. {robot.description}".strip())
+    root = xml_root("mujoco", robot, {"model": robot.name})
     root.add("compiler", angle="radian", inertiafromgeom="false", autolimits="true")
     root.add("option", gravity=robot.gravity)
     geometry = _Geometry(root.add("asset"), folder)
@@ -71,18 +77,18 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written:
         _fill_body(bodies[index], link, geometry)
     _exclude_base_contacts(root.add("contact"), robot, connecting)
     _add_mimics(root.add("equality"), robot)
-    cannot_hold = joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
+    lost = joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
     spanning = tuple(actuator for actuator in robot.actuators if len(actuator.moment_arms) > 1)
-    cannot_hold += forces_lost(replace(robot, actuators=spanning), holds_joint_springs=True)
+    lost += forces_lost(replace(robot, actuators=spanning), keeps_joint_springs=True)
     if base.name == "world" and not base.inertia.is_zero:
-        cannot_hold.append("the inertia of the link named world")
+        lost.append("the inertia of the link named world")
     actuators = root.add("actuator")
     for actuator in as_written_anew(robot).actuators:
         _add_actuator(actuators, actuator)
     for section in root.children("*"):
         if section.tag in ("asset", "contact", "equality", "actuator") and not len(section):
             root.remove(section)
-    return Written(root, tuple(cannot_hold))
+    return Written(xml_text(root), lost)
 
 
 def as_written_anew(robot: Robot) -> Robot:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.errors import InputError, UnsupportedError, unknown_name
 from harness.formats.description import Description, Format
+from harness.formats.limits import position_limits, speed_limit, torque_range
 from harness.formats.meshes import weighed
 from harness.formats.packages import ReadContext
 from harness.formats.sdf.elements import (
@@ -21,7 +22,6 @@ from harness.formats.sdf.elements import (
 )
 from harness.formats.tree import WORLD, Body, Connection, assembled_robot
 from harness.formats.unread import Unread, described, unread_parts
-from harness.formats.urdf.reader import UNLIMITED
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import Transform, frozen
 from harness.model.inertia import Inertia, tensor_from
@@ -219,18 +219,17 @@ class _ModelReader:
         limit, dynamics = (
             None if axis is None else axis.child(tag) for tag in ("limit", "dynamics")
         )
-        lower = max(number(limit, "lower", -math.inf, bounded=False), -UNLIMITED)
-        upper = min(number(limit, "upper", math.inf, bounded=False), UNLIMITED)
+        lower = number(limit, "lower", -math.inf, bounded=False)
+        upper = number(limit, "upper", math.inf, bounded=False)
         effort, speed = (number(limit, key, -1, bounded=False) for key in ("effort", "velocity"))
-        effort = effort if 0 < effort < UNLIMITED else math.inf
-        limited = node.get("type") != "continuous" and lower < upper
+
         gear = number(node, "drake:gear_ratio", 1.0)
         return replace(
             joint,
             axis=frozen(direction / np.linalg.norm(direction)),
-            limits=(lower, upper) if limited and min(-lower, upper) < UNLIMITED else None,
-            torque_range=(-effort, effort),
-            max_speed=speed if 0 < speed < UNLIMITED else None,
+            limits=None if node.get("type") == "continuous" else position_limits(lower, upper),
+            torque_range=torque_range(effort),
+            max_speed=speed_limit(speed),
             damping=non_negative(dynamics, "damping"),
             friction=non_negative(dynamics, "friction"),
             stiffness=number(dynamics, "spring_stiffness", 0.0),

@@ -1,49 +1,61 @@
-"""A robot as an SDFormat model, fixed to the world unless it floats."""
+"""Write a robot as an SDFormat model, which is fixed to the world unless it floats."""
 
 from pathlib import Path
 
+from harness.formats.sdf.elements import MODEL
 from harness.formats.written import (
     Written,
     forces_lost,
     joints_with,
     mesh_reference,
     one_sided_torques,
+    xml_root,
+    xml_text,
 )
 from harness.formats.xml_document import Node, written
-from harness.model.frames import Transform, quaternion_from_rotation
+from harness.model.frames import Array, Transform, quaternion_from_rotation
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
 from harness.model.robot import Robot
 from harness.model.shapes import Shape, ShapeKind
 
+DRAKE_NAMESPACE = "http://drake.mit.edu"
+
 
 def sdf_names(robot: Robot) -> tuple[list[str], list[str]]:
-    """Names for the links and the joints: SDFormat keeps both in one scope, and reserves some."""
+    """Return the names of the links and of the joints. SDFormat has one scope for both.
+
+    The name "world" is reserved. An empty world keeps it, since it is not written as a link.
+    """
     taken = {"world"}
-    joints = [unused_name(_allowed(joint.name), taken) for joint in robot.joints]
-    return [unused_name(_allowed(link.name), taken) for link in robot.links], joints
+    joints = [unused_name(_valid_name(joint.name), taken) for joint in robot.joints]
+    links = [unused_name(_valid_name(link.name), taken) for link in robot.links]
+    return ["world", *links[1:]] if robot.has_empty_world else links, joints
 
 
-def _allowed(name: str) -> str:
+def _valid_name(name: str) -> str:
     return name.strip().replace("::", "_").removeprefix("__") or "unnamed"
 
 
-def write_sdf(robot: Robot, folder: Path | None = None) -> Written:
-    version = "1.11" if robot.has_couplings else "1.9"  # the oldest that holds the robot
-    root = Node("sdf", {"version": version, "xmlns:drake": "http://drake.mit.edu"})
+def write_sdf(robot: Robot, folder: Path | None = None) -> Written[str]:
+    """Return the robot as SDFormat, with mesh paths relative to `folder` if that is given."""
+    version = "1.11" if robot.has_couplings else "1.9"  # the oldest that can represent the robot
+    root = xml_root("sdf", robot, {"version": version, "xmlns:drake": DRAKE_NAMESPACE})
     gravity = f"gravity, which belongs to the world: set it to {written(robot.gravity)} m/s^2"
-    root.add_comment(f"Written by arm-harness. {robot.description}".strip())
-    root.add_comment(f"A model cannot hold {gravity}.")
-    model = root.add("model", name=_allowed(robot.name))
+
+    root.add_comment(f"A model cannot represent {gravity}.")
+    model = root.add("model", name=_valid_name(robot.name))
     links, joints = sdf_names(robot)
     for index, link in enumerate(robot.links):
+        if links[index] == "world":
+            continue
         node = model.add("link", name=links[index])
         if index and robot.joints[index - 1].floats:
             _add_pose(node, robot.welds[index][1])
         elif index:
             node.add("pose", relative_to=joints[index - 1])
         _fill_link(node, link, folder)
-    if not robot.free_root:
+    if not (robot.free_root or robot.has_empty_world):
         name = unused_name("world_to_base", {*links, *joints})
         weld = model.add("joint", name=name, type="fixed")
         weld.add("parent", "world")
@@ -54,8 +66,9 @@ def write_sdf(robot: Robot, folder: Path | None = None) -> Written:
             continue
         kind = "continuous" if joint.kind == JointKind.REVOLUTE and not joint.limits else joint.kind
         node = model.add("joint", name=joints[index], type=kind)
-        _add_pose(node, joint.origin, links[joint.parent])
-        node.add("parent", links[joint.parent])
+        parent = links[joint.parent]
+        _add_pose(node, joint.origin, MODEL if parent == "world" else parent)
+        node.add("parent", parent)
         node.add("child", links[index + 1])
         if joint.moves:
             _fill_joint(node, joint, new_names)
@@ -65,9 +78,9 @@ def write_sdf(robot: Robot, folder: Path | None = None) -> Written:
         for before, after in zip(old, links + joints, strict=True)
         if before != after
     ]
-    cannot_hold = [gravity, *forces_lost(robot, holds_joint_springs=True), *renamed]
-    cannot_hold += joints_with(robot, "armature", "except for Drake, the armature")
-    return Written(root, (*cannot_hold, *one_sided_torques(robot)))
+    lost = [gravity, *forces_lost(robot, keeps_joint_springs=True), *renamed]
+    lost += joints_with(robot, "armature", "except for Drake, the armature")
+    return Written(xml_text(root), lost + one_sided_torques(robot))
 
 
 def _add_pose(owner: Node, pose: Transform, relative_to: str | None = None) -> None:
@@ -76,19 +89,24 @@ def _add_pose(owner: Node, pose: Transform, relative_to: str | None = None) -> N
     owner.add("pose", values, relative_to=relative_to, rotation_format="quat_xyzw")
 
 
-def _fill_link(node: Node, link: Link, folder: Path | None) -> None:
-    # Every entry is written: an absent mass or moment defaults to 1.
-    (xx, yy, zz), axes = link.inertia.principal()
-    inertial = node.add("inertial")
-    _add_pose(inertial, Transform(axes, link.inertia.com))
-    inertial.add("mass", link.inertia.mass)
+def add_mass(inertial: Node, mass: float, moments: Array) -> None:
+    """Add <mass> and <inertia>. Every entry is written, since an absent one defaults to 1."""
+    xx, yy, zz = moments
+    inertial.add("mass", mass)
     tensor = inertial.add("inertia")
     for tag, value in {"ixx": xx, "ixy": 0, "ixz": 0, "iyy": yy, "iyz": 0, "izz": zz}.items():
         tensor.add(tag, value)
+
+
+def _fill_link(node: Node, link: Link, folder: Path | None) -> None:
+    moments, axes = link.inertia.principal()
+    inertial = node.add("inertial")
+    _add_pose(inertial, Transform(axes, link.inertia.com))
+    add_mass(inertial, link.inertia.mass, moments)
     taken: set[str] = set()
     for number, shape in enumerate(link.shapes, start=1):
         role = "collision" if shape.collides else "visual"
-        name = unused_name(_allowed(shape.name or f"{role}{number}"), taken)
+        name = unused_name(_valid_name(shape.name or f"{role}{number}"), taken)
         _fill_shape(node.add(role, name=name), shape, folder)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.errors import UnsupportedError, join_names, unknown_name
 from harness.formats.description import Description, Format
+from harness.formats.limits import position_limits, speed_limit, torque_range
 from harness.formats.packages import ReadContext
 from harness.formats.tree import with_sound_mimics
 from harness.formats.unread import Unread, described, unread_parts
@@ -17,9 +18,6 @@ from harness.model.frames import IDENTITY, frozen
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Joint, JointKind, Link, Mimic
 from harness.model.robot import MAX_JOINTS, LeftOut, Robot
-
-# URDF requires some limits to be given. This value, or more, means that there is no limit.
-UNLIMITED = 1e9
 
 _KINDS = {
     "revolute": JointKind.REVOLUTE,
@@ -237,15 +235,12 @@ def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
             limit.number(key, 0.0, bounded=False)
             for key in ("lower", "upper", "effort", "velocity")
         )
-        limited = kind != "continuous" and lower < upper and min(-lower, upper) < UNLIMITED
+
         if kind == "continuous":
             limit.mark_unread("lower", "upper")
-        effort = effort if 0 < effort < UNLIMITED else math.inf
+        limits = None if kind == "continuous" else position_limits(lower, upper)
         joint = replace(
-            joint,
-            limits=(max(lower, -UNLIMITED), min(upper, UNLIMITED)) if limited else None,
-            torque_range=(-effort, effort),
-            max_speed=speed if 0 < speed < UNLIMITED else None,
+            joint, limits=limits, torque_range=torque_range(effort), max_speed=speed_limit(speed)
         )
     if (mimic := node.child("mimic")) is not None:
         leader = mimic.required("joint")

@@ -1,14 +1,17 @@
-"""A robot as URDF, at full precision."""
+"""Write a robot as URDF, at full precision."""
 
+from collections.abc import Callable
 from pathlib import Path
 
-from harness.formats.urdf.reader import UNLIMITED
+from harness.formats.limits import UNLIMITED
 from harness.formats.written import (
     Written,
     forces_lost,
     mesh_reference,
     one_sided_torques,
     without_capsules,
+    xml_root,
+    xml_text,
 )
 from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, rpy_from_rotation
@@ -18,18 +21,27 @@ from harness.model.robot import STANDARD_GRAVITY, Robot
 from harness.model.shapes import Shape, ShapeKind
 
 
-def write_urdf(robot: Robot, folder: Path | None = None) -> Written:
-    root = Node("robot", name=robot.name)
-    cannot_hold = []
+def write_urdf(
+    robot: Robot,
+    folder: Path | None = None,
+    adapt: Callable[[Node, Robot], list[str]] | None = None,
+) -> Written[str]:
+    """Return the robot as URDF, with mesh paths relative to `folder` if that is given.
+
+    `adapt` makes further edits to the finished tree, and describes them.
+    """
+    root = xml_root("robot", robot, {"name": robot.name})
+    lost = []
     if robot.gravity != STANDARD_GRAVITY:
-        cannot_hold.append(f"gravity, which is {written(robot.gravity)} m/s^2 in the base frame")
+        lost.append(f"gravity, which is {written(robot.gravity)} m/s^2 in the base frame")
     if (armature := robot.joint_values("armature")).any():
-        cannot_hold.append(f"armature (reflected motor inertia), by joint: {written(armature)}")
-    root.add_comment(f"Written by arm-harness. {robot.description}".strip())
+        lost.append(f"armature (reflected motor inertia), by joint: {written(armature)}")
     if robot.gravity == STANDARD_GRAVITY:
-        root.add_comment(f"URDF cannot hold gravity: set it to {written(robot.gravity)} m/s^2.")
-    for item in cannot_hold:
-        root.add_comment(f"URDF cannot hold {item}.")
+        root.add_comment(
+            f"URDF cannot represent gravity: set it to {written(robot.gravity)} m/s^2."
+        )
+    for item in lost:
+        root.add_comment(f"URDF cannot represent {item}.")
     colours: dict[tuple[float, ...], str] = {}
     for link in robot.links:
         node = root.add("link", name=link.name)
@@ -38,23 +50,24 @@ def write_urdf(robot: Robot, folder: Path | None = None) -> Written:
             _add_shape(node, shape, folder, colours)
     for joint, child in zip(robot.joints, robot.links[1:], strict=True):
         _add_joint(root, joint, robot.links[joint.parent].name, child.name)
-    cannot_hold += [*one_sided_torques(robot), *forces_lost(robot)]
+    lost += [*one_sided_torques(robot), *forces_lost(robot)]
     changes = []
     if any(shape.kind == ShapeKind.CAPSULE for link in robot.links for shape in link.shapes):
         changes.append("exact: each capsule is now a cylinder and two spheres")
-    return Written(root, tuple(cannot_hold), tuple(changes))
+    if adapt:
+        changes += adapt(root, robot)
+    return Written(xml_text(root), lost, changes)
 
 
 def set_origin(owner: Node, pose: Transform) -> None:
-    for old in owner.children("origin"):
-        owner.remove(old)
+    """Replace the element's <origin>."""
+    owner.remove_children("origin")
     owner.add("origin", xyz=pose.translation, rpy=rpy_from_rotation(pose.rotation))
 
 
 def set_inertial(link: Node, inertia: Inertia) -> None:
-    """Always explicit, and in principal axes, which engines find only approximately."""
-    for old in link.children("inertial"):
-        link.remove(old)
+    """Replace the link's <inertial>, in principal axes: engines find those only approximately."""
+    link.remove_children("inertial")
     (xx, yy, zz), axes = inertia.principal()
     inertial = link.add("inertial")
     set_origin(inertial, Transform(axes, inertia.com))
@@ -63,9 +76,8 @@ def set_inertial(link: Node, inertia: Inertia) -> None:
 
 
 def set_limit(node: Node, joint: Joint) -> None:
-    """The joint's type and <limit>. A revolute joint without a range is `continuous`."""
-    for old in node.children("limit"):
-        node.remove(old)
+    """Set the joint's type and <limit>. A revolute joint without a range is `continuous`."""
+    node.remove_children("limit")
     continuous = joint.kind == JointKind.REVOLUTE and joint.limits is None
     node.set("type", "continuous" if continuous else joint.kind)
     if continuous and joint.max_torque is None and joint.max_speed is None:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from harness.errors import UnsupportedError
+from harness.formats.limits import UNLIMITED, position_limits, torque_range
 from harness.formats.tree import WORLD, Connection
-from harness.formats.urdf.reader import UNLIMITED
 from harness.formats.usd.stage import Prim
 from harness.model.drives import Actuator
 from harness.model.frames import Transform, frozen
@@ -122,7 +122,7 @@ class JointReader:
             "physxJoint:maxJointVelocity",
         ]
         max_effort = self._max_effort() or prim.number("urdf:limit:effort", 0.0, False)
-        max_effort = max_effort if 0 < max_effort < UNLIMITED else math.inf
+
         return replace(
             joint,
             kind=JointKind.PRISMATIC if self._is_prismatic else JointKind.REVOLUTE,
@@ -134,7 +134,7 @@ class JointReader:
             friction=self._first_value(dict.fromkeys(frictions, effort)),
             max_speed=self._first_value(dict.fromkeys(speeds, position), bounded=False) or None,
             limits=self._limits(),
-            torque_range=(-max_effort, max_effort),
+            torque_range=torque_range(max_effort),
             mimic=self._mimic(joint),
         )
 
@@ -142,12 +142,12 @@ class JointReader:
         names = ["physics:lowerLimit", "physics:upperLimit"]
         if self._prim.type == "PhysicsJoint":
             names = [f"limit:{self._instance}:physics:{end}" for end in ("low", "high")]
-        lower = max(self._prim.number(names[0], -math.inf, False) * self._position, -UNLIMITED)
-        upper = min(self._prim.number(names[1], math.inf, False) * self._position, UNLIMITED)
+        lower = self._prim.number(names[0], -math.inf, False) * self._position
+        upper = self._prim.number(names[1], math.inf, False) * self._position
         if lower >= upper:
             what = f"the empty range that may lock joint {self._names[self._prim.path]}"
             self.left_out.append(LeftOut(what, f"{what}: it moves freely"))
-        return (lower, upper) if lower < upper and min(-lower, upper) < UNLIMITED else None
+        return position_limits(lower, upper)
 
     def _drive_value(self, name: str, bounded: bool = True) -> float:
         if f"PhysicsDriveAPI:{self._instance}" not in self._prim.schemas:
@@ -171,7 +171,7 @@ class JointReader:
         if kind != "force" or not 0 <= min(kp, kv) <= max(kp, kv) < math.inf:
             self.left_out.append(LeftOut(f"the {kind} drive of {joint.name}"))
             return None
-        max_effort = self._max_effort() if 0 < self._max_effort() < UNLIMITED else math.inf
+        _, max_effort = torque_range(self._max_effort())
         servo = Actuator.position_servo(joint.name, kp, kv, max_effort)
         servo = replace(servo, line=joint.line, file=joint.file)
         return (

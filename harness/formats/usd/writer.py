@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from harness.errors import join_names
+from harness.formats.limits import UNLIMITED
 from harness.formats.meshes import surface_of
-from harness.formats.urdf.reader import UNLIMITED
 from harness.formats.usd.joints import DEGREE
 from harness.formats.usd.stage import pxr
-from harness.formats.written import forces_lost, one_sided_torques
+from harness.formats.written import Written, forces_lost, one_sided_torques
 from harness.model.drives import Actuator
 from harness.model.frames import IDENTITY, Array, Transform, quaternion_from_rotation, rotation_onto
 from harness.model.names import unused_name
@@ -52,14 +52,14 @@ def as_usd_holds_it(robot: Robot) -> Robot:
     return replace(robot.without_forces(), joints=joints, actuators=tuple(servos))
 
 
-def write_usd(robot: Robot, binary: bool) -> tuple[bytes, list[str]]:
-    """Return the file's content, and a list of what it cannot represent."""
+def write_usd(robot: Robot, binary: bool) -> Written[bytes]:
+    """Return the robot as a USD layer, in the binary or the text form."""
     writer = _StageWriter(as_usd_holds_it(robot))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "robot.usdc" if binary else "robot.usda")
         writer.stage.GetRootLayer().Export(str(path))
         content = path.read_bytes()
-    return content, list(_not_represented(robot, writer.unread_meshes))
+    return Written(content, list(_not_represented(robot, writer.unread_meshes)))
 
 
 def forces_without_a_drive(robot: Robot) -> list[str]:
@@ -125,8 +125,12 @@ class _StageWriter:
         self._add_header()
         taken = {"joints"}
         self._bodies = [f"{self._root}/{_identifier(link.name, taken)}" for link in robot.links]
-        # The world itself is no body, unless something is fixed to it.
         on_base = [joint for joint in robot.joints if not joint.parent and not joint.floats]
+        # The world needs no body if nothing is attached to it, or only a base by one fixed joint.
+        self._root_joint = None
+        if robot.has_empty_world and len(on_base) == 1 and not on_base[0].moves:
+            self._root_joint = on_base.pop()
+            self._bodies[0] = self._root
         poses = robot.link_poses(np.zeros((1, robot.dof)))[0]
         for index, (link, pose) in enumerate(zip(robot.links, poses, strict=True)):
             if index or on_base:
@@ -220,6 +224,8 @@ class _StageWriter:
 
     def _add_joint(self, joint: Joint, child: int) -> None:
         prim = self._define(joint.prim, f"Physics{joint.kind.title()}Joint", joint.name)
+        if joint is self._root_joint:
+            prim.AddAppliedSchema("PhysicsArticulationRootAPI")
         along = next((i for i, unit in enumerate(np.eye(3)) if (joint.axis == unit).all()), None)
         is_oblique = joint.moves and along is None
         frame = Transform(rotation_onto(joint.axis)) if is_oblique else IDENTITY

@@ -113,7 +113,7 @@ def _converted(
     result: Candidate, description: Description, mended: Robot, out: Path, uses: list[MeshUse]
 ) -> Candidate:
     if result.format is Format.USD:
-        result.text, lost = write_usd(mended, binary=out.suffix.lower() != ".usda")
+        result.text, lost, _ = write_usd(mended, binary=out.suffix.lower() != ".usda")
     else:
         mended, lost = _without_inner_meshes(mended)
         written = _WRITERS[result.format](mended, out.parent)
