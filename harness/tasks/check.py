@@ -24,7 +24,6 @@ from harness.engines import DEFAULT_NAMES, NAMES
 from harness.errors import HarnessError, InputError, MissingPackageError, unknown_name
 from harness.formats.packages import ReadContext
 from harness.formats.scan import scan, sift
-from harness.model.warning import WarningId
 from harness.report.plots import only_its_picture
 from harness.report.store import read_report
 from harness.results.records import Report, RobotReport, Side, Verdict
@@ -55,7 +54,7 @@ def check(
     runs the short motion that the report's page shows.
     """
     generator(seed)
-    allow = known_ids(allow, (*allowable_ids(), *WarningId))
+    allow = known_ids(allow, allowable_ids())
     if fail_on not in FAIL_ON:
         raise InputError(unknown_name("--fail-on", fail_on, FAIL_ON))
     earlier = _baseline(baseline)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.options import CheckOptions
+from harness.diagnosis.plausibility.warnings import TYPOS
 from harness.diagnosis.unstated import UNSTATED_MASS
 from harness.engines import DEFAULT_NAMES
 from harness.errors import join_names
@@ -16,7 +17,6 @@ from harness.formats.description import Description, Format
 from harness.formats.packages import ReadContext
 from harness.model.inertia_defects import IMPOSSIBLE_INERTIA
 from harness.model.regroup import find_inertia_fixes
-from harness.model.warning import TYPOS
 from harness.results.records import NextStep, RobotReport
 
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 from harness.cases.measure import joint_scales, scaled_error
 from harness.cases.states import generator, random_states
-from harness.causes.definition import Cause, Kind
 from harness.diagnosis.inertia_regressor import InertiaRegressor
 from harness.diagnosis.plausibility import (
     centres,
