@@ -8,13 +8,13 @@ import sys
 from dataclasses import asdict
 
 import pytest
+from harness.diagnosis.engine.causes import IDS, causes_of
 from support import ROOT, needs, run, slow
 
 import harness
 from harness import engines
 from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.engine.causes import IDS, causes_of
 from harness.diagnosis.two_files.causes import DifferenceId
 from harness.tasks.derive import derive
 

@@ -16,12 +16,9 @@ from harness.errors import InputError, unknown_name
 from harness.formats.causes import FILE_FORM
 from harness.formats.description import Description, Format
 from harness.formats.fix import Draft, Fix, Place, file_form
-from harness.formats.mjcf.assembly import save_parts
-from harness.formats.mjcf.fixes import mjcf_fixes
 from harness.formats.packages import ReadContext, is_file
-from harness.formats.reading import read_with_rotors
-from harness.formats.sdf.fixes import sdf_fixes
-from harness.formats.urdf.fixes import keep_first_joints, urdf_fixes
+from harness.formats.reading import XML_SPECS, read_with_rotors
+from harness.formats.urdf.fixes import keep_first_joints
 from harness.formats.urdf.meshes import package_folders
 from harness.formats.urdf.writer import write_urdf
 from harness.formats.xml_document import Document, parse
@@ -41,11 +38,30 @@ def working_copy(
     xacro_arguments: Mapping[str, str] | None = None,
     floating: bool = False,
 ) -> str:
-    """The path of a copy that lasts until Python exits. The set-up code of `check` calls this.
+    """Write a temporary copy of a robot file, for an engine that cannot load the file itself.
 
-    Xacro is expanded, and arm TOML and USD become URDF, as the rest do with `as_urdf`. `fixes` are
-    named as that code names them, or by their cause. `first_joints` cuts a URDF off after so many
-    joints.
+    The set-up code that `check` prints calls this. Xacro is expanded, and arm TOML and USD are
+    converted to URDF. The copy finds the same meshes as the original.
+
+    Args:
+        path: The robot file.
+        as_urdf: Whether to convert MJCF and SDFormat to URDF too. By default they keep their
+            format.
+        fixes: The edits to make, each named as in the printed set-up code or by its cause's id. By
+            default there are none.
+        first_joints: Cut a URDF off after this many joints, in depth-first order. By default all
+            are kept.
+        packages: The folder of each ROS package, by name. By default packages are searched for near
+            the file, and in `ROS_PACKAGE_PATH` and `AMENT_PREFIX_PATH`.
+        xacro_arguments: The value of each xacro argument, by name. By default the file's own
+            defaults are used.
+        floating: Whether a URDF's root link is a floating base. By default it is fixed.
+
+    Returns:
+        The path of the copy. It is deleted when Python exits.
+
+    Raises:
+        HarnessError: If the file cannot be read, or does not have one of the named fixes.
     """
     context = ReadContext.of(packages, xacro_arguments, floating)
     copier = _in_use.get()
@@ -61,7 +77,7 @@ def working_copy(
 
 
 class Copier:
-    """Writes copies of one file into `folder`, with any of the fixes that the file invites."""
+    """Writes copies of one file into `folder`, each with some of the file's fixes applied."""
 
     def __init__(self, description: Description, context: ReadContext, folder: Path) -> None:
         self.description, self.folder = description, folder
@@ -71,7 +87,10 @@ class Copier:
     @classmethod
     @contextlib.contextmanager
     def open(cls, description: Description, context: ReadContext) -> Iterator["Copier"]:
-        """Within the block, `working_copy` does not read this file again."""
+        """Yield a copier with a temporary folder.
+
+        Meanwhile `working_copy` uses it for this file.
+        """
         with tempfile.TemporaryDirectory(prefix="arm-harness-") as folder:
             token = _in_use.set(copier := cls(description, context, Path(folder)))
             try:
@@ -86,13 +105,14 @@ class Copier:
 
     @property
     def document(self) -> Document:
-        assert self.description.document is not None
-        return self.description.document
+        return self.description.xml
 
     def serves(self, path: Path, context: ReadContext) -> bool:
-        def key(own: ReadContext) -> object:
-            folders = {name: folder.absolute() for name, folder in own.packages.items()}
-            return folders, own.xacro_arguments, own.floating
+        """Return whether this copier is for that file, read with those options."""
+
+        def key(options: ReadContext) -> object:
+            folders = {name: folder.absolute() for name, folder in options.packages.items()}
+            return folders, options.xacro_arguments, options.floating
 
         return path == self.path and key(context) == key(self.context)
 
@@ -104,24 +124,21 @@ class Copier:
 
     @cached_property
     def of_urdf_export(self) -> "Copier":
+        """The copier of the URDF stand-in for this file."""
         if self.description.format is Format.URDF:
             return self
         return _ExportCopier(self.description.robot, self.folder / "export")
 
     @cached_property
     def fixes(self) -> list[Fix]:
-        """In the order in which they apply."""
-        document, robot = self.description.document, self.description.robot
-        if document is None:
+        """The fixes that the file may need, in the order in which they apply."""
+        if (document := self.description.document) is None:
             return []
         form = [] if document.generated else [file_form(document)]
-        if self.description.format is Format.MJCF:
-            return [*form, *mjcf_fixes(document, robot.name)]
-        if self.description.format is Format.SDF:
-            return [*form, *sdf_fixes(document, self.context)]
-        return [*form, *urdf_fixes(document, robot, self.context)]
+        return [*form, *self.description.format.spec.fixes(self.description, self.context)]
 
     def named(self, names: Collection[str]) -> list[Fix]:
+        """Return the fixes that have these keys or cause ids. Raise on an unknown name."""
         if not names:
             return []
         known = dict.fromkeys(name for fix in self.fixes for name in (fix.cause.id, fix.key))
@@ -131,14 +148,17 @@ class Copier:
         return [fix for fix in self.fixes if fix.key in names or fix.cause.id in names]
 
     def names_of(self, chosen: Collection[Fix]) -> list[str]:
-        """The fewest names that `named` turns into these fixes."""
+        """Return the fewest names that `named` turns into these fixes."""
         if not chosen:
             return []
-        partly = {fix.cause for fix in self.fixes if fix not in chosen}
-        own = (fix for fix in self.fixes if fix in chosen)
-        return list(dict.fromkeys(fix.key if fix.cause in partly else fix.cause.id for fix in own))
+        incomplete = {fix.cause for fix in self.fixes if fix not in chosen}
+        ordered = (fix for fix in self.fixes if fix in chosen)
+        return list(
+            dict.fromkeys(fix.key if fix.cause in incomplete else fix.cause.id for fix in ordered)
+        )
 
     def write(self, fixes: list[Fix], first_joints: int | None = None) -> Path:
+        """Write a copy with these fixes, unless it exists already, and return its path."""
         key = (tuple(fixes), first_joints)
         if key not in self._copies:
             draft = Draft(self.document)
@@ -153,34 +173,34 @@ class Copier:
     def _save(self, copy: Document, plain: bool) -> Path:
         suffix = self.description.format.suffix if plain else copy.path.suffix
         path = self._mirror / f"arm-harness-copy-{len(self._copies)}{suffix}"
-        if self.description.format is Format.MJCF:
-            save_parts(copy.root, self._mirror, as_includes=True)
+        self.description.format.spec.prepare_copy(copy, self._mirror)
         with path.open("xb") as stream:
             stream.write(copy.text().replace("><", ">\n<").encode() if plain else copy.as_saved())
         return path
 
     @cached_property
     def _mirror(self) -> Path:
-        """A folder from which an engine finds the same meshes as from the file's, and no others.
+        """A folder from which an engine finds exactly the same meshes as from the file's folder.
 
-        Engines search by rules of their own, some through every folder above. So those folders
-        are repeated here, with a link to whatever in them a path in the file might lead through.
+        Engines have their own search rules, and some search every parent folder. So the parents are
+        recreated here, with a symbolic link to each entry that a path in the file names.
         """
-        texts = [node.text or "" for node in self.document.root.children(".//uri")]
-        for node in self.document.root.descendants():
-            texts += [node.get(key, "") for key in ("filename", "meshdir", "assetdir")]
+        spec = XML_SPECS[self.document.root.tag]
+        nodes = self.document.root.descendants()
+        texts = [node.text or "" for node in nodes if node.tag in spec.PATH_ELEMENTS]
+        texts += [node.get(key, "") for node in nodes for key in spec.PATH_ATTRIBUTES]
         names = {name for text in texts for name in text.split("/")} - {"", ".", ".."}
         home = Path(os.path.abspath(self.path)).parent  # noqa: PTH100
         mirror = self.folder.joinpath(_mirror_name(), *home.parts[1:])
         mirror.mkdir(parents=True)
-        for real, twin in zip([home, *home.parents], [mirror, *mirror.parents], strict=False):
+        for real, mirrored in zip([home, *home.parents], [mirror, *mirror.parents], strict=False):
             for name in names:
-                if os.path.exists(real / name) and not (twin / name).exists():  # noqa: PTH110
-                    (twin / name).symlink_to(real / name)
+                if os.path.exists(real / name) and not (mirrored / name).exists():  # noqa: PTH110
+                    (mirrored / name).symlink_to(real / name)
         return mirror
 
     def without_own_paths(self, message: str) -> str:
-        """An engine's message, without the temporary folder that it means nothing to name."""
+        """Return an engine's message without our temporary paths, which mean nothing to the user."""
         message = re.sub(r"\S*arm-harness-(copy|part)-\d+\.\w+(:\d+)?", "our copy", message)
         for folder in (self.folder / "export", self.folder):
             message = message.replace(str(folder / _mirror_name()), "")
@@ -188,7 +208,7 @@ class Copier:
 
 
 class _ExportCopier(Copier):
-    """Of our URDF export: the inertias as they are, and the collision shapes that can be read."""
+    """Copies the URDF stand-in: the unchanged inertias, and the readable colliders."""
 
     def __init__(self, robot: Robot, folder: Path) -> None:
         links = (
@@ -201,7 +221,7 @@ class _ExportCopier(Copier):
 
     @cached_property
     def fixes(self) -> list[Fix]:
-        """Their places are those of the links and joints in the user's file."""
+        """The stand-in's fixes, placed at the links and joints of the user's file."""
         robot = self.description.robot
         parts = {("link", link.name): link for link in robot.links}
         parts |= {("joint", joint.name): joint for joint in robot.joints}  # type: ignore[misc]
@@ -210,7 +230,7 @@ class _ExportCopier(Copier):
             part = parts.get((place.kind, place.name))
             return Place.of_part(place.cause, part) if part else Place(place.cause)
 
-        fixes = urdf_fixes(self.document, robot, self.context)
+        fixes = Format.URDF.spec.fixes(self.description, self.context)
         return [replace(fix, places=tuple(map(relocated, fix.places))) for fix in fixes]
 
 
@@ -219,5 +239,6 @@ def _mirror_name() -> str:
 
 
 def _is_portable(shape: Shape) -> bool:
+    """Return whether this is a collision shape that every engine can load."""
     readable = shape.mesh.lower().endswith((".stl", ".obj")) and is_file(Path(shape.mesh))
     return shape.collides and (not shape.mesh or (readable and Path(shape.mesh).is_absolute()))

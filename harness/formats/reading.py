@@ -1,32 +1,32 @@
-"""Open any robot description: arm TOML, URDF, xacro, MJCF, SDFormat or USD."""
+"""Read a robot file of any format."""
 
 from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.formats.description import Description
-from harness.formats.mjcf.reader import read_mjcf
+from harness.formats.description import Description, Format
 from harness.formats.packages import ReadContext
-from harness.formats.sdf.reader import read_sdf
-from harness.formats.toml.reader import read_toml
-from harness.formats.urdf.reader import read_urdf
-from harness.formats.usd.reader import read_usd
-from harness.formats.usd.stage import SUFFIXES as USD_SUFFIXES
+from harness.formats.spec import FormatSpec, XmlFormatSpec
 from harness.formats.xacro import expand, is_xacro
 from harness.formats.xml_document import read_document
 from harness.model.robot import LeftOut
 
-SUFFIXES = (".urdf", ".xacro", ".xml", ".mjcf", ".toml", ".sdf", *USD_SUFFIXES)
+_SPECS = [format_.spec for format_ in Format]
+SUFFIXES = tuple(suffix for spec in _SPECS for suffix in spec.SUFFIXES)
+XML_SPECS = {spec.ROOT_TAG: spec for spec in _SPECS if isinstance(spec, XmlFormatSpec)}
+
+
+def spec_by_suffix(path: Path) -> FormatSpec | None:
+    """Return the format that has this file's suffix, or None if the file is to be read as XML."""
+    others = (spec for spec in _SPECS if not isinstance(spec, XmlFormatSpec))
+    return next((spec for spec in others if path.suffix.lower() in spec.SUFFIXES), None)
 
 
 def read_description(path: Path, context: ReadContext) -> Description:
+    """Read a robot file. Raise if it is faulty, or has no dynamics to compare."""
     context = context.afresh()
-    if path.suffix.lower() in USD_SUFFIXES:
-        description = read_usd(path)
-    elif path.suffix.lower() == ".toml":
-        description = read_toml(path)
-    else:
-        description = _read_xml(path, context)
+    spec = spec_by_suffix(path)
+    description = spec.read(path, context) if spec else _read_xml(path, context)
     robot = description.robot
     if not robot.dof:
         raise InputError.at(path, None, "has no moving joint, so it has no dynamics")
@@ -35,13 +35,13 @@ def read_description(path: Path, context: ReadContext) -> Description:
         raise InputError.at(path, None, cause)
     robot = replace(robot, notes=context.choices())
     if context.floating and not robot.floating_links:
-        unmet = "a floating base: --floating frees only a URDF's root, so this base stays fixed"
-        robot = replace(robot, left_out=(*robot.left_out, LeftOut("a floating base", unmet)))
+        detail = "a floating base: --floating frees only a URDF's root, so this base stays fixed"
+        robot = replace(robot, left_out=(*robot.left_out, LeftOut("a floating base", detail)))
     return replace(description, robot=robot)
 
 
 def read_with_rotors(path: Path, context: ReadContext) -> Description:
-    """For work on the whole robot, in which rotor inertia counts as armature."""
+    """Read a robot file, and count its rotor inertia as armature."""
     description = read_description(path, context)
     return replace(description, robot=description.robot.with_rotors())
 
@@ -50,12 +50,7 @@ def _read_xml(path: Path, context: ReadContext) -> Description:
     document = read_document(path)
     if is_xacro(document):
         document = expand(document, context)
-    if document.root.tag == "robot":
-        return read_urdf(document, context)
-    if document.root.tag == "mujoco":
-        return read_mjcf(document)
-    if document.root.tag == "sdf":
-        return read_sdf(document, context)
-    raise document.root.error(
-        f"the root element is <{document.root.tag}>, not URDF's <robot>, MJCF's <mujoco> or <sdf>"
-    )
+    if (tag := document.root.tag) not in XML_SPECS:
+        known = " or ".join(f"{spec.TITLE}'s <{spec.ROOT_TAG}>" for spec in XML_SPECS.values())
+        raise document.root.error(f"the root element is <{tag}>, not {known}")
+    return XML_SPECS[tag].read_xml(document, context)

@@ -1,16 +1,19 @@
 """What every writer returns, and helpers that the writers share."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import AnyStr, Generic, NamedTuple
 
 from harness.errors import join_names
+from harness.formats.packages import package_of
 from harness.formats.xml_document import Document, Node, indented
 from harness.model.frames import Transform, Z
 from harness.model.robot import Robot
 from harness.model.shapes import Shape, ShapeKind
+
+PATHS_CHANGED = "the paths of meshes and textures are now relative to the output's folder"
 
 
 class Written(NamedTuple, Generic[AnyStr]):
@@ -38,6 +41,49 @@ def mesh_reference(mesh: str, folder: Path | None) -> str:
     if folder is None or not (Path(mesh).is_absolute() and os.path.exists(mesh)):  # noqa: PTH110
         return mesh
     return Path(os.path.relpath(Path(mesh).resolve(), folder.resolve())).as_posix()
+
+
+def _reference_in(node: Node, attribute: str) -> str:
+    return node.attrib[attribute] if attribute else (node.text or "").strip()
+
+
+def relocation_choices(files: dict[Node, Path], attribute: str = "") -> list[dict[Node, Path]]:
+    """Return the sets of references to try relocating: without package names, then with them.
+
+    `files` has the file that each element names, in this attribute or else in its text.
+    """
+    plain = {
+        node: file for node, file in files.items() if not package_of(_reference_in(node, attribute))
+    }
+    return [plain, files] if len(plain) < len(files) else [files]
+
+
+def relocate_files(files: dict[Node, Path], folder: Path, attribute: str = "") -> list[str]:
+    """Make each element name its file relative to `folder`, and describe what changed."""
+    changed = {}
+    for node, file in files.items():
+        old, new = _reference_in(node, attribute), mesh_reference(str(file), folder)
+        if old == new:
+            continue
+        changed[old] = file
+        if attribute:
+            node.set(attribute, new)
+        else:
+            node.text = new
+    packaged = {name: file for name, file in changed.items() if package_of(name)}
+    paths = [PATHS_CHANGED] if len(packaged) < len(changed) else []
+    return [*package_names_lost(packaged, folder), *paths]
+
+
+def package_names_lost(meshes: Mapping[str, Path], folder: Path) -> list[str]:
+    """Return one line saying that these package names became paths, or no line."""
+    if not meshes:
+        return []
+    name, file = next(iter(meshes.items()))
+    return [
+        f"{len(meshes)} package name(s), which ROS and Gazebo tools need, are now paths: "
+        f"{name} is {mesh_reference(str(file), folder)}"
+    ]
 
 
 def without_capsules(shapes: Iterable[Shape]) -> Iterator[Shape]:

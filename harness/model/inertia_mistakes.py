@@ -33,7 +33,7 @@ ENTRIES = {
 class InertiaMistake(NamedTuple):
     """A mistake's description, and the function that makes it."""
 
-    description: str  # completes a sentence that starts with "the inertia"
+    words: str  # completes a sentence that starts with "the inertia"
     made: Callable[[Inertia, Array], Inertia]
 
 

@@ -1,4 +1,4 @@
-"""Make every link a body that engines accept: exactly where possible, else by a least change."""
+"""Make every link a body that engines accept, exactly or else by the smallest change."""
 
 import math
 from collections.abc import Collection
@@ -24,9 +24,9 @@ from harness.model.transfers import Transfer, exact_transfers
 
 # How far inside the set of possible bodies a regrouped link is put, relative to its size.
 _MARGIN = 0.01
-# A body that must gain mass or a moment gains this share of the robot's scale. No least amount
-# exists; this one is far above round-off and far below any measurement.
-_TOKEN = 1e-6
+# A body that must gain mass or a moment gains this share of the robot's scale. Any positive amount
+# would do; this one is far above round-off and far below any measurement.
+_MIN_GAIN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class InertiaFix:
 
     @property
     def exact(self) -> bool:
+        """Whether it leaves every torque unchanged."""
         return not self.change
 
     @property
@@ -47,53 +48,56 @@ class InertiaFix:
         return set(self.defects.values()) == {INERTIA_ON_BOUND}
 
     def needs_consent(self, tolerated: Collection[int] = ()) -> bool:
-        """Whether it changes the dynamics by more than rounding, for a link that needs it."""
+        """Return whether it changes the dynamics beyond rounding, for a link not tolerated."""
         needed = any(index not in tolerated for index in self.defects)
         return needed and not self.exact and not self.within_rounding
 
 
 def find_inertia_fixes(robot: Robot) -> list[InertiaFix]:
-    """Independent mends that together remove every defect."""
+    """Return independent fixes that together remove every inertia defect."""
     robot = moving_groups(robot)
     defects = find_defects(robot)
-    mends = [
+    fixes = [
         InertiaFix({index: kind}, {index: _with_regular_tensor(robot, robot.links[index].inertia)})
         for index, kind in defects.items()
         if not link_moves(robot, index)  # a fixed base's inertia moves no joint
     ]
-    flawed = {robot.welds[index][0] for index in defects if link_moves(robot, index)}
-    wholes = robot.welded_inertias
-    unsound = {anchor for anchor in flawed if not wholes[anchor].can_move}
-    clusters = list(_remembered(_MassKey(robot), frozenset(unsound))) if unsound else []
-    inexact = unsound.difference(*clusters)
-    for anchor in sorted(flawed.difference(*clusters)):
-        clusters.append({anchor: _least_change(robot, wholes[anchor])})
+    defective = {robot.welds[index][0] for index in defects if link_moves(robot, index)}
+    group_inertias = robot.welded_inertias
+    invalid = {anchor for anchor in defective if not group_inertias[anchor].can_move}
+    clusters = list(_regroup_cached(_MassKey(robot), frozenset(invalid))) if invalid else []
+    inexact = invalid.difference(*clusters)
+    for anchor in sorted(defective.difference(*clusters)):
+        clusters.append({anchor: _smallest_change(robot, group_inertias[anchor])})
     for cluster in clusters:
         members = [index for anchor in cluster for index in welded_links(robot, anchor)]
         inertias = {index: Inertia() for index in members if not robot.links[index].inertia.is_zero}
-        own = {index: kind for index, kind in defects.items() if index in members}
+        cluster_defects = {index: kind for index, kind in defects.items() if index in members}
         anchor = next(iter(cluster))
-        change = _describe(wholes[anchor], cluster[anchor]) if anchor in inexact else ""
-        mends.append(InertiaFix(own, inertias | cluster, change))
-    return mends
+        change = (
+            _describe_change(group_inertias[anchor], cluster[anchor]) if anchor in inexact else ""
+        )
+        fixes.append(InertiaFix(cluster_defects, inertias | cluster, change))
+    return fixes
 
 
 def regrouped(robot: Robot, tolerated: Collection[int] = ()) -> Robot:
-    """The same dynamics from links that every engine accepts, but for `tolerated` ones.
+    """Return a robot with the same dynamics, whose links every engine accepts.
 
-    Where no regrouping helps, this raises.
+    Links in `tolerated` may stay as they are. For any other that no regrouping fixes, this raises.
     """
-    for mend in find_inertia_fixes(robot):
-        if not mend.exact and all(index in tolerated for index in mend.defects):
+    for fix in find_inertia_fixes(robot):
+        if not fix.exact and all(index in tolerated for index in fix.defects):
             continue
-        if not mend.exact:
-            raise inexact_error(robot, mend)
-        robot = robot.with_inertias(mend.inertias)
+        if not fix.exact:
+            raise inexact_error(robot, fix)
+        robot = robot.with_inertias(fix.inertias)
     return robot
 
 
-def inexact_error(robot: Robot, mend: InertiaFix) -> InexactError:
-    link = robot.links[min(mend.defects)]
+def inexact_error(robot: Robot, fix: InertiaFix) -> InexactError:
+    """Return the error for a fix that would change the dynamics."""
+    link = robot.links[min(fix.defects)]
     fault = f"link {link.name!r} is not a body that engines accept"
     if link.inside_body:
         fault = (
@@ -102,29 +106,30 @@ def inexact_error(robot: Robot, mend: InertiaFix) -> InexactError:
         )
     return InexactError(
         f"{place(link.file or robot.path or robot.name, link.line)}: {fault}, and no exact "
-        f"regrouping mends it. The smallest change is its {mend.change}. Correct the file, "
+        f"regrouping fixes it. The smallest change is its {fix.change}. Correct the file, "
         "or have `export` make that change with --smallest-change"
     )
 
 
-def _least_change(robot: Robot, body: Inertia) -> Inertia:
-    """The nearest body that every engine accepts on a moving joint."""
+def _smallest_change(robot: Robot, body: Inertia) -> Inertia:
+    """Return the nearest body that every engine accepts on a moving joint."""
     if body.can_move:
         return body
-    mass = body.mass if body.mass > SMALLEST else _TOKEN * (robot.moving_mass or 1.0)
+    mass = body.mass if body.mass > SMALLEST else _MIN_GAIN * (robot.moving_mass or 1.0)
     return _with_regular_tensor(robot, Inertia(mass, body.com, body.tensor))
 
 
 def _with_regular_tensor(robot: Robot, body: Inertia) -> Inertia:
+    """Return the nearest possible body whose principal moments are all positive."""
     nearest = body.nearest_possible()
     if nearest.is_regular:
         return nearest
     size = max(np.trace(nearest.tensor), body.mass * robot.reach**2)
-    moment = max(_TOKEN * size, 10 * SMALLEST)
+    moment = max(_MIN_GAIN * size, 10 * SMALLEST)
     return Inertia(body.mass, body.com, nearest.tensor + moment * np.eye(3))
 
 
-def _describe(old: Inertia, new: Inertia) -> str:
+def _describe_change(old: Inertia, new: Inertia) -> str:
     parts = [f"mass by {new.mass - old.mass:.3g} kg"] if new.mass != old.mass else []
     size, before = np.linalg.norm(new.tensor - old.tensor), np.linalg.norm(old.tensor)
     if size:
@@ -134,7 +139,10 @@ def _describe(old: Inertia, new: Inertia) -> str:
 
 
 class _MassKey:
-    """A robot, compared only by what regrouping depends on. Each engine asks for the same one."""
+    """A cache key that compares only what regrouping depends on.
+
+    Regrouping is slow, and each engine asks for it on its own copy of the robot.
+    """
 
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
@@ -157,12 +165,12 @@ class _MassKey:
 
 
 @lru_cache(maxsize=16)
-def _remembered(key: _MassKey, unsound: frozenset[int]) -> tuple[dict[int, Inertia], ...]:
-    return tuple(_regroup(key.robot, set(unsound)))
+def _regroup_cached(key: _MassKey, invalid: frozenset[int]) -> tuple[dict[int, Inertia], ...]:
+    return tuple(_regroup(key.robot, set(invalid)))
 
 
-def _regroup(robot: Robot, unsound: set[int]) -> list[dict[int, Inertia]]:
-    """Exact new inertias for as many unsound groups as possible, in independent clusters.
+def _regroup(robot: Robot, invalid: set[int]) -> list[dict[int, Inertia]]:
+    """Return exact new inertias for as many invalid groups as possible, in independent clusters.
 
     Nearer neighbours are tried first, so that as few links as possible change.
     """
@@ -170,49 +178,55 @@ def _regroup(robot: Robot, unsound: set[int]) -> list[dict[int, Inertia]]:
     clusters: list[dict[int, Inertia]] = []
     for radius in range(4):
         taken = set().union(*clusters)
-        region = unsound - taken
+        region = invalid - taken
         for _ in range(radius):
             region |= {g for move in transfers if region & move.keys() for g in move} - taken
         pending = _connected(region, transfers)
         while pending:
             groups = pending.pop()
-            if not groups & unsound:
+            if not groups & invalid:
                 continue
-            inertias, stuck = _solve(robot, sorted(groups), transfers)
-            if stuck:
-                pending += _connected(groups - stuck, transfers)
+            inertias, unsolved = _solve(robot, sorted(groups), transfers)
+            if unsolved:
+                pending += _connected(groups - unsolved, transfers)
             else:
                 clusters.append(inertias)
     return clusters
 
 
 def _connected(groups: set[int], transfers: list[Transfer]) -> list[set[int]]:
-    parts = {group: {group} for group in sorted(groups)}
+    """Split the groups into the sets that transfers connect."""
+    components = {group: {group} for group in sorted(groups)}
     for move in transfers:
         if move.keys() <= groups:
-            merged = set().union(*(parts[group] for group in move))
-            parts.update(dict.fromkeys(merged, merged))
-    return [part for group, part in parts.items() if group == min(part)]
+            merged = set().union(*(components[group] for group in move))
+            components.update(dict.fromkeys(merged, merged))
+    return [component for group, component in components.items() if group == min(component)]
 
 
 def _solve(
     robot: Robot, groups: list[int], transfers: list[Transfer]
 ) -> tuple[dict[int, Inertia], set[int]]:
-    """The least transfers that make all groups sound, or else the groups that stand in the way.
+    """Return the inertias after the smallest transfers that make all groups valid. If there are
+    none, also return a group that prevents it.
 
     Each group gets a slack s with pseudo-inertia + s I positive definite in units of its own size,
     and the slacks are pushed down to -_MARGIN.
     """
-    wholes = robot.welded_inertias
+    group_inertias = robot.welded_inertias
     moves = [move for move in transfers if move.keys() <= set(groups)]
-    units = {group: _unit_frame(robot, wholes[group]) for group in groups}
-    moves = [_unit_sized(move, units) for move in moves]
+    units = {group: _normalising_matrix(robot, group_inertias[group]) for group in groups}
+    moves = [_normalised(move, units) for move in moves]
     start = np.zeros(len(moves) + len(groups))
     constraints = []
     for slack, group in enumerate(groups, start=len(moves)):
         unit = units[group]
-        own = [index for index, move in enumerate(moves) if group in move]
-        matrices = unit @ np.array([wholes[group].pseudo, *(moves[i][group] for i in own)]) @ unit.T
+        involved = [index for index, move in enumerate(moves) if group in move]
+        matrices = (
+            unit
+            @ np.array([group_inertias[group].pseudo, *(moves[i][group] for i in involved)])
+            @ unit.T
+        )
         # Directions that nothing can fill (a flat body's normal) would leave no strict interior.
         directions, sizes, _ = np.linalg.svd(np.hstack(list(matrices)))
         span = directions[:, sizes > 1e-13 * max(sizes[0], 1e-300)]
@@ -221,7 +235,7 @@ def _solve(
         matrices = span.T @ matrices @ span
         slopes = np.array([*matrices[1:], np.eye(span.shape[1])])
         constraints += [
-            MatrixInequality(matrices[0], np.array([*own, slack]), slopes),
+            MatrixInequality(matrices[0], np.array([*involved, slack]), slopes),
             MatrixInequality(np.full((1, 1), _MARGIN), np.array([slack]), np.ones((1, 1, 1))),
         ]
         start[slack] = 1 + max(0.0, -np.linalg.eigvalsh(matrices[0])[0])
@@ -234,16 +248,16 @@ def _solve(
             for amount, move in zip(solution, moves, strict=False)
             if group in move
         )
-        inertias[group] = Inertia.from_pseudo(wholes[group].pseudo + sum(added))
+        inertias[group] = Inertia.from_pseudo(group_inertias[group].pseudo + sum(added))
     slacks = dict(zip(groups, solution[is_slack], strict=True))
-    stuck = {group for group in groups if slacks[group] > -1e-7 or not inertias[group].can_move}
-    blamed = {group for group in stuck if not wholes[group].can_move}
-    return inertias, {max(blamed or stuck, key=slacks.__getitem__)} if stuck else set()
+    unsolved = {group for group in groups if slacks[group] > -1e-7 or not inertias[group].can_move}
+    blamed = {group for group in unsolved if not group_inertias[group].can_move}
+    return inertias, {max(blamed or unsolved, key=slacks.__getitem__)} if unsolved else set()
 
 
-def _unit_frame(robot: Robot, body: Inertia) -> Array:
-    """The congruence that gives a body unit mass and size, about its own centre."""
-    mass = body.mass or min(whole.mass or math.inf for whole in robot.welded_inertias.values())
+def _normalising_matrix(robot: Robot, body: Inertia) -> Array:
+    """Return the congruence that gives a body unit mass and size, about its own centre."""
+    mass = body.mass or min(group.mass or math.inf for group in robot.welded_inertias.values())
     mass = mass if math.isfinite(mass) else 1.0
     spread = float(np.abs(body.tensor).max()) or mass * (robot.reach / 10) ** 2
     centred = np.eye(4)
@@ -251,6 +265,9 @@ def _unit_frame(robot: Robot, body: Inertia) -> Array:
     return np.diag(np.array([spread, spread, spread, mass]) ** -0.5) @ centred
 
 
-def _unit_sized(move: Transfer, units: dict[int, Array]) -> Transfer:
-    size = max(np.linalg.norm(units[group] @ part @ units[group].T) for group, part in move.items())
-    return {group: part / size for group, part in move.items()}
+def _normalised(move: Transfer, units: dict[int, Array]) -> Transfer:
+    """Return the transfer scaled so that its largest relative effect on any group is 1."""
+    size = max(
+        np.linalg.norm(units[group] @ change @ units[group].T) for group, change in move.items()
+    )
+    return {group: change / size for group, change in move.items()}

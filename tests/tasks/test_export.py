@@ -9,7 +9,7 @@ from support import FAULTS, MODELS, ROOT, diagnose, edited, needs_drake, notes, 
 import harness
 from harness.tasks.export import export
 
-MENDABLE = [
+FIXABLE = [
     "missing-inertial",
     "geom-mass",
     "nonunit-axis",
@@ -24,7 +24,7 @@ MENDABLE = [
 
 
 @pytest.mark.parametrize("suffix", [".urdf", ".xml"])
-@pytest.mark.parametrize("name", MENDABLE)
+@pytest.mark.parametrize("name", FIXABLE)
 def test_the_export_agrees_and_is_the_same_robot(tmp_path, name, suffix):
     source, out = MODELS / f"{name}.urdf", tmp_path / f"fixed{suffix}"
     result = export(source, out)
@@ -158,14 +158,14 @@ def test_drake_reads_the_limits_damping_and_armature_of_our_sdf(tmp_path):
 
 def test_an_engine_that_cannot_load_the_meshes_is_not_said_to_have_verified(tmp_path):
     done = run("export", FAULTS / "dae-collision.urdf", "--out", tmp_path / "a.urdf")
-    assert done.returncode == 0 and "MuJoCo cannot load it, for its meshes: " in done.stdout
+    assert done.returncode == 0 and "MuJoCo cannot load it, because of its meshes. " in done.stdout
     assert "Verified in MuJoCo" not in done.stdout and "Verified in PyBullet" in done.stdout
 
 
 @needs_drake
 def test_drake_verifies_with_its_scene_graph(tmp_path):
     (verification,) = export(FAULTS / "stl-collision.urdf", tmp_path / "a.sdf").verifications
-    assert verification.line.startswith("Drake cannot load it, for its meshes: ")
+    assert verification.line.startswith("Drake cannot load it, because of its meshes. ")
 
 
 @pytest.mark.parametrize("name", ["assetdir.urdf", "meshdir.urdf"])
@@ -176,7 +176,7 @@ def test_a_file_that_loaded_before_loads_after(tmp_path, name):
 
 
 def test_nothing_is_written_if_only_the_source_loads(tmp_path, monkeypatch):
-    monkeypatch.setattr("harness.tasks.export.editing.name_meshes", lambda *_: None)
+    monkeypatch.setattr("harness.formats.urdf.editing.relocate_files", lambda *_: [])
     with pytest.raises(harness.HarnessError, match="The source loads, but MuJoCo cannot load it"):
         export(FAULTS / "stl-collision.urdf", tmp_path / "new" / "a.urdf")
     assert not list(tmp_path.iterdir())

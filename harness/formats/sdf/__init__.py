@@ -1,1 +1,51 @@
-"""SDFormat."""
+"""SDFormat, the format of Gazebo and Drake."""
+
+from harness.formats.description import Description
+from harness.formats.fix import Fix, without_mesh_shapes
+from harness.formats.packages import ReadContext
+from harness.formats.sdf.editing import edit_sdf
+from harness.formats.sdf.fixes import sdf_fixes
+from harness.formats.sdf.reader import read_sdf, why_not_one_model
+from harness.formats.sdf.writer import write_sdf
+from harness.formats.spec import Destination, Feature, XmlFormatSpec
+from harness.formats.written import Written
+from harness.formats.xml_document import Document
+from harness.model.robot import Robot
+
+
+class Sdf(XmlFormatSpec):
+    """Gravity belongs to a world and not to a model. Armature is an extension of Drake's."""
+
+    TITLE = "SDFormat"
+    ROOT_TAG = "sdf"
+    SUFFIXES = EXPORT_SUFFIXES = (".sdf",)
+    HAS_STRICT_VERIFIER = True  # Drake refuses any element that the specification lacks
+    PATH_ELEMENTS = ("uri",)
+    REPRESENTS = frozenset({Feature.ARMATURE, Feature.JOINT_SPRINGS, Feature.FLOATING_ROOT})
+
+    def read_xml(self, document: Document, context: ReadContext) -> Description:
+        return read_sdf(document, context)
+
+    def reason_to_skip(self, document: Document) -> str:
+        if refusal := why_not_one_model(document.root):
+            return refusal[1]
+        joints = document.root.children(".//model/joint")
+        return "" if any(node.get("type") != "fixed" for node in joints) else "no moving joint"
+
+    def fixes(self, source: Description, context: ReadContext) -> list[Fix]:
+        return sdf_fixes(source.xml, context)
+
+    def write(self, robot: Robot, destination: Destination) -> Written[str]:
+        return write_sdf(robot, destination.path.parent)
+
+    def edit(
+        self, source: Description, fixed: Robot, destination: Destination
+    ) -> list[Written[str]]:
+        return edit_sdf(source, fixed, destination)
+
+    def export_obstacles(self, export: Description, is_edit: bool) -> list[Fix]:
+        fixes = self.fixes(export, ReadContext()) if is_edit else []
+        return [without_mesh_shapes(export.xml), *(fix for fix in fixes if fix.broad)]
+
+
+SPEC = Sdf()

@@ -20,7 +20,6 @@ from harness.formats.fix import Draft, Fix, Place, element_removals, removal
 from harness.formats.packages import ReadContext
 from harness.formats.urdf.geometry import ShapeReader
 from harness.formats.urdf.meshes import FOLDER_OPTIONS, MeshUse, mesh_uses
-from harness.formats.written import mesh_reference
 from harness.formats.xml_document import Document, Node
 from harness.model.names import unused_name
 
@@ -129,7 +128,7 @@ def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
             _link_places(MISSING_MESH, missing), drop, exported=False, depends_on_geometry=True
         )
     if indirect := [use for use in uses if use.file and not use.direct]:
-        rename = partial(name_meshes, uses=indirect, folder=None)
+        rename = partial(_use_absolute_paths, uses=indirect)
         yield Fix(_link_places(PACKAGE_MESH, indirect), rename, depends_on_geometry=True)
     compilers = [
         compiler
@@ -150,10 +149,9 @@ def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
         )
 
 
-def name_meshes(draft: Draft, uses: Iterable[MeshUse], folder: Path | None) -> None:
-    """Set each mesh's filename to its path from `folder`, or to its absolute path."""
+def _use_absolute_paths(draft: Draft, uses: Iterable[MeshUse]) -> None:
     for use in uses:
-        draft[use.mesh].set("filename", mesh_reference(str(use.file), folder))
+        draft[use.mesh].set("filename", str(use.file))
 
 
 def _mesh_formats(uses: list[MeshUse]) -> Iterator[Fix]:

@@ -10,6 +10,7 @@ from harness.formats.fix import Draft, Fix, edit_part, place_in
 from harness.formats.urdf.writer import set_inertial
 from harness.formats.xml_document import Node
 from harness.model import regroup
+from harness.model.inertia import Inertia, tensor_from
 from harness.model.inertia_defects import INERTIA_ON_BOUND
 from harness.model.parts import Link
 from harness.model.robot import Robot
@@ -60,11 +61,20 @@ def _inertial_fixes(node: Node, link: Link) -> Iterator[Fix]:
         return
     change = partial(set_inertial, inertia=link.inertia)
     fix = edit_part(cause, node, "inertial/inertia", change)
+    if cause == INERTIA_ON_BOUND and tensor is not None and _is_diagonal_and_inside(tensor):
+        fix = replace(fix, exported=False)  # writing it again would only change its round-off
     # Without the data, some engines weigh the collision shapes.
     weighs_shapes = cause == MISSING_INERTIAL and bool(node.children("collision"))
     yield replace(
         fix, rewrites_inertias=bool(link.inertia.tensor.any()), depends_on_geometry=weighs_shapes
     )
+
+
+def _is_diagonal_and_inside(tensor: Node) -> bool:
+    """Return whether `set_inertial` would write this <inertia> element as it is."""
+    moments = [tensor.number(key) for key in ("ixx", "iyy", "izz")]
+    is_diagonal = not any(tensor.number(key) for key in ("ixy", "ixz", "iyz"))
+    return is_diagonal and Inertia(tensor=tensor_from(moments)).principal()[0].tolist() == moments
 
 
 def _regrouping(links: list[Node], inertia_fix: regroup.InertiaFix) -> Fix:

@@ -1,1 +1,46 @@
 """USD, with the UsdPhysics schemas."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from harness.errors import MissingPackageError
+from harness.formats.description import Description
+from harness.formats.packages import ReadContext
+from harness.formats.spec import Destination, Feature, FormatSpec
+from harness.formats.usd.joints import is_joint
+from harness.formats.usd.reader import read_usd
+from harness.formats.usd.stage import Stage
+from harness.formats.usd.writer import as_usd_holds_it, forces_without_a_drive, write_usd
+from harness.formats.written import Written
+from harness.model.robot import Robot
+
+
+class Usd(FormatSpec):
+    """A stage is never edited: an export writes a new one."""
+
+    TITLE = "USD"
+    SUFFIXES = EXPORT_SUFFIXES = (".usda", ".usdc", ".usd")
+    REPRESENTS = frozenset(Feature) - {Feature.JOINT_SPRINGS, Feature.ACTUATORS}
+
+    def read(self, path: Path, context: ReadContext) -> Description:
+        return read_usd(path)
+
+    def survey(self, path: Path) -> tuple[str, Iterable[Path]]:
+        try:
+            stage = Stage(path)
+        except MissingPackageError:
+            return "USD needs the usd extra", ()
+        joint_types = {prim.type for prim in stage.prims.values() if is_joint(prim)}
+        return "" if joint_types - {"PhysicsFixedJoint"} else "no moving joint", stage.layers
+
+    def write(self, robot: Robot, destination: Destination) -> Written[bytes]:
+        return write_usd(robot, binary=destination.path.suffix.lower() != ".usda")
+
+    def representable(self, robot: Robot) -> Robot:
+        return as_usd_holds_it(robot)
+
+    def lost_forces(self, robot: Robot) -> list[str]:
+        return forces_without_a_drive(robot)
+
+
+SPEC = Usd()

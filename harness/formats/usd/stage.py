@@ -16,7 +16,6 @@ from harness.model.frames import Array, Transform, rotation_from_quaternion
 from harness.system.files import read_bytes, read_head
 from harness.system.optional import captured_output, require
 
-SUFFIXES = (".usd", ".usda", ".usdc")
 _MAX_BYTES = 2**30
 _MAX_INDEXED_BYTES = 2**25
 _ENCODING = "its text layers must be saved as UTF-8, without a byte-order mark"

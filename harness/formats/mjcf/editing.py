@@ -1,22 +1,22 @@
-"""A user's MJCF model, ready to be saved in another folder."""
+"""Export an MJCF model as an edit of the user's file, so that everything else in it is kept."""
 
-import xml.etree.ElementTree as ET
 from pathlib import Path
 
 from harness.formats.mjcf.assembly import asset_files, asset_folders, exists
-from harness.formats.written import mesh_reference
-from harness.formats.xml_document import Document
+from harness.formats.written import PATHS_CHANGED, Written, mesh_reference
+from harness.formats.xml_document import Document, indented
 
 
-def relocated(whole: Document, folder: Path) -> tuple[str, list[str]]:
-    """The text of an assembled document with each file named from `folder`, and what changed."""
-    copy = whole.copy()
+def edit_mjcf(merged: Document, folder: Path) -> Written[str]:
+    """Return the text of an assembled document, with every path relative to `folder`."""
+    copy = merged.copy()
     changes = []
     for model in copy.root.children("asset/model"):
-        model[:] = []  # it stays a file of its own
+        model[:] = []  # an attached model stays in its own file
         model.set("file", mesh_reference(model.get("file", ""), folder))
-    if included := {node.file for node in copy.root.descendants()} - {whole.path}:
+    if included := {node.file for node in copy.root.descendants()} - {merged.path}:
         changes.append(f"the {len(included)} included file(s) are now part of this one")
+
     folders = asset_folders(copy.root)
     assets = list(asset_files(copy.root))
     for node, attribute in assets:
@@ -27,7 +27,7 @@ def relocated(whole: Document, folder: Path) -> tuple[str, list[str]]:
     for compiler in copy.root.children("compiler"):
         for option in ("meshdir", "texturedir", "assetdir", "strippath"):
             compiler.attrib.pop(option, None)
-    if assets:
-        changes.append("the paths of meshes and textures now start from the output's folder")
-    ET.indent(copy.root)
-    return copy.text(), changes
+    is_moved = folder.resolve() != merged.path.resolve().parent
+    if assets and (is_moved or included or any(folders.values())):
+        changes.append(PATHS_CHANGED)
+    return Written(indented(copy), [], changes)

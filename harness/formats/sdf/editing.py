@@ -1,0 +1,82 @@
+"""Export an SDFormat model as an edit of the user's file, so that everything else in it is kept."""
+
+import os
+from pathlib import Path
+
+from harness.errors import join_names
+from harness.formats.description import Description
+from harness.formats.fix import Draft
+from harness.formats.packages import ReadContext, package_of
+from harness.formats.sdf.writer import DRAKE_NAMESPACE, add_mass
+from harness.formats.spec import Destination
+from harness.formats.written import Written, relocate_files, relocation_choices
+from harness.formats.xml_document import Document, Node, indented
+from harness.model.frames import rpy_from_rotation
+from harness.model.inertia import Inertia
+from harness.model.robot import Robot
+
+
+def edit_sdf(source: Description, fixed: Robot, destination: Destination) -> list[Written[str]]:
+    """Return the fixed file: first with its model:// names, if any, and then with paths."""
+    versions = []
+    for files in relocation_choices(referenced_files(source.xml, destination.context)):
+        draft = Draft(source.xml)
+        changes = _set_inertias(draft.root, source.robot, fixed)
+        changes += _add_drake_mimics(draft.root, fixed)
+        copies = {draft[node]: file for node, file in files.items()}
+        changes += relocate_files(copies, destination.path.parent)
+        versions.append(Written(indented(draft.document), [], changes))
+    return versions
+
+
+def referenced_files(document: Document, context: ReadContext) -> dict[Node, Path]:
+    """Return the file that each mesh names, and each texture or script that is named by a path."""
+    meshes = set(document.root.children(".//geometry/mesh/uri"))
+    files = {}
+    for node in document.root.descendants():
+        name = (node.text or "").strip()
+        is_resource = node.tag == "uri" or node.tag.endswith("_map")
+        if node in meshes or (is_resource and name and not package_of(name)):
+            nearby = document.path.absolute().parent / name
+            if file := context.mesh(name, document.path):
+                files[node] = file
+            elif name and os.path.isdir(nearby):  # noqa: PTH112 (a script's <uri> is a folder)
+                files[node] = nearby
+    return files
+
+
+def _set_inertias(root: Node, original: Robot, fixed: Robot) -> list[str]:
+    """Write the inertias that were fixed, and those that the file leaves to the simulator."""
+    nodes = {node.get("name"): node for node in root.children(".//model/link")}
+    for before, link in zip(original.links, fixed.links, strict=True):
+        if link.inertia is not before.inertia or link.unstated:
+            in_file_frame = link.inertia.moved(link.frame_in_file.inverse())
+            _set_inertial(nodes[link.name_in_file], in_file_frame)
+    unstated = [link.name for link in fixed.links if link.unstated]
+    return [f"wrote the <inertial> of {join_names(unstated)} in full"] if unstated else []
+
+
+def _set_inertial(link: Node, inertia: Inertia) -> None:
+    """Replace the values in the link's <inertial>, in a form that every version can read."""
+    inertial = (link.children("inertial") or [link.add("inertial")])[0]
+    inertial.attrib.pop("auto", None)
+    for tag in ("pose", "mass", "inertia"):
+        inertial.remove_children(tag)
+    moments, axes = inertia.principal()
+    inertial.add("pose", [*inertia.com, *rpy_from_rotation(axes)])
+    add_mass(inertial, inertia.mass, moments)
+
+
+def _add_drake_mimics(root: Node, robot: Robot) -> list[str]:
+    """Repeat each standard <mimic> in Drake's own form, which is the only one that it reads."""
+    mimics = {joint.name: joint.mimic for joint in robot.moving_joints}
+    names = []
+    for node in root.children(".//model/joint"):
+        mimic = mimics.get(node.attrib["name"])
+        if mimic and all(child.tag != "drake:mimic" for child in node):
+            root.attrib.setdefault("xmlns:drake", DRAKE_NAMESPACE)
+            node.add(
+                "drake:mimic", joint=mimic.joint, multiplier=mimic.multiplier, offset=mimic.offset
+            )
+            names.append(node.attrib["name"])
+    return [f"exact: added a <drake:mimic> to {join_names(names)}"] if names else []
