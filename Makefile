@@ -6,7 +6,7 @@ BIN := .venv/bin
 READY = .venv/.has-$(EXTRAS)
 ARMS := puma560 irb140 intelledex605
 
-.PHONY: validate test lint assets results benchmark
+.PHONY: validate test lint docs assets results benchmark
 
 validate: $(READY)
 	$(BIN)/arm-harness validate
@@ -20,6 +20,9 @@ lint: .venv/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/python docs/generate.py
 
 assets: .venv/.has-$(EVERY)
 	for arm in $(ARMS); do for suffix in urdf xml sdf usda; do \

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from harness.formats.copies import working_copy
     from harness.model.backend import Backend
     from harness.model.robot import Robot
-    from harness.report.store import read_report, write_report
     from harness.results.records import Report
     from harness.tasks.assertion import assert_dynamics
     from harness.tasks.check import check
     from harness.tasks.compare import compare
+    from harness.tasks.report_files import read_report, write_report
     from harness.tasks.validate import validate
 
 __all__ = [
@@ -48,10 +48,10 @@ _HOMES = {
     "check": "tasks.check",
     "compare": "tasks.compare",
     "load": "backends",
-    "read_report": "report.store",
+    "read_report": "tasks.report_files",
     "validate": "tasks.validate",
     "working_copy": "formats.copies",
-    "write_report": "report.store",
+    "write_report": "tasks.report_files",
 }
 
 

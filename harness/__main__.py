@@ -10,6 +10,7 @@ from harness.system import interrupts
 def _run() -> None:
     # Many small matrices: BLAS threads only spin, and take the cores from our own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("MUJOCO_GL", "disable")  # nothing renders, so no display is needed
     gc.set_threshold(50_000)  # as in the workers
     from harness.cli.app import run
 
@@ -17,6 +18,7 @@ def _run() -> None:
 
 
 def main() -> None:
+    """Run the command. After Ctrl-C, exit with status 130 and no traceback."""
     try:
         try:
             interrupts.watch()

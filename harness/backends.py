@@ -1,4 +1,4 @@
-"""Robots and backends by name."""
+"""Find robots and backends by name."""
 
 import importlib
 import importlib.metadata
@@ -15,7 +15,7 @@ from harness.model.backend import Backend
 from harness.model.robot import Robot
 from harness.version import __version__
 
-# Each one's module and class.
+# Our own formulations, each with its module and class.
 _IN_HOUSE = {
     "rne": ("rne", "NewtonEuler"),
     "kane": ("kane", "Kane"),
@@ -43,9 +43,19 @@ def load(
     packages: Mapping[str, str | Path] | None = None,
     xacro_arguments: Mapping[str, str] | None = None,
 ) -> Robot:
-    """A built-in arm by name, or the robot in an arm TOML, URDF, xacro or MJCF file.
+    """Read a robot. Expanding xacro runs the expressions in it as Python.
 
-    Expanding xacro runs the expressions in it as Python.
+    Args:
+        source: "puma560", "irb140" or "intelledex605"; or the path of a URDF, xacro, MJCF,
+            SDFormat, USD or arm TOML file. A `Robot` is returned as it is.
+        packages: The folder of each ROS package, by name. By default they are searched for.
+        xacro_arguments: The value of each xacro argument, by name.
+
+    Returns:
+        The robot. A backend computes it with a fixed base and independent joints.
+
+    Raises:
+        HarnessError: The file cannot be read, is faulty, or has a joint that we cannot represent.
     """
     if isinstance(source, Robot):
         return source
@@ -53,50 +63,67 @@ def load(
 
 
 def backend_class(name: str) -> type[Backend]:
+    """Return the class of the backend with this name."""
     if name in _ENGINES:
         return _ENGINES[name]
     if name not in _IN_HOUSE:
         raise InputError(unknown_name("backend", name, [*_IN_HOUSE, *_ENGINES]))
     module, class_name = _IN_HOUSE[name]
-    found: type[Backend] = getattr(
+    result: type[Backend] = getattr(
         importlib.import_module(f"harness.dynamics.{module}"), class_name
     )
-    return found
+    return result
 
 
 def is_engine(name: str) -> bool:
+    """Return whether this backend is an engine, and not one of our formulations."""
     return name in _ENGINES
 
 
 def engines_for(robot: Robot) -> list[str]:
-    """The default engines that can represent this robot."""
+    """Return the default engines that can represent this robot."""
     return [name for name in engines.DEFAULT_NAMES if not _ENGINES[name].cannot_represent(robot)]
 
 
 def backend(name: str, robot: RobotSource) -> Backend:
-    """One implementation of this robot's dynamics."""
+    """Create one implementation of a robot's dynamics.
+
+    Args:
+        name: One of our formulations, "rne", "kane", "kane-speeds" or "explicit"; or an engine,
+            such as "mujoco" or "pybullet". An engine loads our export of the robot, and
+            "mujoco-urdf" is MuJoCo on our URDF.
+        robot: A robot, a built-in name or a path, as for `load`.
+
+    Returns:
+        The backend.
+
+    Raises:
+        HarnessError: The engine is not installed, or cannot represent this robot.
+    """
     return backend_class(name)(load(robot))
 
 
 def installed_engines() -> list[str]:
-    """The default ones count, so that the absence of one is an error."""
+    """Return the installed engines. The default ones always count: a missing one is an error."""
     present = (name for name in engines.NAMES if _ENGINES[name].is_installed())
     return list(dict.fromkeys([*engines.DEFAULT_NAMES, *present]))
 
 
 def _expanded(names: Iterable[str]) -> tuple[str, ...]:
-    meant: list[str] = []
+    """Return the names without repeats, and with "all" replaced by what it stands for."""
+    expanded: list[str] = []
     for name in names:
         if name == EVERY:
-            meant += FORMULATIONS
-            meant += [one for engine in installed_engines() for one in engines.backends_of(engine)]
+            expanded += FORMULATIONS
+            for engine in installed_engines():
+                expanded += engines.backends_of(engine)
         else:
-            meant.append(name)
-    return tuple(dict.fromkeys(meant))
+            expanded.append(name)
+    return tuple(dict.fromkeys(expanded))
 
 
 def require_backends(names: Iterable[str]) -> tuple[str, ...]:
-    """The names without repeats; an error for one that is unknown or not installed."""
+    """Return the backends that these names mean. One that is unknown or missing is an error."""
     unique = _expanded(names)
     if not unique:
         raise InputError("no backend was named")
@@ -108,7 +135,7 @@ def require_backends(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def first_runs(names: Iterable[str]) -> Iterator[tuple[str, Sequence[Callable[[], object]]]]:
-    """Each engine among these that has slow steps to take before its first run, with them."""
+    """Yield the title and the steps of each engine that must prepare for its first run."""
     for name in _expanded(names):
         if name in _ENGINES and (steps := _ENGINES[name].first_run()):
             yield _ENGINES[name].TITLE, steps
@@ -122,11 +149,12 @@ def prepare_engines(names: Iterable[str]) -> None:
 
 
 def versions(names: Iterable[str]) -> dict[str, str]:
-    found = {"arm-harness": __version__, "python": platform.python_version()}
+    """Return the versions of these backends' packages, and of ours, for a report."""
+    result = {"arm-harness": __version__, "python": platform.python_version()}
     packages = (_ENGINES[name].DISTRIBUTION for name in names if name in _ENGINES)
     for distribution in ("numpy", "scipy", *packages):
         try:
-            found[distribution] = importlib.metadata.version(distribution)
+            result[distribution] = importlib.metadata.version(distribution)
         except importlib.metadata.PackageNotFoundError:
-            found[distribution] = "not installed"
-    return found
+            result[distribution] = "not installed"
+    return result

@@ -1,7 +1,6 @@
 """Models, random robots and helpers that the tests share."""
 
 import ctypes
-import importlib.util
 import os
 import shutil
 import subprocess
@@ -34,28 +33,19 @@ QD = np.array([0.8, -0.6, 0.4, 1.2, -1.0, 0.7])
 QDD = np.array([1.5, 0.9, -1.3, 0.6, 2.0, -1.1])
 
 
-def needs(present, what):
-    """Skip without an optional tool, except where ARM_HARNESS_FULL_TESTS asks for everything."""
-    skip = not present and not FULL_RUN
-    return pytest.mark.skipif(skip, reason=f"needs {what}")
-
-
-slow = needs(False, "ARM_HARNESS_FULL_TESTS=1, as it is slow")
-needs_pinocchio = needs(importlib.util.find_spec("pinocchio"), "the pinocchio extra")
-needs_drake = needs(importlib.util.find_spec("pydrake"), "the drake extra")
-# These are slow, so only a full run has them, even where they are installed.
-needs_physx, needs_newton, needs_dart = (
-    needs(False, f"the {name} extra and ARM_HARNESS_FULL_TESTS=1")
-    for name in ("physx", "newton", "dart")
+# The full run has every extra and tool, and is given time. `make test` deselects its tests.
+slow = pytest.mark.full
+needs_pinocchio = needs_drake = needs_physx = needs_newton = needs_dart = slow
+needs_usd = needs_bags = needs_browser = needs_latex = slow
+needs_cc = pytest.mark.skipif(not (shutil.which("cc") or FULL_RUN), reason="needs a C compiler")
+needs_public_robots = pytest.mark.skipif(
+    not os.environ.get("ARM_HARNESS_ROBOTS"), reason="ARM_HARNESS_ROBOTS names no folder"
 )
-needs_usd = needs(importlib.util.find_spec("newton_usd_schemas"), "the usd extra")
-needs_bags = needs(importlib.util.find_spec("rosbags"), "the bags extra")
+
 FURTHER = {"physx": needs_physx, "newton": needs_newton, "dart": needs_dart}
 EVERY_ENGINE = tuple(installed_engines())
-# Those that every model is tried on. Drake alone would double the time.
-_LEFT_OUT = {*FURTHER, *(() if FULL_RUN else ["drake"])}
-INSTALLED_ENGINES = tuple(name for name in EVERY_ENGINE if name not in _LEFT_OUT)
-needs_cc = needs(shutil.which("cc"), "a C compiler")
+# Those that every model is tried on, together.
+INSTALLED_ENGINES = ("mujoco", "pybullet", *(["pinocchio", "drake"] if FULL_RUN else []))
 
 
 def compiled(source, folder):

@@ -1,5 +1,6 @@
 """Every example in the manual runs, and its tables match the code."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -7,15 +8,15 @@ import subprocess
 import sys
 from dataclasses import asdict
 
+import generate
 import pytest
-from harness.diagnosis.engine.causes import IDS, causes_of
-from support import ROOT, needs, run, slow
+import typer.main
+from support import ROOT, run, slow
 
 import harness
-from harness import engines
 from harness.cases.suite import CASES
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.two_files.causes import DifferenceId
+from harness.cli.app import app
 from harness.tasks.derive import derive
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,10 +46,13 @@ def without_round_off(text):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page) and page.name != "causes.md"],
+    ids=lambda page: page.name,
 )
 @slow
 def test_examples(page, tmp_path):
+    """tests/causes runs those of causes.md."""
     for folder in ("docs/examples", "assets"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     script = ""
@@ -77,25 +81,65 @@ def test_examples(page, tmp_path):
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "results/summary.md"], ids=lambda page: page.name)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = target or page.name
         assert (page.parent / target).exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
 
 
-@pytest.mark.parametrize(
-    ("page", "names"),
-    [
-        ("causes", IDS),
-        ("compare", tuple(DifferenceId)),
-        ("validate", CASES),
-        ("python", harness.__all__),
-    ],
-)
-def test_nothing_is_undocumented(page, names):
-    text = (ROOT / "docs" / f"{page}.md").read_text()
-    assert [name for name in names if f"`{name}" not in text] == []
+def test_the_generated_pages_are_up_to_date():
+    stale = [path.name for path, text in generate.pages().items() if path.read_text() != text]
+    assert not stale, "run `make docs`"
+
+
+def test_every_case_is_documented():
+    text = (ROOT / "docs/validate.md").read_text()
+    assert [name for name in CASES if f"`{name}" not in text] == []
+
+
+def supported_functions():
+    for name in harness.__all__:
+        member = getattr(harness, name)
+        if inspect.isfunction(member):
+            yield member
+        yield from (getattr(member, method) for method in generate.METHODS.get(name, ()))
+
+
+@pytest.mark.parametrize("function", supported_functions(), ids=lambda x: x.__qualname__)
+def test_a_supported_function_documents_each_argument_and_its_result(function):
+    description, sections = generate.sections(function)
+    documented = generate.items(sections.get("Args", ""))
+    assert description and list(documented) == [x.name for x in generate.parameters(function)]
+    assert ("Returns" in sections) == (inspect.signature(function).return_annotation is not None)
+
+
+@pytest.mark.parametrize("name", ["check", "compare", "validate"])
+def test_every_option_has_the_keyword_that_the_manual_says(name):
+    section = (ROOT / "docs/python.md").read_text().partition("## From an option")[2]
+    exceptions = {
+        option: meaning
+        for options, meaning in re.findall(r"^\| (`--.*?) \| (.*) \|$", section, re.M)
+        for option in re.findall(r"--[\w-]+", options)
+    }
+    for parameter in typer.main.get_command(app).commands[name].params:
+        option = parameter.opts[0]
+        if not option.startswith("--") or option == "--verbose":
+            continue
+        meaning = exceptions.get(option, "")
+        function = harness.write_report if "write_report" in meaning else getattr(harness, name)
+        renamed = re.match(r"`(\w+)=", meaning)
+        keyword = renamed[1] if renamed else option[2:].replace("-", "_")
+        assert keyword in inspect.signature(function).parameters, option
+
+
+def test_the_functions_that_architecture_md_names_exist():
+    text = (ROOT / "docs/architecture.md").read_text()
+    named = re.findall(r"`([\w.]+)`[^`|]*\| `([\w/]+\.py)`", text)
+    assert len(named) > 10
+    for function, file in named:
+        assert f"def {function.rpartition('.')[2]}(" in (ROOT / "harness" / file).read_text()
 
 
 def test_the_documented_tolerances_and_counts_are_the_real_ones():
@@ -113,14 +157,7 @@ def test_the_documented_tolerances_and_counts_are_the_real_ones():
     assert documented == [(str(count.arithmetic), str(count.trigonometric)) for count in counts]
 
 
-def test_the_documented_defects_are_those_that_blame_the_file():
-    words = (causes_of(engines.adapter(name)) for name in engines.NAMES)
-    defects = {cause for own in words for cause in own if own[cause].blame == "file"}
-    marked = re.findall(r"^\| `([\w-]+)` \* ", (ROOT / "docs/causes.md").read_text(), re.M)
-    assert set(marked) == defects - {"missing-mesh", "missing-asset"}  # these are only notes
-
-
-@needs(False, "every engine and ARM_HARNESS_FULL_TESTS=1")
+@slow
 def test_the_table_of_engines_is_what_they_do():
     measure = "from benchmarks.engines import page; print(page(), end='')"
     done = subprocess.run([sys.executable, "-c", measure], cwd=ROOT, capture_output=True, text=True)

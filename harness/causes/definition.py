@@ -1,26 +1,11 @@
 """The definition of a cause or warning: all that the product and the manual say about it."""
 
 from dataclasses import dataclass, field, replace
-from enum import Enum
-from typing import Literal
 
 from harness.causes.examples import Example
+from harness.causes.kinds import Kind
 
-Blame = Literal["file", "engine"]
-
-
-class Kind(Enum):
-    """Where a cause is reported. The value is its heading, in the manual's order."""
-
-    DEFECT = "Defects of the file"
-    LIMITATION = "What an engine cannot do"
-    WARNING = "Warnings"
-    MISSING_FILES = "Notes: missing files"
-    SETUP = "Notes: set-up"
-    ISOLATION = "Notes: isolation"
-    UNREPORTED = "Settings that are applied without a note"
-    DIFFERENCE = "Differences between two files"
-    LOG = "Differences between a file and a log"
+__all__ = ["Cause", "Kind", "define", "defined"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +30,6 @@ class Cause:
 
     def __hash__(self) -> int:
         return hash(self.id)
-
-    @property
-    def blame(self) -> Blame:
-        """Whose fault it is, as `report.json` records it and `--fail-on file` uses it."""
-        of_engines = (Kind.LIMITATION, Kind.SETUP, Kind.ISOLATION, Kind.UNREPORTED)
-        return "engine" if self.kind in of_engines else "file"
 
     def reworded(self, what: str = "", remedy: str = "") -> "Cause":
         """Return the same cause in the words that fit one case."""

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from harness.cli import models, motions, verdicts
+from harness.cli import explain, models, motions, verdicts
 from harness.errors import EngineError, HarnessError, InexactError
 from harness.system import interrupts
 from harness.version import __version__
@@ -18,8 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    verdicts.validate, verdicts.check, verdicts.compare, models.export, models.derive,
-    models.payload, motions.torques, motions.simulate,
+    verdicts.validate, verdicts.check, verdicts.compare, explain.explain, models.export,
+    models.derive, models.payload, motions.torques, motions.simulate,
 ):  # fmt: skip
     app.command()(command)
 
@@ -52,6 +52,7 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 def run() -> None:
+    """Run the command, and turn each of our errors into one message and an exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -41,8 +41,8 @@ def _remarks(name: str, robot: "Robot") -> list[str]:
 def _plot_file(out: Path | None, plot: Path | None, inputs: list[Path | None]) -> Path | None:
     """Where the plot goes. Refuses, before the work, any output that could not be written."""
     from harness.errors import InputError
-    from harness.report.store import refuse_to_overwrite
     from harness.system.files import protect_inputs, require_writable
+    from harness.tasks.report_files import refuse_to_overwrite
 
     if out and out.suffix.lower() not in _CSV_SUFFIXES:
         cause = f"we do not write {out.suffix} files; the table is CSV, so name it {out.stem}.csv"

@@ -19,16 +19,17 @@ Seed = Annotated[int, typer.Option(help="Seed of the random states.")]
 Junit = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML.")]
 Sarif = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write SARIF 2.1.0.")]
 Verbose = Annotated[
-    bool, typer.Option("--verbose", help="Show all that was found, and any set-up code.")
+    bool, typer.Option("--verbose", help="Show all that was parsed, and any set-up code.")
 ]
 Allow = Annotated[
-    list[str] | None, typer.Option(metavar="CAUSE", help="Accept this known cause or warning.")
+    list[str] | None,
+    typer.Option(metavar="CAUSE", help="Accept this cause or warning; see `explain`."),
 ]
 ReportFolder = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Write report.html and report.json here."),
 ]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use; by default all.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use; by default one a core.")]
 Backends = Annotated[
     list[str] | None,
     typer.Option(
@@ -74,7 +75,7 @@ Columns = Annotated[
 Topic = Annotated[str | None, typer.Option(metavar="NAME", help="A bag's JointState topic.")]
 Lock = Annotated[
     list[str] | None,
-    typer.Option(metavar="JOINT=VALUE", help="Where to hold a joint that the log lacks."),
+    typer.Option(metavar="JOINT=VALUE", help="The position of a joint that the log lacks."),
 ]
 Smooth = Annotated[
     float | None,
@@ -87,25 +88,25 @@ Plot = Annotated[
 
 
 def names(values: list[str] | None) -> list[str] | None:
-    """A list given with commas, by repeating the option, or both."""
-    return (
-        None
-        if values is None
-        else [name.strip() for text in values for name in text.split(",") if name.strip()]
-    )
+    """Parse a list that is given with commas, by repeating the option, or both."""
+    if values is None:
+        return None
+    return [name.strip() for text in values for name in text.split(",") if name.strip()]
 
 
 def pairs(option: str, values: list[str] | None) -> dict[str, str]:
-    found = {}
+    """Parse a repeated NAME=VALUE option."""
+    parsed = {}
     for text in values or []:
         name, equals, value = text.partition("=")
         if not equals or not name:
             raise InputError(f"{option} needs NAME=VALUE, not {text!r}")
-        found[name.removesuffix(":")] = value  # xacro's own form is NAME:=VALUE
-    return found
+        parsed[name.removesuffix(":")] = value  # xacro's own form is NAME:=VALUE
+    return parsed
 
 
 def numbers(option: str, text: str, count: int) -> list[float]:
+    """Parse exactly `count` finite numbers."""
     try:
         values = [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
@@ -118,15 +119,18 @@ def numbers(option: str, text: str, count: int) -> list[float]:
 
 
 def joined(values: list[str] | None) -> str | None:
+    """Join the values of a repeated option with commas."""
     return None if values is None else ",".join(values)
 
 
 def positions(values: list[str] | None) -> dict[str, float]:
+    """Parse --lock into each joint's position."""
     given = pairs("--lock", names(values))
     return {joint: numbers("--lock", text, 1)[0] for joint, text in given.items()}
 
 
 def tolerances(values: list[str] | None, main: str) -> dict[str, float]:
+    """Parse --tolerance. A bare number sets the tolerance named `main`."""
     named = pairs(
         "--tolerance", [value if "=" in value else f"{main}={value}" for value in values or []]
     )
@@ -136,6 +140,7 @@ def tolerances(values: list[str] | None, main: str) -> dict[str, float]:
 
 
 def load(source: str, packages: list[str] | None, arguments: list[str] | None) -> "Robot":
+    """Load a robot, with the values of --package and --arg."""
     from harness import backends
 
     folders, values = pairs("--package", packages), pairs("--arg", arguments)

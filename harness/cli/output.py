@@ -8,18 +8,20 @@ from pathlib import Path
 import typer
 
 from harness.errors import InputError
-from harness.report.store import REPORT_FILES, refuse_to_overwrite, write_report
 from harness.report.terminal import make_console, say, show_report
 from harness.results.records import Report
 from harness.system.files import protect_inputs, require_writable
+from harness.tasks.report_files import REPORT_FILES, refuse_to_overwrite, write_report
 
 
 def tell(text: str) -> None:
+    """Print a message to standard error."""
     say(make_console(stderr=True), text)
 
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Show a bar in a terminal, and yield the function that takes (done, total)."""
     console = make_console(stderr=True)
     if not console.is_terminal:
         yield lambda done, total: None
@@ -35,7 +37,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def ready_engines(names: Iterable[str] | None) -> None:
-    """Do here, where it can be shown, what an engine does slowly on its first run."""
+    """Take the slow steps of an engine's first run here, where a progress bar can show them."""
     from harness import backends
 
     for title, steps in backends.first_runs(names or ()):
@@ -50,6 +52,8 @@ def ready_engines(names: Iterable[str] | None) -> None:
 
 @dataclass(frozen=True)
 class Outputs:
+    """Where a command's report goes."""
+
     out: Path | None
     junit: Path | None
     markdown: Path | None = None
@@ -82,6 +86,7 @@ class Outputs:
                 raise InputError.at(file, None, "is named for two outputs; give each its own")
 
     def finish(self, report: Report) -> None:
+        """Write the report's files, print it, and exit with its status."""
         # Files first, so that a closed pipe cannot cost them. A failed write still shows all.
         try:
             self._protect(robot.path for robot in report.robots)  # with those found in folders

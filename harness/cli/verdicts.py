@@ -94,7 +94,7 @@ def check(
     ] = None,
     only_robots: Annotated[
         bool,
-        typer.Option("--only-robots", help="Pass over named files as over a folder's, for hooks."),
+        typer.Option("--only-robots", help="Skip named files that are not robots, for hooks."),
     ] = False,
     verbose: shared.Verbose = False,
 ) -> None:

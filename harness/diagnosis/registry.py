@@ -1,33 +1,32 @@
-"""The registry of all causes and warnings.
+"""The one registry of all causes and warnings.
 
-A cause joins it when its module calls `define`. So this imports the code that detects each kind.
+A cause joins it when its module calls `define`. So this imports the code that detects each kind,
+and nothing here changes when a cause, a format or an engine is added.
 """
 
 import functools
 import importlib
 
 from harness import engines
-from harness.causes.definition import Cause, Kind, defined
+from harness.causes.definition import defined
+from harness.causes.registry import Registry
+from harness.formats.description import Format
 
 _DETECTORS = (
-    "harness.diagnosis.engine.check_file",  # which imports every format, and the warnings
+    "harness.diagnosis.engine.check_file",
     "harness.diagnosis.two_files.explain",
     "harness.diagnosis.log.findings",
 )
 
 
 @functools.cache
-def all_causes() -> tuple[Cause, ...]:
-    """Return every cause and warning, by kind and then by id."""
-    for module in _DETECTORS:
+def load_registry() -> Registry:
+    """Import every module that defines a cause, and return the registry."""
+    modules = [
+        *_DETECTORS,
+        *(f"harness.formats.{format_}" for format_ in Format),
+        *(f"harness.engines.{name}" for name in engines.NAMES),
+    ]
+    for module in modules:
         importlib.import_module(module)
-    for name in engines.NAMES:
-        engines.adapter(name)
-    kinds = list(Kind)
-    return tuple(sorted(defined(), key=lambda cause: (kinds.index(cause.kind), cause.id)))
-
-
-def allowable_ids() -> list[str]:
-    """Return the ids that `check --allow` takes."""
-    of_compare = (Kind.DIFFERENCE, Kind.LOG)
-    return [cause.id for cause in all_causes() if cause.kind not in of_compare]
+    return Registry(defined())

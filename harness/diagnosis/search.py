@@ -1,6 +1,6 @@
-"""The smallest set of changes that closes a gap, found by taking changes away from a set that does.
+"""Find the smallest set of changes that removes an error, by taking changes from a set that does.
 
-A change is needed only if the gap opens again without it. So causes that hide one another, such
+A change is needed only if the error comes back without it. So causes that hide one another, such
 as two reasons to refuse a file, are all found.
 """
 
@@ -9,21 +9,21 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 Change = TypeVar("Change")
-# Given the changes that are kept and those just taken away: is the gap still closed?
+# Given the changes that are kept and those just taken away: is the error still gone?
 Suffices = Callable[[list[Change], list[Change]], bool]
 
 # Once this many parts of one batch have proved needed, its other parts are not halved again.
-_MOST_SPLITS = 48
+_MAX_SPLITS = 48
 
 
 def prune(
     changes: Sequence[Change], batches: Iterable[Sequence[Change]], suffices: Suffices[Change]
 ) -> list[Change]:
-    """The changes that remain when each batch in turn is taken away if it can be."""
+    """Take away each batch in turn, if the rest still suffices, and return what remains."""
     kept = list(changes)
     for batch in batches:
-        going = set(batch)
-        rest = [change for change in kept if change not in going]
+        removed = set(batch)
+        rest = [change for change in kept if change not in removed]
         if len(rest) < len(kept) and suffices(rest, list(batch)):
             kept = rest
     return kept
@@ -32,7 +32,7 @@ def prune(
 def smallest_set(
     batches: Sequence[Sequence[Change]], suffices: Suffices[Change]
 ) -> list[list[Change]]:
-    """The changes that cannot be spared, singly or, where there are very many, in groups.
+    """Return the changes that are needed: singly or, where there are very many, in groups.
 
     Where either of two would do, the one in the later batch is kept.
     """
@@ -50,7 +50,7 @@ def smallest_set(
                 continue
             if len(part) == 1:
                 needed.append(part)
-            elif (splits := splits + 1) > _MOST_SPLITS:
+            elif (splits := splits + 1) > _MAX_SPLITS:
                 together += part
             else:
                 pending += [part[: len(part) // 2], part[len(part) // 2 :]]

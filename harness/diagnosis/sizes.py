@@ -24,7 +24,7 @@ def new_finding(places: Sequence[Place], engine: str, path: Path | None) -> Find
         explanation=first.cause.what,
         file=str(first.file or path),
         line=first.line,
-        blame=first.cause.blame,
+        blame=first.cause.kind.blame,
         parts=list(dict.fromkeys(place.part for place in places)),
     )
 

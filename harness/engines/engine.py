@@ -245,13 +245,13 @@ class Engine(Backend):
 
     def _require_floating(self, count: int) -> None:
         if count != (wanted := self._floating_bases):
-            raise EngineError(
-                f"{self.TITLE}: it has {count} floating base(s), and the file {wanted}"
+            raise EngineError.of(
+                self.TITLE, f"it has {count} floating base(s), and the file {wanted}"
             )
 
     @classmethod
     def refusal(cls, message: object) -> LoadError:
-        return LoadError(f"{cls.TITLE}: {' '.join(str(message).split())[:400]}")
+        return LoadError.of(cls.TITLE, " ".join(str(message).split())[:400])
 
     def _match(self, theirs: Sequence[str], script: Script) -> NDArray[np.intp]:
         """Return the engine's index of each of our moving joints."""
@@ -262,8 +262,8 @@ class Engine(Backend):
         if script.format is not Format.URDF and len(theirs) == len(ours):
             return np.arange(len(ours))
         names = join_names(map(repr, sorted(set(theirs) ^ set(ours))))
-        raise EngineError(
-            f"{self.TITLE}: it has {len(theirs)} moving joints, and the file {len(ours)}: {names}"
+        raise EngineError.of(
+            self.TITLE, f"it has {len(theirs)} moving joints, and the file {len(ours)}: {names}"
         )
 
 

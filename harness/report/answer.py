@@ -1,11 +1,11 @@
-"""The answer for one robot: the verdict, whose fault each thing is, and what to do next."""
+"""The answer for one robot: the verdict, prefix fault each thing is, and what to do next."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from harness.errors import join_names
 from harness.report import sizes, summary
-from harness.report.screen import WIDTH, Entry, Line, Section, fitted, whole
+from harness.report.screen import WIDTH, Entry, Line, Section, all_lines, fit_to_screen
 from harness.results.records import Finding, Report, RobotReport, Setup
 
 STYLES = {"agree": "bold green", "explained": "bold yellow"}
@@ -15,44 +15,49 @@ Writer = Callable[[RobotReport, list[Finding], bool], Iterator[Line]]
 
 
 def answer(report: Report, robot: RobotReport, verbose: bool) -> list[Line]:
-    """One screen; or, if `verbose`, all that is known, with each engine's set-up."""
+    """Return the lines of one screen; or, if `verbose`, all that is known, with the set-up code."""
     defects = [finding for finding in robot.findings if finding.blame != "engine"]
-    limits = [finding for finding in robot.findings if finding.blame == "engine"]
+    limitations = [finding for finding in robot.findings if finding.blame == "engine"]
     groups: list[tuple[str, list[Finding], Writer]] = [
         ("Defects of the file", defects, _cause),
-        ("Warnings: only suspicions, as engines agree on these", robot.warnings or [], _warning),
-        ("What an engine cannot do", limits, _cause),
+        (
+            "Warnings: the engines agree, but these numbers look wrong",
+            robot.warnings or [],
+            _warning,
+        ),
+        ("What an engine cannot do", limitations, _cause),
     ]
     if report.command == "compare":
         groups = [("Differences", robot.findings, _difference)]
     parts: list[Line | Section] = [*_verdict(report, robot)]
-    trifles: list[Finding] = []
+    negligible: list[Finding] = []
     for heading, findings, writer in groups:
         entries = []
-        for cause, own in sizes.by_cause(findings).items():
-            if sizes.is_negligible(own) and not verbose:
-                trifles += own
+        for cause, of_cause in sizes.by_cause(findings).items():
+            if sizes.is_negligible(of_cause) and not verbose:
+                negligible += of_cause
             else:
-                entries.append(Entry(cause, list(writer(robot, own, verbose)), _brief(robot, own)))
+                lines = list(writer(robot, of_cause, verbose))
+                entries.append(Entry(cause, lines, _brief(robot, of_cause)))
         parts.append(Section(heading, entries))
-    if trifles:
-        largest = sizes.percent(max(finding.worst_share or 0.0 for finding in trifles))
-        causes = ", ".join(sizes.by_cause(trifles))
-        parts.append(Line(f"Trifles, at most {largest} at any joint: {causes}", most_rows=1))
+    if negligible:
+        largest = sizes.percent(max(finding.worst_share or 0.0 for finding in negligible))
+        causes = ", ".join(sizes.by_cause(negligible))
+        parts.append(Line(f"Negligible, at most {largest} at any joint: {causes}", max_rows=1))
     if verbose:
         parts += [line for setup in robot.setups for line in _setup(setup)]
-    parts += [*_remarks(robot), *_next(report, robot, verbose)]
-    return whole(parts) if verbose else fitted(parts)
+    parts += [*_remarks(robot), *_next_step(report, robot, verbose)]
+    return all_lines(parts) if verbose else fit_to_screen(parts)
 
 
 def _verdict(report: Report, robot: RobotReport) -> Iterator[Line]:
     warned = summary.warning_count(robot)
-    words = f"{robot.verdict}{summary.caveats(robot)}{warned}"
-    if len(words) + min(len(robot.path), _SHORT_PATH) + 2 > WIDTH:
-        words = f"{robot.verdict}{summary.caveats(robot, brief=True)}{warned}"
-    yield Line(f"{robot.path}: {words}", STYLES.get(robot.verdict, "bold red"), verbatim=True)
+    text = f"{robot.verdict}{summary.caveats(robot)}{warned}"
+    if len(text) + min(len(robot.path), _SHORT_PATH) + 2 > WIDTH:
+        text = f"{robot.verdict}{summary.caveats(robot, brief=True)}{warned}"
+    yield Line(f"{robot.path}: {text}", STYLES.get(robot.verdict, "bold red"), verbatim=True)
     if robot.reason:
-        yield Line(robot.reason, "bold", most_rows=5)
+        yield Line(robot.reason, "bold", max_rows=5)
     elif report.command == "compare":
         yield Line(robot.advice)
     elif robot.verdict == "agree":
@@ -76,52 +81,54 @@ def _heading(robot: RobotReport, findings: list[Finding], verbose: bool) -> Line
         return f"{subject} (line {finding.line}{elsewhere})"
 
     places = list(dict.fromkeys(map(place, findings)))
-    start = f"{findings[0].cause}{summary.standing(findings)}: "
+    start = f"{findings[0].cause}{summary.acceptance(findings)}: "
     options = [start + join_names(places, count) for count in (3, 2, 1)]
     text = next((text for text in options if len(text) <= WIDTH - 2), options[-1])
     return Line(text, "yellow", indent=2)
 
 
 def _brief(robot: RobotReport, findings: list[Finding]) -> Line:
+    """Return one cause in one line, for a crowded screen."""
     first = findings[0]
     size = sizes.torque(first) or ("fails" if first.failure else sizes.in_words(first))
-    who = (
+    engine = (
         f"{summary.engine_label(robot, first.engine)}, " if first.engine and not first.sides else ""
     )
-    text = f"{first.cause}{summary.standing(findings)}: {who}{size or first.subject}"
+    text = f"{first.cause}{summary.acceptance(findings)}: {engine}{size or first.subject}"
     return Line(text, "yellow", indent=2)
 
 
 def _cause(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterator[Line]:
+    """Yield one cause's lines: where it is, what happens, its size in each engine, its remedy."""
     yield _heading(robot, findings, verbose)
-    yield Line(findings[0].explanation, indent=4, rank=1)
+    yield Line(findings[0].explanation, indent=4, priority=1)
     largest = {finding.engine: finding for finding in reversed(findings)}
-    alike: dict[str, list[str]] = {}
+    engines_by_size: dict[str, list[str]] = {}
     shown = findings if verbose else sorted(largest.values(), key=findings.index)
     for finding in shown:
         several = verbose and len(findings) > len(largest)
-        words = sizes.in_words(finding) + (f", for {finding.subject}" if several else "")
+        text = sizes.in_words(finding) + (f", for {finding.subject}" if several else "")
         if verbose:
-            words += f"; with the remedy, {summary.size(finding.error_after)}"
-        alike.setdefault(words, []).append(summary.engine_label(robot, finding.engine))
-    for order, (words, engines) in enumerate(alike.items()):
-        yield Line(f"{', '.join(engines)}: {words}", indent=4, rank=min(order, 1))
+            text += f"; {summary.remedy_outcome(finding)}"
+        engines_by_size.setdefault(text, []).append(summary.engine_label(robot, finding.engine))
+    for order, (text, engines) in enumerate(engines_by_size.items()):
+        yield Line(f"{', '.join(engines)}: {text}", indent=4, priority=min(order, 1))
     yield from _remedies(findings, verbose)
 
 
 def _remedies(findings: list[Finding], verbose: bool) -> Iterator[Line]:
-    """One cause can need another remedy in another engine, or at another place."""
+    """Yield each remedy. One cause can need a different one in each engine, or at each place."""
     sharing: dict[str, list[Finding]] = {}
     for finding in findings:
         sharing.setdefault(finding.remedy, []).append(finding)
-    for remedy, own in sharing.items():
+    for remedy, sharers in sharing.items():
         label = "Remedy"
         for attribute, word in (("engine", "in"), ("subject", "for")):
-            names = dict.fromkeys(getattr(finding, attribute) for finding in own)
+            names = dict.fromkeys(getattr(finding, attribute) for finding in sharers)
             if any(getattr(finding, attribute) not in names for finding in findings):
                 label += f" {word} {join_names(names, 2)}"
         if "\n" not in remedy:
-            yield Line(f"{label}: {remedy}", indent=4, rank=2, most_rows=3)
+            yield Line(f"{label}: {remedy}", indent=4, priority=2, max_rows=3)
         elif verbose:
             yield Line(f"{label}:", indent=4)
             yield Line(remedy, "cyan", indent=6, verbatim=True)
@@ -131,23 +138,23 @@ def _warning(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iter
     shown = findings if verbose else findings[:1]
     for warning in shown:
         yield _heading(robot, [warning] if verbose else findings, verbose)
-        whose = "" if verbose or len(findings) == 1 else f"{warning.subject}: "
-        yield Line(whose + warning.explanation, indent=4)
-        if size := sizes.at_stake(warning):
+        prefix = "" if verbose or len(findings) == 1 else f"{warning.subject}: "
+        yield Line(prefix + warning.explanation, indent=4)
+        if size := sizes.effect_of_correcting(warning):
             yield Line(size, indent=4)
-        yield Line(f"Remedy: {warning.remedy}", indent=4, rank=2)
+        yield Line(f"Remedy: {warning.remedy}", indent=4, priority=2)
 
 
 def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterator[Line]:
     shown = findings if verbose else findings[:1]
     for finding in shown:
         yield _heading(robot, [finding] if verbose else findings, verbose)
-        whose = "" if verbose or len(findings) == 1 else f"{finding.subject}: "
+        prefix = "" if verbose or len(findings) == 1 else f"{finding.subject}: "
         if finding.slip:
-            yield Line(whose + finding.slip, indent=4, most_rows=3)
+            yield Line(prefix + finding.slip, indent=4, max_rows=3)
         else:
-            yield Line(finding.explanation, indent=4, rank=2 if finding.sides else 0)
-        yield Line(whose + (finding.failure or sizes.in_words(finding)), indent=4)
+            yield Line(finding.explanation, indent=4, priority=2 if finding.sides else 0)
+        yield Line(prefix + (finding.failure or sizes.in_words(finding)), indent=4)
         sides = finding.sides or []
         for side, name in zip(
             sides, summary.short_names([side.file for side in sides]), strict=True
@@ -169,38 +176,42 @@ def _setup(setup: Setup) -> Iterator[Line]:
 
 
 def _remarks(robot: RobotReport) -> Iterator[Line]:
-    skips = summary.matrix(robot).skips
-    skips = [skip for skip in skips if skip.partition(": ")[2] not in robot.reason]
-    for label, items, rows in (("Left out", robot.left_out, 2), ("Skipped", skips, 1)):
+    rows = robot.comparisons
+    if robot.verdict == "incomplete":  # its reason names the engines that were not run
+        rows = [row for row in rows if row.reason not in robot.reason]
+    skips = summary.skips(rows)
+    for label, items, max_rows in (("Left out", robot.left_out, 2), ("Skipped", skips, 1)):
         if items:
-            yield Line(f"{label}: {'; '.join(items)}", most_rows=rows)
+            yield Line(f"{label}: {'; '.join(items)}", max_rows=max_rows)
     for note in robot.notes:  # whole, since many give a path
-        yield Line(f"Note: {note}", rank=1, verbatim="/" in note)
+        yield Line(f"Note: {note}", priority=1, verbatim="/" in note)
     for order, line in enumerate(robot.written or ()):
-        yield Line(line, "" if order else "bold", rank=0 if order < 2 else 1)
+        yield Line(line, "" if order else "bold", priority=0 if order < 2 else 1)
     for line in summary.observations(robot):
-        yield Line(line, rank=3)
+        yield Line(line, priority=3)
+    if causes := sizes.by_cause([*robot.findings, *(robot.warnings or ())]):
+        yield Line(f"To learn about a cause: arm-harness explain {next(iter(causes))}", priority=4)
 
 
-def _next(report: Report, robot: RobotReport, verbose: bool) -> Iterator[Line]:
-    words, command = summary.advice_and_command(robot)
+def _next_step(report: Report, robot: RobotReport, verbose: bool) -> Iterator[Line]:
+    text, command = summary.advice_and_command(robot)
     if command:
-        yield Line(words, "bold", most_rows=1)
+        yield Line(text, "bold", max_rows=1)
         yield Line(command, "cyan", indent=2, verbatim=True)
         return
     failing = [finding for finding in robot.findings if finding.is_failure]
     if report.command == "compare":
-        words = "Every difference, in full:" if robot.findings else ""
+        text = "Every difference, in full:" if robot.findings else ""
     elif robot.verdict == "explained" and failing and all(f.blame == "engine" for f in failing):
-        words = "No finding blames the file, so --fail-on file passes. For the remedies' code:"
+        text = "No finding blames the file, so --fail-on file passes. For the remedies' code:"
     elif failing:
-        words = f"{robot.advice} In full:"
+        text = f"{robot.advice} In full:"
     elif not robot.setups:
-        words = ""
+        text = ""
     else:
-        words = "For the code that sets each engine up:"
+        text = "For the code that sets each engine up:"
     if verbose and report.command == "check" and robot.advice:
         yield Line(robot.advice, "bold")
-    elif words and robot.command and not verbose:
-        yield Line(words, "bold")
+    elif text and robot.command and not verbose:
+        yield Line(text, "bold")
         yield Line(f"{robot.command} --verbose", "cyan", indent=2, verbatim=True)

@@ -1,8 +1,10 @@
 """The report as one self-contained page."""
 
 import base64
+from functools import partial
 
-from harness.report import sizes, summary
+from harness.causes.registry import Registry
+from harness.report import cause_entry, sizes, summary
 from harness.report.cause_chart import cause_chart
 from harness.report.plots import png_of
 from harness.results.figures import Figure
@@ -13,7 +15,8 @@ def _data_uri(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(png_of(figure)).decode()
 
 
-def as_html(report: Report) -> str:
+def as_html(report: Report, registry: Registry) -> str:
+    """Return the page. It ends with the manual's entry for each cause that it names."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -28,6 +31,9 @@ def as_html(report: Report) -> str:
         report=report,
         summary=summary,
         sizes=sizes,
+        registry=registry,
+        cause_entry=cause_entry,
+        cause_in=partial(cause_entry.cause_in, registry, report),
         size=summary.size,
         data_uri=_data_uri,
         cause_chart=cause_chart,

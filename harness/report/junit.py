@@ -4,13 +4,14 @@ import re
 import xml.etree.ElementTree as ET
 
 from harness.report.sizes import in_words
-from harness.report.summary import caveats, engine_label, size, warning_line
+from harness.report.summary import caveats, engine_label, remedy_outcome, size, warning_line
 from harness.results.records import Report, RobotReport
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def as_junit(report: Report) -> str:
+    """Return the XML, with a test suite for each robot."""
     root = ET.Element("testsuites", name=f"arm-harness {report.command}")
     for robot in report.robots:
         suite = ET.SubElement(root, "testsuite", name=robot.path or robot.name)
@@ -32,7 +33,7 @@ def as_junit(report: Report) -> str:
 
 
 def _cases(robot: RobotReport) -> list[tuple[str, str, str]]:
-    """Each case's name, its outcome's tag (empty for a pass), and a message."""
+    """Return each case's name, its outcome's tag (empty for a pass), and a message."""
     outcome = ("", "failure", "error")[robot.exit_status]
     cases = [("verdict", outcome, f"{robot.verdict}{caveats(robot)} {robot.reason}".strip())]
     for comparison in robot.comparisons:
@@ -44,14 +45,14 @@ def _cases(robot: RobotReport) -> list[tuple[str, str, str]]:
             else f"{size(comparison.error)} > {comparison.tolerance:g} {comparison.joint}"
         )
         outcome = {"pass": "", "fail": "failure", "skipped": "skipped"}[comparison.status]
-        who = f"{comparison.backend}, {comparison.variant}"
-        cases.append((f"{comparison.case}: {comparison.quantity} [{who}]", outcome, message))
-    for found in robot.findings:
-        engine = engine_label(robot, found.engine)
-        errors = f"In {engine}: {in_words(found)}; with the remedy, {size(found.error_after)}"
-        message = f"{found.explanation} {errors}. Remedy: {found.remedy}"
-        outcome = "failure" if found.is_failure else "skipped"
-        cases.append((f"{found.cause}: {found.subject} [{found.engine}]", outcome, message))
+        label = f"{comparison.backend}, {comparison.variant}"
+        cases.append((f"{comparison.case}: {comparison.quantity} [{label}]", outcome, message))
+    for finding in robot.findings:
+        engine = engine_label(robot, finding.engine)
+        errors = f"In {engine}: {in_words(finding)}; {remedy_outcome(finding)}"
+        message = f"{finding.explanation} {errors}. Remedy: {finding.remedy}"
+        outcome = "failure" if finding.is_failure else "skipped"
+        cases.append((f"{finding.cause}: {finding.subject} [{finding.engine}]", outcome, message))
     for warning in robot.warnings or ():
         outcome = "failure" if warning.is_failure else "skipped"
         cases.append((f"{warning.cause}: {warning.subject}", outcome, warning_line(warning)))

@@ -26,7 +26,7 @@ def _cell_text(cell: Cell) -> str:
 
 
 def as_markdown(report: Report) -> dict[str, str | bytes]:
-    """The files, by name."""
+    """Return the content of summary.md and of each plot, by file name."""
     files: dict[str, str | bytes] = {}
 
     def images(owner: str, figures: list[Figure]) -> list[str]:
@@ -46,9 +46,8 @@ def as_markdown(report: Report) -> dict[str, str | bytes]:
         grid = matrix(robot)
         rows = [[name, limit, *map(_cell_text, cells)] for name, limit, cells in grid.rows]
         notes = [robot.reason, *(f"* Skipped, {skip}" for skip in grid.skips)]
-        notes += [f"Assumed, {assumption}" for assumption in robot.assumed] + [
-            f"Left out: {item}" for item in robot.left_out
-        ]
+        notes += [f"Assumed, {assumption}" for assumption in robot.assumed]
+        notes += [f"Left out: {item}" for item in robot.left_out]
         notes += map(warning_line, robot.warnings or ())
         blocks += [f"## {_escaped(robot.name)}: {robot.verdict}"]
         blocks += [_table(["Largest error", "Tolerance", *grid.backends], rows)]

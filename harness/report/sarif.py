@@ -6,49 +6,67 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from harness.report import sizes, summary
+from harness.causes.definition import Cause
+from harness.causes.registry import Registry
+from harness.report import cause_entry, sizes, summary
 from harness.results.records import Finding, Report, RobotReport
 
 _SCHEMA = (
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
 )
-_A_SUSPICION = "A suspicion: the engines agree on this number, but it is probably a slip."
+_COVERAGE = "Part of the robot was left out, or a copy stood in for the file."
 
 
-def as_sarif(report: Report) -> str:
-    rules: dict[str, str] = {}
+def as_sarif(report: Report, registry: Registry) -> str:
+    """Return the SARIF log. Each cause that it names is a rule, with its entry as the help."""
+    rules: dict[str, dict[str, Any]] = {}
     results = []
     for robot in report.robots:
         if robot.verdict not in ("agree", "explained"):
-            rules[robot.verdict] = summary.MEANINGS[robot.verdict]
-            text = robot.reason or rules[robot.verdict]
+            rules[robot.verdict] = _rule(robot.verdict, summary.MEANINGS[robot.verdict])
+            text = robot.reason or summary.MEANINGS[robot.verdict]
             results.append(_result(robot.verdict, "error", text, *_faulty_place(robot)))
+        for finding in (*robot.findings, *(robot.warnings or ())):
+            cause = cause_entry.cause_in(registry, report, robot, finding.cause)
+            rule = _cause_rule(cause) if cause else _rule(finding.cause, finding.explanation)
+            rules[finding.cause] = rule
         for finding in robot.findings:
-            rules.setdefault(finding.cause, finding.explanation)
             size = f"{summary.engine_label(robot, finding.engine)}: {sizes.in_words(finding)}"
-            results.append(_of_finding(report, robot, finding, size))
+            results.append(_finding_result(report, robot, finding, size))
         for warning in robot.warnings or ():
-            rules[warning.cause] = _A_SUSPICION
-            size = sizes.at_stake(warning) or "A suspicion"
-            results.append(_of_finding(report, robot, warning, size))
-        if caveats := summary.caveats(robot).strip(" ()"):
-            rules["coverage"] = "Part of the robot was left out, or a copy stood in for the file."
+            size = sizes.effect_of_correcting(warning) or "It is a warning"
+            results.append(_finding_result(report, robot, warning, size))
+        if caveats := "; ".join(summary.caveat_list(robot)):
+            rules["coverage"] = _rule("coverage", _COVERAGE)
             results.append(_result("coverage", "note", caveats, robot.path or robot.name, None))
     driver = {
         "name": "arm-harness",
         "version": report.versions.get("arm-harness", "unknown"),
-        "rules": [{"id": id_, "shortDescription": {"text": text}} for id_, text in rules.items()],
+        "rules": list(rules.values()),
     }
     invocation = {"executionSuccessful": report.exit_status < 2, "exitCode": report.exit_status}
     run = {"tool": {"driver": driver}, "invocations": [invocation], "results": results}
     return json.dumps({"$schema": _SCHEMA, "version": "2.1.0", "runs": [run]}, indent=1) + "\n"
 
 
+def _rule(id: str, description: str) -> dict[str, Any]:
+    return {"id": id, "shortDescription": {"text": description}}
+
+
+def _cause_rule(cause: Cause) -> dict[str, Any]:
+    return _rule(cause.id, cause.what) | {
+        "fullDescription": {"text": f"{cause.what} {cause.why}"},
+        "help": {"text": cause_entry.as_text(cause), "markdown": cause_entry.as_markdown(cause)},
+    }
+
+
 def _faulty_place(robot: RobotReport) -> tuple[str, int | None]:
     return (robot.fault.file, robot.fault.line) if robot.fault else (robot.path or robot.name, None)
 
 
-def _of_finding(report: Report, robot: RobotReport, finding: Finding, size: str) -> dict[str, Any]:
+def _finding_result(
+    report: Report, robot: RobotReport, finding: Finding, size: str
+) -> dict[str, Any]:
     level = "note" if finding.blame == "engine" else "warning"
     if finding.is_failure:
         level = "error"

@@ -8,25 +8,29 @@ from rich.cells import cell_len
 
 WIDTH = 80
 ROWS = 22  # of 24: one is for the report's path, and one for the prompt
-_BRIEF_BESIDE_THE_FIRST = 3
+_MAX_BRIEF_ENTRIES = 3  # that may stay while the last full entry is shortened
 
 
 @dataclass(frozen=True)
 class Line:
+    """One line of the answer, which may wrap onto several rows."""
+
     text: str
     style: str = ""
     indent: int = 0
-    rank: int = 0  # 0 is always shown; the others as room allows, the lowest first
-    most_rows: int = 2
+    priority: int = 0  # 0 is always shown; the others as room allows, the lowest first
+    max_rows: int = 2
     verbatim: bool = False  # left for the terminal to wrap, so that it can be copied
 
-    def printed(self, whole: bool) -> list[str]:
+    def printed(self, in_full: bool) -> list[str]:
+        """Return its rows. Unless `in_full`, it is cut off after `max_rows`."""
         margin = " " * self.indent
         if self.verbatim:
             return [margin + text for text in self.text.split("\n")]
         return textwrap.wrap(
             self.text, WIDTH, initial_indent=margin, subsequent_indent=f"{margin}  ",
-            max_lines=None if whole else self.most_rows, placeholder=" ...", break_on_hyphens=False,
+            max_lines=None if in_full else self.max_rows, placeholder=" ...",
+            break_on_hyphens=False,
         )  # fmt: skip
 
     @property
@@ -36,6 +40,8 @@ class Line:
 
 @dataclass
 class Entry:
+    """The lines of one cause."""
+
     name: str
     lines: list[Line]
     brief: Line  # in their place, on a crowded screen
@@ -43,6 +49,8 @@ class Entry:
 
 @dataclass
 class Section:
+    """A heading and its entries, of which the last may be shortened or only named."""
+
     heading: str
     entries: list[Entry]  # the largest first
     in_full: int = field(init=False)  # how many of them have all their lines
@@ -57,34 +65,37 @@ class Section:
         lines += [line for entry in self.entries[: self.in_full] for line in entry.lines]
         lines += [entry.brief for entry in self.entries[self.in_full : self.shown]]
         if rest := [entry.name for entry in self.entries[self.shown :]]:
-            lines.append(Line(f"{len(rest)} more: {', '.join(rest)}", indent=2, most_rows=1))
+            lines.append(Line(f"{len(rest)} more: {', '.join(rest)}", indent=2, max_rows=1))
         return lines
 
 
-def whole(parts: list[Line | Section]) -> list[Line]:
+def all_lines(parts: list[Line | Section]) -> list[Line]:
+    """Return the lines of these parts, whatever their priority."""
     return [
         line for part in parts for line in (part.lines if isinstance(part, Section) else [part])
     ]
 
 
-def fitted(parts: list[Line | Section]) -> list[Line]:
-    """Entries shrink to a line, and then to a name, until all have room. The last go first."""
+def fit_to_screen(parts: list[Line | Section]) -> list[Line]:
+    """Return the lines that fit. Entries shrink to one line, then to a name, the last first."""
     sections = [part for part in parts if isinstance(part, Section)]
-    while (spare := ROWS - sum(line.rows for line in whole(parts) if not line.rank)) < 0:
+    while (
+        free_rows := ROWS - sum(line.rows for line in all_lines(parts) if not line.priority)
+    ) < 0:
         fullest = max(reversed(sections), key=lambda section: section.in_full)
         longest = max(reversed(sections), key=lambda section: section.shown)
         # The largest entry is worth more in full than the smallest are in brief.
         is_last = sum(section.in_full for section in sections) == 1
-        if fullest.in_full and not (is_last and longest.shown > _BRIEF_BESIDE_THE_FIRST):
+        if fullest.in_full and not (is_last and longest.shown > _MAX_BRIEF_ENTRIES):
             fullest.in_full -= 1
         elif longest.shown:
             longest.shown -= 1
         else:
             break
-    lines = whole(parts)
-    shown = {index for index, line in enumerate(lines) if not line.rank}
-    for index in sorted(set(range(len(lines))) - shown, key=lambda i: (lines[i].rank, i)):
-        if lines[index].rows <= spare:
+    lines = all_lines(parts)
+    shown = {index for index, line in enumerate(lines) if not line.priority}
+    for index in sorted(set(range(len(lines))) - shown, key=lambda i: (lines[i].priority, i)):
+        if lines[index].rows <= free_rows:
             shown.add(index)
-            spare -= lines[index].rows
+            free_rows -= lines[index].rows
     return [lines[index] for index in sorted(shown)]

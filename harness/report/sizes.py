@@ -1,4 +1,4 @@
-"""How much a finding matters, in words and in order."""
+"""Describe the size of a finding, and sort findings by it."""
 
 import math
 import re
@@ -6,23 +6,25 @@ from collections.abc import Iterable
 
 from harness.results.records import Finding
 
-# A trifle's largest torque is under this share of its joint's peak, and no share is ten times that.
+# A negligible cause's largest torque is under this share of that joint's peak, and at no joint is
+# its share ten times as much.
 NEGLIGIBLE = 1e-3
 
 
 def number(value: float) -> str:
-    """Two digits, or all those before the point."""
+    """Format a number with two digits, or with all those before the point."""
     if 10 <= abs(value) < 1e6:
         return f"{value:,.0f}"
     return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.2g}")
 
 
 def percent(share: float) -> str:
+    """Format a share of 1 as a percentage."""
     return f"{number(100 * share)}%"
 
 
 def torque(finding: Finding) -> str:
-    """Such as "7.6 N m (143%) at j2", the share being of that joint's peak."""
+    """Return such as "7.6 N m (143%) at j2", the share being of that joint's peak."""
     if finding.torque is None or finding.share is None:
         return ""
     amount = f"{number(finding.torque)} {finding.torque_unit}"
@@ -30,30 +32,35 @@ def torque(finding: Finding) -> str:
 
 
 def in_words(finding: Finding) -> str:
+    """Return the finding's size, as in "off by 7.6 N m (143%) at j2", or how the engine failed."""
     if finding.failure:
-        return f"fails: {re.sub(r'^[A-Za-z]+: ', '', finding.failure)}"
+        return f"fails: {finding.failure}"
     if finding.error_before is None:
         return ""
     worst = percent(finding.error_before)
     if finding.blame is None:
         return f"off by {worst}"
     if finding.share is None and finding.sides:
-        return f"{finding.worst_joint} is up to {number(finding.error_before)} rad or m out"
+        return f"{finding.worst_joint} is off by up to {number(finding.error_before)} rad or m"
     if finding.share is None:
         return f"unstable at {finding.worst_joint}: each step grows a motion by {worst}"
-    most = finding.worst_share or 0.0
-    elsewhere = finding.worst_joint != finding.joint and most > 1.5 * finding.share
-    further = f"; at worst {percent(most)}, at {finding.worst_joint}" if elsewhere else ""
-    return f"off by {torque(finding)}{further}"
+    return f"off by {_torque_and_worst_share(finding)}"
 
 
-def at_stake(warning: Finding) -> str:
-    """The torque that the likely correction would change."""
-    return in_words(warning).replace("off by", "At stake:", 1)
+def effect_of_correcting(warning: Finding) -> str:
+    """Say how much torque the likely correction would change, if that is known."""
+    return f"Effect: {_torque_and_worst_share(warning)}" if torque(warning) else ""
+
+
+def _torque_and_worst_share(finding: Finding) -> str:
+    worst = finding.worst_share or 0.0
+    if finding.worst_joint == finding.joint or worst <= 1.5 * (finding.share or 0.0):
+        return torque(finding)
+    return f"{torque(finding)}; at worst {percent(worst)}, at {finding.worst_joint}"
 
 
 def magnitude(finding: Finding) -> tuple[float, float]:
-    """To sort by. A refusal or an unstable step is larger than any torque."""
+    """Return a key to sort by. A refusal or an unstable step is larger than any torque."""
     share = finding.error_before or 0.0
     if finding.torque is not None:
         return finding.torque, share
@@ -63,10 +70,12 @@ def magnitude(finding: Finding) -> tuple[float, float]:
 
 
 def largest(findings: Iterable[Finding]) -> Finding | None:
+    """Return the largest finding, if there is any."""
     return max(findings, key=magnitude, default=None)
 
 
 def is_negligible(findings: Iterable[Finding]) -> bool:
+    """Return whether every one of these is too small to need more than a mention."""
     return all(
         finding.share is not None
         and max(finding.share, (finding.worst_share or 0.0) / 10) < NEGLIGIBLE
@@ -75,9 +84,9 @@ def is_negligible(findings: Iterable[Finding]) -> bool:
 
 
 def by_cause(findings: Iterable[Finding] | None) -> dict[str, list[Finding]]:
-    """The causes not yet accepted come first, and among them the largest."""
+    """Group the findings by cause. Those not yet accepted come first, the largest first."""
     grouped: dict[str, list[Finding]] = {}
     largest_first = sorted(findings or (), key=magnitude, reverse=True)
-    for finding in sorted(largest_first, key=lambda one: bool(one.allowed or one.known)):
+    for finding in sorted(largest_first, key=lambda item: bool(item.allowed or item.known)):
         grouped.setdefault(finding.cause, []).append(finding)
     return grouped

@@ -1,6 +1,5 @@
-"""The few facts that every form of the report leads with."""
+"""The sentences and tables that several forms of the report share."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,8 @@ STAND_INS = {"edited copy": "an edited copy", "our export": "our export"}
 
 @dataclass(frozen=True)
 class Cell:
+    """The worst comparison of one case on one backend."""
+
     status: str  # pass, fail, skipped, or none where the case does not apply
     text: str
     partial: bool = False  # some variants were skipped
@@ -21,12 +22,15 @@ class Cell:
 
 @dataclass(frozen=True)
 class Matrix:
+    """A robot's comparisons as a table, with a column for each backend."""
+
     backends: list[str]
     rows: list[tuple[str, str, list[Cell]]]  # name, tolerance, a cell per backend
-    skips: list[str]
+    skips: list[str]  # who was skipped, and why
 
 
 def size(error: float | None, otherwise: str = "fails") -> str:
+    """Format a relative error, or return `otherwise` if there is none."""
     if error is None:
         return otherwise
     return f"{error:.2g}" if error >= 0.01 or error == 0 else f"{error:.0e}"
@@ -41,11 +45,12 @@ def _cell(comparisons: list[Comparison]) -> Cell:
 
 
 def badness(comparison: Comparison) -> float:
+    """Return the error as a multiple of its tolerance, to sort by."""
     return float("inf") if comparison.error is None else comparison.error / comparison.tolerance
 
 
 def matrix(robot: RobotReport) -> Matrix:
-    """The worst comparison of each case and backend. A check's rows are its variants instead."""
+    """Return the worst comparison of each case and backend. A check's rows are its variants."""
     grouped: dict[str, list[Comparison]] = {}
     for comparison in robot.comparisons:
         grouped.setdefault(
@@ -60,27 +65,32 @@ def matrix(robot: RobotReport) -> Matrix:
             for backend in backends
         ]
         rows.append((name, ", ".join(f"{tolerance:g}" for tolerance in tolerances), cells))
+    return Matrix(backends, rows, skips(robot.comparisons))
+
+
+def skips(comparisons: Iterable[Comparison]) -> list[str]:
+    """Return a line for each reason why backends were skipped."""
     skipped: dict[str, dict[str, None]] = {}
-    for comparison in robot.comparisons:
+    for comparison in comparisons:
         if comparison.status == "skipped":
             skipped.setdefault(comparison.reason, {})[comparison.backend] = None
-    return Matrix(backends, rows, [f"{', '.join(who)}: {why}" for why, who in skipped.items()])
+    return [f"{', '.join(backends)}: {reason}" for reason, backends in skipped.items()]
 
 
-def explanation(findings: Iterable[Finding]) -> str:
-    """Of several findings of one cause, with no sentence twice."""
-    sentences = (
-        part for finding in findings for part in re.split(r"(?<=\.) ", finding.explanation)
-    )
-    return " ".join(dict.fromkeys(sentences))
+def remedy_outcome(finding: Finding) -> str:
+    """Give the error with the remedy. A cause that is only read from the file has none."""
+    was_run = finding.error_after is not None or finding.failure
+    return f"with the remedy, {size(finding.error_after)}" if was_run else "the remedy was not run"
 
 
 def log_rows(fit: LogFit) -> list[list[str]]:
+    """Return a row for each joint: its name, its error before and after, and its noise."""
     rows = zip(fit.joints, fit.before, fit.after, fit.noise, strict=True)
     return [[joint, *map(sizes.number, errors)] for joint, *errors in rows]
 
 
 def tally(robots: Iterable[RobotReport]) -> str:
+    """Count the comparisons, as in "12 passed, 0 failed, 1 skipped"."""
     statuses: list[str] = [
         comparison.status for robot in robots for comparison in robot.comparisons
     ]
@@ -89,7 +99,7 @@ def tally(robots: Iterable[RobotReport]) -> str:
 
 
 def stand_ins(robot: RobotReport) -> dict[str, str]:
-    """What each engine was checked on, where that was not the file as written."""
+    """Return what each engine was checked on, where that was not the file as written."""
     given = (
         comparison
         for comparison in robot.comparisons
@@ -98,42 +108,55 @@ def stand_ins(robot: RobotReport) -> dict[str, str]:
     return {comparison.backend: STAND_INS[comparison.variant] for comparison in given}
 
 
-def caveats(robot: RobotReport, brief: bool = False) -> str:
-    """What must go with this robot's verdict: what was left out, and what stood in for the file."""
+def caveat_list(robot: RobotReport, brief: bool = False) -> list[str]:
+    """Return what must stand beside the verdict: what was left out, and any stand-in."""
     engines: dict[str, list[str]] = {}
     for engine, given in stand_ins(robot).items():
         engines.setdefault(given, []).append(engine)
-    words = [f"{', '.join(names)} on {given}" for given, names in engines.items()]
+    items = [f"{', '.join(names)} on {given}" for given, names in engines.items()]
     if robot.left_out and robot.verdict in ("agree", "explained"):
-        names = dict.fromkeys(
-            re.split(r" \(|: |, which| with <", item)[0] for item in robot.left_out
-        )
-        words.insert(0, "partial" if brief else f"partial, without {join_names(names, 3)}")
-    return f" ({'; '.join(words)})" if words else ""
+        names = join_names(dict.fromkeys(robot.left_out_names or ()), 3)
+        items.insert(0, f"partial, without {names}" if names and not brief else "partial")
+    return items
+
+
+def caveats(robot: RobotReport, brief: bool = False) -> str:
+    """Return the caveats in brackets, to follow the verdict."""
+    items = caveat_list(robot, brief)
+    return f" ({'; '.join(items)})" if items else ""
+
+
+def reason_without_path(robot: RobotReport) -> str:
+    """Return the robot's reason for a table that names its file already."""
+    fault = robot.fault
+    if not fault or not fault.detail or fault.file != robot.path:
+        return robot.reason
+    return f"line {fault.line}: {fault.detail}" if fault.line else fault.detail
 
 
 def warning_count(robot: RobotReport) -> str:
-    """To stand beside the verdict, such as ", 2 warnings"."""
+    """Return the count to follow the verdict, such as ", 2 warnings"."""
     count = len(robot.warnings or ())
     return f", {count} warning{'s' if count > 1 else ''}" if count else ""
 
 
 def warning_line(warning: Finding) -> str:
+    """Return a warning in one line."""
     line = f", line {warning.line}" if warning.line else ""
-    size = f" {words}." if (words := sizes.at_stake(warning)) else ""
-    return (
-        f"warning {warning.cause}{standing([warning])}, a suspicion about {warning.subject}{line}: "
-        f"{warning.explanation}{size}"
-    )
+    effect = f" {text}." if (text := sizes.effect_of_correcting(warning)) else ""
+    heading = f"warning {warning.cause}{acceptance([warning])}, about {warning.subject}{line}"
+    return f"{heading}: {warning.explanation}{effect}"
 
 
-def standing(findings: list[Finding]) -> str:
+def acceptance(findings: list[Finding]) -> str:
+    """Return the mark for findings that are all allowed, or all in the baseline."""
     if all(finding.allowed for finding in findings):
         return " (allowed)"
     return " (in the baseline)" if all(finding.known for finding in findings) else ""
 
 
 def why_it_passes(report: Report, robot: RobotReport) -> str:
+    """Say why a robot that has findings passes."""
     reasons = []
     for finding in robot.findings:
         if finding.allowed:
@@ -146,7 +169,7 @@ def why_it_passes(report: Report, robot: RobotReport) -> str:
 
 
 def short_names(paths: Sequence[str]) -> list[str]:
-    """Of two files: without their folders, if that tells them apart."""
+    """Return the names of two files, with only as many folders as tell them apart."""
     for count in range(1, 4):
         names = ["/".join(Path(path).parts[-count:]) for path in paths]
         if len(set(names)) == len(names):
@@ -155,62 +178,78 @@ def short_names(paths: Sequence[str]) -> list[str]:
 
 
 def without_shared_folder(report: Report) -> tuple[Path | None, list[str]]:
-    """The folder that holds every robot's file, if there is one, and their paths from it."""
+    """Return the folder that holds every robot's file, if there is one, and their paths from it."""
     paths = [Path(robot.path) for robot in report.robots]
     folders = (folder for path in paths[:1] for folder in path.parents if folder.name)
-    folder = next((one for one in folders if all(one in path.parents for path in paths)), None)
+    folder = next((folder for folder in folders if all(folder in p.parents for p in paths)), None)
     return folder, [str(path.relative_to(folder) if folder else path) for path in paths]
 
 
 def advice_and_command(robot: RobotReport) -> tuple[str, str]:
+    """Return the advice, and its command if it has one."""
     step = robot.next_step
     return (step.text, step.command) if step else (robot.advice, "")
 
 
 def drifts(robot: RobotReport) -> str:
-    def told(drift: Drift) -> str:
+    """Say how far the tool point drifts in the short motion."""
+
+    def describe(drift: Drift) -> str:
         distance = sizes.number(drift.millimetres) if drift.millimetres >= 1e-3 else "under 0.001"
-        lost = f" when it was lost, at {drift.seconds:g} s" if drift.lost else ""
+        lost = f" when the run was stopped, at {drift.seconds:g} s" if drift.lost else ""
         return f"{distance} mm in {drift.backend} ({drift.variant}){lost}"
 
-    return f"The tool point's drift: {'; '.join(map(told, robot.drifts or ()))}."
+    return f"The tool point's drift: {'; '.join(map(describe, robot.drifts or ()))}."
 
 
 def observations(robot: RobotReport) -> list[str]:
-    """What each engine does at the file's limits and couplings."""
+    """Say which limits each engine enforces, and how far it violates the couplings."""
     remedied = {finding.engine for finding in robot.findings}
-    limits, openings = [], []
+    enforcing: dict[str, list[str]] = {}
+    violations = []
     for setup in robot.setups:
-        who = f"{setup.engine} (with remedies)" if setup.engine in remedied else setup.engine
+        engine = f"{setup.engine} (with remedies)" if setup.engine in remedied else setup.engine
         if setup.limits:
-            limits.append(f"{who} {_enforced(setup.limits)}")
+            enforcing.setdefault(_enforced(setup.limits), []).append(engine)
         if opening := setup.opening:
-            load = f"{opening.load:.2g} {opening.load_unit}"
-            openings.append(
-                f"{who} {opening.gap:.1e} {opening.unit} at {opening.joint}, under {load}"
+            gap, load = (
+                f"{opening.gap:.1e} {opening.unit}",
+                f"{opening.load:.2g} {opening.load_unit}",
             )
-    found = {"Limits enforced": limits, "Couplings open by": openings}
-    return [f"{heading}: {'; '.join(each)}" for heading, each in found.items() if each]
+            violations.append(f"{gap} in {engine}, at {opening.joint} under {load}")
+    lines = [
+        f"{', '.join(engines)} enforce{'s' if len(engines) == 1 else ''} {limits}"
+        for limits, engines in enforcing.items()
+    ]
+    return lines + ([f"Constraint violation: {'; '.join(violations)}"] if violations else [])
 
 
 def _enforced(limits: dict[str, bool]) -> str:
-    kept = ", ".join(kind for kind in limits if limits[kind])
-    ignored = " or ".join(kind for kind in limits if not limits[kind])
-    return f"{kept}, not {ignored}" if kept and ignored else kept or f"not {ignored}"
+    """Return such as "position limits, but neither speed nor effort limits"."""
+    enforced = [kind for kind in limits if limits[kind]]
+    ignored = [kind for kind in limits if not limits[kind]]
+    parts = [f"{' and '.join(enforced)} limits"] if enforced else []
+    if len(ignored) == 1:
+        parts.append(f"no {ignored[0]} limits")
+    elif ignored:
+        parts.append(f"neither {' nor '.join(ignored)} limits")
+    return ", but ".join(parts)
 
 
 def engine_label(robot: RobotReport, engine: str) -> str:
+    """Return the engine's name, with what it was given if that was not the file as written."""
     given = stand_ins(robot).get(engine)
     return f"{engine} on {given}" if given else engine
 
 
 def with_defaults(setup: Setup) -> str:
-    """Such as "with its defaults, on our export"."""
+    """Return such as "with its defaults, on our export"."""
     given = STAND_INS.get(setup.default_loaded or "")
     return f"with its defaults, on {given}" if given else "with its defaults"
 
 
 def default_outcome(setup: Setup) -> str:
+    """Say how the engine does with its defaults."""
     if setup.default_error is None:
         return f"it fails. {setup.default_failure}"
     if setup.default_error < 1e-9:
@@ -219,11 +258,13 @@ def default_outcome(setup: Setup) -> str:
 
 
 def what_was_loaded(setup: Setup) -> str:
+    """Say what the set-up code loads."""
     given = STAND_INS.get(setup.loaded or "")
     return f"{given}: {setup.stand_in}" if given else "your file as written"
 
 
 def headline(report: Report) -> str:
+    """Return the whole report in one line."""
     verdicts = [robot.verdict for robot in report.robots]
     if not verdicts:
         return "No robot was checked"
@@ -240,7 +281,7 @@ def headline(report: Report) -> str:
 
 MEANINGS = {
     "agree": "Every comparison that ran is within its tolerance.",
-    "explained": "There are differences, and each has a cause that was confirmed by its remedy.",
+    "explained": "There are differences, and each has a known cause.",
     "unexplained": "A difference remains that no known cause accounts for.",
     "incomplete": "Something could not be run, so this is not a pass.",
     "unreadable": "The file could not be checked.",

@@ -1,4 +1,4 @@
-"""The report on one screen. Text from files is never read as markup or as terminal control."""
+"""Print a report. Text from files is never read as markup or as terminal control."""
 
 import re
 from collections.abc import Sequence
@@ -11,17 +11,19 @@ from rich.text import Text
 from harness.errors import join_names
 from harness.report import sizes, summary
 from harness.report.answer import STYLES, answer
-from harness.report.summary import badness, headline, matrix, size, tally
+from harness.report.summary import badness, headline, size, tally
 from harness.results.records import Comparison, Report, RobotReport, Table
 
-_MOST_FAILURES = 4  # of one robot
+_MAX_FAILURES = 4  # of one robot
 
 
 def plain(text: str, style: str = "") -> Text:
+    """Return the text with its control characters replaced."""
     return Text(re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", "?", text), style)
 
 
 def make_console(stderr: bool = False) -> Console:
+    """Return a console that reads no markup."""
     console = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
         console.width = max(console.width, 120)
@@ -29,7 +31,7 @@ def make_console(stderr: bool = False) -> Console:
 
 
 def say(console: Console, text: str, style: str = "") -> None:
-    """One line, left for the terminal to wrap, so that paths and code can be copied."""
+    """Print one line, left for the terminal to wrap, so that paths and code can be copied."""
     console.print(plain(text, style), soft_wrap=True)
 
 
@@ -41,6 +43,7 @@ def _grid(columns: Sequence[str]) -> RichTable:
 
 
 def show_table(console: Console, table: Table) -> None:
+    """Print a table with its title and note."""
     grid = _grid(table.columns)
     for row in table.rows:
         grid.add_row(*map(plain, row))
@@ -51,12 +54,13 @@ def show_table(console: Console, table: Table) -> None:
 
 
 def show_report(console: Console, report: Report, verbose: bool = False) -> None:
+    """Print the report: a table for `validate` or for several files, or else the answer."""
     if report.command == "validate":
         _show_validation(console, report)
     elif len(report.robots) == 1:
         _show_answer(console, report, report.robots[0], verbose)
         if report.passed_over and not verbose:
-            say(console, f"Passed over {len(report.passed_over)} file(s); --verbose says why.")
+            say(console, f"Skipped {len(report.passed_over)} file(s); --verbose says why.")
             return
     else:
         _show_files(console, report)
@@ -65,7 +69,7 @@ def show_report(console: Console, report: Report, verbose: bool = False) -> None
                 console.line()
                 _show_answer(console, report, robot, verbose)
     if report.passed_over:
-        say(console, f"Passed over {len(report.passed_over)} file(s):", "bold")
+        say(console, f"Skipped {len(report.passed_over)} file(s):", "bold")
         for note in report.passed_over[:8]:
             say(console, f"  {note}")
         if len(report.passed_over) > 8:
@@ -97,12 +101,15 @@ def _torque_error(robot: RobotReport, backend: str) -> Text:
 
 def _show_remarks(console: Console, robot: RobotReport) -> None:
     failed = [comparison for comparison in robot.comparisons if comparison.status == "fail"]
-    for comparison in sorted(failed, key=badness, reverse=True)[:_MOST_FAILURES]:
+    for comparison in sorted(failed, key=badness, reverse=True)[:_MAX_FAILURES]:
         say(console, f"{robot.name} {_failure(comparison)}", "red")
-    lines = [robot.reason] if robot.reason else [f"skipped {skip}" for skip in matrix(robot).skips]
+    lines = (
+        [robot.reason]
+        if robot.reason
+        else [f"skipped {skip}" for skip in summary.skips(robot.comparisons)]
+    )
     if robot.assumed:
-        subjects = (assumption.split(":")[0] for assumption in robot.assumed)
-        lines.append(f"assumed {join_names(subjects, 6)}")
+        lines.append(f"assumed {join_names(robot.assumed_names or robot.assumed, 6)}")
     for line in [*lines, *robot.notes, *(f"left out: {item}" for item in robot.left_out)]:
         say(console, f"{robot.name}: {line}")
     for warning in robot.warnings or ():
@@ -110,11 +117,11 @@ def _show_remarks(console: Console, robot: RobotReport) -> None:
 
 
 def _failure(comparison: Comparison) -> str:
-    found = comparison.reason
+    result = comparison.reason
     if comparison.error:
-        found = f"{size(comparison.error)} > {comparison.tolerance:g} {comparison.joint}"
+        result = f"{size(comparison.error)} > {comparison.tolerance:g} {comparison.joint}"
     what = f"{comparison.backend}, {comparison.case}, {comparison.quantity}"
-    return f"({comparison.variant}), {what}: {found}"
+    return f"({comparison.variant}), {what}: {result}"
 
 
 def _show_files(console: Console, report: Report) -> None:
@@ -126,8 +133,7 @@ def _show_files(console: Console, report: Report) -> None:
         say(console, f"In {folder}:")
     grid = _grid(["file", "verdict", "causes"])
     for robot, file in zip(report.robots, files, strict=True):
-        reason = re.sub(r"^(?=\d+:)", "line ", robot.reason.removeprefix(robot.path).lstrip(": "))
-        causes = reason or ", ".join(sizes.by_cause(robot.findings))
+        causes = summary.reason_without_path(robot) or ", ".join(sizes.by_cause(robot.findings))
         causes += summary.caveats(robot)
         if robot.warnings:
             causes += f" Warnings: {', '.join(sizes.by_cause(robot.warnings))}"

@@ -1,10 +1,11 @@
-"""What a run finds, as plain data, and its JSON form."""
+"""What a run finds, as plain data, and its JSON form. docs/formats.md describes each key."""
 
 import json
 import math
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal
 
+from harness.causes.kinds import Blame
 from harness.errors import InputError
 from harness.results.figures import Figure
 
@@ -13,11 +14,12 @@ FORMAT = 1
 Verdict = Literal["agree", "explained", "unexplained", "incomplete", "unreadable"]
 Loaded = Literal["as written", "edited copy", "our export"]
 Status = Literal["pass", "fail", "skipped"]
-Blame = Literal["file", "engine"]
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """One quantity of one backend, measured against a reference."""
+
     case: str
     quantity: str
     backend: str
@@ -31,11 +33,12 @@ class Comparison:
 
 
 def judge(error: float, tolerance: float) -> tuple[float | None, float, Status]:
-    """A comparison's error, tolerance and status. NaN fails."""
+    """Return a comparison's error, tolerance and status. NaN fails."""
     return finite_or_none(error), tolerance, "pass" if error <= tolerance else "fail"
 
 
 def finite_or_none(value: float) -> float | None:
+    """Return the value, or None for one that JSON cannot represent."""
     return float(value) if math.isfinite(value) else None
 
 
@@ -49,10 +52,17 @@ class Side:
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A cause, confirmed by measuring the error without its remedy and with it.
+class Fault(Side):
+    """Where and why a file is unreadable. `value` is the whole message."""
 
-    A warning has this shape too. It is a suspicion, and its size is that of the likely correction.
+    detail: str | None = None  # the message without the place
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A cause in one engine, with the error without its remedy and with it.
+
+    A note and a warning have this shape too. A warning's size is that of the likely correction.
     """
 
     cause: str
@@ -70,7 +80,7 @@ class Finding:
     blame: Blame | None = None  # None in a report that was stored without the fields from here on
     torque: float | None = None  # the largest difference; None if it is refused or unstable
     torque_unit: str | None = None
-    joint: str | None = None  # where that difference lies
+    joint: str | None = None  # where that difference is
     share: float | None = None  # of that joint's peak
     worst_share: float | None = None  # the largest share at any joint, and that joint
     worst_joint: str | None = None
@@ -78,7 +88,7 @@ class Finding:
     unit: str | None = None
     parts: list[str] | None = None  # all that `subject` names, such as "link forearm"
     sides: list[Side] | None = None  # in a comparison, the first file's and the second's
-    slip: str | None = None  # a known slip that turns one side's value into the other's
+    slip: str | None = None  # a known mistake that turns one side's value into the other's
     known: bool | None = None  # whether the baseline has it
     fails: bool | None = None  # whether it sets the exit status
     uncertainty: float | None = None  # of a `value` from a log: three standard deviations
@@ -90,7 +100,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Opening:
-    """The most that an engine lets a coupling open, when the follower is pushed from its leader."""
+    """An engine's largest violation of a coupling, when the follower is pushed from its leader."""
 
     joint: str
     gap: float
@@ -145,6 +155,8 @@ class Setup:
 
 @dataclass(frozen=True)
 class Table:
+    """A table of text, for the terminal and the page."""
+
     title: str
     columns: list[str]
     rows: list[list[str]]
@@ -161,6 +173,8 @@ class NextStep:
 
 @dataclass
 class RobotReport:
+    """All that was found for one robot or file."""
+
     name: str
     verdict: Verdict
     path: str = ""
@@ -176,11 +190,23 @@ class RobotReport:
     figures: list[Figure] = field(default_factory=list, repr=False, compare=False)
     warnings: list[Finding] | None = field(default_factory=list)  # None if stored without
     command: str | None = None  # the one that checks this file alone
-    fault: Side | None = None  # where and why it is unreadable
+    fault: Fault | None = None
     drifts: list[Drift] | None = None  # None if no plots were asked for
     log: LogFit | None = None
     written: list[str] | None = None  # what became of a corrected model
     next_step: NextStep | None = None
+    left_out_names: list[str] | None = None  # a few words for each of `left_out`
+    assumed_names: list[str] | None = None  # likewise for `assumed`
+
+    def leave_out(self, name: str, description: str = "") -> None:
+        """Record something that was not compared. Its name goes beside the verdict."""
+        self.left_out.append(description or name)
+        self.left_out_names = [*(self.left_out_names or ()), name]
+
+    def assume(self, name: str, reason: str) -> None:
+        """Record a value that no source gives."""
+        self.assumed.append(f"{name}: {reason}")
+        self.assumed_names = [*(self.assumed_names or ()), name]
 
     @property
     def exit_status(self) -> int:
@@ -202,7 +228,15 @@ class Section:
 
 @dataclass
 class Report:
-    """The result of `validate`, `check` or `compare`. It is true only if it passed."""
+    """The result of `check`, `compare` or `validate`. It is true only if it passed.
+
+    It has the keys of report.json as attributes, and so has each record within it.
+
+    Attributes:
+        robots: An entry for each robot or file, with its `verdict`, `findings` and `warnings`.
+        passed: Whether the exit status is 0.
+        exit_status: 0 if all agree, 1 for a disagreement or defect, 2 if something was not checked.
+    """
 
     command: str
     versions: dict[str, str]
@@ -217,8 +251,7 @@ class Report:
 
     @property
     def exit_status(self) -> int:
-        """0 if all agree, 1 for a disagreement or defect, 2 if something could not be checked."""
-        nothing_run = 0 if self.passed_over else 2  # only `check --only-robots` can pass over all
+        nothing_run = 0 if self.passed_over else 2  # only `check --only-robots` can skip them all
         return max((robot.exit_status for robot in self.robots), default=nothing_run)
 
     @property
@@ -229,7 +262,11 @@ class Report:
         return self.passed
 
     def to_json(self) -> str:
-        """Everything but the figures."""
+        """Convert the report to the text of report.json.
+
+        Returns:
+            JSON with everything but the plots.
+        """
         bare = replace(
             self,
             robots=[replace(robot, figures=[]) for robot in self.robots],
@@ -240,6 +277,7 @@ class Report:
 
     @classmethod
     def from_json(cls, text: str) -> "Report":
+        """Read the text of a report.json."""
         try:
             data = json.loads(text)
             if (version := data["format"]) == FORMAT:
@@ -253,7 +291,7 @@ class Report:
 _ADDED_KEYS = {"loaded", "stand_in", "variant", "isolation", "default_loaded"}
 _ADDED_KEYS |= {"further_isolation", "limits", "opening", "warnings", "fail_on", "baseline"}
 _ADDED_KEYS |= {"command", "sides", "slip", "fault", "drifts", "uncertainty", "log", "written"}
-_ADDED_KEYS |= {"next_step"}
+_ADDED_KEYS |= {"next_step", "left_out_names", "assumed_names", "detail"}
 
 
 def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -266,7 +304,9 @@ def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     }
 
 
-_NESTED = {
+# The keys whose value is a record, and those whose value is a list of records.
+_RECORDS = {"opening": Opening, "log": LogFit, "next_step": NextStep, "fault": Fault}
+_LISTS = {
     "robots": RobotReport,
     "comparisons": Comparison,
     "findings": Finding,
@@ -280,18 +320,12 @@ _NESTED = {
 
 
 def _rebuild(kind: Any, data: dict[str, Any]) -> Any:
-    nested = _NESTED | ({"notes": Finding} if kind is Setup else {})
+    nested = _LISTS | ({"notes": Finding} if kind is Setup else {})
     values = {entry.name: data[entry.name] for entry in fields(kind) if entry.name in data}
     for name in values.keys() & nested.keys():
         values[name] = [_rebuild(nested[name], item) for item in values[name]]
-    if data.get("opening"):
-        values["opening"] = Opening(**data["opening"])
-    if data.get("log"):
-        values["log"] = LogFit(**data["log"])
-    if data.get("next_step"):
-        values["next_step"] = NextStep(**data["next_step"])
-    if data.get("fault"):
-        values["fault"] = Side(**data["fault"])
+    for name in values.keys() & _RECORDS.keys():
+        values[name] = values[name] and _rebuild(_RECORDS[name], values[name])
     if kind is RobotReport:
         values.setdefault("warnings", None)
     return kind(**values)

@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files atomically."""
+"""Read text in the encodings that people save it in, and write files atomically."""
 
 import codecs
 import contextlib
@@ -27,11 +27,12 @@ Content = str | bytes | Iterable[bytes]
 
 
 def read_bytes(path: Path, limit: int = MAX_MODEL_BYTES) -> bytes:
+    """Return the content of a regular file that is no larger than the limit."""
     return read_head(path, -1, limit)
 
 
 def read_head(path: Path, count: int, limit: int) -> bytes:
-    """Of a regular file that is no larger than the limit."""
+    """Return the first bytes of a regular file that is no larger than the limit."""
     try:
         size = path.stat().st_size
         if not path.is_file():
@@ -46,9 +47,10 @@ def read_head(path: Path, count: int, limit: int) -> bytes:
 
 
 def decode(data: bytes, path: Path, declared: str | None = None) -> tuple[str, str]:
-    """The text, with any byte-order mark still on it, and the encoding that it was in.
+    """Return the text, with any byte-order mark still on it, and the encoding that it was in.
 
-    Without a mark: UTF-16 by its zero bytes, UTF-8, the declared encoding, Windows-1252.
+    Without a mark it tries, in order: UTF-16 if there are many zero bytes, UTF-8, the declared
+    encoding, and Windows-1252.
     """
     candidates = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     head = data[:64]
@@ -64,14 +66,14 @@ def decode(data: bytes, path: Path, declared: str | None = None) -> tuple[str, s
 
 
 def read_text(path: Path, limit: int = MAX_MODEL_BYTES) -> str:
-    """The text without byte-order mark or trailing padding, with every line ending as LF."""
+    """Return the text without a byte-order mark or trailing padding, and with LF line ends."""
     text, _ = decode(read_bytes(path, limit), path)
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 @contextlib.contextmanager
 def open_text(path: Path) -> Iterator[TextIO]:
-    """As `read_text`, for a file too large to hold. Its start decides the encoding."""
+    """Open a file that is too large for `read_text`. Its start decides the encoding."""
     start = read_head(path, _SNIFFED_BYTES, limit=2**62)
     if len(start) == _SNIFFED_BYTES:  # not through the middle of a character
         start = (
@@ -93,7 +95,7 @@ def protect_inputs(out: Path, inputs: Iterable[Path | None]) -> None:
 
 
 def require_writable(path: Path) -> None:
-    """Try now, leaving nothing behind, what would otherwise fail once the work is done."""
+    """Check before the work that this file can be written, and leave nothing behind."""
     with _named_failure(path):
         _require_file_or_nothing(path)
         with temporary_sibling(path, b""):
@@ -122,17 +124,17 @@ def write_files(contents: Mapping[Path, Content]) -> None:
 
 @contextlib.contextmanager
 def temporary_sibling(path: Path, content: Content) -> Iterator[Path]:
-    """The content, for the length of the block, in a hidden file beside `path`, with its suffix."""
+    """Yield a hidden file with this content, beside `path` and with its suffix. Then remove it."""
     created = [folder for folder in path.absolute().parents if not folder.exists()]
-    trial = path.with_name(f".arm-harness-{secrets.token_hex(6)}{path.suffix}")
+    sibling = path.with_name(f".arm-harness-{secrets.token_hex(6)}{path.suffix}")
     try:
         with _named_failure(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            _write_durably(trial, content)
-        yield trial
+            _write_durably(sibling, content)
+        yield sibling
     finally:
         with contextlib.suppress(OSError):
-            trial.unlink(missing_ok=True)
+            sibling.unlink(missing_ok=True)
             for folder in created:
                 folder.rmdir()
 

@@ -16,11 +16,11 @@ EXIT_STATUS = 130
 _REPEAT_AFTER = 0.05  # s
 
 _received = False
-_held = False
+_deferred = False
 
 
 def watch() -> None:
-    """For the command alone: a library leaves its caller's signals as they are."""
+    """Handle SIGINT and SIGTERM. Only the command calls this: a library leaves signals alone."""
     for number in (signal.SIGINT, signal.SIGTERM):
         if signal.getsignal(number) is not signal.SIG_IGN:  # as in a shell's background job
             signal.signal(number, _on_signal)
@@ -29,31 +29,32 @@ def watch() -> None:
 
 
 def received() -> bool:
+    """Return whether Ctrl-C was pressed."""
     return _received
 
 
 def stop_watching() -> None:
-    """From here on the command is ending anyway."""
-    global _held
-    _held = True
+    """Stop raising the interrupt, since the command is ending anyway."""
+    global _deferred
+    _deferred = True
     if hasattr(signal, "setitimer"):
         signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 @contextlib.contextmanager
 def all_or_nothing() -> Iterator[None]:
-    """A short block that is not begun after an interrupt, and not cut short by one."""
-    global _held
+    """Run a short block in full or not at all, whenever an interrupt comes."""
+    global _deferred
     if _received:
         raise KeyboardInterrupt
     if threading.current_thread() is not threading.main_thread():  # signals reach only that
         yield
         return
-    _held = True
+    _deferred = True
     try:
         yield
     finally:
-        _held = False
+        _deferred = False
     if _received:
         raise KeyboardInterrupt
 
@@ -61,7 +62,7 @@ def all_or_nothing() -> Iterator[None]:
 def _on_signal(*_: Any) -> None:
     global _received
     _received = True
-    if _held:
+    if _deferred:
         return
     if hasattr(signal, "setitimer"):
         signal.signal(signal.SIGALRM, _on_signal)

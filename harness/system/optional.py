@@ -1,4 +1,4 @@
-"""Import an engine where it is needed, with an error that says how to install it."""
+"""Import and contain other people's packages: their absence, their output, their downloads."""
 
 import contextlib
 import ctypes
@@ -55,7 +55,7 @@ _offline: ContextVar[bool] = ContextVar("offline", default=False)
 
 @contextlib.contextmanager
 def offline() -> Iterator[None]:
-    """For a loader that would fetch the URLs in a file: in this block, Python cannot connect."""
+    """Keep Python off the network in this block, for a loader that would fetch a file's URLs."""
     _watch_the_network()
     token = _offline.set(True)
     try:
@@ -74,7 +74,7 @@ def _watch_the_network() -> None:
 
 
 def require(module: str, extra: str = "") -> Any:
-    """The module. `extra` names our extra that installs it, if it is optional."""
+    """Import the module, or say how to install it. `extra` is our extra that has it, if any."""
     if loaded := sys.modules.get(module):
         return loaded
     try:

@@ -1,7 +1,7 @@
 """Run jobs in worker processes, so that a crash or a hang costs only its own job.
 
-This is the one way in which the package starts a process. A worker is a plain subprocess that
-talks through pipes, which works alike on Linux, macOS and Windows. The standard library's pools
+This is the one way in which the package runs work in another process. A worker is a plain
+subprocess that talks through pipes, and never forks. The standard library's pools
 do not serve: they cannot stop one job, and they import the caller's main module again.
 """
 

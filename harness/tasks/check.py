@@ -16,18 +16,18 @@ from harness.backends import (
 )
 from harness.cases.states import generator
 from harness.cases.tolerances import Tolerances
+from harness.causes.kinds import OF_CHECK
 from harness.diagnosis.acceptance import FAIL_ON, decide_failures, known_ids
 from harness.diagnosis.engine.check_file import check_file
 from harness.diagnosis.engine.options import CheckOptions
-from harness.diagnosis.registry import allowable_ids
 from harness.engines import DEFAULT_NAMES, NAMES
 from harness.errors import HarnessError, InputError, MissingPackageError, unknown_name
 from harness.formats.packages import ReadContext
 from harness.formats.scan import scan, sift
 from harness.report.plots import only_its_picture
-from harness.report.store import read_report
-from harness.results.records import Report, RobotReport, Side, Verdict
+from harness.results.records import Fault, Report, RobotReport, Verdict
 from harness.system.workers import Lost, run_jobs
+from harness.tasks.report_files import read_report
 
 
 def check(
@@ -48,32 +48,57 @@ def check(
     plots: bool = True,
     only_robots: bool = False,
 ) -> Report:
-    """Whether the engines compute each file's dynamics and, where they do not, why.
+    """Find out whether the engines compute each file's dynamics and, where they do not, why.
 
-    A file that cannot be read gets the verdict `unreadable`; it raises no error. `plots`
-    runs the short motion that the report's page shows.
+    Args:
+        paths: Robot files, folders to search for them, or the names of built-in arms.
+        backends: The engines to run, or ["all"] for all that are installed. By default MuJoCo and
+            PyBullet.
+        allow: The ids of causes and warnings that are not to fail the check.
+        seed: The seed of the random states.
+        tolerances: Tolerances to replace, by name, such as {"check": 1e-6}.
+        packages: The folder of each ROS package, by name. By default they are searched for.
+        xacro_arguments: The value of each xacro argument, by name.
+        xacro_in_folders: Whether to expand xacro files that are found in a folder. Xacro can run
+            code.
+        floating: Whether a URDF's root link is free, and not fixed to the world.
+        jobs: The number of files to check at once, each in a process of its own.
+        timeout: The time limit for each file, in seconds.
+        progress: A function to call with the number of files done, and their total.
+        fail_on: What fails the check: "any" finding, only defects of the "file", or those and any
+            "warning".
+        baseline: An earlier report of `check`, or its path. What it has does not fail the check.
+        plots: Whether to run the short motion and make the figures that the report's page shows.
+        only_robots: Whether to skip named files that are not robots, as in a folder.
+
+    Returns:
+        A report with one entry for each file. A file that cannot be read raises no error, and has
+        the verdict `unreadable`.
+
+    Raises:
+        HarnessError: An argument is invalid, a named engine is missing, or there is no robot file.
     """
-    generator(seed)
-    allow = known_ids(allow, allowable_ids())
+    generator(seed)  # refuses a bad seed before any work
+    allow = known_ids(allow, OF_CHECK)
     if fail_on not in FAIL_ON:
         raise InputError(unknown_name("--fail-on", fail_on, FAIL_ON))
-    earlier = _baseline(baseline)
+    earlier = _read_baseline(baseline)
     if not 0 < timeout < 1e6:
         raise InputError(f"the timeout must be a positive number of seconds, not {timeout}")
     options = CheckOptions(
-        _engines(backends),
+        _engine_names(backends),
         ReadContext.of(packages, xacro_arguments, floating),
         allow,
         seed,
         Tolerances().overridden(tolerances),
         plots,
     )
-    files, passed_over = _files(paths, xacro_in_folders, only_robots)
-    work = _drawn if plots and len(files) > 1 else check_file
+    files, passed_over = _find_files(paths, xacro_in_folders, only_robots)
+    work = _check_and_draw if plots and len(files) > 1 else check_file
     checks = [partial(work, file, options) for file in files]
     warm_up = partial(prepare_engines, options.engines)
     results = run_jobs(checks, jobs, timeout, progress or (lambda *_: None), warm_up=warm_up)
-    robots = [_row(file, result) for file, result in zip(files, results, strict=True)]
+    robots = [_robot_report(file, result) for file, result in zip(files, results, strict=True)]
     decide_failures(robots, fail_on, earlier)
     report = Report("check", versions(options.engines), seed, asdict(options.tolerances), robots)
     report.passed_over, report.fail_on = passed_over, fail_on
@@ -82,14 +107,14 @@ def check(
     return report
 
 
-def _drawn(file: Path, options: CheckOptions) -> RobotReport:
-    """For many files: the workers share the drawing, and only the pictures are kept."""
+def _check_and_draw(file: Path, options: CheckOptions) -> RobotReport:
+    """Check a file and draw its figures in the worker, so that a folder's data need not be kept."""
     report = check_file(file, options)
     report.figures = list(map(only_its_picture, report.figures))
     return report
 
 
-def _baseline(source: Report | str | Path | None) -> Report | None:
+def _read_baseline(source: Report | str | Path | None) -> Report | None:
     if source is None:
         return None
     report = source if isinstance(source, Report) else read_report(source)
@@ -99,20 +124,24 @@ def _baseline(source: Report | str | Path | None) -> Report | None:
     return report
 
 
-def _engines(backends: Sequence[str] | None) -> tuple[str, ...]:
+def _engine_names(backends: Sequence[str] | None) -> tuple[str, ...]:
     if backends is None:
         return DEFAULT_NAMES
-    named = (one for name in backends for one in (installed_engines() if name == EVERY else [name]))
-    engines = [name for name in named if name not in FORMULATIONS]  # those always run
-    for name in engines:
-        if name not in NAMES:
+    engines = []
+    for name in backends:
+        if name == EVERY:
+            engines += installed_engines()
+        elif name in NAMES:
+            engines.append(name)
+        elif name not in FORMULATIONS:  # those always run
             raise InputError(unknown_name("engine", name, NAMES))
     return require_backends(engines)
 
 
-def _files(
+def _find_files(
     paths: Sequence[str | Path], expand_xacro: bool, only_robots: bool
 ) -> tuple[list[Path], list[str]]:
+    """Return the robot files, and a note for each file that is skipped."""
     files, passed_over = [], []
     for path in map(locate, paths):
         if path.is_dir():
@@ -127,12 +156,14 @@ def _files(
     return list(dict.fromkeys(files)), passed_over
 
 
-def _row(file: Path, result: object) -> RobotReport:
+def _robot_report(file: Path, result: object) -> RobotReport:
+    """Return a worker's report, or one that says why there is none."""
     if isinstance(result, RobotReport):
         return result
     verdict: Verdict = (
         "incomplete" if isinstance(result, Lost | MissingPackageError) else "unreadable"
     )
-    where = result.where if isinstance(result, HarnessError) else None
-    fault = Side(*where, str(result)) if where else None
+    fault = None
+    if isinstance(result, HarnessError) and result.where:
+        fault = Fault(*result.where, str(result), result.detail)
     return RobotReport(file.stem, verdict, str(file), reason=str(result), fault=fault)

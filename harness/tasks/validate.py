@@ -16,7 +16,6 @@ from harness.cases.tolerances import Tolerances
 from harness.causes.definition import Kind
 from harness.diagnosis.acceptance import allowed, known_ids
 from harness.diagnosis.plausibility.warnings import warnings_of
-from harness.diagnosis.registry import all_causes
 from harness.errors import InputError
 from harness.formats.logs.motion import read_motion
 from harness.report.plots import png_of
@@ -47,7 +46,7 @@ def validate(
     names = DEFAULT_BACKENDS if backends is None else require_backends(backends)
     limits = Tolerances().overridden(tolerances)
     generator(seed)
-    allow = known_ids(allow, [c.id for c in all_causes() if c.kind is Kind.WARNING])
+    allow = known_ids(allow, [Kind.WARNING])
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, not {samples}")
     studies = {}

@@ -1,40 +1,77 @@
-"""Each cause's example triggers it."""
+"""Each cause's example triggers it, run as `arm-harness explain` prints it."""
 
 import re
 import shlex
 import subprocess
 import sys
 
+import pybullet
 import pytest
+from pybullet_utils.bullet_client import BulletClient
+from support import slow
 from typer.testing import CliRunner
 
+from harness.causes import examples
 from harness.causes.definition import Kind
 from harness.cli.app import app
 from harness.diagnosis.engine.runs import EngineRuns
-from harness.diagnosis.registry import all_causes
+from harness.diagnosis.registry import load_registry
+from harness.engines import DEFAULT_NAMES, NAMES
+from harness.report import cause_entry
+
+OPTIONAL = "|".join(name for name in NAMES if name not in DEFAULT_NAMES)
 
 
-@pytest.mark.parametrize("cause", all_causes(), ids=lambda cause: f"{cause.kind.name}-{cause.id}")
-def test_the_example_triggers_its_cause(cause, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    # In this process, to save starting a worker for each.
-    monkeypatch.setattr(
-        "harness.tasks.check.run_jobs", lambda jobs, *_, **__: [job() for job in jobs]
+def parameter(cause):
+    is_optional = re.search(rf"--backends ({OPTIONAL})|\.usda", cause.example.commands[-1])
+    return pytest.param(
+        cause, id=f"{cause.kind.name}-{cause.id}", marks=[slow] if is_optional else []
     )
-    for name, text in cause.example.files.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text)
-    *preparation, command = map(shlex.split, cause.example.commands)
+
+
+def follow(entry, folder):
+    """Save the entry's files and run its commands, as a reader would. Returns what is printed."""
+    text, _, commands = entry.rpartition("\n\nTo see it, run:\n")
+    _, *parts = re.split(r"\n\nExample, (\S+):\n", text)
+    for name, content in zip(parts[::2], parts[1::2], strict=True):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(content + "\n")
+    *preparation, command = map(shlex.split, commands.splitlines())
     for _, *arguments in preparation:
         subprocess.run([sys.executable, *arguments], check=True)
-    scripts = []
-    plan = EngineRuns.plan
-    monkeypatch.setattr(
-        EngineRuns, "plan", lambda *a: (scripts.append((run := plan(*a)).script), run)[1]
-    )
-    printed = CliRunner().invoke(app, [*command[1:], "--verbose"], catch_exceptions=False).stdout
+    return CliRunner().invoke(app, [*command[1:], "--verbose"], catch_exceptions=False).stdout
+
+
+@pytest.mark.parametrize("cause", map(parameter, load_registry().causes))
+def test_the_example_triggers_its_cause(cause, tmp_path, monkeypatch):
+    applied, plan = [], EngineRuns.plan
+
+    def recording_plan(*arguments):
+        run = plan(*arguments)
+        applied.extend(setting.cause for setting in run.script.settings)
+        return run
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(EngineRuns, "plan", recording_plan)
+    # In this process, to save starting a worker for each.
+    monkeypatch.setattr("harness.tasks.check.run_jobs", lambda jobs, *_, **__: [x() for x in jobs])
+    printed = follow(cause_entry.as_text(cause), tmp_path)
+    assert re.match(r".*: (agree|explained)\b", printed), printed
     if cause.kind is Kind.UNREPORTED:
-        assert cause in [setting.cause for setting in scripts[0].settings]
+        assert cause in applied
     else:
         assert re.search(rf"^ +{cause.id}[:,] ", printed, re.M), printed
-    assert re.match(r".*: (agree|explained)\b", printed), printed
+
+
+@pytest.mark.parametrize("caching", [1, 0])
+def test_file_cache_is_true_of_bare_pybullet(tmp_path, caching):
+    """No check can show it, since it needs a mesh that changes between two loads."""
+    p = BulletClient(pybullet.DIRECT)
+    p.setPhysicsEngineParameter(enableFileCaching=caching)
+    (tmp_path / "robot.urdf").write_text(examples.urdf(link=examples.mesh("arm.obj")))
+    heights = []
+    for size in ("0.1", "0.9"):
+        (tmp_path / "arm.obj").write_text(examples.TETRAHEDRON_OBJ.replace("0.1", size))
+        lower, upper = p.getAABB(p.loadURDF(str(tmp_path / "robot.urdf")), 0)
+        heights.append(upper[2] - lower[2])
+    assert (heights[1] > 0.8) == (not caching) and heights[0] < 0.2

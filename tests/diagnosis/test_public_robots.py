@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pybullet_data
 import pytest
-from support import slow
+from support import needs_public_robots, slow
 
 import harness
 from harness.formats.scan import scan
@@ -23,7 +23,7 @@ BUNDLED = [
 ]
 TRUE_REFUSALS = ("has no inertial data", "comes from missing meshes")
 
-pytestmark = pytest.mark.skipif(not FOLDER, reason="ARM_HARNESS_ROBOTS names no folder")
+pytestmark = needs_public_robots
 
 
 def files():

@@ -32,7 +32,12 @@ def warned(path):
         ("kgmm2.urdf", "inertia-units", 8, "1e6 times its shape's: probably kg mm^2."),
         ("identity-inertia.urdf", "placeholder-inertia", 8, "131 times its shape's"),
         ("tiny-inertia.xml", "placeholder-inertia", 1, "1/1,667 of its shape's"),
-        ("wheel.urdf.xacro", "swapped-axes", 3, "iyy is 0.0115 and izz is 0.0225; its shape gives 0.0225 and"),
+        (
+            "wheel.urdf.xacro",
+            "swapped-axes",
+            3,
+            "iyy is 0.0115 and izz is 0.0225; its shape gives 0.0225 and",
+        ),
         ("visual-mass.xml", "visual-mass", 1, "adds 0.48 kg to 1 kg"),
         ("degrees-as-radians.toml", "angle-units", 18, "alpha_rad = 180 is probably degrees"),
     ],

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import MODELS, ROOT, compiled, edited, needs, needs_cc, run
+from support import MODELS, ROOT, compiled, edited, needs_browser, needs_cc, needs_latex, run
 
 import harness
 from harness.formats.logs.csv_writer import csv_lines
@@ -67,7 +67,7 @@ def test_names_stay_text_in_code_and_csv(tmp_path, nasty):
     assert next(csv_lines([NASTY], np.zeros((1, 1)))).startswith(b"\"'=")
 
 
-@needs(shutil.which("pdflatex"), "pdflatex")
+@needs_latex
 def test_latex_compiles_whatever_the_name(tmp_path):
     (tmp_path / "a.tex").write_text(
         derive(replace(harness.load("puma560"), name=NASTY), "explicit", ".tex").text
@@ -124,7 +124,7 @@ def in_browser(folder, frame):
     return json.loads(html.unescape(dom[dom.index("{") : dom.rindex("}") + 1]))
 
 
-@needs(BROWSER, "Chromium")
+@needs_browser
 @pytest.mark.parametrize("command", ["validate", "check"])
 def test_the_page_in_a_browser_at_desktop_and_phone_widths(tmp_path, command):
     options = {"samples": 10} if command == "validate" else {}
@@ -152,7 +152,7 @@ CLICKS = """<iframe src="report.html" onload="
   document.body.textContent = JSON.stringify(seen)"></iframe>"""
 
 
-@needs(BROWSER, "Chromium")
+@needs_browser
 def test_a_folders_table_sorts_and_set_up_code_is_copied(tmp_path):
     names = ["joint-friction.urdf", "missing-inertial.urdf", "baseline.urdf"]
     report = harness.check(*(MODELS / name for name in names), plots=False)

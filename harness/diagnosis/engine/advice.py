@@ -80,14 +80,14 @@ def _search_options(context: ReadContext) -> Iterator[str]:
 
 def _export_command(description: Description, context: ReadContext, causes: Collection[str]) -> str:
     robot = description.robot
-    stays_mjcf = description.format is Format.MJCF and set(causes) == {FILE_FORM.id}
-    target = Format.MJCF if stays_mjcf else Format.URDF
+    only_saved_again = description.format.spec.EDITS_ONLY_PATHS and set(causes) == {FILE_FORM.id}
+    target = description.format if only_saved_again else Format.URDF
     names = (f"fixed{number or ''}{target.suffix}" for number in itertools.count())
     out = next(name for name in names if not Path(name).exists())
     arguments = ["arm-harness", "export", _as_argument(robot.path), "--out", out]
     arguments += _search_options(context)
     if robot.free_root:
         arguments.append("--floating")
-    if not stays_mjcf and any(fix.needs_consent() for fix in find_inertia_fixes(robot)):
+    if not only_saved_again and any(fix.needs_consent() for fix in find_inertia_fixes(robot)):
         arguments.append("--smallest-change")
     return shlex.join(arguments)

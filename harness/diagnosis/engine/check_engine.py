@@ -13,6 +13,7 @@ from harness.diagnosis.engine.runs import EngineRuns
 from harness.diagnosis.engine.setup_report import report_setup
 from harness.errors import MissingPackageError, UnsupportedError
 from harness.formats.copies import Copier
+from harness.model.robot import LeftOut
 from harness.results.records import Comparison, Finding, Setup
 
 
@@ -26,7 +27,7 @@ class EngineOutcome:
     findings: list[Finding] = field(default_factory=list)
     not_exportable: set[str] = field(default_factory=set)  # causes that `export` does not fix
     motion: EngineMotion | None = None
-    left_out: list[str] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -58,7 +59,7 @@ def _check(name: str, runs: EngineRuns, options: CheckOptions) -> EngineOutcome:
     if options.plots:
         outcome.motion = run_motion(name, runs, explanation)
     if robot.has_losses and not adapter.STEPS_NATIVELY:
-        outcome.left_out.append(f"joint damping and friction, in {name}")
+        outcome.left_out.append(LeftOut(f"joint damping and friction, in {name}"))
     if robot.actuators and not adapter.HAS_SERVO:
         outcome.notes.append(
             f"{name} has no position servo, so its set-up code computes their torques"

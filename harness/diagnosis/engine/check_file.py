@@ -31,8 +31,11 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
         outcomes = [check_engine(name, copier, references, options) for name in options.engines]
 
     report = RobotReport(robot.name, "agree", str(path), command=check_command(path, options))
-    report.left_out += map(str, robot.left_out)
-    report.assumed = [f"{mark.subject}: {mark.source}" for mark in robot.provenance if mark.assumed]
+    for item in [*robot.left_out, *(item for outcome in outcomes for item in outcome.left_out)]:
+        report.leave_out(item.name, item.detail)
+    for value in robot.provenance:
+        if value.assumed:
+            report.assume(value.subject, value.source)
     report.notes += [*robot.notes, *precision_notes(robot, options.engines, options.tolerances)]
     report.comparisons += formulations
     report.findings += unstated_masses(robot, options.seed)
@@ -41,7 +44,6 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
         report.findings += outcome.findings
         report.setups += [outcome.setup] if outcome.setup else []
         report.notes += outcome.notes
-        report.left_out += outcome.left_out
     _decide_verdict(report, formulations, outcomes)
 
     report.findings = allowed(report.findings, options.allow)

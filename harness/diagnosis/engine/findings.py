@@ -1,5 +1,6 @@
 """Turn a confirmed cause into findings, each with its place, its size in N m and its remedy."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -67,10 +68,16 @@ def _torque_errors(runs: EngineRuns, before: Run, after: Run) -> list[Error]:
     if direct := [error for quantity, error in errors.items() if quantity in _DIRECT_TORQUES]:
         return direct
     same_mass = after.robot is before.robot and not before.robot.floating_links
-    if not errors or same_mass or list(errors) == [Quantity.COUPLING]:
+    # A different mass would also show in the steps that have no control and no push.
+    if same_mass or errors.keys() <= {Quantity.ACTUATOR_TORQUE, Quantity.COUPLING}:
         return list(errors.values())
-    try:
-        with runs.engine_for(before, Stage.WHOLE) as engine, np.errstate(all="ignore"):
-            return [before.reference.probes.extra_torque_needed(engine)]
-    except (EngineError, InputError):
-        return list(errors.values())
+    with (
+        contextlib.suppress(EngineError, InputError),
+        runs.engine_for(before, Stage.WHOLE) as engine,
+        np.errstate(all="ignore"),
+    ):
+        extra = before.reference.probes.extra_torque_needed(engine)
+        # That sees only the joints that move. It misses a wrong force on a base, such as gravity.
+        if extra and extra.size > threshold:
+            return [extra]
+    return list(errors.values())

@@ -29,9 +29,7 @@ from harness.engines.trial_load import require_survival
 from harness.errors import EngineError, InputError, LoadError
 from harness.formats.causes import GEOMETRY_REFUSED
 from harness.formats.copies import Copier
-from harness.formats.description import Format
-from harness.formats.fix import Fix, Place
-from harness.formats.mjcf.fixes import GENERATED_BODIES, generators
+from harness.formats.fix import Fix
 from harness.model.robot import Robot
 from harness.results.records import Loaded
 
@@ -97,28 +95,26 @@ class EngineRuns:
             fixes,
             lambda remedies: self._references.after(remedies).probes.fastest_modes,
         )
-        suspects = [*fixes, *self.adapter.suspects_in(evidence), *self._generated_bodies()]
+        suspects = [*fixes, *self.adapter.suspects_in(evidence), *self._conversion()]
         return sorted(suspects, key=lambda suspect: (suspect.as_urdf, suspect.broad))
 
     @cached_property
     def shape_removals(self) -> list[Suspect]:
-        """Remedies that remove a URDF's shapes, if it has meshes, which are slow to load.
+        """Remedies that remove the file's shapes, if it has meshes, which are slow to load.
 
         Trials that do not depend on geometry add them, to save time. They are never reported.
         """
-        is_urdf = self.description.format is Format.URDF
-        if not is_urdf or not self.copier.document.root.children(".//mesh"):
+        optional = self.description.format.spec.SHAPES_ARE_OPTIONAL
+        if not optional or not self.description.xml.root.children(".//mesh"):
             return []
         removals = (suspect for suspect in self.suspects if suspect.broad)
         return [suspect for suspect in removals if suspect.cause == GEOMETRY_REFUSED]
 
-    def _generated_bodies(self) -> list[Suspect]:
-        """Suspect the bodies that an MJCF file generates. Only an export can restate them."""
-        if self.description.format is not Format.MJCF or not self.reads_the_format:
-            return []
-        nodes = generators(self.copier.document)
-        places = tuple(replace(Place.of_element(GENERATED_BODIES, node), name="") for node in nodes)
-        tried = places and self.adapter.tries(Fix(places), Format.MJCF)
+    def _conversion(self) -> list[Suspect]:
+        """Suspect the parts of the file that no fix can restate, and only our export can."""
+        format_ = self.description.format
+        places = format_.spec.places_needing_conversion(self.description)
+        tried = places and self.reads_the_format and self.adapter.tries(Fix(places), format_)
         return [Suspect(places, as_urdf=True)] if tried else []
 
     def run(
@@ -233,10 +229,10 @@ class EngineRuns:
                 }
                 return replace(run, errors=errors)
         except EngineError as error:
-            failure = self.copier.without_own_paths(str(error))
+            failure = self.copier.without_own_paths(error.detail)
             return replace(run, failure=failure, refused=isinstance(error, LoadError))
         except InputError:  # our dynamics was given the engine's state, which was not finite
-            return replace(run, failure=f"{self.adapter.TITLE}: stepping gave NaN")
+            return replace(run, failure="stepping gave NaN")
 
 
 def _select_settings(

@@ -12,7 +12,6 @@ from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.engines.setting import Purpose, Stage, Use
 from harness.errors import EngineError, InputError, join_names
 from harness.formats.causes import VISUALS
-from harness.formats.description import Format
 from harness.formats.fix import Place
 from harness.formats.urdf.inertia_fixes import APPROXIMATE_AXES
 from harness.results.records import Finding, Opening, Setup, finite_or_none
@@ -85,8 +84,7 @@ def _describe_stand_in(runs: EngineRuns, explanation: Explanation, shown: Run) -
     """Say how the file that the engine got differs from the user's, and why."""
     description, reasons = runs.description, []
     if not runs.reads_the_format:
-        names = {Format.TOML: "arm TOML", Format.SDF: "SDFormat"}
-        source = names.get(description.format, description.format.name)
+        source = description.format.spec.TITLE
         reasons.append(f"URDF without visuals, as it has no usable loader for {source}")
     elif description.document and description.document.generated:
         reasons.append("the xacro is expanded")

@@ -26,6 +26,7 @@ _MIN_REACTION, _MIN_SINGLE_REACTION = 1e-6, 0.1
 # A mode that one step multiplies by nearly 1 is slow, like a pendulum's toppling, and no fault of
 # the step. A step's own instability flips a mode's sign, or grows it by more than this.
 _FAST_GROWTH = 1.1
+_HELD = 1e9  # times the file's inertia: a joint that measures so heavy moves only by round-off
 _PUSH = 1e-3  # of a joint's peak torque
 # In free fall a mass shows only through inertia. This scale lifts that clear of round-off.
 _ACCELERATION_SCALE = 20
@@ -107,12 +108,18 @@ class StepProbes:
         )
         return mass
 
-    def extra_torque_needed(self, engine: Engine) -> Error:
-        """Return the torque that the engine needs beyond the file's, for the same accelerations."""
+    def extra_torque_needed(self, engine: Engine) -> Error | None:
+        """Return the torque that the engine needs beyond the file's, for the same accelerations.
+
+        There is none if the engine holds a joint still, as a default motor may.
+        """
         q, qd, qdd, controls = (values[:_FEW_STATES] for values in self.states)
         states = WholeStates(q, qd, qdd, self.whole.controls_for(q, qd, 0 * controls))
         missed = qdd - self.accelerations(engine, states)
-        extra = np.einsum("sij,sj->si", self.mass_matrix(engine, states), missed)
+        mass = self.mass_matrix(engine, states)
+        if np.abs(mass).max() > _HELD * np.abs(self.whole.mass_matrix(q)).max():
+            return None
+        extra = np.einsum("sij,sj->si", mass, missed)
         return self._error(extra, engine.SINGLE_PRECISION)
 
     def _applied(self, engine: Engine, states: WholeStates, push: Array | float = 0.0) -> Array:

@@ -227,4 +227,4 @@ def _as_engine_error() -> Iterator[None]:
         with _without_warnings():
             yield
     except (RuntimeError, SystemExit) as error:
-        raise EngineError(f"Drake: {' '.join(str(error).split())[:300]}") from None
+        raise EngineError.of("Drake", " ".join(str(error).split())[:300]) from None

@@ -67,7 +67,7 @@ class MuJoCo(Engine):
                 self._model = model
                 self._data = mujoco.MjData(model)
         except EngineError as error:
-            raise LoadError(str(error)) from None
+            raise LoadError.of(self.TITLE, error.detail) from None
         self._scope, self._own_step = scope, model.opt.timestep
         self._require_floating(len(self._free))
         joints = joints[self._match(names, script)]
@@ -147,7 +147,7 @@ class MuJoCo(Engine):
         kinds = self._mujoco.mjtWarning
         bad_state = (kinds.mjWARN_BADQPOS, kinds.mjWARN_BADQVEL, kinds.mjWARN_BADQACC)
         if any(counts[int(kind)] for kind in bad_state):
-            raise EngineError("MuJoCo: the simulation diverged, and it reset the state")
+            raise EngineError.of("MuJoCo", "the simulation diverged, and it reset the state")
 
     @cached_property
     def _base_starts(self) -> list[tuple[int, int]]:

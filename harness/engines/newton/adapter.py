@@ -142,8 +142,8 @@ class Newton(Engine):
         in_tree = model.joint_articulation.numpy() >= 0
         moving = model.joint_dof_dim.numpy()[in_tree].sum() - 6 * len(self._free)
         if None in dofs or not moving == len(dofs) == self.robot.dof:
-            raise EngineError(
-                f"Newton: it has {moving} moving joints, and the file {self.robot.dof}"
+            raise EngineError.of(
+                "Newton", f"it has {moving} moving joints, and the file {self.robot.dof}"
             )
         self._starts, self._q_starts = model.joint_qd_start.numpy(), model.joint_q_start.numpy()
         self._speeds = np.array(dofs)

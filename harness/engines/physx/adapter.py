@@ -155,7 +155,7 @@ class PhysX(Engine):
         try:
             return np.linalg.inv(np.transpose(mobility))
         except np.linalg.LinAlgError:
-            raise EngineError("PhysX: a joint does not move under a torque") from None
+            raise EngineError.of("PhysX", "a joint does not move under a torque") from None
 
     def _mass_matrix(self, q: Array) -> Array:
         return np.array([self._mass_at(position) for position in q]).reshape(*q.shape, q.shape[1])

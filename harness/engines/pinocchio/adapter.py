@@ -68,7 +68,9 @@ class Pinocchio(Engine):
         self._theirs = np.array(indices, dtype=np.intp)
         self._ours = np.argsort(self._theirs)
         if "configuration" not in scope and model.nq != model.nv and not self._free:
-            raise EngineError(f"Pinocchio: it takes {model.nq} positions for {model.nv} joints")
+            raise EngineError.of(
+                "Pinocchio", f"it takes {model.nq} positions for {model.nv} joints"
+            )
         self._configuration = scope.get("configuration", np.asarray)
         self._data = model.createData()
 
@@ -116,7 +118,7 @@ class Pinocchio(Engine):
                 model, self._data, q, speeds, torques
             )
         except np.linalg.LinAlgError:
-            raise EngineError("Pinocchio: its mass matrix is singular") from None
+            raise EngineError.of("Pinocchio", "its mass matrix is singular") from None
         bases = []
         for joint, base in zip(self._free, state.bases, strict=True):
             linear, angular = rates[joint.idx_v : joint.idx_v + 6].reshape(2, 3) @ base.rotation.T

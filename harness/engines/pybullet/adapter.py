@@ -134,7 +134,7 @@ class PyBullet(Engine):
                 re.sub(r"b3(Warning|Error|Printf)(\[.*?\])?:", "", line) for line in printed
             )
             refusal = self.refusal(f"{error.__cause__ or error} {message}")
-            raise (EngineError(str(refusal)) if loaded else refusal) from None
+            raise (EngineError.of(self.TITLE, refusal.detail) if loaded else refusal) from None
         self._scale = scope.get("torque_scale", 1.0)
         self._dt = math.nan
 
@@ -236,7 +236,7 @@ class PyBullet(Engine):
         try:
             states = bullet.getJointStates(body, self._joints, **on)
         except bullet.error as error:
-            raise EngineError(f"PyBullet: {error}") from None
+            raise EngineError.of("PyBullet", str(error)) from None
         return [state[0] for state in states], [state[1] for state in states]
 
     def link_poses(self, q: Array) -> Array:

@@ -37,7 +37,7 @@ def quiet_mujoco() -> Iterator[Any]:
             yield mujoco
     except (ValueError, mujoco.FatalError, mujoco.UnexpectedError) as error:
         message = re.sub(r"^(XML )?Error: ", "", " ".join(str(error).split()))
-        raise EngineError(f"MuJoCo: {message}") from None
+        raise EngineError.of("MuJoCo", message) from None
     finally:
         mujoco.set_mju_user_warning(previous)
 

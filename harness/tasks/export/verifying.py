@@ -131,7 +131,9 @@ def _verify_in(
         return Verification(title, line, refused=True, ran=False)
     if last.error > tolerance:
         fault = (
-            f"fails in {last.failure}" if last.failure else f"is off by {last.error:.2g} in {title}"
+            f"fails in {title}: {last.failure}"
+            if last.failure
+            else f"is off by {last.error:.2g} in {title}"
         )
         raise EngineError(
             f"{last.robot.name}: nothing was written, as the export {fault}. "

@@ -1,8 +1,9 @@
-"""Reports on disk."""
+"""Write a report's files, and read a stored report."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
+from harness.diagnosis.registry import load_registry
 from harness.errors import InputError
 from harness.report.html import as_html
 from harness.report.junit import as_junit
@@ -36,11 +37,21 @@ def write_report(
     markdown: str | Path | None = None,
     sarif: str | Path | None = None,
 ) -> None:
-    """Write report.html and report.json to the folder `out`, the files `junit` and `sarif`, and
-    summary.md with its plots to the folder `markdown`. If one cannot be written, none changes."""
+    """Write a report in one or more forms. If one file cannot be written, none changes.
+
+    Args:
+        report: The result of `check`, `compare` or `validate`, or a stored one.
+        out: The folder for report.html and report.json; None for neither.
+        junit: The file for JUnit XML; by default none.
+        markdown: The folder for summary.md and its plots; by default none.
+        sarif: The file for SARIF 2.1.0; by default none.
+
+    Raises:
+        HarnessError: A file cannot be written, or would replace one that is not ours.
+    """
     files: dict[Path, Content] = {}
     if out is not None:
-        texts = (report.to_json(), as_html(report))
+        texts = (report.to_json(), as_html(report, load_registry()))
         files |= {Path(out, name): text for name, text in zip(REPORT_FILES, texts, strict=True)}
     if markdown is not None:
         files |= {Path(markdown, name): content for name, content in as_markdown(report).items()}
@@ -48,12 +59,22 @@ def write_report(
     if junit is not None:
         files[Path(junit)] = as_junit(report)
     if sarif is not None:
-        files[Path(sarif)] = as_sarif(report)
+        files[Path(sarif)] = as_sarif(report, load_registry())
     write_files(files)
 
 
 def read_report(path: str | Path) -> Report:
-    """A stored report.json, of this release or any earlier one. It holds no figures."""
+    """Read a stored report, of this release or any earlier one.
+
+    Args:
+        path: A report.json.
+
+    Returns:
+        The report, without its plots.
+
+    Raises:
+        HarnessError: The file cannot be read, or is not a report.
+    """
     text = read_text(Path(path), _MAX_REPORT_BYTES)
     try:
         return Report.from_json(text)
