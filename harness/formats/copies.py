@@ -200,7 +200,7 @@ class Copier:
         return mirror
 
     def without_own_paths(self, message: str) -> str:
-        """Return an engine's message without our temporary paths, which mean nothing to the user."""
+        """Return an engine's message without our temporary paths."""
         message = re.sub(r"\S*arm-harness-(copy|part)-\d+\.\w+(:\d+)?", "our copy", message)
         for folder in (self.folder / "export", self.folder):
             message = message.replace(str(folder / _mirror_name()), "")

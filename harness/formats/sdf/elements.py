@@ -115,7 +115,7 @@ class Frames:
         local, frame = written_pose(part)
         return self.pose(link).inverse() @ self.named_pose(frame, part) @ local if frame else local
 
-    def link_of(self, name: str, referrer: Node) -> str:
+    def attached_link(self, name: str, referrer: Node) -> str:
         """Return the name of the link that this frame is attached to."""
         for _ in range(len(self._nodes) + 1):
             node = self._named(self._first if name == MODEL else name, referrer)

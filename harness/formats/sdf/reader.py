@@ -202,7 +202,7 @@ class _ModelReader:
             raise joint.error(f"joint {joint.get('name')!r} has no <{tag}>")
         if name == "world" and name not in self.links:
             return WORLD, self._in_world @ pose
-        link = self._frames.link_of(name, joint)
+        link = self._frames.attached_link(name, joint)
         return link, self._frames.pose(self.links[link]).inverse() @ pose
 
     def _with_axis(self, joint: Joint, node: Node, pose: Transform) -> Joint:

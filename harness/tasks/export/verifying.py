@@ -8,6 +8,7 @@ import numpy as np
 
 from harness import engines
 from harness.cases.tolerances import Tolerances
+from harness.causes.definition import Kind
 from harness.diagnosis.engine.explain import Explanation, explain
 from harness.diagnosis.engine.reference import References
 from harness.diagnosis.engine.runs import EngineRuns, Run
@@ -17,7 +18,6 @@ from harness.formats.causes import ANY_MESH, FILE_FORM
 from harness.formats.copies import Copier
 from harness.formats.description import Description, Format
 from harness.formats.fix import Fix, file_form, subject_of
-from harness.formats.mjcf.fixes import MISSING_ASSET
 from harness.formats.packages import ReadContext
 from harness.formats.spec import Feature
 from harness.formats.xml_document import written
@@ -103,7 +103,9 @@ def _replay_source(
     with Copier.open(source, context) as copier:
         runs = EngineRuns(adapter, copier, References(source.robot, seed=0))
         absent = [
-            suspect for suspect in runs.suspects if suspect.cause in (MISSING_ASSET, FILE_FORM)
+            suspect
+            for suspect in runs.suspects
+            if suspect.cause.kind is Kind.MISSING_FILES or suspect.cause == FILE_FORM
         ]
         return _replay(runs, runs.plan(absent))
 
