@@ -18,7 +18,7 @@ import numpy as np
 
 import harness
 from harness.cases.states import random_states
-from harness.diagnosis.plausibility.surroundings import Surroundings, surroundings_of
+from harness.diagnosis.plausibility.surroundings import Surroundings, find_surroundings
 from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.formats.description import Description, Format
 from harness.formats.mjcf.reader import read_mjcf
@@ -136,7 +136,9 @@ IN_LINKS: list[tuple[str, str, Callable[[Surroundings], Inertia | None], bool]] 
 def in_links(robot: Robot, already_warned: set[str], rng: np.random.Generator) -> Iterator[Planted]:
     """Plant mistakes in links that have at least 1% of the moving mass, and no warning yet."""
     numbers = {link.name: index for index, link in enumerate(robot.links)}
-    moving = [around for around in surroundings_of(robot) if around.moves and around.body.can_move]
+    moving = [
+        around for around in find_surroundings(robot) if around.moves and around.body.can_move
+    ]
     sound = [
         around
         for around in moving

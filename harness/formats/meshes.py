@@ -52,7 +52,7 @@ def solid_of(shape: Shape) -> Solid | None:
     return Solid(corners, Inertia.from_pseudo(pseudo), triangles)
 
 
-def weighed(shape: Shape, density: float, file: Path) -> Inertia:
+def solid_inertia(shape: Shape, density: float, file: Path) -> Inertia:
     """Return the shape's inertia at this density (kg/m^3). Raise if its mesh cannot be read."""
     if (solid := solid_of(shape)) is None:
         cause = f"takes a mass from the mesh {shape.mesh}, which is missing, flat or damaged"
@@ -60,7 +60,7 @@ def weighed(shape: Shape, density: float, file: Path) -> Inertia:
     return solid.uniform.scaled(density)
 
 
-def surface_of(shape: Shape) -> Surface | None:
+def mesh_surface(shape: Shape) -> Surface | None:
     """Return a mesh's triangles, before the shape's scale and pose are applied."""
     return shape.surface or ((file := _mesh_file_and_time(shape)) and read_surface(file[0]))
 

@@ -41,7 +41,7 @@ class ReadContext:
         folders = {name: Path(folder) for name, folder in (packages or {}).items()}
         return cls(folders, dict(xacro_arguments or {}), floating)
 
-    def afresh(self) -> "ReadContext":
+    def without_cache(self) -> "ReadContext":
         """Return a copy that has not yet searched for any package."""
         return replace(self, _found={}, _used={})
 
@@ -73,7 +73,7 @@ class ReadContext:
     def mesh(self, reference: str, file: Path) -> Path | None:
         """Return the file that a mesh reference in `file` means, or None if it is not found."""
         inside = reference.partition("://")[2].partition("/")[2]
-        if (name := package_of(reference)) and (folder := self.package(name, file, inside)):
+        if (name := package_name(reference)) and (folder := self.package(name, file, inside)):
             return folder / inside
         # Otherwise drop the scheme, and search from the file's folder and each one above it.
         rest = re.sub("^(package|model|file)://", "", reference)
@@ -81,7 +81,7 @@ class ReadContext:
         return next(filter(is_file, candidates), None)
 
 
-def package_of(reference: str) -> str:
+def package_name(reference: str) -> str:
     """Return the package of a package:// or model:// reference, or "" for any other."""
     match = re.match("(?:package|model)://([^/]+)/", reference)
     return match[1] if match else ""

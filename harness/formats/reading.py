@@ -24,7 +24,7 @@ def spec_by_suffix(path: Path) -> FormatSpec | None:
 
 def read_description(path: Path, context: ReadContext) -> Description:
     """Read a robot file. Raise if it is faulty, or has no dynamics to compare."""
-    context = context.afresh()
+    context = context.without_cache()
     spec = spec_by_suffix(path)
     description = spec.read(path, context) if spec else _read_xml(path, context)
     robot = description.robot

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 from harness.formats.description import Description
 from harness.formats.fix import Fix, Place
 from harness.formats.packages import ReadContext
-from harness.formats.written import Written, forces_lost
+from harness.formats.written import Written, describe_lost_forces
 from harness.formats.xml_document import Document, Node, read_document
 from harness.model.robot import Robot
 
@@ -106,7 +106,7 @@ class FormatSpec:
         """Describe the robot's forces that this format cannot represent."""
         if Feature.ACTUATORS in self.REPRESENTS:
             return []
-        return forces_lost(robot, Feature.JOINT_SPRINGS in self.REPRESENTS)
+        return describe_lost_forces(robot, Feature.JOINT_SPRINGS in self.REPRESENTS)
 
     def load_document(self, path: Path) -> Document | None:
         """Return the tree of an export, which `export_obstacles` refers to. None if not XML."""

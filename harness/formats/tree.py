@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harness.errors import InputError
-from harness.model.coupling import closes_a_circle
+from harness.model.coupling import closes_cycle
 from harness.model.frames import IDENTITY, Transform, frozen
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
@@ -38,7 +38,7 @@ class Connection(NamedTuple):
         return Connection(joint, self.child, self.parent, self.in_child, self.in_parent)
 
 
-def assembled_robot(
+def build_tree(
     name: str, path: Path, bodies: Mapping[str, Body], connections: Sequence[Connection]
 ) -> Robot:
     """Return the tree of these bodies, with the world as `links[0]`.
@@ -74,7 +74,7 @@ def assembled_robot(
         for connection in connections
         if connection.joint.name not in kept
     ]
-    joints = with_sound_mimics(joints, left_out)
+    joints = drop_invalid_mimics(joints, left_out)
     return Robot(name, tuple(links), tuple(joints), path=path, left_out=tuple(left_out))
 
 
@@ -128,7 +128,7 @@ def _free_joints(
             yield Connection(joint, WORLD, key, pose, IDENTITY)
 
 
-def with_sound_mimics(joints: list[Joint], left_out: list[LeftOut]) -> list[Joint]:
+def drop_invalid_mimics(joints: list[Joint], left_out: list[LeftOut]) -> list[Joint]:
     """Move the couplings that form a cycle or follow a fixed joint to `left_out`."""
     moving = {joint.name for joint in joints if joint.moves}
     leaders: dict[str, str] = {}
@@ -136,7 +136,7 @@ def with_sound_mimics(joints: list[Joint], left_out: list[LeftOut]) -> list[Join
         if joint.mimic is None:
             continue
         leader = joint.mimic.joint
-        if leader in moving and not closes_a_circle(leaders, joint.name, leader):
+        if leader in moving and not closes_cycle(leaders, joint.name, leader):
             leaders[joint.name] = leader
             continue
         fault = "forms a cycle" if leader in moving else "names a fixed joint"

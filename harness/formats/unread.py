@@ -17,7 +17,7 @@ class Unread:
     ancestors: tuple[Node, ...]  # from the root down
     attribute: str = ""  # empty if the whole element is unread
 
-    def lies_in(self, tags: Iterable[str]) -> bool:
+    def is_inside(self, tags: Iterable[str]) -> bool:
         """Return whether the element or one of its ancestors has one of these tags."""
         return not {node.tag for node in (*self.ancestors, self.node)}.isdisjoint(tags)
 
@@ -42,7 +42,7 @@ def unread_parts(root: Node) -> list[Unread]:
     return unread
 
 
-def described(parts: Iterable[Unread], path: Path) -> list[LeftOut]:
+def describe_unread(parts: Iterable[Unread], path: Path) -> list[LeftOut]:
     """Describe the unread parts: one item for each tag, and one for each tag's attributes."""
     kinds: dict[tuple[str, bool], list[Unread]] = {}
     for part in parts:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import AnyStr, Generic, NamedTuple
 
 from harness.errors import join_names
-from harness.formats.packages import package_of
+from harness.formats.packages import package_name
 from harness.formats.xml_document import Document, Node, indented
 from harness.model.frames import Transform, Z
 from harness.model.robot import Robot
@@ -53,7 +53,9 @@ def relocation_choices(files: dict[Node, Path], attribute: str = "") -> list[dic
     `files` has the file that each element names, in this attribute or else in its text.
     """
     plain = {
-        node: file for node, file in files.items() if not package_of(_reference_in(node, attribute))
+        node: file
+        for node, file in files.items()
+        if not package_name(_reference_in(node, attribute))
     }
     return [plain, files] if len(plain) < len(files) else [files]
 
@@ -70,7 +72,7 @@ def relocate_files(files: dict[Node, Path], folder: Path, attribute: str = "") -
             node.set(attribute, new)
         else:
             node.text = new
-    packaged = {name: file for name, file in changed.items() if package_of(name)}
+    packaged = {name: file for name, file in changed.items() if package_name(name)}
     paths = [PATHS_CHANGED] if len(packaged) < len(changed) else []
     return [*package_names_lost(packaged, folder), *paths]
 
@@ -99,15 +101,15 @@ def without_capsules(shapes: Iterable[Shape]) -> Iterator[Shape]:
             yield replace(shape, kind=ShapeKind.SPHERE, size=(radius,), pose=pose, name="")
 
 
-def joints_with(robot: Robot, attribute: str, what: str) -> list[str]:
+def describe_joints_with(robot: Robot, attribute: str, what: str) -> list[str]:
     """Return one line that names the joints which have this attribute, or no line."""
     names = [joint.name for joint in robot.moving_joints if getattr(joint, attribute)]
     return [f"{what} of {join_names(names)}"] if names else []
 
 
-def forces_lost(robot: Robot, keeps_joint_springs: bool = False) -> list[str]:
+def describe_lost_forces(robot: Robot, keeps_joint_springs: bool = False) -> list[str]:
     """Describe the robot's forces that a format without actuators and tendons loses."""
-    lines = [] if keeps_joint_springs else joints_with(robot, "stiffness", "the springs")
+    lines = [] if keeps_joint_springs else describe_joints_with(robot, "stiffness", "the springs")
     if geared := [actuator.name for actuator in robot.actuators if not actuator.is_direct_motor]:
         lines.append(
             f"the gears and control laws of {join_names(geared)}; only their torque limits are kept"
@@ -119,7 +121,7 @@ def forces_lost(robot: Robot, keeps_joint_springs: bool = False) -> list[str]:
     return lines
 
 
-def one_sided_torques(robot: Robot) -> list[str]:
+def describe_lost_torque_ranges(robot: Robot) -> list[str]:
     """Describe the torque ranges that a single effort limit per joint cannot represent."""
     lines = []
     for joint in robot.moving_joints:

@@ -35,7 +35,7 @@ def coupling_of(robot: Robot) -> Coupling:
     return Coupling(free, followers, basis, offset, equations[followers], constants[followers])
 
 
-def closes_a_circle(leaders: dict[str, str], follower: str, leader: str) -> bool:
+def closes_cycle(leaders: dict[str, str], follower: str, leader: str) -> bool:
     """Return whether coupling `follower` to `leader` would make a cycle.
 
     `leaders` gives the leader of each joint that is already coupled.

@@ -41,9 +41,9 @@ class ModelWarning:
     inertias: Mapping[str, Inertia] = field(default_factory=dict)
     origins: Mapping[str, Transform] = field(default_factory=dict)
     torque: tuple[float, float] | None = None  # its size and share, if there is no correction
-    is_weak: bool = False  # if so, it is reported only if it changes a torque noticeably
+    needs_large_effect: bool = False  # if so, it is reported only if it changes a torque noticeably
 
-    def leading_to(
+    def with_correction(
         self,
         links: Sequence[Link],
         joints: Sequence[Joint],

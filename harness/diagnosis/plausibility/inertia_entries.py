@@ -118,7 +118,9 @@ def check_about_origin(around: Surroundings, in_every_link: bool) -> ModelWarnin
         "as if taken about the link's origin."
     )
     warning = around.warning(ABOUT_ORIGIN, evidence, likely)
-    return replace(warning, is_weak=not (shape or in_every_link or len(around.joints) > 1))
+    return replace(
+        warning, needs_large_effect=not (shape or in_every_link or len(around.joints) > 1)
+    )
 
 
 def _without_offset(body: Inertia) -> Inertia:

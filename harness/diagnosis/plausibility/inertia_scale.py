@@ -118,7 +118,7 @@ def check_size(around: Surroundings) -> ModelWarning | None:
     warning = around.warning(
         INERTIA_SIZE, evidence, _estimated_inertia(around), _remeasure_remedy(around)
     )
-    return replace(warning, is_weak=not around.uniform and _ratio(around) > 1)
+    return replace(warning, needs_large_effect=not around.uniform and _ratio(around) > 1)
 
 
 def _ratio(around: Surroundings) -> float:

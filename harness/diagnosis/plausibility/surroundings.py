@@ -104,7 +104,7 @@ def min_density(body: Inertia) -> float:
     return body.mass / max(4 / 3 * math.pi * radius**3, 1e-300)
 
 
-def surroundings_of(robot: Robot) -> list[Surroundings]:
+def find_surroundings(robot: Robot) -> list[Surroundings]:
     """Return the surroundings of each link that has mass."""
     robot, reach = moving_groups(robot), robot.reach
     groups: dict[int, list[int]] = {}

@@ -17,7 +17,7 @@ from harness.diagnosis.plausibility import (
     joints,
     units,
 )
-from harness.diagnosis.plausibility.surroundings import surroundings_of
+from harness.diagnosis.plausibility.surroundings import find_surroundings
 from harness.diagnosis.sizes import sized
 from harness.formats.fix import Place, subject_of
 from harness.formats.xml_document import Document
@@ -56,7 +56,10 @@ def warnings_of(robot: Robot, document: Document | None = None, seed: int = 0) -
             finding = sized(finding, [scaled_error(before, after, scales)], likely)
         masses = [links[name].inertia.mass for name in warning.inertias]
         is_dummy = masses and max(masses) < _DUMMY_MASS * likely.moving_mass and not warning.origins
-        if not (is_dummy or warning.is_weak) or (finding.error_before or 0.0) > _MIN_EFFECT:
+        if (
+            not (is_dummy or warning.needs_large_effect)
+            or (finding.error_before or 0.0) > _MIN_EFFECT
+        ):
             findings.append(finding)
     return findings
 
@@ -68,7 +71,7 @@ def _detect(robot: Robot, seed: int) -> Iterator[ModelWarning]:
     robot = _corrected(robot, robot.warnings)
     yield from (detected := list(units.millimetres(robot)))
     robot = units.without_huge_shapes(_corrected(robot, detected))
-    all_links = surroundings_of(robot)
+    all_links = find_surroundings(robot)
     for detect in (units.grams, centres.misplaced_centres, inertias.wrong_inertias):
         yield from (detected := list(detect(all_links)))
         # An estimated centre is good enough to size a warning, but not to base further tests on.

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from harness.formats.description import Description
 from harness.formats.fix import Fix, Place
-from harness.formats.mjcf.assembly import assembled, save_parts
+from harness.formats.mjcf.assembly import merge_files, save_parts
 from harness.formats.mjcf.editing import edit_mjcf
 from harness.formats.mjcf.fixes import GENERATED_BODIES, generators, mjcf_fixes, without_meshes
 from harness.formats.mjcf.reader import read_mjcf
-from harness.formats.mjcf.writer import as_written_anew, connecting_links, write_mjcf
+from harness.formats.mjcf.writer import connecting_links, representable_in_mjcf, write_mjcf
 from harness.formats.packages import ReadContext
 from harness.formats.spec import Destination, Feature, XmlFormatSpec
 from harness.formats.written import Written
@@ -61,10 +61,10 @@ class Mjcf(XmlFormatSpec):
         return connecting_links(robot)
 
     def representable(self, robot: Robot) -> Robot:
-        return as_written_anew(robot)
+        return representable_in_mjcf(robot)
 
     def load_document(self, path: Path) -> Document:
-        return assembled(read_document(path))
+        return merge_files(read_document(path))
 
     def export_obstacles(self, export: Description, is_edit: bool) -> list[Fix]:
         return [without_meshes(export.xml, only_missing=is_edit)]

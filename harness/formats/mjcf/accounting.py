@@ -53,7 +53,7 @@ _INERT_ATTRIBUTES |= {"solreflimit", "solimplimit", "solreffriction", "solimpfri
 _INERT_ATTRIBUTES |= {"actuatorgravcomp"}
 
 
-def passed_over(root: Node) -> list[Unread]:
+def find_unread(root: Node) -> list[Unread]:
     """Mark what our robot keeps as read, and return the rest."""
     pending = [(root, "")]
     while pending:
@@ -63,12 +63,12 @@ def passed_over(root: Node) -> list[Unread]:
             continue
         if node.tag == "motor" and parent == "actuator" and not node.get("joint"):
             continue
-        node.mark_read(*kept.split(), *_kept_for_their_values(node))
+        node.mark_read(*kept.split(), *_conditionally_kept_attributes(node))
         pending += [(child, node.tag) for child in node.children("*")]
     return unread_parts(root)
 
 
-def _kept_for_their_values(node: Node) -> list[str]:
+def _conditionally_kept_attributes(node: Node) -> list[str]:
     """Return the attributes that are kept only because they have these values.
 
     We keep whether a geom collides but not its bit mask, and we name each motor after its joint.
@@ -78,7 +78,7 @@ def _kept_for_their_values(node: Node) -> list[str]:
     return ["name"] if node.tag == "motor" and node.get("name") == node.get("joint") else []
 
 
-def is_inert(part: Unread) -> bool:
+def has_no_dynamics(part: Unread) -> bool:
     """Return whether this unread part is known not to affect the torques."""
     # An attached model is inside <asset>, so only the tags below its own <mujoco> count.
     tags = [node.tag for node in (*part.ancestors, part.node)]

@@ -13,7 +13,7 @@ _FOLDER_OF = {"mesh": "meshdir", "skin": "meshdir", "hfield": "meshdir", "flexco
 _FOLDER_OF["texture"] = "texturedir"
 
 
-def assembled(document: Document, outer: frozenset[Path] = frozenset()) -> Document:
+def merge_files(document: Document, outer: frozenset[Path] = frozenset()) -> Document:
     """Return a copy with each <include> replaced by its content, and each <model> filled in.
 
     An asset that exists is named by its absolute path, so the tree can be saved anywhere.
@@ -31,7 +31,7 @@ def assembled(document: Document, outer: frozenset[Path] = frozenset()) -> Docum
             raise model.error(f"the model {model.attrib['file']!r} {fault}")
         model.set("file", str(path))
         if path.suffix.lower() == ".xml" and (part := read_document(path)).root.tag == "mujoco":
-            model.append(assembled(part, outer).root)
+            model.append(merge_files(part, outer).root)
     return merged
 
 
@@ -88,17 +88,17 @@ def asset_files(root: Node) -> Iterator[tuple[Node, str]]:
 
 
 def exists(reference: str) -> bool:
-    """Return whether the asset file that an assembled tree names was found."""
+    """Return whether the asset file that a merged tree names was found."""
     return Path(reference).is_absolute() and is_file(Path(reference))
 
 
 def missing_assets(root: Node) -> list[Node]:
-    """Return the meshes and textures of an assembled tree whose files were not found."""
+    """Return the meshes and textures of a merged tree whose files were not found."""
     absent = (node for node, key in asset_files(root) if not exists(node.attrib[key]))
     return [node for node in dict.fromkeys(absent) if node.tag in ("mesh", "texture")]
 
 
-def stand_in_for(assets: Iterable[Node], size: float = STAND_IN_SIZE) -> None:
+def replace_with_stand_ins(assets: Iterable[Node], size: float = STAND_IN_SIZE) -> None:
     """Replace each mesh with a small tetrahedron, and each texture with a flat one."""
     for asset in assets:
         name = asset.get("name") or Path(asset.get("file", "")).stem

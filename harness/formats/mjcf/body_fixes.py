@@ -12,7 +12,7 @@ from harness.causes import examples
 from harness.causes.definition import Cause, Kind, define
 from harness.formats.fix import Draft, Fix, Place
 from harness.formats.mjcf.compiler import Compiled
-from harness.formats.mjcf.reader import back_to_zero, joints_of, pose_of
+from harness.formats.mjcf.reader import joint_indices, motion_to_zero, to_transform
 from harness.formats.xml_document import Node, written
 from harness.model.frames import Transform, quaternion_from_rotation
 from harness.model.inertia import Inertia
@@ -145,7 +145,7 @@ def body_fixes(root: Node, compiled: Compiled, placed_by_parents: bool) -> Itera
     if not placed_by_parents:
         return
     for body in bodies:
-        joints = joints_of(model, body)
+        joints = joint_indices(model, body)
         if len(joints) > 1:
             yield fix(SEVERAL_JOINTS, _body_for_each_joint, body)
         elif joints and model.qpos0[model.jnt_qposadr[joints[0]]]:
@@ -164,7 +164,7 @@ def _write_name(node: Node, model: Any, body: int) -> None:
 
 
 def _write_pose(node: Node, model: Any, body: int) -> None:
-    _set_pose(node, pose_of(model.body_pos[body], model.body_quat[body]))
+    _set_pose(node, to_transform(model.body_pos[body], model.body_quat[body]))
 
 
 def _write_inertial(node: Node, model: Any, body: int) -> None:
@@ -172,7 +172,7 @@ def _write_inertial(node: Node, model: Any, body: int) -> None:
         node.remove(old)
     moments, _ = Inertia(tensor=np.diag(model.body_inertia[body])).principal()
     inertial = node.add("inertial", mass=model.body_mass[body] or _NO_MASS, diaginertia=moments)
-    _set_pose(inertial, pose_of(model.body_ipos[body], model.body_iquat[body]))
+    _set_pose(inertial, to_transform(model.body_ipos[body], model.body_iquat[body]))
 
 
 def _body_for_each_joint(node: Node, model: Any, body: int) -> None:
@@ -182,14 +182,14 @@ def _body_for_each_joint(node: Node, model: Any, body: int) -> None:
     content = [child for child in node.children("*") if child not in joints]
     node[:] = []
     carrier = node
-    frame = pose_of(model.body_pos[body], model.body_quat[body])
-    for joint, index in zip(joints, joints_of(model, body), strict=True):
+    frame = to_transform(model.body_pos[body], model.body_quat[body])
+    for joint, index in zip(joints, joint_indices(model, body), strict=True):
         if joint is not joints[0]:
             carrier.set("name", f"{name} before {model.joint(index).name}")
             carrier.add("inertial", pos=(0, 0, 0), mass=_NO_MASS, diaginertia=(0, 0, 0))
             carrier = carrier.add("body", name=name)
         anchor = Transform(translation=model.jnt_pos[index])
-        _set_pose(carrier, frame @ anchor @ back_to_zero(model, index) @ anchor.inverse())
+        _set_pose(carrier, frame @ anchor @ motion_to_zero(model, index) @ anchor.inverse())
         joint.set("ref", "0")
         carrier.append(joint)
         frame = Transform()

@@ -16,8 +16,8 @@ from harness.formats.mjcf.assembly import (
     STAND_IN_SIZE,
     exists,
     missing_assets,
+    replace_with_stand_ins,
     save_parts,
-    stand_in_for,
 )
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import Transform, rotation_from_quaternion
@@ -66,7 +66,7 @@ class Compiled:
 
 
 def compile_mjcf(document: Document, stand_in_size: float = STAND_IN_SIZE) -> Compiled:
-    """Compile an assembled document, without its flexible bodies and free joints."""
+    """Compile a merged document, without its flexible bodies and free joints."""
     with tempfile.TemporaryDirectory() as folder:
         spec = _parse_spec(document, Path(folder))
         meshes = {_name(mesh): _mesh_file(mesh, spec.meshdir) for mesh in spec.meshes if mesh.file}
@@ -100,7 +100,7 @@ def _without_flexible_bodies(document: Document) -> Document:
 def _parse_spec(document: Document, folder: Path, stand_in_size: float | None = None) -> Any:
     copy = _without_flexible_bodies(document)
     if stand_in_size:
-        stand_in_for(missing_assets(copy.root), stand_in_size)
+        replace_with_stand_ins(missing_assets(copy.root), stand_in_size)
     save_parts(copy.root, folder)
     try:
         with quiet_mujoco() as mujoco:

@@ -8,7 +8,7 @@ from harness.formats.xml_document import Document, indented
 
 
 def edit_mjcf(merged: Document, folder: Path) -> Written[str]:
-    """Return the text of an assembled document, with every path relative to `folder`."""
+    """Return the text of a merged document, with every path relative to `folder`."""
     copy = merged.copy()
     changes = []
     for model in copy.root.children("asset/model"):

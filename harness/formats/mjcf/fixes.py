@@ -15,7 +15,7 @@ from harness.formats.causes import (
     UNNAMED_ROBOT,
 )
 from harness.formats.fix import Draft, Fix, Place, element_removals
-from harness.formats.mjcf.assembly import exists, missing_assets, stand_in_for
+from harness.formats.mjcf.assembly import exists, missing_assets, replace_with_stand_ins
 from harness.formats.mjcf.body_fixes import body_fixes, root_fixes
 from harness.formats.mjcf.compiler import compile_mjcf
 from harness.formats.mjcf.structure_fixes import SECTIONS, structure_fixes
@@ -80,7 +80,7 @@ def without_meshes(whole: Document, only_missing: bool) -> Fix:
     assets = missing_assets(whole.root) if only_missing else whole.root.children("asset/mesh")
 
     def edit(draft: Draft) -> None:
-        stand_in_for(draft[asset] for asset in assets)
+        replace_with_stand_ins(draft[asset] for asset in assets)
 
     return Fix((Place(ANY_MESH),), edit, exported=False, depends_on_geometry=True)
 
@@ -93,7 +93,7 @@ def generators(whole: Document) -> list[Node]:
 
 def _asset_fixes(root: Node) -> Iterator[Fix]:
     def stand_ins(assets: list[Node], draft: Draft) -> None:
-        stand_in_for(draft[asset] for asset in assets)
+        replace_with_stand_ins(draft[asset] for asset in assets)
 
     if missing := missing_assets(root):
         place = Place.at(MISSING_ASSET, missing[0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.errors import join_names
 from harness.formats.xml_document import Node
-from harness.model.coupling import closes_a_circle
+from harness.model.coupling import closes_cycle
 from harness.model.drives import UNBOUNDED, Actuator, MomentArms, Tendon
 from harness.model.parts import Mimic
 from harness.model.robot import LeftOut
@@ -77,7 +77,7 @@ def _add_mimic(model: Any, number: int, place: dict[str, Any], mimics: dict[str,
     if follower in mimics and ratio:  # it already has a leader, so reverse this coupling
         follower, leader, ratio, offset = leader, follower, 1 / ratio, -offset / ratio
     leaders = {name: mimic.joint for name, mimic in mimics.items()}
-    if follower in mimics or closes_a_circle(leaders, follower, leader):
+    if follower in mimics or closes_cycle(leaders, follower, leader):
         return False
     mimics[follower] = Mimic(leader, ratio, offset, number, **place)
     return True

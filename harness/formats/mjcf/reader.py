@@ -9,17 +9,17 @@ from harness.errors import InputError, UnsupportedError, join_names
 from harness.formats.description import Description, Format
 from harness.formats.mjcf.accounting import (
     SHAPES,
-    is_inert,
+    find_unread,
+    has_no_dynamics,
     other_forces,
     other_shapes,
-    passed_over,
 )
 from harness.formats.mjcf.actuators import Drive, drives
-from harness.formats.mjcf.assembly import STAND_IN_SIZE, assembled
+from harness.formats.mjcf.assembly import STAND_IN_SIZE, merge_files
 from harness.formats.mjcf.compiler import Compiled, compile_mjcf, quiet_mujoco
 from harness.formats.mjcf.mechanism import read_mechanism, span
-from harness.formats.mjcf.warnings import warnings_in
-from harness.formats.unread import described
+from harness.formats.mjcf.warnings import mjcf_warnings
+from harness.formats.unread import describe_unread
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import Array, Transform, frozen, rotation_about, rotation_from_quaternion
 from harness.model.inertia import Inertia
@@ -38,7 +38,7 @@ _NUMERIC += ["gravity", "ref", *_NON_NEGATIVE]
 
 def read_mjcf(document: Document) -> Description:
     """Read an MJCF document, with the files that it includes and attaches."""
-    merged = assembled(document)
+    merged = merge_files(document)
     _check_numbers(merged.root.clone())
     compiled = compile_mjcf(merged)
     model = compiled.model
@@ -63,7 +63,7 @@ def read_mjcf(document: Document) -> Description:
         joints = [replace(joint, stiffness=0.0) for joint in joints]
     if flags & off.mjDSBL_SPRING and flags & off.mjDSBL_DAMPER:  # then it skips all passive forces
         links = [replace(link, gravity_compensated=Inertia()) for link in links]
-    unread = passed_over(merged.root)
+    unread = find_unread(merged.root)
     mechanism = read_mechanism(model, merged.root)
     joints = [replace(joint, mimic=mechanism.mimics.get(joint.name)) for joint in joints]
     left_out = [*mechanism.left_out, *map(LeftOut, other_forces(model))]
@@ -71,7 +71,7 @@ def read_mjcf(document: Document) -> Description:
         left_out.append(
             LeftOut(f"the armature, damping or spring of the free joint of {join_names(resisting)}")
         )
-    left_out += described((part for part in unread if not is_inert(part)), merged.path)
+    left_out += describe_unread((part for part in unread if not has_no_dynamics(part)), merged.path)
     robot = Robot(
         name=merged.root.get("model") or document.path.stem,
         links=tuple(links),
@@ -83,8 +83,11 @@ def read_mjcf(document: Document) -> Description:
         actuators=tuple(mechanism.actuators),
         time_step=float(model.opt.timestep),
     )
-    robot = replace(robot, warnings=tuple(warnings_in(merged, compiled, robot, _tree)))
-    not_kept = [*other_shapes(model), *map(str, described(filter(is_inert, unread), merged.path))]
+    robot = replace(robot, warnings=tuple(mjcf_warnings(merged, compiled, robot, _tree)))
+    not_kept = [
+        *other_shapes(model),
+        *map(str, describe_unread(filter(has_no_dynamics, unread), merged.path)),
+    ]
     return Description(robot, Format.MJCF, merged, (*_inline_mesh_geoms(compiled), *not_kept))
 
 
@@ -133,17 +136,17 @@ def _refuse_mass_from_missing(merged: Document, compiled: Compiled) -> None:
     )
 
 
-def pose_of(position: Array, quaternion: Array) -> Transform:
+def to_transform(position: Array, quaternion: Array) -> Transform:
     """Return the transform of a MuJoCo position and quaternion."""
     return Transform(rotation_from_quaternion(quaternion), position)
 
 
-def joints_of(model: Any, body: int) -> range:
+def joint_indices(model: Any, body: int) -> range:
     """Return the indices of a body's joints."""
     return range(model.body_jntadr[body], model.body_jntadr[body] + model.body_jntnum[body])
 
 
-def back_to_zero(model: Any, joint: int) -> Transform:
+def motion_to_zero(model: Any, joint: int) -> Transform:
     """Return the joint's motion from `ref`, at which its body is drawn, to position zero."""
     axis, reference = model.jnt_axis[joint], model.qpos0[model.jnt_qposadr[joint]]
     if model.jnt_type[joint] == _SLIDE:
@@ -151,7 +154,7 @@ def back_to_zero(model: Any, joint: int) -> Transform:
     return Transform(rotation_about(axis, -reference))
 
 
-def _written_at(node: Node | None) -> dict[str, Any]:
+def _source_place(node: Node | None) -> dict[str, Any]:
     return {} if node is None else {"line": node.line, "file": node.file}
 
 
@@ -169,24 +172,24 @@ def _tree(compiled: Compiled) -> tuple[list[Link], list[Joint]]:
     frames = {0: (0, Transform())}  # each body's link, and the body's frame in that link's
     for body in range(1, model.nbody):
         name = model.body(body).name
-        place_of_body = _written_at(compiled.body_nodes.get(body))
+        place_of_body = _source_place(compiled.body_nodes.get(body))
         parent, frame = frames[model.body_parentid[body]]
-        frame = frame @ pose_of(model.body_pos[body], model.body_quat[body])
-        body_joints = joints_of(model, body)
+        frame = frame @ to_transform(model.body_pos[body], model.body_quat[body])
+        body_joints = joint_indices(model, body)
         if not body_joints:
             weld = Joint(unused_name(f"{name}_weld", joint_names), JointKind.FIXED, parent, frame)
             joints.append(replace(weld, floats=name in compiled.floating, **place_of_body))
             frame = Transform()
         for index in body_joints:
             joint = _joint(model, index, parent, frame, joint_drives[index])
-            joints.append(replace(joint, **_written_at(compiled.joint_nodes.get(index))))
+            joints.append(replace(joint, **_source_place(compiled.joint_nodes.get(index))))
             frame = Transform(translation=-model.jnt_pos[index])
             if index != body_joints[-1]:
                 parent = len(links)
                 between = unused_name(f"{joint.name}_link", link_names)
                 links.append(Link(between, inside_body=name, **place_of_body))
         inertia = Inertia(model.body_mass[body], tensor=np.diag(model.body_inertia[body]))
-        inertial = frame @ pose_of(model.body_ipos[body], model.body_iquat[body])
+        inertial = frame @ to_transform(model.body_ipos[body], model.body_iquat[body])
         inertia = inertia.moved(inertial)
         frames[body] = (len(links), frame)
         gravity_compensated = Inertia(inertia.mass * model.body_gravcomp[body], inertia.com)
@@ -214,7 +217,7 @@ def _joint(model: Any, index: int, parent: int, body_frame: Transform, drive: Dr
         parent=parent,
         origin=body_frame
         @ Transform(translation=model.jnt_pos[index])
-        @ back_to_zero(model, index),
+        @ motion_to_zero(model, index),
         axis=frozen(model.jnt_axis[index]),
         armature=float(model.dof_armature[dof] + drive.armature),
         damping=float(model.dof_damping[dof] + drive.damping),
@@ -233,7 +236,7 @@ def _shapes(compiled: Compiled, body: int, frame: Transform) -> tuple[Shape, ...
     for geom in np.flatnonzero(model.geom_bodyid == body):
         kind = SHAPES.get(model.geom_type[geom])
         mesh = model.geom_dataid[geom]
-        pose = frame @ pose_of(model.geom_pos[geom], model.geom_quat[geom])
+        pose = frame @ to_transform(model.geom_pos[geom], model.geom_quat[geom])
         first, second, third = model.geom_size[geom].tolist()
         sizes = {ShapeKind.SPHERE: (first,), ShapeKind.BOX: (2 * first, 2 * second, 2 * third)}
         size = sizes[kind] if kind in sizes else (first, 2 * second)
@@ -241,7 +244,11 @@ def _shapes(compiled: Compiled, body: int, frame: Transform) -> tuple[Shape, ...
         if kind == ShapeKind.MESH and (file := compiled.meshes.get(model.mesh(mesh).name)):
             size, reference = file.scale, file.reference
             # The compiler centres each mesh, and moves its geoms to match.
-            pose = pose @ pose_of(model.mesh_pos[mesh], model.mesh_quat[mesh]).inverse() @ file.pose
+            pose = (
+                pose
+                @ to_transform(model.mesh_pos[mesh], model.mesh_quat[mesh]).inverse()
+                @ file.pose
+            )
         elif kind is None or kind == ShapeKind.MESH:
             continue  # both are listed as not kept
         colour, material = model.geom_rgba[geom], model.geom_matid[geom]

@@ -43,7 +43,7 @@ TreeReader = Callable[[Compiled], tuple[list[Link], list[Joint]]]
 _GEOMETRY_KEYS = ("size", "pos", "fromto")
 
 
-def warnings_in(
+def mjcf_warnings(
     document: Document, compiled: Compiled, robot: Robot, read_tree: TreeReader
 ) -> Iterator[ModelWarning]:
     """Yield the file's warnings. `read_tree` is used to read a corrected copy of the model."""
@@ -92,7 +92,7 @@ def _angles(
         line=node.line,
     )
     try:
-        yield warning.leading_to(robot.links, robot.joints, *read_tree(compile_mjcf(copy)))
+        yield warning.with_correction(robot.links, robot.joints, *read_tree(compile_mjcf(copy)))
     except HarnessError:
         yield warning
 

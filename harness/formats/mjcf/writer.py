@@ -7,8 +7,8 @@ from pathlib import Path
 from harness.errors import UnsupportedError
 from harness.formats.written import (
     Written,
-    forces_lost,
-    joints_with,
+    describe_joints_with,
+    describe_lost_forces,
     mesh_reference,
     xml_root,
     xml_text,
@@ -77,13 +77,13 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written[str]:
         _fill_body(bodies[index], link, geometry)
     _exclude_base_contacts(root.add("contact"), robot, connecting)
     _add_mimics(root.add("equality"), robot)
-    lost = joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
+    lost = describe_joints_with(robot, "max_speed", "the speed limits") + geometry.dropped
     spanning = tuple(actuator for actuator in robot.actuators if len(actuator.moment_arms) > 1)
-    lost += forces_lost(replace(robot, actuators=spanning), keeps_joint_springs=True)
+    lost += describe_lost_forces(replace(robot, actuators=spanning), keeps_joint_springs=True)
     if base.name == "world" and not base.inertia.is_zero:
         lost.append("the inertia of the link named world")
     actuators = root.add("actuator")
-    for actuator in as_written_anew(robot).actuators:
+    for actuator in representable_in_mjcf(robot).actuators:
         _add_actuator(actuators, actuator)
     for section in root.children("*"):
         if section.tag in ("asset", "contact", "equality", "actuator") and not len(section):
@@ -91,7 +91,7 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written[str]:
     return Written(xml_text(root), lost)
 
 
-def as_written_anew(robot: Robot) -> Robot:
+def representable_in_mjcf(robot: Robot) -> Robot:
     """Return the robot as `write_mjcf` represents it: no tendons or gravity compensation.
 
     A robot that describes no actuators gets a motor on each joint, as MJCF needs to drive it.

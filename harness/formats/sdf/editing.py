@@ -6,7 +6,7 @@ from pathlib import Path
 from harness.errors import join_names
 from harness.formats.description import Description
 from harness.formats.fix import Draft
-from harness.formats.packages import ReadContext, package_of
+from harness.formats.packages import ReadContext, package_name
 from harness.formats.sdf.writer import DRAKE_NAMESPACE, add_mass
 from harness.formats.spec import Destination
 from harness.formats.written import Written, relocate_files, relocation_choices
@@ -36,7 +36,7 @@ def referenced_files(document: Document, context: ReadContext) -> dict[Node, Pat
     for node in document.root.descendants():
         name = (node.text or "").strip()
         is_resource = node.tag == "uri" or node.tag.endswith("_map")
-        if node in meshes or (is_resource and name and not package_of(name)):
+        if node in meshes or (is_resource and name and not package_name(name)):
             nearby = document.path.absolute().parent / name
             if file := context.mesh(name, document.path):
                 files[node] = file

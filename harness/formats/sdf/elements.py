@@ -52,7 +52,7 @@ def non_negative(owner: Node | None, tag: str, default: float = 0.0) -> float:
     return value
 
 
-def written_pose(owner: Node) -> tuple[Transform, str]:
+def read_pose(owner: Node) -> tuple[Transform, str]:
     """Return the element's <pose>, and the frame that it is relative to ("" by default)."""
     node = owner.child("pose")
     if node is None:
@@ -100,7 +100,7 @@ class Frames:
         while node not in self._poses:
             if node in chain:
                 raise node.error(f"the pose of {node.get('name')!r} is relative to itself")
-            chain[node], frame = written_pose(node)
+            chain[node], frame = read_pose(node)
             if (frame := frame or self._attachment(node)) == MODEL:
                 break
             node = self._named(frame, node)
@@ -112,7 +112,7 @@ class Frames:
 
     def pose_within(self, link: Node, part: Node) -> Transform:
         """Return the pose of a visual, collision or inertial in its link's frame."""
-        local, frame = written_pose(part)
+        local, frame = read_pose(part)
         return self.pose(link).inverse() @ self.named_pose(frame, part) @ local if frame else local
 
     def attached_link(self, name: str, referrer: Node) -> str:

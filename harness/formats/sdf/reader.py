@@ -8,7 +8,7 @@ import numpy as np
 from harness.errors import InputError, UnsupportedError, unknown_name
 from harness.formats.description import Description, Format
 from harness.formats.limits import position_limits, speed_limit, torque_range
-from harness.formats.meshes import weighed
+from harness.formats.meshes import solid_inertia
 from harness.formats.packages import ReadContext
 from harness.formats.sdf.elements import (
     MODEL,
@@ -17,11 +17,11 @@ from harness.formats.sdf.elements import (
     non_negative,
     number,
     numbers,
+    read_pose,
     text,
-    written_pose,
 )
-from harness.formats.tree import WORLD, Body, Connection, assembled_robot
-from harness.formats.unread import Unread, described, unread_parts
+from harness.formats.tree import WORLD, Body, Connection, build_tree
+from harness.formats.unread import Unread, describe_unread, unread_parts
 from harness.formats.xml_document import Document, Node
 from harness.model.frames import Transform, frozen
 from harness.model.inertia import Inertia, tensor_from
@@ -64,16 +64,18 @@ def read_sdf(document: Document, context: ReadContext) -> Description:
     bodies = {name: reader.body(node) for name, node in reader.links.items()}
     connections = list(map(reader.connection, reader.joints.values()))
     name = model.optional("name") or document.path.stem
-    robot = assembled_robot(name, document.path, bodies, connections)
+    robot = build_tree(name, document.path, bodies, connections)
     gravity = STANDARD_GRAVITY
     for world in root.children("world"):
         world.mark_read("name")
         gravity = tuple(numbers(world, "gravity", _WORLD_GRAVITY))  # type: ignore[assignment]
     unread = unread_parts(root)
-    left_out = described((part for part in unread if not _has_no_dynamics(part)), document.path)
+    left_out = describe_unread(
+        (part for part in unread if not _has_no_dynamics(part)), document.path
+    )
     not_kept = [
         *reader.faults,
-        *map(str, described(filter(_has_no_dynamics, unread), document.path)),
+        *map(str, describe_unread(filter(_has_no_dynamics, unread), document.path)),
     ]
     robot = replace(robot, gravity=gravity, left_out=(*robot.left_out, *left_out))
     return Description(robot, Format.SDF, document, tuple(not_kept))
@@ -87,7 +89,7 @@ def _has_no_dynamics(part: Unread) -> bool:
     on_weld = any(
         ancestor.tag == "joint" and ancestor.get("type") == "fixed" for ancestor in part.ancestors
     )
-    return is_empty or (on_weld and part.lies_in({"axis"})) or part.lies_in(_WITHOUT_DYNAMICS)
+    return is_empty or (on_weld and part.is_inside({"axis"})) or part.is_inside(_WITHOUT_DYNAMICS)
 
 
 class _ModelReader:
@@ -100,7 +102,7 @@ class _ModelReader:
             raise model.error("<model> holds no <link>")
         first = model.optional("canonical_link") or next(iter(self.links))
         self._frames = Frames(self.links, self.joints | model.named_children("frame"), first)
-        self._in_world, _ = written_pose(model)
+        self._in_world, _ = read_pose(model)
         self._version = document.root.required("version")
         self._path, self._context = document.path, context
 
@@ -112,7 +114,7 @@ class _ModelReader:
         if inertial is not None and is_true(inertial.optional("auto")):
             density = non_negative(inertial, "density", _DEFAULT_DENSITY)
             solids = (
-                weighed(shape, non_negative(part, "density", density), self._path)
+                solid_inertia(shape, non_negative(part, "density", density), self._path)
                 for part, shape in shapes.items()
                 if shape.collides
             )

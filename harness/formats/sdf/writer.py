@@ -5,10 +5,10 @@ from pathlib import Path
 from harness.formats.sdf.elements import MODEL
 from harness.formats.written import (
     Written,
-    forces_lost,
-    joints_with,
+    describe_joints_with,
+    describe_lost_forces,
+    describe_lost_torque_ranges,
     mesh_reference,
-    one_sided_torques,
     xml_root,
     xml_text,
 )
@@ -78,9 +78,9 @@ def write_sdf(robot: Robot, folder: Path | None = None) -> Written[str]:
         for before, after in zip(old, links + joints, strict=True)
         if before != after
     ]
-    lost = [gravity, *forces_lost(robot, keeps_joint_springs=True), *renamed]
-    lost += joints_with(robot, "armature", "except for Drake, the armature")
-    return Written(xml_text(root), lost + one_sided_torques(robot))
+    lost = [gravity, *describe_lost_forces(robot, keeps_joint_springs=True), *renamed]
+    lost += describe_joints_with(robot, "armature", "except for Drake, the armature")
+    return Written(xml_text(root), lost + describe_lost_torque_ranges(robot))
 
 
 def _add_pose(owner: Node, pose: Transform, relative_to: str | None = None) -> None:

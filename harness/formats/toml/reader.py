@@ -106,7 +106,7 @@ def _angle_warnings(arm: Table, tables: list[Table], robot: Robot) -> Iterator[M
             f"{key} = {value:g} is probably {unit}.", f"Write {name}_{unit[:3]} = {value:g}",
             line=table.line_of(key),
         )  # fmt: skip
-        yield warning.leading_to(robot.links, robot.joints, links, joints)
+        yield warning.with_correction(robot.links, robot.joints, links, joints)
 
 
 def _row(link: Table) -> DhRow:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from harness.formats.description import Description
 from harness.formats.fix import Fix, without_mesh_shapes
-from harness.formats.packages import ReadContext, package_of
+from harness.formats.packages import ReadContext, package_name
 from harness.formats.spec import Destination, XmlFormatSpec
 from harness.formats.urdf.editing import edit_urdf
 from harness.formats.urdf.fixes import urdf_fixes
@@ -43,7 +43,7 @@ class Urdf(XmlFormatSpec):
 
     def package_meshes(self, source: Description, context: ReadContext) -> dict[str, Path]:
         uses = mesh_uses(source.xml, context)
-        return {use.reference: use.file for use in uses if use.file and package_of(use.reference)}
+        return {use.reference: use.file for use in uses if use.file and package_name(use.reference)}
 
     def fixes(self, source: Description, context: ReadContext) -> list[Fix]:
         return urdf_fixes(source.xml, source.robot, context)

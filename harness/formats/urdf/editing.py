@@ -6,9 +6,9 @@ from harness.causes.definition import Cause
 from harness.formats.causes import GEOMETRY_REFUSED, PACKAGE_MESH
 from harness.formats.description import Description
 from harness.formats.fix import Draft, Fix, Place, subject_of
-from harness.formats.packages import package_of
+from harness.formats.packages import package_name
 from harness.formats.spec import Destination
-from harness.formats.unread import described, unread_parts
+from harness.formats.unread import describe_unread, unread_parts
 from harness.formats.urdf.fixes import urdf_fixes
 from harness.formats.urdf.joint_fixes import EMPTY_RANGE
 from harness.formats.urdf.meshes import file_finder
@@ -21,7 +21,7 @@ def edit_urdf(source: Description, destination: Destination) -> list[Written[str
     root, find = source.xml.root, file_finder(source.xml, destination.context)
     meshes = root.children("link/*/geometry/mesh[@filename]")
     textures = root.children(".//material/texture[@filename]")
-    nodes = meshes + [node for node in textures if not package_of(node.attrib["filename"])]
+    nodes = meshes + [node for node in textures if not package_name(node.attrib["filename"])]
     files = {node: file for node in nodes if (file := find(node.attrib["filename"]))}
     fixes = [
         fix
@@ -47,7 +47,7 @@ def _edit(
     lost = [f"the faulty {place.part} (line {place.line})" for place in faulty]
     remaining = set(draft.root.descendants())
     removed = (part for part in unread_parts(source.xml.root) if draft[part.node] not in remaining)
-    lost += map(str, described(removed, source.xml.path))
+    lost += map(str, describe_unread(removed, source.xml.path))
     return Written(indented(draft.document), lost, changes)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.formats.packages import ReadContext, is_file, package_of
+from harness.formats.packages import ReadContext, is_file, package_name
 from harness.formats.xml_document import Document, Node
 
 # Attributes of <mujoco><compiler> that change where meshes are looked for.
@@ -65,7 +65,7 @@ def package_folders(document: Document, context: ReadContext) -> dict[str, Path]
     """Return the folder of each package in which a mesh was found."""
     folders: dict[str, Path] = {}
     for use in mesh_uses(document, context):
-        if use.file and (name := package_of(use.reference)):
+        if use.file and (name := package_name(use.reference)):
             inside = Path(use.reference.partition("://")[2]).parts[1:]
             if inside and use.file.parts[-len(inside) :] == inside:
                 folders.setdefault(name, use.file.parents[len(inside) - 1])

@@ -9,8 +9,8 @@ from harness.errors import UnsupportedError, join_names, unknown_name
 from harness.formats.description import Description, Format
 from harness.formats.limits import position_limits, speed_limit, torque_range
 from harness.formats.packages import ReadContext
-from harness.formats.tree import with_sound_mimics
-from harness.formats.unread import Unread, described, unread_parts
+from harness.formats.tree import drop_invalid_mimics
+from harness.formats.unread import Unread, describe_unread, unread_parts
 from harness.formats.urdf.geometry import ShapeReader, read_origin
 from harness.formats.urdf.warnings import angle_warnings
 from harness.formats.xml_document import Document, Node
@@ -64,7 +64,7 @@ def read_urdf(document: Document, context: ReadContext) -> Description:
     shapes = ShapeReader(document, context)
     links = [_link(link_nodes[name], shapes) for name, _ in order]
     joints = [_joint(node, index_of, joint_nodes) for _, node in order if node is not None]
-    joints = _with_rotors(root, with_sound_mimics(joints, left_out), joint_nodes)
+    joints = _with_rotors(root, drop_invalid_mimics(joints, left_out), joint_nodes)
     robot = Robot(root.optional("name") or document.path.stem, tuple(links), tuple(joints))
     floating = {index for base in robot.floating_links for index in robot.carried_by(base)}
     for joint in (joint for joint in joints if joint.floats):
@@ -78,9 +78,11 @@ def read_urdf(document: Document, context: ReadContext) -> Description:
             )
         robot = replace(robot, free_root=True)
     unread = [part for part in unread_parts(root) if part.node.tag not in _LOOP_TAGS]
-    left_out += described((part for part in unread if not _has_no_dynamics(part)), document.path)
+    left_out += describe_unread(
+        (part for part in unread if not _has_no_dynamics(part)), document.path
+    )
     not_kept = [*shapes.faults, *_empty_range_notes(joints, joint_nodes)]
-    not_kept += map(str, described(filter(_has_no_dynamics, unread), document.path))
+    not_kept += map(str, describe_unread(filter(_has_no_dynamics, unread), document.path))
     robot = replace(robot, path=document.path, left_out=tuple(left_out))
     robot = replace(robot, warnings=tuple(angle_warnings(root, robot)))
     return Description(robot, Format.URDF, document, tuple(not_kept))
@@ -118,7 +120,7 @@ def _has_no_dynamics(part: Unread) -> bool:
     on_weld = any(node.tag == "joint" and node.get("type") == "fixed" for node in part.ancestors)
     if on_weld and part.node.tag in ("axis", "dynamics", "mimic"):
         return True
-    return part.lies_in(_WITHOUT_DYNAMICS) or part.attribute in ("version", "dont_collapse")
+    return part.is_inside(_WITHOUT_DYNAMICS) or part.attribute in ("version", "dont_collapse")
 
 
 def has_empty_range(joint: Node) -> bool:

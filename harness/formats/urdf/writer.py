@@ -6,9 +6,9 @@ from pathlib import Path
 from harness.formats.limits import UNLIMITED
 from harness.formats.written import (
     Written,
-    forces_lost,
+    describe_lost_forces,
+    describe_lost_torque_ranges,
     mesh_reference,
-    one_sided_torques,
     without_capsules,
     xml_root,
     xml_text,
@@ -50,7 +50,7 @@ def write_urdf(
             _add_shape(node, shape, folder, colours)
     for joint, child in zip(robot.joints, robot.links[1:], strict=True):
         _add_joint(root, joint, robot.links[joint.parent].name, child.name)
-    lost += [*one_sided_torques(robot), *forces_lost(robot)]
+    lost += [*describe_lost_torque_ranges(robot), *describe_lost_forces(robot)]
     changes = []
     if any(shape.kind == ShapeKind.CAPSULE for link in robot.links for shape in link.shapes):
         changes.append("exact: each capsule is now a cylinder and two spheres")

@@ -10,7 +10,7 @@ from harness.formats.spec import Destination, Feature, FormatSpec
 from harness.formats.usd.joints import is_joint
 from harness.formats.usd.reader import read_usd
 from harness.formats.usd.stage import Stage
-from harness.formats.usd.writer import as_usd_holds_it, forces_without_a_drive, write_usd
+from harness.formats.usd.writer import forces_without_a_drive, representable_in_usd, write_usd
 from harness.formats.written import Written
 from harness.model.robot import Robot
 
@@ -37,7 +37,7 @@ class Usd(FormatSpec):
         return write_usd(robot, binary=destination.path.suffix.lower() != ".usda")
 
     def representable(self, robot: Robot) -> Robot:
-        return as_usd_holds_it(robot)
+        return representable_in_usd(robot)
 
     def lost_forces(self, robot: Robot) -> list[str]:
         return forces_without_a_drive(robot)

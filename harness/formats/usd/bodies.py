@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.formats.meshes import weighed
+from harness.formats.meshes import solid_inertia
 from harness.formats.usd.stage import Prim, pxr
 from harness.model.frames import Array, Transform, rotation_onto
 from harness.model.inertia import Inertia, tensor_from
@@ -18,7 +18,7 @@ _DEFAULT_DENSITY = 1000.0  # kg/m^3
 _UNSET_CENTRE = (-np.inf,) * 3
 
 
-def link_of(body: Prim, name: str, parts: Sequence[Prim], left_out: list[LeftOut]) -> Link:
+def read_link(body: Prim, name: str, parts: Sequence[Prim], left_out: list[LeftOut]) -> Link:
     """Read a rigid body, whose shapes are the prims `parts`. What is skipped joins `left_out`."""
     shapes = {part: shape for part in parts if (shape := _shape(body, part))}
     colliders = {part: shape for part, shape in shapes.items() if shape.collides}
@@ -135,6 +135,6 @@ def _solid(collider: Prim, shape: Shape, density_of_body: float) -> Inertia:
     density = collider.non_negative("physics:density") or density_of_body
     density = density or (material.non_negative("physics:density") if material else 0.0)
     density = density * stage.kilograms / stage.metres**3 or _DEFAULT_DENSITY
-    solid = weighed(shape, density, stage.path)
+    solid = solid_inertia(shape, density, stage.path)
     mass = collider.non_negative("physics:mass")
     return solid.scaled(mass * stage.kilograms / solid.mass) if mass else solid

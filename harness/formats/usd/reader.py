@@ -10,8 +10,8 @@ import numpy as np
 
 from harness.errors import InputError, UnsupportedError, join_names
 from harness.formats.description import Description, Format
-from harness.formats.tree import WORLD, Body, Connection, assembled_robot
-from harness.formats.usd.bodies import SHAPE_TYPES, link_of
+from harness.formats.tree import WORLD, Body, Connection, build_tree
+from harness.formats.usd.bodies import SHAPE_TYPES, read_link
 from harness.formats.usd.joints import JointReader, free_axes, is_joint
 from harness.formats.usd.stage import Prim, Stage
 from harness.model.frames import IDENTITY
@@ -34,7 +34,7 @@ def read_usd(path: Path) -> Description:
         LeftOut("layers that could not be loaded", f"what could not be loaded: {fault}")
         for fault in stage.faults
     ]
-    joints = list(_joints_of_the_tree(prims, left_out))
+    joints = list(_tree_joints(prims, left_out))
     names = _names(joints)
     bodies = _bodies(prims, rigid, left_out)
     readers = [JointReader(prim, names, _body_of) for prim in joints]
@@ -50,7 +50,7 @@ def read_usd(path: Path) -> Description:
         if prim.value("physics:kinematicEnabled") and prim.path not in attached:
             weld = Joint(unused_name(f"{prim.label}_held", taken), JointKind.FIXED, 0)
             connections.append(Connection(weld, WORLD, prim.path, prim.pose, IDENTITY))
-    robot = assembled_robot(stage.name, path, bodies, connections)
+    robot = build_tree(stage.name, path, bodies, connections)
     left_out += [*robot.left_out, *(line for reader in readers for line in reader.left_out)]
     left_out += _unread(prims, [*rigid, *joints])
     robot = replace(
@@ -80,7 +80,7 @@ def _names(prims: list[Prim]) -> dict[str, str]:
     return {prim.path: prim.label if counts[prim.label] == 1 else prim.path[1:] for prim in prims}
 
 
-def _joints_of_the_tree(prims: list[Prim], left_out: list[LeftOut]) -> Iterator[Prim]:
+def _tree_joints(prims: list[Prim], left_out: list[LeftOut]) -> Iterator[Prim]:
     for prim in filter(is_joint, prims):
         if not prim.value("physics:jointEnabled", True):
             continue
@@ -109,7 +109,7 @@ def _bodies(prims: list[Prim], rigid: list[Prim], left_out: list[LeftOut]) -> di
             parts.setdefault(_body_of(prim), []).append(prim)
     names = _names(rigid)
     return {
-        prim.path: Body(link_of(prim, names[prim.path], parts.get(prim, []), left_out), prim.pose)
+        prim.path: Body(read_link(prim, names[prim.path], parts.get(prim, []), left_out), prim.pose)
         for prim in rigid
     }
 

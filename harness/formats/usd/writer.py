@@ -16,10 +16,10 @@ import numpy as np
 
 from harness.errors import join_names
 from harness.formats.limits import UNLIMITED
-from harness.formats.meshes import surface_of
+from harness.formats.meshes import mesh_surface
 from harness.formats.usd.joints import DEGREE
 from harness.formats.usd.stage import pxr
-from harness.formats.written import Written, forces_lost, one_sided_torques
+from harness.formats.written import Written, describe_lost_forces, describe_lost_torque_ranges
 from harness.model.drives import Actuator
 from harness.model.frames import IDENTITY, Array, Transform, quaternion_from_rotation, rotation_onto
 from harness.model.names import unused_name
@@ -36,7 +36,7 @@ def _identifier(name: str, taken: set[str]) -> str:
     return unused_name(re.sub(r"^(?=\d)|^$|\W", "_", name, flags=re.ASCII), taken)
 
 
-def as_usd_holds_it(robot: Robot) -> Robot:
+def representable_in_usd(robot: Robot) -> Robot:
     """Return the robot as `write_usd` represents it: with PD drives as its only forces."""
     servos = []
     for servo in plain_servos(robot):
@@ -54,7 +54,7 @@ def as_usd_holds_it(robot: Robot) -> Robot:
 
 def write_usd(robot: Robot, binary: bool) -> Written[bytes]:
     """Return the robot as a USD layer, in the binary or the text form."""
-    writer = _StageWriter(as_usd_holds_it(robot))
+    writer = _StageWriter(representable_in_usd(robot))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "robot.usdc" if binary else "robot.usda")
         writer.stage.GetRootLayer().Export(str(path))
@@ -66,7 +66,7 @@ def forces_without_a_drive(robot: Robot) -> list[str]:
     """Describe the robot's forces that a USD drive cannot represent."""
     driven = {servo.control for servo in plain_servos(robot)}
     others = (actuator for control, actuator in enumerate(robot.actuators) if control not in driven)
-    return forces_lost(replace(robot, actuators=tuple(others)))
+    return describe_lost_forces(replace(robot, actuators=tuple(others)))
 
 
 def _not_represented(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
@@ -80,7 +80,7 @@ def _not_represented(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
     if scaled:
         names = join_names(scaled)
         yield f"the range and scale of the controls of {names}: a drive takes its target"
-    yield from one_sided_torques(robot)
+    yield from describe_lost_torque_ranges(robot)
     if unread_meshes:
         yield f"meshes that could not be read: {join_names(dict.fromkeys(unread_meshes), 2)}"
 
@@ -181,7 +181,7 @@ class _StageWriter:
             self._add_shape(f"{self._bodies[index]}/{name}", shape)
 
     def _add_shape(self, path: str, shape: Shape) -> None:
-        if (surface := surface_of(shape) if shape.mesh else None) is None and shape.mesh:
+        if (surface := mesh_surface(shape) if shape.mesh else None) is None and shape.mesh:
             self.unread_meshes.append(shape.mesh)
             return
         prim = self._define(path, "Cube" if shape.kind == ShapeKind.BOX else shape.kind.title())
