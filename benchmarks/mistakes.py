@@ -215,8 +215,7 @@ def in_the_text(description: Description) -> Iterator[Planted]:
                 break
         return
     for body in copy.root.children("worldbody//body[joint]")[-1:]:
-        for inertial in body.children("inertial"):
-            body.remove(inertial)
+        body.remove_children("inertial")
         box = {"type": "box", "size": "0.03 0.02 0.02", "group": "2"}
         body.add("geom", **box, mass="0.3", contype="1")
         body.add("geom", **box, density="1000", contype="0", conaffinity="0")

@@ -66,12 +66,12 @@ class Place:
 
     @property
     def part(self) -> str:
-        """The place in words, such as "link forearm"."""
+        """The place as text, such as "link forearm"."""
         return f"{self.label()} {self.name}".strip() or "file"
 
 
 def subject_of(places: Iterable[Place]) -> str:
-    """Return several places in words, such as "links a, b; joint c", or "file"."""
+    """Return several places as text, such as "links a, b; joint c", or "file"."""
     groups: dict[str, list[Place]] = {}
     for place in places:
         groups.setdefault(place.label(), []).append(place)
@@ -162,6 +162,22 @@ def element_removals(
         label = place.part if number == 1 else f"{place.part}, number {number}"
         fixes.append(removal(place, [node], label, **options))
     return fixes
+
+
+def mesh_format_fix(
+    places: Iterable[Place], edit: Callable[[Draft], None], suffix: str, role: str = ""
+) -> Fix:
+    """Return the fix that replaces the meshes of one type. `role` is "visual" or "collision"."""
+    meshes = f"{suffix} {role}".strip()
+    return Fix(
+        tuple(places),
+        edit,
+        f"{role} {suffix}".strip(),
+        exported=False,
+        depends_on_geometry=True,
+        remedy=f"Convert the {meshes} meshes to OBJ",
+        mesh_suffix=suffix,
+    )
 
 
 def without_mesh_shapes(document: Document) -> Fix:

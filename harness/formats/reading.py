@@ -9,7 +9,7 @@ from harness.formats.packages import ReadContext
 from harness.formats.spec import FormatSpec, XmlFormatSpec
 from harness.formats.xacro import expand, is_xacro
 from harness.formats.xml_document import read_document
-from harness.model.robot import LeftOut
+from harness.model.sources import LeftOut
 
 _SPECS = [format_.spec for format_ in Format]
 SUFFIXES = tuple(suffix for spec in _SPECS for suffix in spec.SUFFIXES)

@@ -140,4 +140,5 @@ class XmlFormatSpec(FormatSpec):
         return ()
 
     def load_document(self, path: Path) -> Document:
+        """Return the tree of an export."""
         return read_document(path)

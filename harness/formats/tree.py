@@ -11,7 +11,8 @@ from harness.model.coupling import closes_cycle
 from harness.model.frames import IDENTITY, Transform, frozen
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
-from harness.model.robot import MAX_JOINTS, LeftOut, Robot
+from harness.model.robot import MAX_JOINTS, Robot
+from harness.model.sources import LeftOut
 
 WORLD = ""  # among the keys of bodies
 

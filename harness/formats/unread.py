@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness.errors import join_names
 from harness.formats.xml_document import Node
-from harness.model.robot import LeftOut
+from harness.model.sources import LeftOut
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,10 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class Node(ET.Element):
-    """An element that knows where it was written, and which of its attributes have been read.
+    """An element that knows its file and line, and which of its attributes have been read.
 
-    `child`, `optional`, `required` and `numbers` count as reading; `get` and `children` only look.
+    `child`, `optional`, `required` and `numbers` mark what they return as read. `get` and
+    `children` do not.
     """
 
     file: Path | None = None

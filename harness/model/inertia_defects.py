@@ -61,7 +61,7 @@ INERTIA_WITHOUT_MASS = define(
 INERTIA_ON_BOUND = define(
     "inertia-on-bound",
     Kind.DEFECT,
-    what="A flat body lies on the triangle bound, and its rounded digits put it just outside.",
+    what="A flat body is on the triangle bound, and its rounded digits put it just outside.",
     why="The body is possible, but engines treat it as impossible: they refuse or replace it.",
     remedy="Move its principal moments just inside",
     example=examples.check(examples.urdf(inertial=examples.inertial(0.002, 0.0160001, 0.014))),

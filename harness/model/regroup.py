@@ -141,7 +141,8 @@ def _describe_change(old: Inertia, new: Inertia) -> str:
 class _MassKey:
     """A cache key that compares only what regrouping depends on.
 
-    Regrouping is slow, and each engine asks for it on its own copy of the robot.
+    One regrouping takes tens of milliseconds even for a small arm, and `validate` asks for it about
+    twenty times, on different copies of the robot.
     """
 
     def __init__(self, robot: Robot) -> None:

@@ -20,6 +20,7 @@ from harness.model.drives import UNBOUNDED, Actuator, Tendon
 from harness.model.frames import IDENTITY, Array, Transform, joint_motion
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Joint, Link
+from harness.model.sources import LeftOut, Provenance, PublishedTorque
 from harness.model.warning import ModelWarning
 
 STANDARD_GRAVITY = (0.0, 0.0, -9.81)
@@ -28,37 +29,6 @@ MAX_JOINTS = 1000
 JointValue = Literal[
     "armature", "damping", "friction", "stiffness", "rest", "gravcomp_via_actuator"
 ]
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """Something in a file that may affect the dynamics, and that the model does not include."""
-
-    name: str  # a short noun phrase for the verdict's line, such as "closed loops"
-    detail: str = ""  # the full description, if the name is not all of it
-
-    def __str__(self) -> str:
-        return self.detail or self.name
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """Where one value comes from, or why it had to be assumed."""
-
-    subject: str
-    source: str
-    assumed: bool
-
-
-@dataclass(frozen=True)
-class PublishedTorque:
-    """A holding torque from a paper. It is kept as text, so that its precision is known."""
-
-    source: str
-    q: tuple[float, ...]
-    gravity: tuple[float, ...]
-    payload: float
-    torque: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

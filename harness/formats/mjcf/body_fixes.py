@@ -168,8 +168,7 @@ def _write_pose(node: Node, model: Any, body: int) -> None:
 
 
 def _write_inertial(node: Node, model: Any, body: int) -> None:
-    for old in node.children("inertial"):
-        node.remove(old)
+    node.remove_children("inertial")
     moments, _ = Inertia(tensor=np.diag(model.body_inertia[body])).principal()
     inertial = node.add("inertial", mass=model.body_mass[body] or _NO_MASS, diaginertia=moments)
     _set_pose(inertial, to_transform(model.body_ipos[body], model.body_iquat[body]))

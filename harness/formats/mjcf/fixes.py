@@ -14,7 +14,7 @@ from harness.formats.causes import (
     MESH_FORMAT,
     UNNAMED_ROBOT,
 )
-from harness.formats.fix import Draft, Fix, Place, element_removals
+from harness.formats.fix import Draft, Fix, Place, element_removals, mesh_format_fix
 from harness.formats.mjcf.assembly import exists, missing_assets, replace_with_stand_ins
 from harness.formats.mjcf.body_fixes import body_fixes, root_fixes
 from harness.formats.mjcf.compiler import compile_mjcf
@@ -103,15 +103,8 @@ def _asset_fixes(root: Node) -> Iterator[Fix]:
         if exists(mesh.attrib["file"]):
             by_suffix.setdefault(Path(mesh.attrib["file"]).suffix.lower(), []).append(mesh)
     for suffix, meshes in by_suffix.items():
-        yield Fix(
-            tuple(
-                replace(Place.of_element(MESH_FORMAT, mesh), name=Path(mesh.attrib["file"]).name)
-                for mesh in meshes
-            ),
-            partial(stand_ins, meshes),
-            suffix,
-            exported=False,
-            depends_on_geometry=True,
-            remedy=f"Convert the {suffix} meshes to OBJ",
-            mesh_suffix=suffix,
+        places = (
+            replace(Place.of_element(MESH_FORMAT, mesh), name=Path(mesh.attrib["file"]).name)
+            for mesh in meshes
         )
+        yield mesh_format_fix(places, partial(stand_ins, meshes), suffix)

@@ -10,7 +10,7 @@ from harness.formats.xml_document import Node
 from harness.model.coupling import closes_cycle
 from harness.model.drives import UNBOUNDED, Actuator, MomentArms, Tendon
 from harness.model.parts import Mimic
-from harness.model.robot import LeftOut
+from harness.model.sources import LeftOut
 from harness.system.optional import require
 
 _EQUALITIES = {0: "closed loop (connect)", 1: "closed loop (weld)"}  # mjtEq
@@ -38,11 +38,9 @@ def read_mechanism(model: Any, root: Node) -> Mechanism:
 def _source_places(root: Node, section: str, count: int) -> list[dict[str, Any]]:
     """Return the file and line of each element of a section, unless some were generated."""
     nodes = root.children(f"{section}/*")
-    return (
-        [{"line": node.line, "file": node.file} for node in nodes]
-        if len(nodes) == count
-        else [{}] * count
-    )
+    if len(nodes) != count:
+        return [{}] * count
+    return [{"line": node.line, "file": node.file} for node in nodes]
 
 
 def _disabled(model: Any, *flags: str) -> bool:

@@ -25,8 +25,9 @@ from harness.model.frames import Array, Transform, frozen, rotation_about, rotat
 from harness.model.inertia import Inertia
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
-from harness.model.robot import MAX_JOINTS, LeftOut, Robot
+from harness.model.robot import MAX_JOINTS, Robot
 from harness.model.shapes import Shape, ShapeKind
+from harness.model.sources import LeftOut
 from harness.system.optional import require
 
 _BALL, _SLIDE = 1, 2  # mjtJoint

@@ -12,7 +12,7 @@ from harness.formats.causes import (
     MISSING_MESH,
     PACKAGE_MESH,
 )
-from harness.formats.fix import Draft, Fix, Place, element_removals
+from harness.formats.fix import Draft, Fix, Place, element_removals, mesh_format_fix
 from harness.formats.packages import ReadContext
 from harness.formats.xml_document import Document, Node
 
@@ -21,7 +21,10 @@ def sdf_fixes(document: Document, context: ReadContext) -> list[Fix]:
     """Return the fixes that this file may need, the narrowest first. They apply in that order."""
     links = document.root.children(".//model/link")
     shapes = {
-        shape: link for link in links for shape in link if shape.tag in ("visual", "collision")
+        shape: link
+        for link in links
+        for shape in link.children("*")
+        if shape.tag in ("visual", "collision")
     }
     extensions = [
         (node, owner)
@@ -30,8 +33,8 @@ def sdf_fixes(document: Document, context: ReadContext) -> list[Fix]:
         if node.tag in ("plugin", "sensor", "light") or ":" in node.tag
     ]
     return [
-        *_mesh_fixes(shapes, document.path, context),  # type: ignore[arg-type]
-        *element_removals(GEOMETRY_REFUSED, shapes.items()),  # type: ignore[arg-type]
+        *_mesh_fixes(shapes, document.path, context),
+        *element_removals(GEOMETRY_REFUSED, shapes.items()),
         *element_removals(EXTENSION_REFUSED, extensions),
     ]
 
@@ -58,12 +61,5 @@ def _mesh_fixes(shapes: dict[Node, Node], path: Path, context: ReadContext) -> I
     for shape in found:
         kinds.setdefault((shape.tag, Path(str(files[shape])).suffix.lower()), []).append(shape)
     for (role, suffix), members in kinds.items():
-        yield Fix(
-            places(MESH_FORMAT, members),
-            partial(Draft.remove, originals=members),
-            f"{role} {suffix}",
-            exported=False,
-            depends_on_geometry=True,
-            remedy=f"Convert the {suffix} {role} meshes to OBJ",
-            mesh_suffix=suffix,
-        )
+        edit = partial(Draft.remove, originals=members)
+        yield mesh_format_fix(places(MESH_FORMAT, members), edit, suffix, role)

@@ -17,7 +17,8 @@ from harness.model.frames import IDENTITY, Transform, X, Z, rotation_about, snap
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
 from harness.model.placeholder_shapes import with_placeholder_shapes
-from harness.model.robot import MAX_JOINTS, STANDARD_GRAVITY, Provenance, PublishedTorque, Robot
+from harness.model.robot import MAX_JOINTS, STANDARD_GRAVITY, Robot
+from harness.model.sources import Provenance, PublishedTorque
 from harness.model.warning import ANGLE_UNITS, ModelWarning, look_like_degrees, look_like_radians
 
 FORMAT = 1

@@ -16,7 +16,7 @@ from harness.formats.causes import (
     PACKAGE_MESH,
     VISUALS,
 )
-from harness.formats.fix import Draft, Fix, Place, element_removals, removal
+from harness.formats.fix import Draft, Fix, Place, element_removals, mesh_format_fix, removal
 from harness.formats.packages import ReadContext
 from harness.formats.urdf.geometry import ShapeReader
 from harness.formats.urdf.meshes import FOLDER_OPTIONS, MeshUse, mesh_uses
@@ -160,15 +160,8 @@ def _mesh_formats(uses: list[MeshUse]) -> Iterator[Fix]:
         if use.file:
             kinds.setdefault((use.shape.tag, _mesh_type(use.file)), []).append(use)
     for (role, suffix), members in kinds.items():
-        yield Fix(
-            _link_places(MESH_FORMAT, members),
-            partial(_replace_by_spheres, uses=members),
-            f"{role} {suffix}",
-            exported=False,
-            depends_on_geometry=True,
-            remedy=f"Convert the {suffix} {role} meshes to OBJ",
-            mesh_suffix=suffix,
-        )
+        edit = partial(_replace_by_spheres, uses=members)
+        yield mesh_format_fix(_link_places(MESH_FORMAT, members), edit, suffix, role)
 
 
 def _mesh_type(mesh: Path) -> str:

@@ -17,7 +17,8 @@ from harness.formats.xml_document import Document, Node
 from harness.model.frames import IDENTITY, frozen
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Joint, JointKind, Link, Mimic
-from harness.model.robot import MAX_JOINTS, LeftOut, Robot
+from harness.model.robot import MAX_JOINTS, Robot
+from harness.model.sources import LeftOut
 
 _KINDS = {
     "revolute": JointKind.REVOLUTE,

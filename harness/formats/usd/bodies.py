@@ -10,8 +10,8 @@ from harness.formats.usd.stage import Prim, pxr
 from harness.model.frames import Array, Transform, rotation_onto
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Link, Unstated
-from harness.model.robot import LeftOut
 from harness.model.shapes import Shape, ShapeKind, Surface
+from harness.model.sources import LeftOut
 
 SHAPE_TYPES = ("Cube", "Sphere", "Cylinder", "Capsule", "Mesh")
 _DEFAULT_DENSITY = 1000.0  # kg/m^3

@@ -13,7 +13,7 @@ from harness.formats.usd.stage import Prim
 from harness.model.drives import Actuator
 from harness.model.frames import Transform, frozen
 from harness.model.parts import Joint, JointKind, Mimic
-from harness.model.robot import LeftOut
+from harness.model.sources import LeftOut
 
 DEGREE = math.pi / 180
 _ALL_AXES = ("transX", "transY", "transZ", "rotX", "rotY", "rotZ")

@@ -17,7 +17,8 @@ from harness.formats.usd.stage import Prim, Stage
 from harness.model.frames import IDENTITY
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind
-from harness.model.robot import STANDARD_GRAVITY, LeftOut
+from harness.model.robot import STANDARD_GRAVITY
+from harness.model.sources import LeftOut
 
 _EXTENSIONS = ("Physx", "Newton", "Mjc")  # of types of prim, such as an actuator or a tendon
 

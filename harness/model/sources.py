@@ -1,0 +1,34 @@
+"""What a robot's file says besides the model: its sources, and the parts that were left out."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Something in a file that may affect the dynamics, and that the model does not include."""
+
+    name: str  # a short noun phrase for the verdict's line, such as "closed loops"
+    detail: str = ""  # the full description, if the name is not all of it
+
+    def __str__(self) -> str:
+        return self.detail or self.name
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where one value comes from, or why it had to be assumed."""
+
+    subject: str
+    source: str
+    assumed: bool
+
+
+@dataclass(frozen=True)
+class PublishedTorque:
+    """A holding torque from a paper. It is kept as text, so that its precision is known."""
+
+    source: str
+    q: tuple[float, ...]
+    gravity: tuple[float, ...]
+    payload: float
+    torque: tuple[str, ...]
