@@ -181,11 +181,12 @@ def _input_error(
     cause = " ".join(message.split()).rstrip(".")
     if isinstance(error, xacro.substitution_args.ArgException):
         cause = f"the argument {cause} has no value; set it with --arg {cause}=VALUE"
-    elif isinstance(error, FileNotFoundError):
-        cause = f"the file {error.filename} does not exist"
+
     elif cause.startswith("Invalid parameter"):  # xacro has no class for this error
         cause += f"; the macro {culprit.tag.removeprefix('xacro:')} has no such parameter"
-    elif not isinstance(error, InputError):
+    else:
+        if isinstance(error, FileNotFoundError):
+            cause = f"the file {error.filename} does not exist"
         cause = f"{cause} {expression}".strip()
         used = [name for name in _arguments_used(culprit, places) if name in arguments]
         if empty := [name for name in used if not arguments[name]]:

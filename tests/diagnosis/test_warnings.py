@@ -32,7 +32,12 @@ def warned(path):
         ("kgmm2.urdf", "inertia-units", 8, "1e6 times its shape's: probably kg mm^2."),
         ("identity-inertia.urdf", "placeholder-inertia", 8, "131 times its shape's"),
         ("tiny-inertia.xml", "placeholder-inertia", 1, "1/1,667 of its shape's"),
-        ("wheel.urdf.xacro", "swapped-axes", 3, "iyy is 0.0115 and izz is 0.0225; its shape gives 0.0225 and"),
+        (
+            "wheel.urdf.xacro",
+            "swapped-axes",
+            3,
+            "iyy is 0.0115 and izz is 0.0225; its shape gives 0.0225 and",
+        ),
         ("visual-mass.xml", "visual-mass", 1, "adds 0.48 kg to 1 kg"),
         ("degrees-as-radians.toml", "angle-units", 18, "alpha_rad = 180 is probably degrees"),
     ],
@@ -132,7 +137,7 @@ MJCF = """<mujoco>{}<worldbody><body><joint axis="0 1 0" range="{}"/><geom size=
         ("", "-90 90", "1.5708 0 0", "is probably radians"),
         ('<compiler angle="radian"/>', "-1.5 1.5", "1.5708 0 0", None),
         ('<compiler angle="radian"/>', "-1.5 1.5", "90 0 0", "is probably degrees"),
-        ('<compiler angle="radian"/>', "-90 90", "0 0 0", "turns: degrees?"),
+        ('<compiler angle="radian"/>', "-90 90", "0 0 0", "turns: probably degrees"),
     ],
 )
 def test_angles_in_mjcf(tmp_path, compiler, limits, euler, words):
@@ -163,14 +168,14 @@ def test_validate_warns_and_can_allow(tmp_path):
     assert "alpha_rad = 180" in (tmp_path / "report.html").read_text()
 
 
-def test_export_says_what_a_regrouping_would_bury(tmp_path):
+def test_export_says_what_a_regrouping_would_hide(tmp_path):
     done = run("export", FAULTS / "decimal-slip.urdf", "--out", tmp_path / "a.urdf")
     assert done.returncode == 0 and "izz = 1.5 is probably 0.0015" in done.stderr
     moment = harness.load(tmp_path / "a.urdf").links[1].inertia.tensor[1, 1]
     assert f"iyy of a goes from 0.0022 to {moment:.3g} kg m^2" in done.stdout
     assert "export" not in run("check", FAULTS / "decimal-slip.urdf").stdout.splitlines()[-1]
     honest = run("export", ROOT / "docs/examples/arm.urdf", "--out", tmp_path / "b.urdf")
-    assert "Largest moves: " in honest.stdout and not honest.stderr
+    assert "Largest changes: " in honest.stdout and not honest.stderr
 
 
 @pytest.mark.parametrize("seed", range(4))

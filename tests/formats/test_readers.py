@@ -230,7 +230,7 @@ def test_xacro_with_arguments_packages_and_source_lines(tmp_path):
     )
     with pytest.raises(harness.HarnessError, match="--package far_parts=FOLDER"):
         harness.load(top)
-    with pytest.raises(harness.HarnessError, match="--arg NAME=VALUE"):
+    with pytest.raises(harness.HarnessError, match="--arg kg=VALUE"):
         harness.load(top, packages={"far_parts": body.parent})
     options = {"packages": {"far_parts": body.parent}, "xacro_arguments": {"kg": "4"}}
     assert harness.load(top, **options).links[2].inertia.mass == 4

@@ -65,5 +65,5 @@ def test_mujoco_needs_no_setup_for_them(arm, suffix):
 def test_the_puma_has_its_torque_limits_and_says_what_urdf_lacks():
     model = mujoco.MjModel.from_xml_path(str(ROOT / "assets/puma560.xml"))
     assert model.actuator_ctrlrange[:, 1].tolist() == [97.6, 186.4, 89.4, 24.2, 20.1, 21.3]
-    assert "URDF cannot hold armature" in (ROOT / "assets/puma560.urdf").read_text()
+    assert "URDF cannot represent armature" in (ROOT / "assets/puma560.urdf").read_text()
     assert "0 9.81 0" in (ROOT / "assets/intelledex605.urdf").read_text()
