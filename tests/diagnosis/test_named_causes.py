@@ -66,7 +66,7 @@ def test_inertia_without_mass(tmp_path):
     inertial = '<inertial><mass value="0"/><inertia ixx=".1" iyy=".1" izz=".1" ixy="0" ixz="0" iyz="0"/></inertial>'
     weld = '<joint name="w" type="fixed"><parent link="l3"/><child link="t"/></joint></robot>'
     path = edited(tmp_path, ("</robot>", f'<link name="t">{inertial}</link>{weld}'))
-    assert "regrouped the mass of l3, t to mend t" in export(path, tmp_path / "a.urdf").changes[0]
+    assert "regrouped the mass of l3, t to fix t" in export(path, tmp_path / "a.urdf").changes[0]
     assert harness.compare(path, tmp_path / "a.urdf", tolerances={"check": 1e-12})
 
 
