@@ -18,7 +18,7 @@ import numpy as np
 
 import harness
 from harness.cases.states import random_states
-from harness.diagnosis.plausibility.surroundings import Surroundings, surroundings_of
+from harness.diagnosis.plausibility.surroundings import Surroundings, find_surroundings
 from harness.diagnosis.plausibility.warnings import warnings_of
 from harness.formats.description import Description, Format
 from harness.formats.mjcf.reader import read_mjcf
@@ -136,7 +136,9 @@ IN_LINKS: list[tuple[str, str, Callable[[Surroundings], Inertia | None], bool]] 
 def in_links(robot: Robot, already_warned: set[str], rng: np.random.Generator) -> Iterator[Planted]:
     """Plant mistakes in links that have at least 1% of the moving mass, and no warning yet."""
     numbers = {link.name: index for index, link in enumerate(robot.links)}
-    moving = [around for around in surroundings_of(robot) if around.moves and around.body.can_move]
+    moving = [
+        around for around in find_surroundings(robot) if around.moves and around.body.can_move
+    ]
     sound = [
         around
         for around in moving
@@ -213,8 +215,7 @@ def in_the_text(description: Description) -> Iterator[Planted]:
                 break
         return
     for body in copy.root.children("worldbody//body[joint]")[-1:]:
-        for inertial in body.children("inertial"):
-            body.remove(inertial)
+        body.remove_children("inertial")
         box = {"type": "box", "size": "0.03 0.02 0.02", "group": "2"}
         body.add("geom", **box, mass="0.3", contype="1")
         body.add("geom", **box, density="1000", contype="0", conaffinity="0")

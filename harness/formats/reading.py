@@ -9,7 +9,7 @@ from harness.formats.packages import ReadContext
 from harness.formats.spec import FormatSpec, XmlFormatSpec
 from harness.formats.xacro import expand, is_xacro
 from harness.formats.xml_document import read_document
-from harness.model.robot import LeftOut
+from harness.model.sources import LeftOut
 
 _SPECS = [format_.spec for format_ in Format]
 SUFFIXES = tuple(suffix for spec in _SPECS for suffix in spec.SUFFIXES)
@@ -24,7 +24,7 @@ def spec_by_suffix(path: Path) -> FormatSpec | None:
 
 def read_description(path: Path, context: ReadContext) -> Description:
     """Read a robot file. Raise if it is faulty, or has no dynamics to compare."""
-    context = context.afresh()
+    context = context.without_cache()
     spec = spec_by_suffix(path)
     description = spec.read(path, context) if spec else _read_xml(path, context)
     robot = description.robot

@@ -7,10 +7,10 @@ import numpy as np
 
 from harness.errors import join_names
 from harness.formats.xml_document import Node
-from harness.model.coupling import closes_a_circle
+from harness.model.coupling import closes_cycle
 from harness.model.drives import UNBOUNDED, Actuator, MomentArms, Tendon
 from harness.model.parts import Mimic
-from harness.model.robot import LeftOut
+from harness.model.sources import LeftOut
 from harness.system.optional import require
 
 _EQUALITIES = {0: "closed loop (connect)", 1: "closed loop (weld)"}  # mjtEq
@@ -38,11 +38,9 @@ def read_mechanism(model: Any, root: Node) -> Mechanism:
 def _source_places(root: Node, section: str, count: int) -> list[dict[str, Any]]:
     """Return the file and line of each element of a section, unless some were generated."""
     nodes = root.children(f"{section}/*")
-    return (
-        [{"line": node.line, "file": node.file} for node in nodes]
-        if len(nodes) == count
-        else [{}] * count
-    )
+    if len(nodes) != count:
+        return [{}] * count
+    return [{"line": node.line, "file": node.file} for node in nodes]
 
 
 def _disabled(model: Any, *flags: str) -> bool:
@@ -77,7 +75,7 @@ def _add_mimic(model: Any, number: int, place: dict[str, Any], mimics: dict[str,
     if follower in mimics and ratio:  # it already has a leader, so reverse this coupling
         follower, leader, ratio, offset = leader, follower, 1 / ratio, -offset / ratio
     leaders = {name: mimic.joint for name, mimic in mimics.items()}
-    if follower in mimics or closes_a_circle(leaders, follower, leader):
+    if follower in mimics or closes_cycle(leaders, follower, leader):
         return False
     mimics[follower] = Mimic(leader, ratio, offset, number, **place)
     return True

@@ -17,7 +17,8 @@ from harness.model.frames import IDENTITY, Transform, X, Z, rotation_about, snap
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
 from harness.model.placeholder_shapes import with_placeholder_shapes
-from harness.model.robot import MAX_JOINTS, STANDARD_GRAVITY, Provenance, PublishedTorque, Robot
+from harness.model.robot import MAX_JOINTS, STANDARD_GRAVITY, Robot
+from harness.model.sources import Provenance, PublishedTorque
 from harness.model.warning import ANGLE_UNITS, ModelWarning, look_like_degrees, look_like_radians
 
 FORMAT = 1
@@ -106,7 +107,7 @@ def _angle_warnings(arm: Table, tables: list[Table], robot: Robot) -> Iterator[M
             f"{key} = {value:g} is probably {unit}.", f"Write {name}_{unit[:3]} = {value:g}",
             line=table.line_of(key),
         )  # fmt: skip
-        yield warning.leading_to(robot.links, robot.joints, links, joints)
+        yield warning.with_correction(robot.links, robot.joints, links, joints)
 
 
 def _row(link: Table) -> DhRow:
