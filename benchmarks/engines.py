@@ -1,20 +1,29 @@
-"""What each engine does to a model, found by checking one small file for each trait.
+"""Measure what each engine does to a model, by checking one small file for each feature.
 
-python -m benchmarks.engines    # rewrites the table in docs/engines.md
+python -m benchmarks.engines    # rewrites the tables in docs/engines.md
 """
 
+import contextlib
 import re
+import shlex
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import harness
 from harness import engines
+from harness.causes.definition import Cause
+from harness.arms import locate
+from harness.diagnosis.engine.check_file import check_file
+from harness.diagnosis.engine.options import CheckOptions
+from harness.formats.packages import ReadContext
+from harness.engines import causes as shared_causes
 from harness.results.records import RobotReport, Setup
 from harness.system.files import write_files
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "engines.md"
-_TRAITS = {
+_FEATURES = {
     "No `<inertial>`": "missing-inertial.urdf",
     "None, but a collision shape": "geom-mass.urdf",
     "A massless moving link": "massless-link.urdf",
@@ -27,11 +36,10 @@ _TRAITS = {
     "Armature, in MJCF": "armature.xml",
     "A limited servo, in MJCF": "faults/servo-limited.xml",
 }
-_TABLE = re.compile(r"^\| The file has .*?\n(?!\|)", re.M | re.S)
 
 
 def _outcome(report: RobotReport, engine: str) -> str:
-    causes = dict.fromkeys(one.cause for one in report.findings if one.engine == engine)
+    causes = dict.fromkeys(finding.cause for finding in report.findings if finding.engine == engine)
     if any(item.endswith(f"in {engine}") for item in report.left_out):
         return "not compared"
     return ", ".join(f"`{cause}`" for cause in causes) or "agrees"
@@ -46,21 +54,45 @@ def _enforced(setup: Setup) -> str:
 
 
 def _rows() -> Iterator[list[str]]:
-    paths = [ROOT / "tests" / "models" / name for name in ("limit-inverse.urdf", *_TRAITS.values())]
+    paths = [ROOT / "tests" / "models" / name for name in ("limit-inverse.urdf", *_FEATURES.values())]
     plain, *reports = harness.check(*paths, backends=engines.NAMES, jobs=2, plots=False).robots
     assert all(report.verdict in ("agree", "explained") for report in (plain, *reports))
     yield ["Nothing special: defaults to change", *map(_defaults, plain.setups)]
     yield ["Limits: those enforced", *map(_enforced, plain.setups)]
-    for trait, report in zip(_TRAITS, reports, strict=True):
-        yield [trait, *(_outcome(report, name) for name in engines.NAMES)]
+    for feature, report in zip(_FEATURES, reports, strict=True):
+        yield [feature, *(_outcome(report, name) for name in engines.NAMES)]
+
+
+
+
+def _engines_that_show(cause: Cause) -> str:
+    """Run the cause's example in every engine, and name those that report it."""
+    assert cause.example is not None
+    _, _, robot, *options = shlex.split(cause.example.commands[-1])
+    packages = dict(option.split("=") for option in options if "=" in option)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        write_files({Path(name): text for name, text in cause.example.files.items()})
+        context = ReadContext.of(packages, None)
+        report = check_file(locate(robot), CheckOptions(engines.NAMES, context))
+    notes = (note for setup in report.setups for note in setup.notes)
+    names = {entry.engine for entry in (*report.findings, *notes) if entry.cause == cause.id}
+    return ", ".join(engines.adapter(name).TITLE for name in engines.NAMES if name in names)
+
+
+def _with_table(text: str, columns: list[str], rows: list[list[str]]) -> str:
+    """Replace the Markdown table that has this first column."""
+    lines = [columns, ["---"] * len(columns), *rows]
+    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return re.sub(rf"^\| {columns[0]} .*?\n(?!\|)", lambda _: table, text, flags=re.M | re.S)
 
 
 def page() -> str:
-    """The manual's page, with the table as it is measured now."""
-    titles = ["The file has", *(engines.adapter(name).TITLE for name in engines.NAMES)]
-    rows = [titles, ["---"] * len(titles), *_rows()]
-    table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-    return _TABLE.sub(lambda _: table, PAGE.read_text(encoding="utf-8"))
+    """Return the manual's page, with the tables as they are measured now."""
+    titles = [engines.adapter(name).TITLE for name in engines.NAMES]
+    text = _with_table(PAGE.read_text(encoding="utf-8"), ["The file has", *titles], list(_rows()))
+    shared = [value for value in vars(shared_causes).values() if isinstance(value, Cause)]
+    rows = [[f"[`{cause}`](causes.md#{cause})", _engines_that_show(cause)] for cause in shared]
+    return _with_table(text, ["Cause", "Engines in which its example shows it"], sorted(rows))
 
 
 if __name__ == "__main__":

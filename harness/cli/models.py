@@ -17,7 +17,7 @@ def export(
     smallest_change: Annotated[
         bool,
         typer.Option(
-            "--smallest-change", help="Change an inertia that no exact regrouping can mend."
+            "--smallest-change", help="Change an inertia that no exact regrouping can fix."
         ),
     ] = False,
     floating: shared.Floating = False,
@@ -47,7 +47,7 @@ def export(
             say(console, verification.line, "yellow" if verification.error is None else "")
         else:
             tell(f"warning: {verification.line}")
-    labelled = {"Changed": result.changes, "Not held": result.cannot_hold, "Note": result.notes}
+    labelled = {"Changed": result.changes, "Lost": result.cannot_hold, "Note": result.notes}
     for label, lines in labelled.items():
         for line in lines:
             say(console, f"{label}: {line}")

@@ -83,7 +83,7 @@ def test_compare_names_a_planted_fault(tmp_path, cause):
 @pytest.mark.parametrize("cause", PLANTED)
 def test_an_engine_given_a_planted_fault_is_caught(tmp_path, cause, engine):
     """The engine runs the faulty file, with all its remedies, and is held to the true one."""
-    true = References(read_with_rotors(diver(tmp_path), ReadContext()).robot, seed=0).after()
+    true = References(read_with_rotors(diver(tmp_path), ReadContext()).robot, seed=0).original
     faulty = read_with_rotors(diver(tmp_path, PLANTED[cause], name="b.xml"), ReadContext())
     with Copier.open(faulty, ReadContext()) as copier:
         runs = EngineRuns(adapter(engine), copier, References(faulty.robot, seed=0))

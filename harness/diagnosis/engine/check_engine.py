@@ -13,7 +13,7 @@ from harness.diagnosis.engine.runs import EngineRuns
 from harness.diagnosis.engine.setup_report import report_setup
 from harness.errors import MissingPackageError, UnsupportedError
 from harness.formats.copies import Copier
-from harness.model.robot import LeftOut
+from harness.model.sources import LeftOut
 from harness.results.records import Comparison, Finding, Setup
 
 
