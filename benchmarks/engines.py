@@ -54,15 +54,15 @@ def _enforced(setup: Setup) -> str:
 
 
 def _rows() -> Iterator[list[str]]:
-    paths = [ROOT / "tests" / "models" / name for name in ("limit-inverse.urdf", *_FEATURES.values())]
+    paths = [
+        ROOT / "tests" / "models" / name for name in ("limit-inverse.urdf", *_FEATURES.values())
+    ]
     plain, *reports = harness.check(*paths, backends=engines.NAMES, jobs=2, plots=False).robots
     assert all(report.verdict in ("agree", "explained") for report in (plain, *reports))
     yield ["Nothing special: defaults to change", *map(_defaults, plain.setups)]
     yield ["Limits: those enforced", *map(_enforced, plain.setups)]
     for feature, report in zip(_FEATURES, reports, strict=True):
         yield [feature, *(_outcome(report, name) for name in engines.NAMES)]
-
-
 
 
 def _engines_that_show(cause: Cause) -> str:

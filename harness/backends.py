@@ -89,9 +89,9 @@ def backend(name: str, robot: RobotSource) -> Backend:
     """Create one implementation of a robot's dynamics.
 
     Args:
-        name: One of our formulations, "rne", "kane", "kane-speeds" or "explicit"; or an engine,
-            such as "mujoco" or "pybullet". An engine loads our export of the robot, and
-            "mujoco-urdf" is MuJoCo on our URDF.
+        name: One of our formulations: `rne`, `kane`, `kane-speeds` or `explicit`. Or an engine:
+            `mujoco`, `pybullet`, `pinocchio`, `drake`, `physx`, `newton` or `dart`. An engine loads
+            our export of the robot; `mujoco-urdf` is MuJoCo on our URDF.
         robot: A robot, a built-in name or a path, as for `load`.
 
     Returns:

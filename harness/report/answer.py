@@ -189,8 +189,9 @@ def _remarks(robot: RobotReport) -> Iterator[Line]:
         yield Line(line, "" if order else "bold", priority=0 if order < 2 else 1)
     for line in summary.observations(robot):
         yield Line(line, priority=3)
-    if causes := sizes.by_cause([*robot.findings, *(robot.warnings or ())]):
-        yield Line(f"To learn about a cause: arm-harness explain {next(iter(causes))}", priority=4)
+    causes = sizes.by_cause([*robot.findings, *(robot.warnings or ())])
+    if notable := [cause for cause in causes if not sizes.is_negligible(causes[cause])]:
+        yield Line(f"To learn about a cause: arm-harness explain {notable[0]}", priority=4)
 
 
 def _next_step(report: Report, robot: RobotReport, verbose: bool) -> Iterator[Line]:

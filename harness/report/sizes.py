@@ -49,7 +49,7 @@ def in_words(finding: Finding) -> str:
 
 def effect_of_correcting(warning: Finding) -> str:
     """Say how much torque the likely correction would change, if that is known."""
-    return f"Effect: {_torque_and_worst_share(warning)}" if torque(warning) else ""
+    return f"Torque affected: {_torque_and_worst_share(warning)}" if torque(warning) else ""
 
 
 def _torque_and_worst_share(finding: Finding) -> str:

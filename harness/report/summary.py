@@ -230,7 +230,7 @@ def _enforced(limits: dict[str, bool]) -> str:
     ignored = [kind for kind in limits if not limits[kind]]
     parts = [f"{' and '.join(enforced)} limits"] if enforced else []
     if len(ignored) == 1:
-        parts.append(f"no {ignored[0]} limits")
+        parts.append(f"{'not' if enforced else 'no'} {ignored[0]} limits")
     elif ignored:
         parts.append(f"neither {' nor '.join(ignored)} limits")
     return ", but ".join(parts)

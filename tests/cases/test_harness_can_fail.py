@@ -9,6 +9,7 @@ from harness.cases.study import Options
 from harness.cases.suite import run_case, run_study, studies_of, summarise
 from harness.dynamics.kane import Kane
 from harness.model.inertia import Inertia
+from harness.diagnosis.registry import load_registry
 from harness.report.html import as_html
 
 
@@ -68,7 +69,7 @@ def test_a_fault_turns_the_report_red(culprit, build):
     report = harness.Report("validate", {}, 0, {}, [outcome])
     assert outcome.verdict == "unexplained"
     assert report.exit_status == 1 and not report
-    assert 'id="verdict" class="fail"' in as_html(report)
+    assert 'id="verdict" class="fail"' in as_html(report, load_registry())
     assert '"status": "fail"' in report.to_json()
 
 

@@ -224,7 +224,7 @@ def test_an_export_does_what_its_verified_line_says(path, suffix, tmp_path, monk
                 scope = load(out, robot.gravity) if "cannot load" not in verification.line else None
                 assert scope is None or welds_the_base(scope, robot)
                 continue
-            assert "cannot load it, for " in verification.line
+            assert "cannot load it, because of " in verification.line
             with pytest.raises((ValueError, RuntimeError, pybullet.error)):
                 load(out, robot.gravity)
             continue

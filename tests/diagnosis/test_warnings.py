@@ -164,7 +164,7 @@ def test_validate_warns_and_can_allow(tmp_path):
     flags = ["--backends", "rne,kane", "--samples", "5", "--out", tmp_path]
     done = run("validate", FAULTS / "degrees-as-radians.toml", *flags, "--allow", "angle-units")
     assert done.returncode == 0 and "agree, 1 warning" in done.stdout
-    assert "angle-units (allowed), a suspicion" in done.stdout
+    assert "angle-units (allowed), about" in done.stdout
     assert "alpha_rad = 180" in (tmp_path / "report.html").read_text()
 
 

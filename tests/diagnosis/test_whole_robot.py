@@ -88,7 +88,7 @@ def test_an_engine_given_a_planted_fault_is_caught(tmp_path, cause, engine):
     with Copier.open(faulty, ReadContext()) as copier:
         runs = EngineRuns(adapter(engine), copier, References(faulty.robot, seed=0))
         own = runs.run([one for one in runs.suspects if one.cause in ("mimic", "springs-ignored")])
-        assert own.size < 1e-8
+        assert own.error < 1e-8
         with runs.engine_for(own, Stage.WHOLE) as loaded:
             errors = [true.measure(one, loaded).size for one in true.quantities(Stage.WHOLE)]
     assert max(errors) > 1e-5
@@ -220,7 +220,9 @@ def test_which_limits_each_engine_enforces():
 def test_how_far_a_coupling_opens():
     soft, geared = (setup.opening for setup in diagnose(MODELS / "mimic.urdf").setups)
     assert soft.joint == "j3" and soft.gap > 1e-4 > 1e-9 > geared.gap
-    assert "; pybullet (with remedies) " in run("check", MODELS / "mimic.urdf").stdout
+    assert "rad in pybullet (with remedies)" in " ".join(
+        run("check", MODELS / "mimic.urdf").stdout.split()
+    )
 
 
 @pytest.mark.parametrize(

@@ -59,10 +59,10 @@ def test_any_number_of_causes_fits_with_the_largest_first(count):
         assert f"{count} N m" in text[text.index(f"{label}-") :]
 
 
-def test_trifles_take_one_line(tmp_path):
+def test_negligible_causes_take_one_line(tmp_path):
     path = edited(tmp_path, ('xyz="0 1 0"', 'xyz="0 1.000001 0"'))
     (line,) = (x for x in screen(diagnose(path)).splitlines()[:-2] if "nonunit-axis" in x)
-    assert line.startswith("Trifles, at most ")
+    assert line.startswith("Negligible, at most ")
 
 
 def test_a_load_failure_is_told_in_the_engines_words():
