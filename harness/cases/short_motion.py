@@ -20,6 +20,7 @@ _TRAVEL, _MOST_OF_RANGE = 0.5, 0.6  # rad or m; and of a joint's range
 _RIPPLE = 0.25  # of each speed, which thus keeps its sign: friction is compared while sliding
 _LOST = 1.0  # rad or m off the motion, where a replay is given up
 _JOINTS_SHOWN = 3
+_DRIFT_AXIS = (0.0, 1.0)  # mm: the smallest range shown, so that round-off does not look like drift
 
 # The accelerations (samples, n) that result where the torques for these states are applied.
 Response = Callable[[WholeStates], Array]
@@ -110,7 +111,7 @@ class ShortMotion:
             series = [
                 Series(name, self.t[: len(one.drift)], one.drift) for name, one in column.items()
             ]
-            panels.append(Panel("time (s)", "tool drift\n(mm)", series))
+            panels.append(Panel("time (s)", "tool drift\n(mm)", series, y_includes=_DRIFT_AXIS))
         tool = robot.links[robot.link_index()].name
         caption = (
             f"Every joint moves for {self.t[-1]:g} s. The rows show the torque that each needs for "
@@ -126,9 +127,10 @@ class ShortMotion:
         self, column: Mapping[str, Trace], number: int, truth: str, wanted: Array
     ) -> list[Series]:
         t = self.t[::_EVERY]
-        series = [Series(truth, t, wanted[:, number])]
+        series = [Series(truth, t, wanted[:, number], is_reference=True)]
         for name, trace in column.items():
             if not np.allclose(trace.wanted, wanted, rtol=1e-6, atol=1e-9):
-                series.append(Series(f"{truth}, as {name} can have it", t, trace.wanted[:, number]))
+                label = f"{truth}, as far as {name} supports it"
+                series.append(Series(label, t, trace.wanted[:, number], is_reference=True))
             series.append(Series(name, t, trace.torques[:, number]))
         return series

@@ -1,217 +1,171 @@
-"""Draw a grid of panels with curves, under a legend."""
+"""Draw a grid of panels with curves, under a legend.
+
+The layout is fixed, and there are few ticks. Matplotlib's constrained layout measures every
+label first, which doubles the time to draw a figure.
+"""
 
 import math
-import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike, NDArray
 
-from harness.report.palette import COLOURS, MARKERS
-from harness.report.sheet import Marker, Pen, Sheet, width_of
 from harness.results.figures import Figure, Panel
 
-Array = NDArray[np.float64]
-Legend = dict[str, tuple[Pen, Marker | None]]
-
-_FRAME, _GRID = Pen("black", 0.8, layer=100), Pen("#e6e6e6", 0.6, layer=-1)
-_LEVEL = Pen("#b00020", 1.0, dashed=True, layer=99)
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#D55E00", "#0072B2", "#CC79A7", "#000000", "#999999")
+_MARKERS = "osD^vPX*"
 _MARKERS_PER_CURVE = 4
-_LOG_FLOOR = -17
-# In pixels.
-_TITLE, _LEGEND_ROW, _LEGEND_SAMPLE, _BELOW = 40, 18, 24, 48
-_TICK, _Y_LABEL, _RIGHT, _BETWEEN_ROWS = 4, 30, 20, 26
-_ROW_HEIGHTS = {1: 330, 2: 250, 3: 205}  # by the number of rows
-_LEAST_ROW_HEIGHT = 144
+_REFERENCE_COLOURS = ("#c4c4c4", "#ddd2ee")  # of the first reference curve, and of any others
+_LEVEL_STYLE = {"color": "#b00020", "linewidth": 1.0, "linestyle": "--", "zorder": 3}
+_LOG_FLOOR = 1e-17  # a logarithmic axis shows an error of zero here
 
+# The layout, in inches.
+_TITLE, _LEGEND_ROW, _HEADING, _CHARACTER = 0.38, 0.2, 0.22, 0.075
+_LEFT, _RIGHT, _BOTTOM, _ROW_GAP = 1.05, 0.2, 0.5, 0.38
+_ROW_HEIGHTS = {1: 3.4, 2: 2.6, 3: 2.1}  # by the number of rows
+_MIN_ROW_HEIGHT = 1.55
 
-class _Axis(NamedTuple):
-    low: float
-    high: float
-    ticks: dict[float, str]
-
-    def lines_up_with(self, other: "_Axis") -> bool:
-        """To about a pixel."""
-        apart = max(abs(self.low - other.low), abs(self.high - other.high))
-        return apart < 0.003 * (self.high - self.low)
-
-
-class _Box(NamedTuple):
-    """A panel's place on the sheet, and what its sides stand for."""
-
-    left: float
-    bottom: float
-    right: float
-    top: float
-    x: _Axis
-    y: _Axis
-
-    def pixels(self, x: ArrayLike, y: ArrayLike) -> Array:
-        across = np.interp(np.asarray(x), (self.x.low, self.x.high), (self.left, self.right))
-        up = np.interp(np.asarray(y), (self.y.low, self.y.high), (self.bottom, self.top))
-        return np.column_stack([across, up])
+Styles = dict[str, dict[str, Any]]  # Matplotlib's line properties, by a curve's label
 
 
 def draw_panels(page: Any, figure: Figure) -> None:
+    """Draw the figure's panels on `page`, an empty Matplotlib figure, and set its size."""
     panels, columns = figure.panels, figure.columns
     rows = math.ceil(len(panels) / columns)
-    width = 960 if columns > 1 else 720
-    legends = _legends(figure)
-    wrapped = [_wrapped(legend, width / len(legends)) for legend in legends]
-    row_height = _ROW_HEIGHTS.get(rows, _LEAST_ROW_HEIGHT)
-    grid_top = _BELOW + rows * row_height - _BETWEEN_ROWS
-    height = grid_top + _LEGEND_ROW * (max(map(len, wrapped)) + 1) + _TITLE
-    page.set_size_inches(width / page.dpi, height / page.dpi)
+    width = 10.0 if columns > 1 else 7.5
+    row_height = _ROW_HEIGHTS.get(rows, _MIN_ROW_HEIGHT)
+    legends = _styles_by_legend(figure)
+    legend_columns = [_legend_columns(styles, width / len(legends)) for styles in legends]
+    legend_rows = max(map(math.ceil, np.divide(list(map(len, legends)), legend_columns)))
+    top = _TITLE + _LEGEND_ROW * (legend_rows + 1.3) + _HEADING * bool(figure.headings)
+    height = top + rows * row_height - _ROW_GAP + _BOTTOM
+    page.set_size_inches(width, height)
 
-    sheet = Sheet(page)
-    for number, lines in enumerate(wrapped):
-        for row, line in enumerate(lines):
-            middle = (number + 0.55) * width / len(legends)
-            _draw_legend(sheet, line, middle, height - _TITLE - _LEGEND_ROW * (row + 0.5))
-    x_axes = [_linear_axis([series.x for series in panel.series], 5) for panel in panels]
-    y_axes = list(map(_y_axis, panels))
+    column_gap = _RIGHT if figure.headings else _LEFT + _RIGHT
+    panel_width = (width - _LEFT - _RIGHT - (columns - 1) * column_gap) / columns
+    margins = {"left": _LEFT / width, "right": 1 - _RIGHT / width}
+    margins |= {"bottom": _BOTTOM / height, "top": 1 - top / height}
+    gaps = {"wspace": column_gap / panel_width, "hspace": _ROW_GAP / (row_height - _ROW_GAP)}
+    grid = page.add_gridspec(rows, columns, **margins, **gaps)
+
     for index, panel in enumerate(panels):
         row, column = divmod(index, columns)
-        labels = (label for axis in y_axes[column::columns] for label in axis.ticks.values())
-        start, top = column * width / columns, grid_top - row * row_height
-        left = start + _Y_LABEL + max(map(width_of, labels), default=0) + 2 * _TICK
-        right, bottom = start + width / columns - _RIGHT, top - row_height + _BETWEEN_ROWS
-        box = _Box(round(left), bottom, right, top, x_axes[index], y_axes[index])
-        below = x_axes[index + columns :: columns]
-        _draw_frame(sheet, box, with_x_ticks=not (below and box.x.lines_up_with(below[0])))
-        label = _shortened(panel.y_label, row_height - 4)
-        sheet.text((start + _Y_LABEL / 2, (top + bottom) / 2), label, upwards=True)
-        if not below:
-            sheet.text(((left + right) / 2, bottom - 34), panel.x_label)
-        _draw_curves(sheet, box, panel, legends[column % len(legends)])
-    sheet.finish()
+        shared = page.axes[-1] if figure.headings and column else None
+        axes = page.add_subplot(grid[row, column], sharey=shared)
+        _draw_panel(axes, panel, legends[column % len(legends)])
+        _label_x_axis(axes, panel, below=panels[index + columns :: columns])
+        if shared:
+            axes.tick_params(labelleft=False)
+            axes.yaxis.offsetText.set_visible(False)
+        else:
+            axes.set_ylabel(_shorten(panel.y_label, row_height))
+            axes.yaxis.set_label_coords((0.36 - _LEFT) / panel_width, 0.5)
+        if figure.headings and row == 0:
+            axes.set_title(_shorten(figure.headings[column], 0.9 * panel_width), size=10)
+
+    for number, (styles, count) in enumerate(zip(legends, legend_columns, strict=True)):
+        anchor = ((number + 0.55) / len(legends), 1 - _TITLE / height)
+        _draw_legend(page, styles, anchor, count)
 
 
-def _heights(panel: Panel, values: ArrayLike) -> Array:
-    heights = np.asarray(values, dtype=float)
-    return np.log10(np.maximum(heights, 10.0**_LOG_FLOOR)) if panel.log else heights
-
-
-def _y_axis(panel: Panel) -> _Axis:
-    parts = [_heights(panel, panel.levels)]
-    for series in panel.series:
-        spread = 0.0 if series.spread is None else series.spread
-        parts += [_heights(panel, series.y) - spread, _heights(panel, series.y) + spread]
-    if not panel.log:
-        return _linear_axis(parts, 3)
-    least, most = _extremes(parts)
-    low, high = math.floor(least + 0.5) - 0.6, math.ceil(most - 0.5) + 0.6
-    high = max(high, low + 1.2)
-    powers = range(math.floor(high), math.ceil(low) - 1, -math.ceil((high - low) / 3.2))
-    return _Axis(low, high, {power: f"1e{power}" for power in powers})
-
-
-def _extremes(parts: list[Array]) -> tuple[float, float]:
-    values = np.concatenate(parts)
-    finite = values[np.isfinite(values)]
-    return (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-
-
-def _linear_axis(parts: list[Array], intervals: int) -> _Axis:
-    least, most = _extremes(parts)
-    size = max(abs(least), abs(most))
-    is_flat = most - least <= 1e-9 * size
-    margin = 0.05 * ((size or 1.0) if is_flat else most - least)
-    low, high = least - margin, most + margin
-    locator = MaxNLocator(intervals, steps=[1, 2, 2.5, 5, 10])
-    ticks = [0.0 if abs(tick) < 1e-6 * margin else tick for tick in locator.tick_values(low, high)]
-    return _Axis(low, high, {tick: _number(tick) for tick in ticks if low <= tick <= high})
-
-
-def _number(value: float) -> str:
-    text = f"{value:.12g}"
-    if value and not 1e-3 <= abs(value) < 1e6:
-        text = min(text, re.sub(r"\.?0*e\+?(-?)0*", r"e\1", f"{value:.11e}"), key=len)
-    return text.replace("-", "\N{MINUS SIGN}", 1) if value < 0 else text
-
-
-def _shortened(text: str, room: float) -> str:
-    """Its end is kept, which has the joint's number and the unit."""
-    text = text[-60:]
-    while width_of(text) > room:
-        text = f"\N{HORIZONTAL ELLIPSIS}{text[2:]}"
-    return text
-
-
-def _draw_frame(sheet: Sheet, box: _Box, with_x_ticks: bool) -> None:
-    sheet.line([(box.left, box.top), (box.left, box.bottom), (box.right, box.bottom)], _FRAME)
-    for tick, label in box.y.ticks.items():
-        y = round(box.pixels(box.x.low, tick)[0, 1])
-        sheet.line([(box.left, y), (box.right, y)], _GRID)
-        sheet.line([(box.left - _TICK, y), (box.left, y)], _FRAME)
-        sheet.text((box.left - 2 * _TICK, y), label, "right")
-    if with_x_ticks:
-        for tick, label in box.x.ticks.items():
-            x = round(box.pixels(tick, box.y.low)[0, 0])
-            sheet.line([(x, box.bottom - _TICK), (x, box.bottom)], _FRAME)
-            sheet.text((x, box.bottom - 14), label)
-
-
-def _draw_curves(sheet: Sheet, box: _Box, panel: Panel, legend: Legend) -> None:
+def _draw_panel(axes: Any, panel: Panel, styles: Styles) -> None:
+    """Draw one panel's curves, bands, levels and y ticks."""
     for order, series in enumerate(panel.series):
-        pen, marker = legend[series.label]
-        y = _heights(panel, series.y)
-        # Curves that coincide stay apart, as each later one is thinner.
-        width = 0.8 if panel.log else min(1.0 + 0.9 * (len(panel.series) - 1 - order), 5.5)
-        points = box.pixels(series.x, y)
-        sheet.line(points, pen._replace(width=width))
-        # Each curve has its markers at other times.
-        shares = np.arange(_MARKERS_PER_CURVE) + (order + 0.5) / len(panel.series)
-        marked = (shares / _MARKERS_PER_CURVE * len(points)).astype(int)
-        assert marker  # only a level has none
-        sheet.markers(points if panel.point_labels else points[marked], marker)
+        y = np.maximum(series.y, _LOG_FLOOR) if panel.log else np.asarray(series.y)
+        style = styles[series.label]
+        if not series.is_reference:
+            # Curves that coincide all stay visible: each later one is thinner, and has its
+            # markers at other points.
+            width = 0.8 if panel.log else min(1.0 + 0.9 * (len(panel.series) - 1 - order), 4.5)
+            shares = np.arange(_MARKERS_PER_CURVE) + (order + 0.5) / len(panel.series)
+            marked = (shares / _MARKERS_PER_CURVE * len(y)).astype(int).tolist()
+            style = style | {"linewidth": width, "markevery": 1 if panel.point_labels else marked}
+        axes.plot(series.x, y, **style)
         if series.spread is not None:
-            upper, lower = (box.pixels(series.x, y + side * series.spread) for side in (1, -1))
-            sheet.area(np.vstack([upper, lower[::-1]]), pen.colour)
-        for label, (x, height) in zip(panel.point_labels, points, strict=False):
-            sheet.text((x + 8, height + 12), label, "left")
-    for level in _heights(panel, panel.levels):
-        sheet.line(box.pixels((box.x.low, box.x.high), [level, level]).round(), _LEVEL)
+            band = (y - series.spread, y + series.spread)
+            axes.fill_between(series.x, *band, color=style["color"], alpha=0.3, linewidth=0)
+        for label, *point in zip(panel.point_labels, series.x, y, strict=False):
+            axes.annotate(label, point, (4, 5), textcoords="offset points")
+    for level in panel.levels:
+        axes.axhline(level, **_LEVEL_STYLE)
+    axes.update_datalim([(0, y) for y in (*panel.levels, *panel.y_includes)], updatex=False)
+    if panel.log:
+        _use_log_scale(axes)
+    else:
+        axes.locator_params(axis="y", nbins=3)
+    axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
 
 
-def _legends(figure: Figure) -> list[Legend]:
-    """One for all, unless the columns have no curve in common."""
+def _use_log_scale(axes: Any) -> None:
+    """Make the y axis logarithmic, with two to four powers of ten as its ticks."""
+    low, high = np.log10(axes.dataLim.intervaly if np.isfinite(axes.dataLim.y0) else (1, 1))
+    low = math.floor(low + 0.5) - 0.6
+    high = max(math.ceil(high - 0.5) + 0.6, low + 2.2)
+    powers = range(math.floor(high), math.ceil(low) - 1, -math.ceil((high - low) / 3.2))
+    axes.set(ylim=(10**low, 10**high), yscale="log")
+    axes.minorticks_off()
+    axes.set_yticks([10.0**power for power in powers], [f"1e{power}" for power in powers])
+
+
+def _label_x_axis(axes: Any, panel: Panel, below: list[Panel]) -> None:
+    """Label a column's lowest x axis. Leave out the ticks if the panel below has the same ones."""
+    low, high = _x_range(panel)
+    if not below:
+        axes.set_xlabel(panel.x_label)
+    if below and np.allclose((low, high), _x_range(below[0]), rtol=0, atol=0.003 * (high - low)):
+        axes.set_xticks([])
+    else:
+        axes.locator_params(axis="x", nbins=5)
+    if low < high:  # also where the curves are NaN, which Matplotlib leaves out of its range
+        axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+
+
+def _x_range(panel: Panel) -> tuple[float, float]:
+    x = np.concatenate([series.x for series in panel.series])
+    return (x.min(), x.max()) if len(x) else (0.0, 0.0)
+
+
+def _shorten(text: str, inches: float) -> str:
+    """Cut each line to this length. Its end is kept, which has a joint's number and the unit."""
+    count = int(inches / _CHARACTER)
+    lines = text.splitlines()
+    return "\n".join(line if len(line) <= count else f"\u2026{line[1 - count :]}" for line in lines)
+
+
+def _styles_by_legend(figure: Figure) -> list[Styles]:
+    """Return one set of styles for the figure, or one per column if columns share no curve."""
     columns = [figure.panels[column :: figure.columns] for column in range(figure.columns)]
-    legends = [_legend_of(column) for column in columns if column]
-    common = _legend_of(figure.panels)
-    return [common] if len(common) < sum(map(len, legends)) else legends
+    separate = [_styles(column) for column in columns if column]
+    common = _styles(figure.panels)
+    return [common] if len(common) < sum(map(len, separate)) else separate
 
 
-def _legend_of(panels: list[Panel]) -> Legend:
-    """A name has one colour and one marker, whichever panels it is in."""
-    legend: Legend = {}
-    labels = dict.fromkeys(series.label for panel in panels for series in panel.series)
-    for order, label in enumerate(labels):
-        rounds, place = divmod(order, len(COLOURS))
-        colour, shape = COLOURS[place], MARKERS[(place + rounds) % len(MARKERS)]
-        legend[label] = (Pen(colour, 1.5, layer=order), Marker(colour, shape, order))
-    return legend | {panel.level_label: (_LEVEL, None) for panel in panels if panel.levels}
+def _styles(panels: list[Panel]) -> Styles:
+    """Give each label a colour and a marker. When colours repeat, they get other markers."""
+    curves = {series.label: series for panel in panels for series in panel.series}
+    references = [label for label, series in curves.items() if series.is_reference]
+    styles: Styles = {
+        label: {"color": _REFERENCE_COLOURS[min(order, 1)], "linewidth": 7, "zorder": 1.8}
+        for order, label in enumerate(references)
+    }
+    for order, label in enumerate(label for label in curves if label not in references):
+        cycle, colour = divmod(order, len(COLOURS))
+        styles[label] = {"color": COLOURS[colour], "marker": _MARKERS[(colour + cycle) % 8]}
+    return styles | {panel.level_label: _LEVEL_STYLE for panel in panels if panel.levels}
 
 
-def _entry_width(label: str) -> float:
-    return _LEGEND_SAMPLE + 8 + width_of(label) + 16
+def _legend_columns(styles: Styles, inches: float) -> int:
+    """Return the largest number of columns with which the legend fits in this width."""
+    widths = [0.55 + _CHARACTER * len(label) for label in styles]
+    for count in range(len(widths), 1, -1):
+        if sum(map(max, np.array_split(widths, count))) < 0.9 * inches:
+            return count
+    return 1
 
 
-def _wrapped(legend: Legend, room: float) -> list[Legend]:
-    lines: list[Legend] = [{}]
-    for label, style in legend.items():
-        if lines[-1] and sum(map(_entry_width, [*lines[-1], label])) > 0.9 * room:
-            lines.append({})
-        lines[-1][label] = style
-    return lines
+def _draw_legend(page: Any, styles: Styles, anchor: tuple[float, float], columns: int) -> None:
+    from matplotlib.lines import Line2D
 
-
-def _draw_legend(sheet: Sheet, line: Legend, middle: float, y: float) -> None:
-    x = middle - sum(map(_entry_width, line)) / 2
-    for label, (pen, marker) in line.items():
-        sheet.line([(x, y), (x + _LEGEND_SAMPLE, y)], pen)
-        if marker:
-            sheet.markers([(x + _LEGEND_SAMPLE / 2, y)], marker)
-        sheet.text((x + _LEGEND_SAMPLE + 8, y), label, "left")
-        x += _entry_width(label)
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    labels = [f" {label}" for label in styles]  # Matplotlib 3.9 hides one that starts with "_"
+    page.legend(handles, labels, loc="upper center", bbox_to_anchor=anchor, ncols=columns)
