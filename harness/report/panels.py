@@ -1,7 +1,7 @@
 """Draw a grid of panels with curves, under a legend.
 
-The layout is fixed, and there are few ticks. Matplotlib's constrained layout measures every
-label first, which doubles the time to draw a figure.
+The layout is fixed, and there are few ticks. Matplotlib's constrained layout would first
+measure every label, and `validate` draws about 150 panels.
 """
 
 import math
@@ -25,6 +25,19 @@ _LEFT, _RIGHT, _BOTTOM, _ROW_GAP = 1.05, 0.2, 0.5, 0.38
 _ROW_HEIGHTS = {1: 3.4, 2: 2.6, 3: 2.1}  # by the number of rows
 _MIN_ROW_HEIGHT = 1.55
 
+# Matplotlib's settings while panels are drawn. Grid lines take the place of the y tick marks.
+PANEL_STYLE = {
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.6,
+    "lines.markeredgecolor": "white",
+    "lines.markeredgewidth": 0.5,
+    "ytick.left": False,
+    "ytick.major.size": 0,
+}
+
+Range = tuple[float, float]
 Styles = dict[str, dict[str, Any]]  # Matplotlib's line properties, by a curve's label
 
 
@@ -48,18 +61,20 @@ def draw_panels(page: Any, figure: Figure) -> None:
     gaps = {"wspace": column_gap / panel_width, "hspace": _ROW_GAP / (row_height - _ROW_GAP)}
     grid = page.add_gridspec(rows, columns, **margins, **gaps)
 
+    x_ranges = [_x_range(panels if figure.headings else [panel]) for panel in panels]
     for index, panel in enumerate(panels):
         row, column = divmod(index, columns)
         shared = page.axes[-1] if figure.headings and column else None
         axes = page.add_subplot(grid[row, column], sharey=shared)
         _draw_panel(axes, panel, legends[column % len(legends)])
-        _label_x_axis(axes, panel, below=panels[index + columns :: columns])
+        _draw_x_axis(axes, panel.x_label, *x_ranges[index::columns])
+        axes.xaxis.set_label_coords(0.5, -0.27 / (row_height - _ROW_GAP))
         if shared:
             axes.tick_params(labelleft=False)
             axes.yaxis.offsetText.set_visible(False)
         else:
             axes.set_ylabel(_shorten(panel.y_label, row_height))
-            axes.yaxis.set_label_coords((0.36 - _LEFT) / panel_width, 0.5)
+            axes.yaxis.set_label_coords((0.39 - _LEFT) / panel_width, 0.5)
         if figure.headings and row == 0:
             axes.set_title(_shorten(figure.headings[column], 0.9 * panel_width), size=10)
 
@@ -85,7 +100,7 @@ def _draw_panel(axes: Any, panel: Panel, styles: Styles) -> None:
             band = (y - series.spread, y + series.spread)
             axes.fill_between(series.x, *band, color=style["color"], alpha=0.3, linewidth=0)
         for label, *point in zip(panel.point_labels, series.x, y, strict=False):
-            axes.annotate(label, point, (4, 5), textcoords="offset points")
+            axes.annotate(label, point, (8, 7), textcoords="offset points", ha="center")
     for level in panel.levels:
         axes.axhline(level, **_LEVEL_STYLE)
     axes.update_datalim([(0, y) for y in (*panel.levels, *panel.y_includes)], updatex=False)
@@ -93,7 +108,6 @@ def _draw_panel(axes: Any, panel: Panel, styles: Styles) -> None:
         _use_log_scale(axes)
     else:
         axes.locator_params(axis="y", nbins=3)
-    axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
 
 
 def _use_log_scale(axes: Any) -> None:
@@ -102,26 +116,26 @@ def _use_log_scale(axes: Any) -> None:
     low = math.floor(low + 0.5) - 0.6
     high = max(math.ceil(high - 0.5) + 0.6, low + 2.2)
     powers = range(math.floor(high), math.ceil(low) - 1, -math.ceil((high - low) / 3.2))
-    axes.set(ylim=(10**low, 10**high), yscale="log")
+    axes.set_ylim(10**low, 10**high)
+    axes.set_yscale("log")
     axes.minorticks_off()
     axes.set_yticks([10.0**power for power in powers], [f"1e{power}" for power in powers])
 
 
-def _label_x_axis(axes: Any, panel: Panel, below: list[Panel]) -> None:
-    """Label a column's lowest x axis. Leave out the ticks if the panel below has the same ones."""
-    low, high = _x_range(panel)
-    if not below:
-        axes.set_xlabel(panel.x_label)
-    if below and np.allclose((low, high), _x_range(below[0]), rtol=0, atol=0.003 * (high - low)):
-        axes.set_xticks([])
-    else:
-        axes.locator_params(axis="x", nbins=5)
-    if low < high:  # also where the curves are NaN, which Matplotlib leaves out of its range
+def _draw_x_axis(axes: Any, label: str, x_range: Range, *ranges_below: Range) -> None:
+    """Label a column's lowest x axis. Hide an axis if the panel below has the same range."""
+    low, high = x_range
+    if low < high:  # set here, as Matplotlib would leave out the part where curves are NaN
         axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    axes.locator_params(axis="x", nbins=5)
+    if not ranges_below:
+        axes.set_xlabel(label)
+    elif np.allclose(x_range, ranges_below[0], rtol=0, atol=0.003 * (high - low)):  # a pixel
+        axes.xaxis.set_visible(False)
 
 
-def _x_range(panel: Panel) -> tuple[float, float]:
-    x = np.concatenate([series.x for series in panel.series])
+def _x_range(panels: list[Panel]) -> Range:
+    x = np.concatenate([[], *(series.x for panel in panels for series in panel.series)])
     return (x.min(), x.max()) if len(x) else (0.0, 0.0)
 
 

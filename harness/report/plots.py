@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.report.cause_chart import draw_bars
 from harness.report.drawing import draw_links, draw_scene
-from harness.report.panels import draw_panels
+from harness.report.panels import PANEL_STYLE, draw_panels
 from harness.results.figures import Figure
 
 SOFTWARE = "arm-harness"
@@ -19,8 +19,6 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-3, 5),
-    "lines.markeredgecolor": "white",
-    "lines.markeredgewidth": 0.5,
     "legend.frameon": False,
     "legend.borderaxespad": 0.0,
     "legend.columnspacing": 1.2,
@@ -59,6 +57,7 @@ def draw(figure: Figure) -> Any:
         elif figure.faces:
             draw_scene(page, figure)
         else:
+            matplotlib.rcParams.update(PANEL_STYLE)  # type: ignore[arg-type]
             draw_panels(page, figure)
         page.suptitle(figure.title, y=1 - 0.12 / page.get_figheight(), size=11)
         FigureCanvasAgg(page).draw()

@@ -71,5 +71,7 @@ class Figure:
     png: bytes | None = None  # set once it has been drawn
     bars: list[Bar] = field(default_factory=list)
     links: list[DrawnLink] = field(default_factory=list)
-    headings: list[str] = field(default_factory=list)  # of the columns; rows then share a y axis
+    headings: list[str] = field(
+        default_factory=list
+    )  # of the columns; their panels then share scales
     caption: str = ""

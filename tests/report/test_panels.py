@@ -88,11 +88,12 @@ def test_a_band_and_a_level_are_within_the_axes():
 def test_columns_with_headings_share_each_rows_scale():
     reference = level("file", 0.0, is_reference=True)
     panels = [Panel("t", "y", [reference, level("engine", value)]) for value in (1.0, 50.0)]
-    panels += [Panel("t", "drift", [level("engine", 1e-12)], y_includes=(0, 1))] * 2
+    ends_early = Series("engine", T[:9], 1e-12 * T[:9])
+    panels += [Panel("t", "drift", [ends_early], y_includes=(0, 1))] * 2
     axes = page(*panels, columns=2, headings=["before", "after"]).axes
     assert [panel.get_title() for panel in axes] == ["before", "after", "", ""]
     assert axes[0].get_ylim() == axes[1].get_ylim() and axes[0].get_ylim()[1] > 50
-    assert 1 < axes[2].get_ylim()[1] < 2
+    assert 1 < axes[2].get_ylim()[1] < 2 and axes[2].get_xlim() == axes[0].get_xlim()
     under, over = axes[0].lines
     assert under.get_linewidth() > over.get_linewidth() and under.zorder < over.zorder
 
