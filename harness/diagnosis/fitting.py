@@ -18,7 +18,7 @@ Model = TypeVar("Model")
 _MOST_CHANGES = 3
 _BEAM = 3  # sets that are carried on to the next size
 _REFINED = 10  # additions to each of those that are fitted in full
-_ITERATIONS = 25
+_MAX_STEPS = 25
 _WORTH = 6  # one more change counts as much as this many more numbers
 _NUDGE = 1e-6
 # A direction whose effect is below this share of the largest one's is not determined by the data.
@@ -78,22 +78,24 @@ class Fitter(Generic[Model]):
         return np.reshape(columns, (-1, len(fit.residuals))).T
 
     def fitted(self, values: dict[Change, Array]) -> Fit:
-        """By Gauss-Newton steps from these values, each halved until it helps."""
-        fit = self._at(values)
-        sizes = np.cumsum([change.size for change in values])
-        for _ in range(_ITERATIONS if sizes.any() else 0):
-            step = np.linalg.lstsq(self._slopes(fit, list(values)), -fit.residuals, rcond=1e-8)[0]
-            for share in (1.0, 0.5, 0.1):
-                parts = zip(fit.values.items(), np.split(share * step, sizes), strict=False)
-                tried = self._at({change: own + part for (change, own), part in parts})
-                if tried.norm < fit.norm:
-                    break
-            else:
-                break
-            fit, has_stalled = tried, tried.norm > 0.97 * fit.norm
-            if has_stalled or fit.error < 1e-13:
-                break
-        return fit
+        """Return the least-squares fit of these changes' parameters, starting at these values."""
+        from scipy.optimize import least_squares
+
+        ends = np.cumsum([change.size for change in values])
+        if not ends.any():
+            return self._at(values)
+
+        def moved_by(step: Array) -> dict[Change, Array]:
+            pairs = zip(values.items(), np.split(step, ends), strict=False)
+            return {change: start + delta for (change, start), delta in pairs}
+
+        # Most candidates are wrong, so a fit stops once a step lowers the cost by under 6%.
+        # The scale lets the first step be a full Gauss-Newton step for any usual mistake.
+        result = least_squares(
+            lambda step: self._at(moved_by(step)).residuals, np.zeros(ends[-1]),
+            x_scale=10.0, ftol=0.06, xtol=1e-12, gtol=1e-14, max_nfev=_MAX_STEPS,
+        )  # fmt: skip
+        return Fit(moved_by(result.x), result.fun)
 
     def _additions(self, fit: Fit, changes: Sequence[Change]) -> list[Fit]:
         """The best fits with one more change, chosen by what a linear model expects of each."""
