@@ -23,7 +23,7 @@ class LoggedErrors(NamedTuple):
     shares: Array  # `most`, of the joint's peak
 
 
-def least_peaks(robot: Robot, motion: Motion) -> Array:
+def min_peaks(robot: Robot, motion: Motion) -> Array:
     """For each sensed joint. An upright arm needs no torque, but its sensors still err."""
     usual = NewtonEuler(robot).inverse_dynamics(*random_states(robot, 64, generator(0)))
     return _LEAST_PEAK * joint_scales(usual @ motion.sensing(robot))
@@ -33,7 +33,7 @@ def logged_errors(robot: Robot, motion: Motion, tau: Array) -> LoggedErrors:
     """`tau` is the rigid-body torque. Where the motion was smoothed, the difference is too."""
     assert motion.tau is not None
     sensing = motion.sensing(robot)
-    peaks = least_peaks(robot, motion)
+    peaks = min_peaks(robot, motion)
     most, squares = np.zeros((2, len(motion.sensed)))
     cutoff = motion.cutoff if len(np.unique(motion.t[:100])) > 3 else None
     for rows, inner in motion.overlapping_parts(cutoff):

@@ -1,8 +1,9 @@
-"""Whether two descriptions have the same dynamics, and what accounts for a difference."""
+"""Compare two descriptions of a robot, and explain any difference in their dynamics."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,12 @@ from harness.backends import RobotSource, load, versions
 from harness.cases.inertia_figure import inertia_figures, marked
 from harness.cases.precision import in_single_precision
 from harness.cases.tolerances import Tolerances
-from harness.diagnosis.two_files.alignment import plain_tree
-from harness.diagnosis.two_files.causes import DifferenceId
-from harness.diagnosis.two_files.differences import Difference, Said
-from harness.diagnosis.two_files.explain import explain, finding_of
-from harness.diagnosis.two_files.matching import DifferentRobots, Match, matched
-from harness.diagnosis.two_files.motion import compared_motion
+from harness.diagnosis.two_files import causes
+from harness.diagnosis.two_files.alignment import merge_welded_links
+from harness.diagnosis.two_files.differences import Difference, Statement
+from harness.diagnosis.two_files.explain import explain, to_finding
+from harness.diagnosis.two_files.matching import DifferentRobots, Match, match_joints
+from harness.diagnosis.two_files.motion import motion_figure
 from harness.diagnosis.two_files.reference import RIGID, ReferenceTorques
 from harness.diagnosis.unstated import unstated_masses
 from harness.errors import InputError, join_names
@@ -27,7 +28,7 @@ from harness.report.sizes import is_negligible, percent
 from harness.report.summary import short_names
 from harness.results.records import Comparison, Finding, Report, RobotReport, judge
 
-_CLOSE = 0.01  # of a joint's peak; beyond it, nobody would say that two torques agree
+_CLOSE = 0.01  # of a joint's peak: up to this, the summary says how closely the torques agree
 
 
 def compare(
@@ -43,19 +44,49 @@ def compare(
     lock: Mapping[str, float] | None = None,
     smooth: float | None = None,
     write: str | Path | None = None,
+    packages: Mapping[str, str | Path] | None = None,
+    xacro_arguments: Mapping[str, str] | None = None,
 ) -> Report:
-    """Compare two robots by their torques, so that frames and exact regrouping do not count.
+    """Compare a robot with another description of it, or with a log of the real arm.
 
-    With `floating`, the root of each that is a URDF is free. `plots` runs the short motion that
-    the report's page shows. The second may be a log of the real arm, which the keywords from
-    `columns` on are for.
+    Torques are compared, so the choice of frames and exact regrouping of inertias do not count.
+
+    Args:
+        first: A built-in arm's name, a robot file, or a `Robot`.
+        second: The same, or a log (CSV, `.npz` or ROS bag) with positions and torques.
+        seed: The seed of the random states at which two robots are compared.
+        tolerances: Tolerances to change, by name. Two robots are held to `check` (1e-8 of a
+            joint's peak), or to `single_value` (1e-5) if one is USD. A log that is too short
+            for a fit is held to `logged` (0.05).
+        floating: Whether to give each URDF's root link a floating base. Not for a log.
+        plots: Whether to make the figures for two robots, which runs one short motion. A log's
+            figure is always made.
+        columns: For a log: where its quantities are, as `"t=1,q=2-7:deg"` or
+            `{"q": "actual_q_*"}`. By default they are recognised from the headings.
+        topic: For a ROS bag: the `JointState` topic. By default, the only one.
+        lock: For a log: the positions, in rad or m by name, of joints that it lacks. By default
+            such a joint follows its coupling, or is at zero or at the limit nearest to zero.
+        smooth: For a log: the cut-off of the smoothing, in Hz. By default it is chosen from the
+            data, and a log without noise is not smoothed.
+        write: For a log: the file to export the corrected robot to. By default none is written.
+        packages: The folder of each ROS package that the files refer to, by name. By default
+            packages are searched for, as in `load`.
+        xacro_arguments: The values of xacro arguments, by name, for both files. By default the
+            files' own defaults apply.
+
+    Returns:
+        A report with one entry in `robots`, whose findings are the differences.
+
+    Raises:
+        HarnessError: A file cannot be read or written, or an argument is not valid for it.
     """
+    read = partial(load, packages=packages, xacro_arguments=xacro_arguments)
     limits = Tolerances().overridden(tolerances)
     options = LogOptions.of(columns, topic, lock, smooth)
     if names_a_log(first):
         raise InputError(f"{first}: a log comes second: compare ROBOT LOG")
     labels = [
-        str(source) if not isinstance(source, Robot) else str(source.path or source.name)
+        str(source.path or source.name) if isinstance(source, Robot) else str(source)
         for source in (first, second)
     ]
     if names_a_log(second):
@@ -64,17 +95,17 @@ def compare(
         if floating:
             raise InputError("--floating: a log says nothing of a base's motion")
         out = None if write is None else Path(write)
-        return compare_log(load(first), labels[0], Path(str(second)), options, limits, out)
+        return compare_log(read(first), labels[0], Path(str(second)), options, limits, out)
     if write or options != LogOptions():
         raise InputError("--columns, --topic, --lock, --smooth and --write are only for a log")
-    robots = [load(first), load(second)]
+    robots = [read(first), read(second)]
     report = RobotReport(
         " and ".join(robot.name for robot in robots), "agree", " and ".join(labels)
     )
     for label, robot in zip(labels, robots, strict=True):
         report.left_out += [f"{item} ({label})" for item in robot.left_out]
         report.notes += [f"{note} ({label})" for note in robot.notes]
-    robots = [(_freed(robot) if floating else robot).with_rotors() for robot in robots]
+    robots = [(_with_free_root(robot) if floating else robot).with_rotors() for robot in robots]
     if floating and not any(robot.floating_links for robot in robots):
         raise InputError("--floating frees a URDF's root link, and neither file has one to free")
     if not all(robot.actuators for robot in robots):
@@ -92,17 +123,18 @@ def compare(
 
 
 def names_a_log(source: RobotSource) -> bool:
+    """Return whether this source is the path of a log, judging by its name."""
     return not isinstance(source, Robot) and source not in NAMES and is_log(Path(source))
 
 
-def _freed(robot: Robot) -> Robot:
-    """Only a URDF has a root link of its own: MJCF's is the world, and a DH table's has no mass."""
+def _with_free_root(robot: Robot) -> Robot:
+    """Free a URDF's root link. MJCF's root is the world, and a DH table's has no mass."""
     has_root = robot.links[0].name != "world" and robot.dh is None
     return replace(robot, free_root=True) if has_root and not robot.floating_links else robot
 
 
 def _without_actuators(robot: Robot, label: str, report: RobotReport) -> Robot:
-    """For when one file describes none. A bare motor is what such a file implies anyway."""
+    """Remove the actuators, as the other file has none. Report any that is not a plain motor."""
     if not all(actuator.is_direct_motor for actuator in robot.actuators):
         report.left_out.append(f"the actuators, which only one file describes ({label})")
     return replace(robot.with_joints(gravcomp_via_actuator=False), actuators=())
@@ -117,19 +149,20 @@ def _compare_into(
     plots: bool,
     unstated: list[Finding],
 ) -> None:
+    """Fill in the report's comparisons, findings, verdict and figures."""
     bases = [len(robot.floating_links) for robot in robots]
-    float_alike = bases[0] == bases[1]
-    match = matched(*(robot if float_alike else robot.with_fixed_base() for robot in robots))
+    same_bases = bases[0] == bases[1]
+    match = match_joints(*(robot if same_bases else robot.with_fixed_base() for robot in robots))
     if not match.by_name:
         report.notes.append("the joints' names differ, so they are matched in order from the base")
     order = match.first.joint_names
-    model, other = plain_tree(match.first, order), plain_tree(match.second, order)
-    report.notes += _other_differences(model, other)
-    yardstick = ReferenceTorques(match.first, other, seed)
+    model, other = merge_welded_links(match.first, order), merge_welded_links(match.second, order)
+    report.notes += _limit_notes(model, other)
+    reference = ReferenceTorques(match.first, other, seed)
 
     def record(robot: Robot, variant: str) -> dict[str, Comparison]:
         rows = {}
-        for quantity, error in yardstick.errors(robot):
+        for quantity, error in reference.errors(robot):
             judged = judge(error.size, tolerance)
             joint = order[error.joint or 0]
             rows[quantity] = Comparison(
@@ -138,20 +171,20 @@ def _compare_into(
         report.comparisons += rows.values()
         return rows
 
-    structural = [] if float_alike else [_floating_base(bases, labels)]
-    structural += _extra_joints(match, robots, labels)
+    structural = [] if same_bases else [_floating_base_finding(bases, labels)]
+    structural += _extra_joint_findings(match, robots, labels)
     for finding in structural:
-        quantity = "base" if finding.cause == DifferenceId.FLOATING_BASE else "joints"
+        quantity = "base" if finding.cause == causes.FLOATING_BASE.id else "joints"
         failed = Comparison("compare", quantity, "second", "first", None, tolerance, "fail")
         report.comparisons.append(replace(failed, variant="as written", reason=finding.failure))
-    held = [] if float_alike else ["both bases"]
+    held = [] if same_bases else ["both bases"]
     if any(match.held):
         held.append("the extra joints")
     last = first = record(other, f"with {' and '.join(held)} held" if held else "as written")
-    mended = None
+    corrected = None
     if any(row.status == "fail" for row in first.values()):
-        report.findings, mended = explain(match, yardstick, labels, tolerance)
-        last = record(mended, "with the first file's values")
+        report.findings, corrected = explain(match, reference, labels, tolerance)
+        last = record(corrected, "with the first file's values")
     after = max((row.error or 0.0) for row in last.values())
     report.findings += [replace(finding, error_after=after) for finding in structural]
     differ = bool(report.findings)
@@ -160,7 +193,7 @@ def _compare_into(
         report.verdict = "unexplained"
     elif report.findings:
         report.verdict = "explained"
-    report.advice = _in_brief(report, first[RIGID], held)
+    report.advice = _summary(report, first[RIGID], held)
     if report.verdict == "explained" and not differ:
         report.advice = "The two files have the same dynamics only with the masses that we assumed."
     if plots:
@@ -168,11 +201,12 @@ def _compare_into(
         suspects = [finding for finding in report.findings if not is_negligible([finding])]
         for robot, name in zip(robots, names, strict=True):
             report.figures += [marked(figure, suspects) for figure in inertia_figures(robot, name)]
-        motion, report.drifts = compared_motion(match.first, other, mended, names)
+        motion, report.drifts = motion_figure(match.first, other, corrected, names)
         report.figures += motion
 
 
-def _in_brief(report: RobotReport, rigid: Comparison, held: list[str]) -> str:
+def _summary(report: RobotReport, rigid: Comparison, held: list[str]) -> str:
+    """Return the sentences under the verdict. `held` names what was locked for the comparison."""
     if report.verdict == "agree":
         return "The two files have the same dynamics."
     torques = f"With {' and '.join(held)} held, rigid-body" if held else "Rigid-body"
@@ -185,65 +219,73 @@ def _in_brief(report: RobotReport, rigid: Comparison, held: list[str]) -> str:
     return f"The two files have different dynamics. {torques} torques {how}."
 
 
-def _floating_base(bases: list[int], labels: list[str]) -> Finding:
-    first, second = (Said(f"{count} floating base(s)") for count in bases)
-    finding = finding_of(
-        Difference(DifferenceId.FLOATING_BASE, "file", first, second, Robot.with_fixed_base), labels
+def _floating_base_finding(bases: list[int], labels: list[str]) -> Finding:
+    first, second = (Statement(f"{count} floating base(s)") for count in bases)
+    finding = to_finding(
+        Difference(causes.FLOATING_BASE, "file", first, second, Robot.with_fixed_base), labels
     )
     failure = f"{bases[1]} floating base(s) against {bases[0]}"
-    remedy = f"The second file has {failure}. If a URDF's root is meant to be free, add --floating"
+    remedy = f"The second file has {failure}. {causes.FLOATING_BASE.remedy}"
     return replace(finding, remedy=remedy, failure=failure)
 
 
-def _extra_joints(match: Match, robots: list[Robot], labels: list[str]) -> Iterator[Finding]:
+def _extra_joint_findings(
+    match: Match, robots: list[Robot], labels: list[str]
+) -> Iterator[Finding]:
     if not any(match.held):
         return
     sides = []
     for held in match.held:
-        own = join_names(f"{joint.name} (held at {position:g})" for joint, position in held.items())
-        sides.append(Said.of(next(iter(held)), f"has {own}") if held else Said("has none of them"))
+        joints = join_names(
+            f"{joint.name} (held at {position:g})" for joint, position in held.items()
+        )
+        sides.append(
+            Statement.of(next(iter(held)), f"has {joints}")
+            if held
+            else Statement("has none of them")
+        )
     first, second = sides
     names = [joint.name for held in match.held for joint in held]
     subject = f"joint{'s' if len(names) > 1 else ''} {join_names(names, 12)}"
-    finding = finding_of(
-        Difference(DifferenceId.EXTRA_JOINTS, subject, first, second, lambda robot: robot), labels
+    finding = to_finding(
+        Difference(causes.EXTRA_JOINTS, subject, first, second, lambda robot: robot), labels
     )
     yield replace(
         finding,
-        remedy="Give both files the same joints, or weld these",
+        remedy=causes.EXTRA_JOINTS.remedy,
         failure=f"{robots[0].dof} moving joints against {robots[1].dof}",
         parts=[f"joint {name}" for name in names],
     )
 
 
-def _other_differences(model: Robot, other: Robot) -> Iterator[str]:
-    """Those that need not show in any torque that is compared."""
+def _limit_notes(model: Robot, other: Robot) -> Iterator[str]:
+    """Yield notes on limits and ranges that differ, which the compared torques may not show."""
     joints = list(zip(model.joints, other.joints, strict=True))
     theirs = {actuator.name: actuator for actuator in other.actuators}
     actuators = [
         (actuator, theirs[actuator.name]) for actuator in model.actuators if actuator.name in theirs
     ]
-    yield from _unlike("not compared, but", "limits", joints)
+    yield from _note_differing("not compared, but", "limits", joints)
     if actuators:
-        yield from _unlike("also", "control_range", actuators)
+        yield from _note_differing("also", "control_range", actuators)
     else:
-        yield from _unlike("not compared, but", "torque_range", joints)
+        yield from _note_differing("not compared, but", "torque_range", joints)
 
 
-def _unlike(status: str, attribute: str, pairs: Sequence[tuple[Any, Any]]) -> Iterator[str]:
+def _note_differing(status: str, attribute: str, pairs: Sequence[tuple[Any, Any]]) -> Iterator[str]:
     names = [
         theirs.name
         for ours, theirs in pairs
-        if not _alike(getattr(ours, attribute), getattr(theirs, attribute))
+        if not _nearly_equal(getattr(ours, attribute), getattr(theirs, attribute))
     ]
     if names:
         yield f"{status} different: the {attribute.replace('_', ' ')} of {join_names(names)}"
 
 
-def _alike(first: object, second: object) -> bool:
-    """Equal to the four digits that limits are often written with."""
+def _nearly_equal(first: object, second: object) -> bool:
+    """Return whether the values are equal to four digits, as limits are often written."""
     if isinstance(first, tuple) and isinstance(second, tuple):
-        return all(map(_alike, first, second))
+        return all(map(_nearly_equal, first, second))
     if isinstance(first, float) and isinstance(second, float):
         return math.isclose(first, second, rel_tol=1e-4)
     return first == second

@@ -1,4 +1,4 @@
-"""Every case on every backend."""
+"""Run every validation case on every backend."""
 
 import importlib
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -36,11 +36,38 @@ def validate(
     jobs: int = 1,
     progress: Callable[[int, int], None] | None = None,
     allow: Collection[str] = (),
+    packages: Mapping[str, str | Path] | None = None,
+    xacro_arguments: Mapping[str, str] | None = None,
 ) -> Report:
-    """Run every case on these robots, by default the three built-in arms.
+    """Run every case on every backend, to test that they compute the same rigid-body dynamics.
 
-    A built-in arm given by name also brings its paper's claims. With `jobs` above 1 the robots
-    run in worker processes, and the plots are drawn meanwhile. `progress` is told (done, total).
+    The engines load our export of each robot. To test how they read your file, use `check`.
+
+    Args:
+        *robots: Built-in arms' names, robot files or `Robot`s. By default, the three built-in
+            arms. An arm that is given by name also adds its paper's claims to the report.
+        backends: The backends' names; `"all"` means every installed one. By default `rne`,
+            `kane`, `explicit`, `mujoco`, `mujoco-urdf` and `pybullet`.
+        seed: The seed of the random states.
+        samples: The number of random states, from 1 to 100,000,000.
+        tolerances: Tolerances to change, by name, such as `{"torque": 1e-9}`. The others keep
+            their defaults.
+        motion: A log whose motion is added as a case. By default there is none.
+        jobs: The number of worker processes. With 1, everything runs in this process.
+        progress: A function that is called with the numbers of finished tasks and of all tasks.
+            By default progress is not reported.
+        allow: The ids of warnings to accept. By default none is accepted.
+        packages: The folder of each ROS package that the files refer to, by name. By default
+            packages are searched for, as in `load`.
+        xacro_arguments: The values of xacro arguments, by name. By default the files' own
+            defaults apply.
+
+    Returns:
+        A report with an entry in `robots` for each robot, and in `papers` for each paper.
+
+    Raises:
+        HarnessError: A file cannot be read, an argument is not valid, or a backend is not
+            installed.
     """
     sources = robots or NAMES
     names = DEFAULT_BACKENDS if backends is None else require_backends(backends)
@@ -50,24 +77,27 @@ def validate(
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, not {samples}")
     studies = {}
-    for robot in map(load, sources):
+    for source in sources:
+        robot = load(source, packages=packages, xacro_arguments=xacro_arguments)
         path = read_motion(Path(motion), robot) if motion else None
         studies[robot] = studies_of(robot, Options(seed, samples, limits, path))
     work: list[Job] = [
-        partial(run_study, study, names) for own in studies.values() for study in own
+        partial(run_study, study, names) for variants in studies.values() for study in variants
     ]
-    work += [partial(_paper, module) for arm, module in _PAPERS.items() if arm in sources]
+    work += [partial(_paper_section, module) for arm, module in _PAPERS.items() if arm in sources]
     results = iter(_run(work, jobs, progress or (lambda *_: None)))
 
     report = Report("validate", versions(names), seed, asdict(limits), [], samples)
-    for robot, own in studies.items():
-        outcomes = [next(results) for _ in own]
-        if lost := [str(outcome) for outcome in outcomes if not isinstance(outcome, StudyResult)]:
-            report.robots.append(RobotReport(robot.name, "incomplete", reason=lost[0]))
+    for robot, variants in studies.items():
+        outcomes = [next(results) for _ in variants]
+        if failures := [
+            str(outcome) for outcome in outcomes if not isinstance(outcome, StudyResult)
+        ]:
+            report.robots.append(RobotReport(robot.name, "incomplete", reason=failures[0]))
             continue
         report.robots.append(summarise(robot, names, outcomes, limits))
         report.robots[-1].warnings = allowed(warnings_of(robot, seed=seed), allow)
-        if path := own[0].options.motion:
+        if path := variants[0].options.motion:
             report.robots[-1].notes += path.notes
     for result in results:
         if isinstance(result, Section):
@@ -78,8 +108,9 @@ def validate(
 
 
 def _run(work: list[Job], jobs: int, progress: Callable[[int, int], None]) -> list[Any]:
+    """Return the jobs' results. With workers, each result's plots are drawn while others run."""
     if jobs > 1:
-        return run_jobs(work, jobs, progress=progress, on_result=_draw)
+        return run_jobs(work, jobs, progress=progress, on_result=_render_figures)
     results: list[Any] = []
     for job in work:
         progress(len(results), len(work))
@@ -87,12 +118,12 @@ def _run(work: list[Job], jobs: int, progress: Callable[[int, int], None]) -> li
     return results
 
 
-def _paper(module: str) -> Section:
+def _paper_section(module: str) -> Section:
     section: Section = importlib.import_module(f"harness.papers.{module}").section()
     return section
 
 
-def _draw(result: object) -> None:
+def _render_figures(result: object) -> None:
     if isinstance(result, StudyResult | Section):
         for figure in result.figures:
             png_of(figure)

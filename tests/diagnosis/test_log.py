@@ -9,7 +9,7 @@ from support import MODELS, ROOT, random_inertia, random_tree, run, slow, states
 from synthetic_logs import ARM, CENTRE, PLANTS, make, motion, torques
 
 import harness
-from harness.diagnosis.log.regressor import parameters_of, regressor
+from harness.diagnosis.log.regressor import inertial_parameters, regressor
 from harness.model.cutting import without_links
 from harness.model.inertia_defects import find_defects
 
@@ -33,7 +33,7 @@ def test_the_regressor_is_the_torque_of_a_payload(seed):
     with_it, without = (
         harness.backend("rne", one).inverse_dynamics(*own) for one in (loaded, robot)
     )
-    assert regressor(robot, link, *own) @ parameters_of(body) == pytest.approx(
+    assert regressor(robot, link, *own) @ inertial_parameters(body) == pytest.approx(
         with_it - without, abs=1e-11
     )
 
@@ -126,7 +126,7 @@ def test_what_a_motion_cannot_determine_is_said(tmp_path):
     report = compared(tmp_path / "log.npz")
     (finding,) = report.findings
     assert "could instead be damping at pan, torque-offset at pan" in finding.slip
-    assert "where nothing moves: elbow" in str(report.notes)
+    assert "unknown at joints at rest: elbow" in str(report.notes)
 
 
 @pytest.mark.parametrize("suffix", [".urdf", ".xml"])

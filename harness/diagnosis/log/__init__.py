@@ -1,1 +1,1 @@
-"""A robot against a log of the real one."""
+"""Compare a robot's file with a log of the real arm, and fit the causes of the difference."""

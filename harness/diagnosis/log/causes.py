@@ -1,110 +1,108 @@
-"""What can set a real arm's torques apart from a model's, and the numbers that each cause has.
+"""The causes of a difference between a robot's file and a log of the real arm."""
 
-logged(t + delay) = (1 + gain) (model + payload + friction + damping + armature) + offset
-"""
+from harness.causes.definition import Kind, define
+from harness.causes.examples import Example, forearm, urdf
 
-from typing import NamedTuple
-
+_MAKE_LOG = """\
 import numpy as np
 
-from harness.diagnosis.log.regressor import FIRST_MOMENTS, PARAMETERS
-from harness.diagnosis.log.terms import Term, Terms
-from harness.ids import Id
-from harness.model.frames import Array
-from harness.model.robot import JointValue
+t = np.arange(1000) / 100
+w = np.pi * np.array([[0.6], [1.0]])  # rad/s, of the shoulder and the elbow
+q = np.sin(w * t) + 0.5 * np.sin(2 * w * t)
+qd = w * (np.cos(w * t) + np.cos(2 * w * t))
+qdd = -(w**2) * (np.sin(w * t) + 2 * np.sin(2 * w * t))
+
+# The double pendulum's equations. The forearm has mass m, first moment h and inertia i.
+m, h, i = 1.0, 0.2, 0.054
+{before}c, s = 0.4 * h * np.cos(q[1]), 0.4 * h * np.sin(q[1])
+elbow = i * qdd.sum(0) + c * qdd[0] + s * qd[0] ** 2 - 9.81 * h * np.cos(q.sum(0))
+shoulder = elbow + (0.054 + 0.16 * m) * qdd[0] + c * qdd.sum(0) - s * qd.sum(0) ** 2
+tau = np.array([shoulder - 9.81 * (0.2 + 0.4 * m) * np.cos(q[0]), elbow])
+{after}
+tau += np.random.default_rng(0).normal(0, 0.02, tau.shape)
+np.savetxt("log.csv", np.vstack([t, q, tau]).T, delimiter=",", header="t,q1,q2,tau1,tau2")
+"""
 
 
-class Kind(Id):
-    PAYLOAD = "payload"
-    PAYLOAD_INERTIA = "the payload's own inertia"  # reported with the payload
-    FRICTION = "friction"
-    DAMPING = "damping"
-    ARMATURE = "armature"
-    OFFSET = "torque-offset"
-    GAIN = "torque-gain"
-    REVERSED = "joint-direction"
-    DELAY = "delay"
+def _example(after: str = "", *, before: str = "") -> Example:
+    """Return a double pendulum and its log, with a line added before or after its equations."""
+    before, after = (line and f"{line}  # the difference\n" for line in (before, after))
+    script = _MAKE_LOG.format(before=before, after=after)
+    files = {"robot.urdf": urdf(robot=forearm()), "make_log.py": script}
+    return Example(files, ("python make_log.py", "arm-harness compare robot.urdf log.csv"))
 
 
-WORDS = {
-    Kind.PAYLOAD: "The real arm carries more, or less, at its end than the file says.",
-    Kind.FRICTION: "The joint's Coulomb friction differs.",
-    Kind.DAMPING: "The joint's viscous damping differs.",
-    Kind.ARMATURE: "The reflected motor inertia that the torque includes differs.",
-    Kind.OFFSET: "The logged torque has a constant offset.",
-    Kind.GAIN: "The logged torque is scaled, as by a wrong torque constant or gear ratio.",
-    Kind.REVERSED: "The log counts this joint's position and torque the other way round.",
-    Kind.DELAY: "The logged torques lag, or lead, the positions.",
-}
-# Those that a file can hold, with the joint's attribute. None of these is ever negative.
-JOINT_VALUES: dict[Kind, JointValue] = {
-    Kind.FRICTION: "friction",
-    Kind.DAMPING: "damping",
-    Kind.ARMATURE: "armature",
-}
-_ADDED_TO_A_JOINT = (*JOINT_VALUES, Kind.OFFSET)  # in the order of their terms
-OF_ONE_JOINT = (*_ADDED_TO_A_JOINT, Kind.GAIN)
-EVERY_JOINT = -1
-
-
-class Cause(NamedTuple):
-    kind: Kind
-    where: int  # a sensed joint, a payload's number, or EVERY_JOINT
-    places: tuple[int, ...]  # of its numbers, among all
-    zeroed: tuple[int, ...] = ()  # the places at which it takes away all that the file has
-
-
-class Candidates:
-    """Every cause that is tried, the likeliest first. Their numbers make up one vector."""
-
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
-        self.joints = len(terms.motion.sensed)
-        self.all: list[Cause] = []
-        self.size = 0
-        for number in range(len(terms.tools)):
-            self._add(Kind.PAYLOAD, number, FIRST_MOMENTS)
-            self._add(Kind.PAYLOAD_INERTIA, number, PARAMETERS - FIRST_MOMENTS)
-        for kind in OF_ONE_JOINT:
-            for joint in range(self.joints):
-                self._add(kind, joint, 1)
-        self.delay_place = self.size
-        self._add(Kind.DELAY, 0, 1)
-        self._places = {(cause.kind, cause.where): cause.places[0] for cause in self.all}
-        self.least = np.full(self.size, -np.inf)
-        for kind, attribute in JOINT_VALUES.items():
-            written = terms.robot.joint_values(attribute)[list(terms.motion.sensed)]
-            self.least[self.of_kind(kind)] = -written
-            # A sensor on the link's side sees none of these, which is one cause and not many.
-            present = [place for place in self.of_kind(kind) if self.least[place]]
-            if len(present) > 1:
-                self.all.insert(0, Cause(kind, EVERY_JOINT, (), tuple(present)))
-
-    def _add(self, kind: Kind, where: int, count: int) -> None:
-        self.all.append(Cause(kind, where, tuple(range(self.size, self.size + count))))
-        self.size += count
-
-    def of_kind(self, kind: Kind) -> list[int]:
-        """Its place for each sensed joint."""
-        return [self._places[kind, joint] for joint in range(self.joints)]
-
-    def places_for(self, joint: int) -> list[int]:
-        """The numbers that bear on one joint: its terms in order, then its gain and the delay."""
-        own = [self._places[kind, joint] for kind in _ADDED_TO_A_JOINT]
-        payloads = range(PARAMETERS * len(self._terms.tools))
-        return [*own, *payloads, self._places[Kind.GAIN, joint], self.delay_place]
-
-    def by_joint(self, values: Array) -> Array:
-        """(joints, numbers): each joint's, as `places_for` orders them."""
-        return np.array([values[self.places_for(joint)] for joint in range(self.joints)])
-
-    def weights(self, values: Array) -> Array:
-        """(joints, terms): what each term is multiplied by in the corrected torque."""
-        added = self.by_joint(values)[:, : self._terms.count - 1]
-        return np.insert(added, Term.MODEL, 1.0, axis=1) * self.gains(values)
-
-    def gains(self, values: Array) -> Array:
-        """(joints, terms). An offset is added after the gain."""
-        gains = np.repeat(1 + values[self.of_kind(Kind.GAIN), None], self._terms.count, axis=1)
-        gains[:, Term.OFFSET] = 1.0
-        return gains
+PAYLOAD = define(
+    "payload",
+    Kind.LOG,
+    what="The real arm carries more, or less, mass at its end than the file says.",
+    why="Every joint that carries the mass needs another torque, even at rest.",
+    remedy="Add the mass to the file, or remove it from the file if the arm lacks it",
+    detection="A mass and its centre are fitted at the end of each branch. The value is negative "
+    "if mass is missing. A link of the file that has the missing mass and position is named.",
+    example=_example(before="m, h, i = m + 0.5, h + 0.5 * 0.3, i + 0.5 * 0.3**2"),
+)
+FRICTION = define(
+    "friction",
+    Kind.LOG,
+    what="The joint's Coulomb friction differs.",
+    why="The torque is wrong by a constant amount whenever the joint moves.",
+    remedy="Set the joint's friction to the fitted value",
+    detection="It is fitted at each joint. A log that shows none of the file's friction, as when "
+    "torque is measured on the link side of the gears, gives one finding for all joints.",
+    example=_example("tau[0] += 0.3 * np.sign(qd[0])"),
+)
+DAMPING = define(
+    "damping",
+    Kind.LOG,
+    what="The joint's viscous damping differs.",
+    why="The torque error grows with the joint's speed.",
+    remedy="Set the joint's damping to the fitted value",
+    detection="As for friction: at one joint, or absent at all joints.",
+    example=_example("tau[0] += 0.2 * qd[0]"),
+)
+ARMATURE = define(
+    "armature",
+    Kind.LOG,
+    what="The reflected motor inertia that the logged torque includes differs.",
+    why="The torque error grows with the joint's acceleration.",
+    remedy="Set the joint's armature to the fitted value",
+    detection="As for friction: at one joint, or absent at all joints.",
+    example=_example("tau[0] += 0.05 * qdd[0]"),
+)
+TORQUE_OFFSET = define(
+    "torque-offset",
+    Kind.LOG,
+    what="The logged torque has a constant offset.",
+    why="The error is in the measurement. A model that is fitted to it would be wrong.",
+    remedy="Calibrate the torque sensor, or correct the log",
+    example=_example("tau[0] += 0.4"),
+)
+TORQUE_GAIN = define(
+    "torque-gain",
+    Kind.LOG,
+    what="The logged torque is scaled, for example by a wrong torque constant or gear ratio.",
+    why="The error is in the measurement, but it looks like an error in the masses.",
+    remedy=TORQUE_OFFSET.remedy,
+    detection="It is fitted at each joint. A value of 0.05 means that the log is 5% too high.",
+    example=_example("tau[0] *= 1.1"),
+)
+JOINT_DIRECTION = define(
+    "joint-direction",
+    Kind.LOG,
+    what="The log measures this joint's position and torque in the opposite direction.",
+    why="The model is evaluated in another pose than the one that the arm was in.",
+    remedy="Reverse the joint's axis",
+    detection="Each joint is reversed in turn, and on an arm of up to eight joints each pair too. "
+    "A reversal is kept if it lowers the error on both halves of the log. It has no value.",
+    example=_example("q[1], tau[1] = -q[1], -tau[1]"),
+)
+DELAY = define(
+    "delay",
+    Kind.LOG,
+    what="The logged torques lag, or lead, the positions.",
+    why="Each torque is compared with the wrong state, which matters most in fast motion.",
+    remedy="Stamp positions and torques with one clock, or shift the torques",
+    detection="One delay is fitted for all joints. Its value is the torques' lag in seconds.",
+    example=_example("tau = np.roll(tau, 2, axis=1)"),
+)

@@ -1,20 +1,27 @@
-"""The robot with a fit's causes put into it."""
+"""Apply the fitted causes to the robot."""
 
 from dataclasses import replace
 
-from harness.diagnosis.log.causes import JOINT_VALUES, Kind
+from harness.diagnosis.log.candidates import (
+    JOINT_VALUES,
+)
+from harness.diagnosis.log.causes import (
+    DELAY,
+    TORQUE_GAIN,
+    TORQUE_OFFSET,
+)
 from harness.diagnosis.log.fitting import Fit
+from harness.diagnosis.two_files.mechanisms import with_moment_arms
 from harness.model.cutting import without_links
-from harness.model.drives import MomentArms
 from harness.model.robot import Robot
 
-OF_THE_SENSORS = (Kind.OFFSET, Kind.GAIN, Kind.DELAY)  # no robot's file can hold these
+SENSOR_CAUSES = (TORQUE_OFFSET, TORQUE_GAIN, DELAY)  # no robot file can represent these
 
 
 def corrected_robot(robot: Robot, fit: Fit) -> Robot:
-    """`robot` has the links and joints of the one that was fitted."""
-    for kind, attribute in JOINT_VALUES.items():
-        changes = fit.values[fit.candidates.of_kind(kind)].tolist()
+    """Return the robot with the fitted values. It must have the fitted robot's links and joints."""
+    for cause, attribute in JOINT_VALUES.items():
+        changes = fit.values[fit.candidates.indices_of(cause)].tolist()
         for index, change in zip(fit.terms.motion.sensed, changes, strict=True):
             joint = robot.moving_joints[index]
             value = max(0.0, getattr(joint, attribute) + change)
@@ -24,7 +31,7 @@ def corrected_robot(robot: Robot, fit: Fit) -> Robot:
     absent = set[int]()
     for payload in fit.payloads.values():
         robot = robot.with_inertias(
-            payload.tool.inertias(fit.values[payload.places], payload.absent)
+            payload.tool.inertias(fit.values[payload.indices], payload.absent)
         )
         if payload.absent is not None:
             absent |= robot.carried_by(payload.absent)
@@ -32,10 +39,7 @@ def corrected_robot(robot: Robot, fit: Fit) -> Robot:
 
 
 def _with_signs(robot: Robot, signs: dict[str, float]) -> Robot:
-    """The same mechanism, with the joints whose sign is -1 counted the other way round."""
-
-    def moment_arms(own: MomentArms) -> MomentArms:
-        return tuple((joint, arm * signs[joint]) for joint, arm in own)
+    """Return the same mechanism, with the direction of each joint whose sign is -1 reversed."""
 
     def mirrored(ends: tuple[float, float]) -> tuple[float, float]:
         return -ends[1], -ends[0]
@@ -55,13 +59,4 @@ def _with_signs(robot: Robot, signs: dict[str, float]) -> Robot:
                 torque_range=mirrored(joint.torque_range),
                 drive_range=mirrored(joint.drive_range),
             )
-    return replace(
-        robot,
-        tendons=tuple(
-            replace(tendon, moment_arms=moment_arms(tendon.moment_arms)) for tendon in robot.tendons
-        ),
-        actuators=tuple(
-            replace(actuator, moment_arms=moment_arms(actuator.moment_arms))
-            for actuator in robot.actuators
-        ),
-    )
+    return with_moment_arms(robot, lambda joint, arm: (joint, arm * signs[joint]))

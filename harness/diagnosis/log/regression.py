@@ -1,4 +1,4 @@
-"""Least squares for any set of causes, on one part of a log, about given values of them all."""
+"""Linearised least squares for any set of candidates, on one part of a log."""
 
 import math
 from collections.abc import Collection
@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.diagnosis.log.causes import Candidates, Cause, Kind
+from harness.diagnosis.log.candidates import (
+    Candidate,
+    Candidates,
+)
+from harness.diagnosis.log.causes import (
+    TORQUE_OFFSET,
+)
 from harness.diagnosis.log.terms import Means, Term
 from harness.model.frames import Array
 
@@ -14,144 +20,168 @@ _SINGULAR = 1e-9  # of the largest singular value, with every column of unit len
 
 
 class Solution(NamedTuple):
-    values: Array  # of every candidate
+    """The best fit of one set of candidates."""
+
+    values: Array  # the parameters of all candidates
     misfit: float  # the sum of squares, in units of the noise
 
 
-def corrected(candidates: Candidates, means: Array, values: Array) -> Array:
-    """(blocks, joints), from terms (blocks, joints, terms)."""
+def corrected_torque(candidates: Candidates, means: Array, values: Array) -> Array:
+    """Return the torques (blocks, joints) from terms (blocks, joints, terms) and parameters."""
     return np.asarray(np.einsum("bjt,jt->bj", means, candidates.weights(values)))
 
 
 class Linearised(NamedTuple):
-    """A linear problem for each joint, in the numbers that bear on it."""
+    """A linear least-squares problem for each joint, in the parameters that affect it."""
 
-    effects: Array  # (blocks, joints, numbers): of one unit of each
-    wanted: Array  # (blocks, joints): what they must add up to
-    doubt: Array  # (blocks, joints): how that changes with the way of differentiating
+    effects: Array  # (blocks, joints, parameters): the torque per unit of each parameter
+    target: Array  # (blocks, joints): what the effects must add up to
+    derivative_error: Array  # (blocks, joints): how the target depends on the differentiation
 
-    def of_blocks(self, blocks: Array) -> "Linearised":
+    def select_blocks(self, blocks: Array) -> "Linearised":
+        """Return the problem for the blocks in this mask."""
         return Linearised(*(part[blocks] for part in self))
 
-    def less(self, numbers: Array) -> Array:
-        """What is still wanted, with these numbers (joints, numbers)."""
-        return np.asarray(self.wanted - np.einsum("bjn,jn->bj", self.effects, numbers))
+    def residuals(self, parameters: Array) -> Array:
+        """Return the target minus the effects of these parameters (joints, parameters)."""
+        return np.asarray(self.target - np.einsum("bjn,jn->bj", self.effects, parameters))
 
 
-def linearised(candidates: Candidates, means: Means, measured: Array, values: Array) -> Linearised:
-    """About these values. `measured` is already shifted by their delay."""
+def linearise(candidates: Candidates, means: Means, measured: Array, values: Array) -> Linearised:
+    """Linearise the torque at these values. `measured` is already shifted by their delay."""
     gains = candidates.gains(values)
-    torque = corrected(candidates, means.values, values)
+    torque = corrected_torque(candidates, means.values, values)
     gain = gains[:, Term.MODEL]
     by_terms = np.delete(means.values * gains, Term.MODEL, axis=-1)
-    by_gain = (torque - values[candidates.of_kind(Kind.OFFSET)]) / np.where(gain, gain, 1.0)
-    by_delay = -corrected(candidates, means.slopes, values)
+    by_gain = (torque - values[candidates.indices_of(TORQUE_OFFSET)]) / np.where(gain, gain, 1.0)
+    by_delay = -corrected_torque(candidates, means.slopes, values)
     effects = np.dstack([by_terms, by_gain, by_delay])
-    wanted = measured - torque + np.einsum("bjn,jn->bj", effects, candidates.by_joint(values))
-    return Linearised(effects, wanted, corrected(candidates, means.doubts, values))
+    target = measured - torque + np.einsum("bjn,jn->bj", effects, candidates.by_joint(values))
+    return Linearised(
+        effects, target, corrected_torque(candidates, means.derivative_errors, values)
+    )
 
 
 class Regression:
-    """Each joint's blocks are replaced by their triangular factor, which gives the same fits."""
+    """Solves one linearised problem for many sets of candidates.
+
+    Each joint's blocks are replaced by their QR factor, which is smaller and gives the same fits.
+    """
 
     def __init__(self, candidates: Candidates, problem: Linearised) -> None:
         self.candidates, self._problem = candidates, problem
-        self.blocks = len(problem.wanted)
+        self.blocks = len(problem.target)
         by_joint = np.swapaxes(np.dstack(problem), 0, 1)
         factors = np.array([np.linalg.qr(columns, mode="r") for columns in by_joint])
-        effects, self._wanted, self._doubt = factors[..., :-2], factors[..., -2], factors[..., -1]
+        effects, self._reduced_target, self._derivative_error = (
+            factors[..., :-2],
+            factors[..., -2],
+            factors[..., -1],
+        )
         self._effects = np.zeros((*factors.shape[:2], candidates.size))
         for joint in range(candidates.joints):
-            self._effects[joint][:, candidates.places_for(joint)] = effects[joint]
-        self.weigh(np.ones(candidates.joints))
+            self._effects[joint][:, candidates.indices_for(joint)] = effects[joint]
+        self.set_noise(np.ones(candidates.joints))
 
-    def weigh(self, noise: Array) -> None:
-        """`noise` is each joint's standard deviation in one block."""
+    def set_noise(self, noise: Array) -> None:
+        """Weight the joints by `noise`, each one's standard deviation in one block."""
         self._matrix = (self._effects / noise[:, None, None]).reshape(-1, self.candidates.size)
         self._target, self._shift = (
-            (one / noise[:, None]).ravel() for one in (self._wanted, self._doubt)
+            (values / noise[:, None]).ravel()
+            for values in (self._reduced_target, self._derivative_error)
         )
         self.lengths = np.linalg.norm(self._matrix, axis=0)
         self._unit = self._matrix / np.where(self.lengths, self.lengths, 1.0)
-        self._solved: dict[frozenset[Cause], Solution] = {}
+        self._solved: dict[frozenset[Candidate], Solution] = {}
 
-    def _fit(self, places: list[int], target: Array) -> Array:
+    def _fit(self, indices: list[int], target: Array) -> Array:
+        """Return the unbounded least-squares values of the parameters at these indices."""
         values = np.zeros(self.candidates.size)
-        places = [place for place in places if self.lengths[place] > _SINGULAR * self.lengths.max()]
-        if places:
-            solution = np.linalg.lstsq(self._unit[:, places], target, rcond=_SINGULAR)[0]
-            values[places] = solution / self.lengths[places]
+        indices = [
+            index for index in indices if self.lengths[index] > _SINGULAR * self.lengths.max()
+        ]
+        if indices:
+            solution = np.linalg.lstsq(self._unit[:, indices], target, rcond=_SINGULAR)[0]
+            values[indices] = solution / self.lengths[indices]
         return values
 
-    def solve(self, causes: Collection[Cause]) -> Solution:
-        """A value that falls below its least is held there."""
-        if (key := frozenset(causes)) not in self._solved:
-            free = sorted(place for cause in key for place in cause.places)
+    def solve(self, chosen: Collection[Candidate]) -> Solution:
+        """Return the best fit of these candidates, with no parameter below its lower bound."""
+        if (key := frozenset(chosen)) not in self._solved:
+            free = sorted(index for candidate in key for index in candidate.indices)
             held = np.zeros(self.candidates.size)
-            zeroed = [place for cause in key for place in cause.zeroed if place not in free]
-            held[zeroed] = self.candidates.least[zeroed]
+            zeroed = [index for candidate in key for index in candidate.zeroed if index not in free]
+            held[zeroed] = self.candidates.lower_bounds[zeroed]
+            # The worst violation is fixed at its bound, until none is left. SciPy's lsq_linear
+            # can also release a bound, and so fits about one set in a hundred more closely. But it
+            # takes a third longer, and on logs that no cause explains it selects other causes.
             while True:
                 values = held + self._fit(free, self._target - self._matrix @ held)
-                shortfall = np.maximum(self.candidates.least - values, 0.0) * self.lengths
+                shortfall = np.maximum(self.candidates.lower_bounds - values, 0.0) * self.lengths
                 if not shortfall.any():
                     break
                 worst = int(shortfall.argmax())
-                held[worst] = self.candidates.least[worst]
+                held[worst] = self.candidates.lower_bounds[worst]
                 free.remove(worst)
             self._solved[key] = Solution(values, self.misfit(values))
         return self._solved[key]
 
     def misfit(self, values: Array) -> float:
+        """Return the sum of the squared residuals, in units of the noise."""
         return float(np.sum((self._target - self._matrix @ values) ** 2))
 
     def residuals(self, values: Array) -> Array:
-        """(blocks, joints)."""
-        return self._problem.less(self.candidates.by_joint(values))
+        """Return the residual torques (blocks, joints) with these parameters."""
+        return self._problem.residuals(self.candidates.by_joint(values))
 
-    def noise_left_by(self, causes: Collection[Cause], least: Array) -> Array:
-        """Each joint's, for `weigh`. Errors that persist count as fewer, larger ones."""
-        used = sum(len(cause.places) for cause in causes) / self.candidates.joints
-        spare = max(self.blocks - used, 1.0)
-        noise = np.maximum(rms(self.residuals(np.zeros(self.candidates.size))), least)
+    def estimate_noise(self, chosen: Collection[Candidate], min_noise: Array) -> Array:
+        """Return each joint's noise, from the residuals that these candidates leave.
+
+        Errors that are correlated over time count as fewer, larger ones.
+        """
+        used = sum(len(candidate.indices) for candidate in chosen) / self.candidates.joints
+        degrees_of_freedom = max(self.blocks - used, 1.0)
+        noise = np.maximum(rms(self.residuals(np.zeros(self.candidates.size))), min_noise)
         for _ in range(3):
-            self.weigh(noise)
-            left = self.residuals(self.solve(causes).values)
-            size = rms(left) * math.sqrt(self.blocks / spare)
-            noise = np.maximum(size * np.sqrt(_persistence(left)), least)
-        # A deviation from few blocks is itself uncertain, which widens what follows from it.
-        return np.asarray(noise * (1 + 4 / spare))
+            self.set_noise(noise)
+            residuals = self.residuals(self.solve(chosen).values)
+            size = rms(residuals) * math.sqrt(self.blocks / degrees_of_freedom)
+            noise = np.maximum(size * np.sqrt(_correlation_length(residuals)), min_noise)
+        # An estimate from few blocks is itself uncertain, so it is increased.
+        return np.asarray(noise * (1 + 4 / degrees_of_freedom))
 
-    def covariance(self, causes: Collection[Cause]) -> Array:
-        """Of all numbers: from the noise, and from how they move with the differentiation."""
-        places = [place for cause in causes for place in cause.places]
+    def covariance(self, chosen: Collection[Candidate]) -> Array:
+        """Return the covariance of all parameters, due to the noise and to the differentiation."""
+        indices = [index for candidate in chosen for index in candidate.indices]
         covariance = np.zeros((self.candidates.size,) * 2)
-        if places:
-            _, sizes, directions = np.linalg.svd(self._unit[:, places], full_matrices=False)
+        if indices:
+            _, sizes, directions = np.linalg.svd(self._unit[:, indices], full_matrices=False)
             spread = directions.T / np.maximum(sizes, _SINGULAR)
-            spread /= np.maximum(self.lengths[places], _SINGULAR * self.lengths.max())[:, None]
-            covariance[np.ix_(places, places)] = spread @ spread.T
-        shift = self._fit(places, self._shift)
+            spread /= np.maximum(self.lengths[indices], _SINGULAR * self.lengths.max())[:, None]
+            covariance[np.ix_(indices, indices)] = spread @ spread.T
+        shift = self._fit(indices, self._shift)
         return covariance + np.outer(shift, shift)
 
-    def doubt_of_scale(self, causes: Collection[Cause], values: Array) -> float:
-        """The standard deviation of a factor on these values, fitted along with those causes."""
+    def scale_uncertainty(self, chosen: Collection[Candidate], values: Array) -> float:
+        """Return the standard deviation of a factor on `values`, if fitted along with `chosen`."""
         effect = self._matrix @ values
-        imitated = self._fit([place for cause in causes for place in cause.places], effect)
+        imitated = self._fit([index for candidate in chosen for index in candidate.indices], effect)
         return 1 / max(float(np.linalg.norm(effect - self._matrix @ imitated)), 1e-9)
 
-    def likeness(self, first: Cause, second: Cause) -> float:
-        """The share of the first's effect that the second can imitate."""
-        own = self._unit[:, first.places[0]]
-        left = own - self._matrix @ self._fit(list(second.places), own)
-        return 1 - float(np.linalg.norm(left))
+    def similarity(self, first: Candidate, second: Candidate) -> float:
+        """Return the share of the first candidate's effect that the second can reproduce."""
+        effect = self._unit[:, first.indices[0]]
+        residuals = effect - self._matrix @ self._fit(list(second.indices), effect)
+        return 1 - float(np.linalg.norm(residuals))
 
 
 def rms(values: Array) -> Array:
+    """Return the root mean square along the first axis."""
     return np.asarray(np.sqrt(np.mean(values**2, axis=0)))
 
 
-def _persistence(residuals: Array) -> Array:
-    """For each joint, how many blocks in a row are worth one independent one."""
+def _correlation_length(residuals: Array) -> Array:
+    """Return, for each joint, how many consecutive blocks count as one independent block."""
     power = np.maximum(np.sum(residuals**2, axis=0), 1e-300)
-    likeness = np.clip(np.sum(residuals[1:] * residuals[:-1], axis=0) / power, 0.0, 0.95)
-    return np.asarray((1 + likeness) / (1 - likeness))
+    correlation = np.clip(np.sum(residuals[1:] * residuals[:-1], axis=0) / power, 0.0, 0.95)
+    return np.asarray((1 + correlation) / (1 - correlation))

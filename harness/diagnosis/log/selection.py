@@ -1,130 +1,159 @@
-"""Which causes a regression needs."""
+"""Select the candidates that a regression needs, and confirm them on held-out data."""
 
 import math
 
 import numpy as np
 
-from harness.diagnosis.log.causes import Cause, Kind
+from harness.diagnosis.log.candidates import (
+    PAYLOAD_INERTIA,
+    Candidate,
+)
+from harness.diagnosis.log.causes import (
+    DELAY,
+    PAYLOAD,
+    TORQUE_GAIN,
+)
 from harness.diagnosis.log.regression import Regression
 from harness.diagnosis.search import prune
 from harness.model.frames import Array
 
 SIGMAS = 3.0  # in a stated uncertainty
-# A cause must take this much off the misfit: four standard deviations, and more for more numbers.
-# Noise alone then gives one of fifty candidates in 0.3% of logs, before the held-out part is asked.
-_PRICE, _PRICE_OF_A_FURTHER_NUMBER = 16.0, 3.0
-# A gain near -1 explains any joint by ignoring its model, so a large one must earn more.
-_LARGE_GAIN, _PRICE_OF_A_LARGE_GAIN = 0.5, 100.0
-_CONFIRMED = 2.0  # off the misfit of the held-out part
-_AS_GOOD = 4.0  # two standard deviations
+# A cause must lower the misfit by this much: four standard deviations, and more for each further
+# parameter. Noise alone then passes one of fifty candidates in 0.3% of logs, before confirmation.
+_PENALTY, _PARAMETER_PENALTY = 16.0, 3.0
+# A gain near -1 explains any joint by ignoring its model, so a large gain has a larger penalty.
+_LARGE_GAIN, _LARGE_GAIN_PENALTY = 0.5, 100.0
+_CONFIRMED = 2.0  # by how much a cause must lower the misfit of the held-out part
+_AS_GOOD = 4.0  # misfits that differ by less (two standard deviations) are equally good
 
 
-def _is_whole(causes: list[Cause]) -> bool:
-    carried = {cause.where for cause in causes if cause.kind is Kind.PAYLOAD}
-    return all(cause.where in carried for cause in causes if cause.kind is Kind.PAYLOAD_INERTIA)
+def _inertias_have_payloads(chosen: list[Candidate]) -> bool:
+    carried = {candidate.where for candidate in chosen if candidate.cause is PAYLOAD}
+    return all(
+        candidate.where in carried for candidate in chosen if candidate.cause is PAYLOAD_INERTIA
+    )
 
 
-def without(causes: list[Cause], cause: Cause) -> list[Cause]:
-    """A payload's inertia goes with it."""
-    going = {cause.kind, Kind.PAYLOAD_INERTIA} if cause.kind is Kind.PAYLOAD else {cause.kind}
-    return [one for one in causes if not (one.kind in going and one.where == cause.where)]
+def without(chosen: list[Candidate], candidate: Candidate) -> list[Candidate]:
+    """Return the chosen candidates without this one. A payload's inertia is removed with it."""
+    removed = (
+        {candidate.cause, PAYLOAD_INERTIA} if candidate.cause is PAYLOAD else {candidate.cause}
+    )
+    return [
+        other for other in chosen if not (other.cause in removed and other.where == candidate.where)
+    ]
 
 
-def _cost(regression: Regression, causes: list[Cause]) -> float:
-    if not _is_whole(causes):
+def _cost(regression: Regression, chosen: list[Candidate]) -> float:
+    """Return the misfit, plus a penalty for each candidate."""
+    if not _inertias_have_payloads(chosen):
         return math.inf
-    values, cost = regression.solve(causes)
-    for cause in causes:
-        cost += _PRICE + _PRICE_OF_A_FURTHER_NUMBER * len(cause.places[1:])
-        if cause.kind is Kind.GAIN and abs(values[cause.places[0]]) > _LARGE_GAIN:
-            cost += _PRICE_OF_A_LARGE_GAIN
+    values, cost = regression.solve(chosen)
+    for candidate in chosen:
+        cost += _PENALTY + _PARAMETER_PENALTY * len(candidate.indices[1:])
+        if candidate.cause is TORQUE_GAIN and abs(values[candidate.indices[0]]) > _LARGE_GAIN:
+            cost += _LARGE_GAIN_PENALTY
     return cost
 
 
-def cheapest(regression: Regression, start: list[Cause]) -> list[Cause]:
-    """Searched for from `start`, and from all candidates by taking away the unlikeliest first."""
-    every = regression.candidates.all
+def select_candidates(regression: Regression, start: list[Candidate]) -> list[Candidate]:
+    """Return the set with the lowest cost that a local search finds.
 
-    def suffices(rest: list[Cause], spared: list[Cause]) -> bool:
-        return _cost(regression, rest) <= _cost(regression, [*rest, *spared])
+    It starts from `start`, and also from what is left of all candidates after pruning.
+    """
+    candidates = regression.candidates.all
+
+    def suffices(rest: list[Candidate], removed: list[Candidate]) -> bool:
+        return _cost(regression, rest) <= _cost(regression, [*rest, *removed])
 
     # Gains together can imitate a payload, and then no single change leads back to it.
-    plain = [cause for cause in every if cause.kind not in (Kind.GAIN, Kind.DELAY)]
-    pruned = [prune(own, ([one] for one in reversed(own)), suffices) for own in (plain, every)]
-    found = [_improved(regression, own) for own in (start, *pruned)]
-    return min(found, key=lambda causes: round(_cost(regression, causes), 6))
+    plain = [candidate for candidate in candidates if candidate.cause not in (TORQUE_GAIN, DELAY)]
+    pruned = [
+        prune(initial, ([other] for other in reversed(initial)), suffices)
+        for initial in (plain, candidates)
+    ]
+    results = [_local_search(regression, initial) for initial in (start, *pruned)]
+    return min(results, key=lambda chosen: round(_cost(regression, chosen), 6))
 
 
-def _improved(regression: Regression, causes: list[Cause]) -> list[Cause]:
-    """Add, drop or exchange one cause at a time, while that pays."""
-    every = regression.candidates.all
+def _local_search(regression: Regression, chosen: list[Candidate]) -> list[Candidate]:
+    """Add, drop or exchange one candidate at a time, while that lowers the cost."""
+    candidates = regression.candidates.all
     while True:
-        now = _cost(regression, causes)
-        moves = [without(causes, cause) for cause in causes]
-        moves += [[*causes, cause] for cause in every if cause not in causes]
-        if min(_cost(regression, move) for move in moves) > now - 1e-6:
+        cost = _cost(regression, chosen)
+        moves = [without(chosen, candidate) for candidate in chosen]
+        moves += [[*chosen, candidate] for candidate in candidates if candidate not in chosen]
+        if min(_cost(regression, move) for move in moves) > cost - 1e-6:
             moves += [
-                [*without(causes, gone), new]
-                for gone in causes
-                for new in _rivals(gone, causes, every)
+                [*without(chosen, old), new]
+                for old in chosen
+                for new in _substitutes(old, chosen, candidates)
             ]
         best = min(moves, key=lambda move: round(_cost(regression, move), 6))
-        if _cost(regression, best) > now - 1e-5:
-            return [cause for cause in every if cause in causes]
-        causes = best
+        if _cost(regression, best) > cost - 1e-5:
+            return [candidate for candidate in candidates if candidate in chosen]
+        chosen = best
 
 
-def _rivals(cause: Cause, chosen: list[Cause], every: list[Cause]) -> list[Cause]:
-    """Those not chosen that act on a joint which this one does."""
-    everywhere = (Kind.PAYLOAD, Kind.PAYLOAD_INERTIA, Kind.DELAY)
+def _substitutes(
+    candidate: Candidate, chosen: list[Candidate], candidates: list[Candidate]
+) -> list[Candidate]:
+    """Return the candidates that are not chosen, and that affect a joint which this one affects."""
+    everywhere = (PAYLOAD, PAYLOAD_INERTIA, DELAY)
     return [
-        one
-        for one in every
-        if one not in chosen
+        other
+        for other in candidates
+        if other not in chosen
         and (
-            one.where == cause.where
-            or any(either.kind in everywhere or either.zeroed for either in (one, cause))
+            other.where == candidate.where
+            or any(either.cause in everywhere or either.zeroed for either in (other, candidate))
         )
     ]
 
 
-def equally_good(regression: Regression, causes: list[Cause], cause: Cause) -> list[Cause]:
-    """Those that could take its place."""
-    rest = without(causes, cause)
-    misfit = regression.solve(causes).misfit
-    rivals = (
-        one
-        for one in _rivals(cause, causes, regression.candidates.all)
-        if one.places and one.kind is not Kind.PAYLOAD_INERTIA
+def equally_good_candidates(
+    regression: Regression, chosen: list[Candidate], candidate: Candidate
+) -> list[Candidate]:
+    """Return the candidates that fit as well as this one in its place."""
+    rest = without(chosen, candidate)
+    misfit = regression.solve(chosen).misfit
+    substitutes = (
+        other
+        for other in _substitutes(candidate, chosen, regression.candidates.all)
+        if other.indices and other.cause is not PAYLOAD_INERTIA
     )
     return [
-        rival for rival in rivals if regression.solve([*rest, rival]).misfit < misfit + _AS_GOOD
+        substitute
+        for substitute in substitutes
+        if regression.solve([*rest, substitute]).misfit < misfit + _AS_GOOD
     ]
 
 
-def _standing(values: Array, covariance: Array) -> float:
-    """The square of how many standard deviations they lie from zero."""
+def _significance(values: Array, covariance: Array) -> float:
+    """Return the squared Mahalanobis distance of the values from zero."""
     scale = np.sqrt(np.diag(covariance))
     weights = np.linalg.pinv(covariance / np.outer(scale, scale))
     return float(values / scale @ weights @ (values / scale)) if len(values) else math.inf
 
 
-def confirmed(causes: list[Cause], first_part: Regression, held_out: Regression) -> list[Cause]:
-    """Drop, the weakest first, each that the other part or its uncertainty does not bear out."""
-    while causes:
-        values = first_part.solve(causes).values
-        covariance = first_part.covariance(causes)
+def confirm_candidates(
+    chosen: list[Candidate], first_part: Regression, held_out: Regression
+) -> list[Candidate]:
+    """Drop, weakest first, each candidate that fails on the held-out part or is too uncertain."""
+    while chosen:
+        values = first_part.solve(chosen).values
+        covariance = first_part.covariance(chosen)
         margins = {}
-        for cause in causes:
-            rest = without(causes, cause)
-            otherwise = first_part.solve(rest).values
-            gain = held_out.misfit(otherwise) - held_out.misfit(values)
-            places = [place for cause in causes if cause not in rest for place in cause.places]
-            # Without it, its numbers are zero, unless another cause takes the file's away.
-            change = values - otherwise if any(other.zeroed for other in rest) else values
-            standing = _standing(change[places], covariance[np.ix_(places, places)])
-            margins[cause] = min(gain / _CONFIRMED, standing / SIGMAS**2)
+        for candidate in chosen:
+            rest = without(chosen, candidate)
+            values_without = first_part.solve(rest).values
+            gain = held_out.misfit(values_without) - held_out.misfit(values)
+            indices = [index for other in chosen if other not in rest for index in other.indices]
+            # Without it, its parameters are zero, unless another candidate cancels the file's.
+            change = values - values_without if any(other.zeroed for other in rest) else values
+            significance = _significance(change[indices], covariance[np.ix_(indices, indices)])
+            margins[candidate] = min(gain / _CONFIRMED, significance / SIGMAS**2)
         if margins[weakest := min(margins, key=margins.__getitem__)] >= 1:
             break
-        causes = without(causes, weakest)
-    return causes
+        chosen = without(chosen, weakest)
+    return chosen

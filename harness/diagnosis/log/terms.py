@@ -1,4 +1,4 @@
-"""A model's torque along a log, and that of each cause per unit, as means over short blocks.
+"""The model's torque along a log, and each cause's torque per unit, as means over short blocks.
 
 A block's mean keeps all of a slow motion, and leaves white noise white. So blocks can be counted
 as independent measurements, which the rows of a smoothed signal could not.
@@ -19,55 +19,64 @@ from harness.formats.logs.smoothing import gaps, usual_step
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
-_LEAST_BAND = 5.0  # Hz
-_FEWEST_BLOCKS = 60
-_MOST_NUMBERS = 1_000_000  # in an array of blocks
+_MIN_BAND = 5.0  # Hz
+_MIN_BLOCKS = 60
+_MAX_ENTRIES = 1_000_000  # in an array of blocks
 _ROWS_AT_ONCE = 10_000
-_MOST_ROWS_IN_A_BLOCK = 1000
+_MAX_BLOCK_ROWS = 1000
 
 
 class Term(IntEnum):
-    """The places along the last axis of an array of terms."""
+    """The indices along the last axis of an array of terms."""
 
     MODEL = 0
     FRICTION = 1
     DAMPING = 2
     ARMATURE = 3
     OFFSET = 4
-    PAYLOAD = 5  # the first of ten for each
+    PAYLOAD = 5  # the first of ten for each payload
 
 
 class Means(NamedTuple):
+    """The terms' means over each block."""
+
     values: Array  # (blocks, sensed joints, terms)
-    slopes: Array  # the same, per second
-    doubts: Array  # how they change with the way of differentiating
+    slopes: Array  # their time derivatives
+    derivative_errors: Array  # how they change if the log is differentiated by another method
 
 
 class Terms:
+    """Divides a log into blocks, and evaluates the terms of the torque on them."""
+
     def __init__(self, robot: Robot, motion: Motion) -> None:
         self.robot = robot
         self.motion = motion
         self._sensing = motion.sensing(robot)
         self.joints = [robot.moving_joints[joint] for joint in motion.sensed]
         self._whole = WholeRobot(robot.with_joints(friction=0.0))
-        self.tools = _tools(robot, motion.sensed)
+        self.tools = _payload_links(robot, motion.sensed)
         self.count = Term.PAYLOAD + PARAMETERS * len(self.tools)
         self.band = _band(motion)
         step = self.step = usual_step(motion.t)
         self._cycle = round(1 / (motion.cutoff * step)) if motion.cutoff else 0  # rows
-        rows = min(round(0.5 / (self.band * step)), len(motion.t) // _FEWEST_BLOCKS)
-        self.rows = np.array(list(self._blocks(int(np.clip(rows, 1, _MOST_ROWS_IN_A_BLOCK)))))
-        self.stride = math.ceil(len(self.rows) * len(motion.sensed) * self.count / _MOST_NUMBERS)
+        rows = min(round(0.5 / (self.band * step)), len(motion.t) // _MIN_BLOCKS)
+        self.rows = np.array(list(self._blocks(int(np.clip(rows, 1, _MAX_BLOCK_ROWS)))))
+        self.stride = math.ceil(len(self.rows) * len(motion.sensed) * self.count / _MAX_ENTRIES)
         self.rows = self.rows[:: self.stride or 1]  # (blocks, rows in each)
-        self._at_rest = _least_speed(motion, step)
+        self._rest_speed = _rest_speed(motion, step)
 
     def _blocks(self, length: int) -> Iterator[Array]:
-        """None lies across a gap, or at an end, where a derivative is least sure."""
+        """Yield each block's rows.
+
+        None spans a gap, or is at an end, where derivatives are poor.
+        """
         t, motion = self.motion.t, self.motion
         starts = [0, *gaps(t, motion.cutoff or self.band)]
         for start, end in zip(starts, [*starts[1:], len(t)], strict=True):
-            rim = max(2, min(round(0.7 * self._cycle), (end - start) // 6)) if motion.derived else 0
-            for first in range(start + rim, end - rim - length + 1, length):
+            margin = (
+                max(2, min(round(0.7 * self._cycle), (end - start) // 6)) if motion.derived else 0
+            )
+            for first in range(start + margin, end - margin - length + 1, length):
                 yield np.arange(first, first + length, dtype=np.int32)
 
     @cached_property
@@ -79,12 +88,12 @@ class Terms:
         return int(np.clip(half, len(shares) // 10, len(shares) - len(shares) // 10))
 
     def signs(self, reversed_: frozenset[int]) -> Array:
-        """(n,): -1 for a joint that the log counts the other way round, and for its followers."""
-        own = np.ones(self.robot.dof)
+        """Return (n,): -1 for each reversed joint and the joints that follow it, otherwise 1."""
+        signs = np.ones(self.robot.dof)
         for joint in (self.motion.sensed[index] for index in reversed_):
             for row in self.motion.spread[self.motion.spread[:, joint] != 0]:
-                own[row != 0] = -1
-        return own
+                signs[row != 0] = -1
+        return signs
 
     def _states(
         self, motion: Motion, rows: slice | Array, signs: Array
@@ -92,17 +101,18 @@ class Terms:
         q, qd, qdd = motion.states(rows)
         return (q - motion.rest) * signs + motion.rest, qd * signs, qdd * signs
 
-    def _sliding(self, qd: Array) -> Array:
-        return np.asarray(np.sign(qd) * (np.abs(qd) > self._at_rest))
+    def _direction(self, qd: Array) -> Array:
+        """Return the sign of each speed, or 0 where the joint is at rest."""
+        return np.asarray(np.sign(qd) * (np.abs(qd) > self._rest_speed))
 
     def _model(self, q: Array, qd: Array, qdd: Array) -> Array:
-        friction = self.robot.joint_values("friction") * self._sliding(qd)
+        friction = self.robot.joint_values("friction") * self._direction(qd)
         return self._whole.required_torque(q, qd, qdd) + friction
 
     def at(
         self, rows: slice | Array, reversed_: frozenset[int], motion: Motion | None = None
     ) -> Array:
-        """(rows, sensed joints, terms), with the log's own signs."""
+        """Return the terms (rows, sensed joints, terms) at these rows, with the log's signs."""
         signs = self.signs(reversed_)
         sensed = list(self.motion.sensed)
         q, qd, qdd = states = self._states(motion or self.motion, rows, signs)
@@ -110,26 +120,28 @@ class Terms:
         terms = np.ones((len(q), len(sensed), self.count))
         terms[..., Term.MODEL] = self._model(*states) @ sensing
         for term, values in (
-            (Term.FRICTION, self._sliding(qd)),
+            (Term.FRICTION, self._direction(qd)),
             (Term.DAMPING, qd),
             (Term.ARMATURE, qdd),
         ):
             terms[..., term] = (values * signs)[:, sensed]
         for number, link in enumerate(self.tools):
-            own = np.swapaxes(regressor(self.robot, link, *states), 1, 2) @ sensing
-            terms[..., self.places_of_payload(number)] = np.swapaxes(own, 1, 2)
+            payload = np.swapaxes(regressor(self.robot, link, *states), 1, 2) @ sensing
+            terms[..., self._payload_terms(number)] = np.swapaxes(payload, 1, 2)
         return terms
 
-    def places_of_payload(self, number: int) -> slice:
+    def _payload_terms(self, number: int) -> slice:
         start = Term.PAYLOAD + PARAMETERS * number
         return slice(start, start + PARAMETERS)
 
     def _groups(self) -> Iterator[Array]:
+        """Yield the blocks in groups that are small enough to evaluate at once."""
         count = max(1, _ROWS_AT_ONCE // self.rows.shape[1])
         return (self.rows[start : start + count] for start in range(0, len(self.rows), count))
 
     def means(self, reversed_: frozenset[int]) -> Means:
-        values, slopes, doubts, t = [], [], [], self.motion.t
+        """Return the block means, with these sensed joints reversed."""
+        values, slopes, derivative_errors, t = [], [], [], self.motion.t
         for rows in self._groups():
             terms = self.at(rows.ravel(), reversed_).reshape(*rows.shape, -1, self.count)
             values.append(terms.mean(axis=1))
@@ -137,19 +149,21 @@ class Terms:
             after = np.minimum(rows[:, -1] + 1, len(t) - 1)
             change = self.at(after, reversed_) - self.at(before, reversed_)
             slopes.append(change / np.maximum(t[after] - t[before], 1e-12)[:, None, None])
-            other = self._derived_otherwise(rows, reversed_) if self.motion.derived else values[-1]
-            doubts.append(other - values[-1])
-        return Means(*map(np.concatenate, (values, slopes, doubts)))
+            other = (
+                self._means_by_other_method(rows, reversed_) if self.motion.derived else values[-1]
+            )
+            derivative_errors.append(other - values[-1])
+        return Means(*map(np.concatenate, (values, slopes, derivative_errors)))
 
-    def _derived_otherwise(self, rows: Array, reversed_: frozenset[int]) -> Array:
+    def _means_by_other_method(self, rows: Array, reversed_: frozenset[int]) -> Array:
         margin = max(3 * self._cycle, 40)
         start = max(0, int(rows[0, 0]) - margin)
-        motion = self.motion.derived_otherwise(slice(start, int(rows[-1, -1]) + margin + 1))
+        motion = self.motion.with_other_derivatives(slice(start, int(rows[-1, -1]) + margin + 1))
         terms = self.at(rows.ravel() - start, reversed_, motion)
         return np.asarray(terms.reshape(*rows.shape, -1, self.count).mean(axis=1))
 
     def measured_at(self, rows: slice | Array, delay: float) -> Array:
-        """The logged torques that belong to these rows' states, if the torques come so late."""
+        """Return the logged torques for these rows' states, if they lag by `delay` seconds."""
         t, tau = self.motion.t, self.motion.tau
         assert tau is not None
         if not delay:
@@ -162,7 +176,7 @@ class Terms:
         )
 
     def measured(self, delay: float) -> Array:
-        """(blocks, sensed joints)."""
+        """Return the logged torques' block means (blocks, sensed joints), without this delay."""
         means = (
             self.measured_at(rows.ravel(), delay).reshape(*rows.shape, -1).mean(axis=1)
             for rows in self._groups()
@@ -170,13 +184,13 @@ class Terms:
         return np.concatenate(list(means))
 
     def reaches(self, delay: float) -> Array:
-        """Whether each block's torques lie within the log, once they are shifted."""
+        """Return whether each block's torques are still within the log after this shift."""
         first, last = (self.motion.t[self.rows[:, end]] + delay for end in (0, -1))
         return np.asarray((first >= self.motion.t[0]) & (last <= self.motion.t[-1]))
 
 
-def _tools(robot: Robot, sensed: tuple[int, ...]) -> list[int]:
-    """Where a payload could be: at the end of each branch of the joints that have a torque."""
+def _payload_links(robot: Robot, sensed: tuple[int, ...]) -> list[int]:
+    """Return the links that could carry a payload: the end of each branch of sensed joints."""
     carried = [index for index, joint in enumerate(robot.joints, start=1) if joint.moves]
     later = np.triu(robot.in_one_branch, 1)[:, list(sensed)].sum(axis=1)
     tool = robot.link_index()
@@ -184,8 +198,8 @@ def _tools(robot: Robot, sensed: tuple[int, ...]) -> list[int]:
     return [tool if robot.welds[tool][0] == end else end for end in ends]
 
 
-def _least_speed(motion: Motion, step: float) -> float:
-    """Below this, the sign of a differentiated speed is that of its noise."""
+def _rest_speed(motion: Motion, step: float) -> float:
+    """Return the speed below which the sign of a differentiated speed is only noise."""
     noise = 0.0
     if motion.derived == 1:
         noise = motion.noise
@@ -195,8 +209,10 @@ def _least_speed(motion: Motion, step: float) -> float:
 
 
 def _band(motion: Motion) -> float:
-    """The frequency, in Hz, below which torques are compared. It holds all of the motion."""
+    """Return the frequency, in Hz, below which torques are compared. The motion is all below it."""
     _, qd, qdd = (values[:: 1 + len(values) // 10_000] for values in motion.logged)
-    own = 0.0 if motion.cutoff or not qd.any() else np.linalg.norm(qdd) / np.linalg.norm(qd) / 1.5
-    band = max(_LEAST_BAND, motion.cutoff or float(own))
+    estimate = (
+        0.0 if motion.cutoff or not qd.any() else np.linalg.norm(qdd) / np.linalg.norm(qd) / 1.5
+    )
+    band = max(_MIN_BAND, motion.cutoff or float(estimate))
     return float(f"{min(band, 0.4 / usual_step(motion.t)):.2g}")

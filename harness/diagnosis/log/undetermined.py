@@ -1,57 +1,68 @@
-"""What a log's motion cannot determine, in words."""
+"""Describe what a log's motion cannot determine."""
 
 import itertools
 import math
 from collections.abc import Iterator
 
-from harness.diagnosis.log.causes import OF_ONE_JOINT, Kind
+from harness.causes.definition import Cause
+from harness.diagnosis.log.candidates import (
+    JOINT_CAUSES,
+)
+from harness.diagnosis.log.causes import (
+    PAYLOAD,
+)
+from harness.diagnosis.log.descriptions import candidate_name
 from harness.diagnosis.log.fitting import Fit
 from harness.diagnosis.log.selection import SIGMAS, without
 from harness.diagnosis.log.terms import Term
-from harness.diagnosis.log.wording import name_of
 from harness.errors import join_names
 
-_ALIKE = 0.95  # of one cause's effect that another can imitate
+_MIN_SIMILARITY = 0.95  # two causes are indistinguishable if one reproduces this much of the other
 
 
-def undetermined(fit: Fit) -> Iterator[str]:
+def undetermined_notes(fit: Fit) -> Iterator[str]:
+    """Yield a note for each thing that this motion cannot show, or that was not confirmed."""
     still = []
-    confused: dict[str, list[str]] = {}  # joints, by the kinds that look alike there
+    confused: dict[str, list[str]] = {}  # joints, by the causes that are indistinguishable there
     for index, joint in enumerate(fit.terms.joints):
         if not fit.means.values[:, index, Term.FRICTION].any():
             still.append(joint.name)
-        elif kinds := _alike_at(index, fit):
-            confused.setdefault(", ".join(kinds), []).append(joint.name)
+        elif causes := _similar_causes(index, fit):
+            confused.setdefault(", ".join(map(str, causes)), []).append(joint.name)
     if still:
-        yield f"friction, damping and armature cannot show where nothing moves: {join_names(still)}"
+        yield f"friction, damping and armature are unknown at joints at rest: {join_names(still)}"
     if confused:
-        groups = (f"{alike} at {join_names(names)}" for alike, names in confused.items())
+        groups = (f"{similar} at {join_names(names)}" for similar, names in confused.items())
         yield f"this motion cannot tell apart: {'; '.join(groups)}"
     if fit.unconfirmed:
-        names = join_names(name_of(cause, fit) for cause in fit.unconfirmed)
-        yield f"fitted, but not borne out by the held-out part: {names}"
-    yield from _unseen_payloads(fit)
+        names = join_names(candidate_name(candidate, fit) for candidate in fit.unconfirmed)
+        yield f"fitted, but not confirmed by the held-out part: {names}"
+    yield from _undetectable_payloads(fit)
 
 
-def _alike_at(joint: int, fit: Fit) -> list[Kind]:
-    own = [one for one in fit.candidates.all if one.kind in OF_ONE_JOINT and one.where == joint]
-    alike = set()
-    for first, second in itertools.combinations(own, 2):
-        if fit.first_part.likeness(first, second) > _ALIKE:
-            alike |= {first, second}
-    return [cause.kind for cause in own if cause in alike]
+def _similar_causes(joint: int, fit: Fit) -> list[Cause]:
+    at_joint = [
+        candidate
+        for candidate in fit.candidates.all
+        if candidate.cause in JOINT_CAUSES and candidate.where == joint
+    ]
+    similar = set()
+    for first, second in itertools.combinations(at_joint, 2):
+        if fit.first_part.similarity(first, second) > _MIN_SIMILARITY:
+            similar |= {first, second}
+    return [candidate.cause for candidate in at_joint if candidate in similar]
 
 
-def _unseen_payloads(fit: Fit) -> Iterator[str]:
-    """A payload is the likeliest cause, so say how large one could have gone unseen."""
+def _undetectable_payloads(fit: Fit) -> Iterator[str]:
+    """Say how large a payload could have been missed, since that is the most likely cause."""
     robot = fit.terms.robot
-    for cause in fit.candidates.all:
-        if cause.kind is not Kind.PAYLOAD or cause in fit.causes:
+    for candidate in fit.candidates.all:
+        if candidate.cause is not PAYLOAD or candidate in fit.chosen:
             continue
-        covariance = fit.first_part.covariance([*without(fit.causes, cause), cause])
-        unseen = 2 * SIGMAS * math.sqrt(covariance.diagonal()[cause.places[0]])
-        where = robot.links[fit.terms.tools[cause.where]].name
+        covariance = fit.first_part.covariance([*without(fit.chosen, candidate), candidate])
+        unseen = 2 * SIGMAS * math.sqrt(covariance.diagonal()[candidate.indices[0]])
+        where = robot.links[fit.terms.tools[candidate.where]].name
         if unseen < robot.moving_mass:
-            yield f"a payload under about {unseen:.1g} kg at {where} would not show"
+            yield f"a payload under about {unseen:.1g} kg at {where} would not be detected"
         else:
-            yield f"this motion cannot weigh a payload at {where}"
+            yield f"this motion cannot determine the mass of a payload at {where}"

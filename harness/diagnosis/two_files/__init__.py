@@ -1,1 +1,1 @@
-"""One description of a robot against another."""
+"""Compare two descriptions of one robot, and find the parts in which they differ."""

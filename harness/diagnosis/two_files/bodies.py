@@ -1,19 +1,19 @@
-"""Trace a difference between two bodies back to the links that the files write, and to a slip."""
+"""Trace a difference between two rigid bodies to a link in the files, and to a common mistake."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.diagnosis.two_files.differences import Difference, Said, bodies_in_words
+from harness.diagnosis.two_files.differences import Difference, Statement, describe_inertias
 from harness.model.frames import Transform
 from harness.model.inertia import Inertia
 from harness.model.inertia_mistakes import InertiaMistake, common_mistakes
 from harness.model.parts import Link
 from harness.model.robot import Robot
 
-# A slip is named if making it leaves this share of the difference: what printed digits might.
-_LEFT_OVER = 2e-3
+# A mistake is named if making it leaves at most this share of the difference, as rounding might.
+_MAX_RESIDUAL = 2e-3
 
 
 class Body(NamedTuple):
@@ -24,69 +24,79 @@ class Body(NamedTuple):
 
     @classmethod
     def of(cls, label: str, robot: Robot, anchor: int, to_common: Transform) -> "Body":
+        """Return the body of the link `anchor`. `to_common` maps its frame to the common one."""
         welded = zip(robot.links, robot.welds, strict=True)
-        return cls(label, {link: to_common @ pose for link, (own, pose) in welded if own == anchor})
+        return cls(
+            label, {link: to_common @ pose for link, (root, pose) in welded if root == anchor}
+        )
 
-    def whole(self, slip: InertiaMistake | None = None, only: Link | None = None) -> Inertia:
-        """With the slip made in one link, or else in all."""
+    def inertia(self, mistake: InertiaMistake | None = None, only: Link | None = None) -> Inertia:
+        """Return the total inertia, with any mistake made in the link `only`, or else in all."""
         total = Inertia()
         for link, pose in self.links.items():
             inertia = link.inertia
-            if slip and only in (None, link):
-                inertia = slip.made(inertia, link.inertial_axes)
+            if mistake and only in (None, link):
+                inertia = mistake.made(inertia, link.inertial_axes)
             total += inertia.moved(pose)
         return total
 
 
-def traced(difference: Difference, first: Body, second: Body) -> Difference:
-    difference = replace(difference, slip=_slip_between(first, second))
+def trace_to_links(difference: Difference, first: Body, second: Body) -> Difference:
+    """Return the difference, with any common mistake, and with the welded link that differs."""
+    difference = replace(difference, mistake=_common_mistake(first, second))
     ours, theirs = (
         {link.name: (link, link.inertia.moved(pose)) for link, pose in body.links.items()}
         for body in (first, second)
     )
-    size = _distance(first.whole(), second.whole())
+    size = _distance(first.inertia(), second.inertia())
     absent = (None, Inertia())
-    odd = [
+    differing = [
         name
         for name in ours | theirs
-        if _distance(ours.get(name, absent)[1], theirs.get(name, absent)[1]) > _LEFT_OVER * size
+        if _distance(ours.get(name, absent)[1], theirs.get(name, absent)[1]) > _MAX_RESIDUAL * size
     ]
-    if len(odd) != 1 or odd[0] in (next(iter(ours)), next(iter(theirs))):
+    if len(differing) != 1 or differing[0] in (next(iter(ours)), next(iter(theirs))):
         return difference
-    (name,) = odd
-    words, value = bodies_in_words(*(links.get(name, absent)[1] for links in (ours, theirs)))
-    first_said, second_said = (
-        Said.of(links[name][0], f"{name}, welded to it, has {own}")
+    (name,) = differing
+    texts, value = describe_inertias(*(links.get(name, absent)[1] for links in (ours, theirs)))
+    first_statement, second_statement = (
+        Statement.of(links[name][0], f"{name}, welded to it, has {text}")
         if name in links
-        else said._replace(words=f"no link {name} is welded to it")
-        for links, own, said in zip(
-            (ours, theirs), words, (difference.first, difference.second), strict=True
+        else statement._replace(text=f"no link {name} is welded to it")
+        for links, text, statement in zip(
+            (ours, theirs), texts, (difference.first, difference.second), strict=True
         )
     )
-    return replace(difference, first=first_said, second=second_said, value=value)
+    return replace(difference, first=first_statement, second=second_statement, value=value)
 
 
 def _distance(first: Inertia, second: Inertia) -> float:
     return float(np.abs(first.pseudo - second.pseudo).max())
 
 
-def _slip_between(first: Body, second: Body) -> str | None:
-    """All that fit. A slip that undoes itself could be either file's, and is put to the second."""
-    size = np.abs(first.whole().tensor - second.whole().tensor).max()
-    found: dict[str, str] = {}
+def _common_mistake(first: Body, second: Body) -> str | None:
+    """Return a sentence that names every common mistake that fits, or None.
+
+    A mistake that is its own inverse could be in either file. It is attributed to the second.
+    """
+    size = np.abs(first.inertia().tensor - second.inertia().tensor).max()
+    subjects: dict[str, str] = {}
     for right, wrong in ((first, second), (second, first)):
-        target, before = wrong.whole(), right.whole()
-        if not size or _distance(replace(before, tensor=target.tensor), target) > _LEFT_OVER * size:
+        target, before = wrong.inertia(), right.inertia()
+        if (
+            not size
+            or _distance(replace(before, tensor=target.tensor), target) > _MAX_RESIDUAL * size
+        ):
             return None  # the mass or the centre differs too
-        for slip in common_mistakes():
+        for mistake in common_mistakes():
             for only in (None, *(right.links if len(right.links) > 1 else ())):
-                miss = np.abs(right.whole(slip, only).tensor - target.tensor).max()
-                if miss <= _LEFT_OVER * size:
-                    found.setdefault(
-                        slip.words, f"Against {right.label}, the inertia in {wrong.label}"
+                residual = np.abs(right.inertia(mistake, only).tensor - target.tensor).max()
+                if residual <= _MAX_RESIDUAL * size:
+                    subjects.setdefault(
+                        mistake.words, f"Against {right.label}, the inertia in {wrong.label}"
                     )
-    if not found:
+    if not subjects:
         return None
-    whose = next(iter(found.values()))
-    slips = " or ".join(words for words, own in found.items() if own == whose)
-    return f"{whose} {slips}."
+    subject = next(iter(subjects.values()))
+    mistakes = " or ".join(text for text, owner in subjects.items() if owner == subject)
+    return f"{subject} {mistakes}."

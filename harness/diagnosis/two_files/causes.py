@@ -1,50 +1,168 @@
-"""The ways in which two descriptions can differ."""
+"""The causes of a difference between two descriptions of one robot."""
 
-from harness.ids import Id
-
-
-class DifferenceId(Id):
-    GRAVITY = "gravity"
-    ARMATURE = "armature"
-    DAMPING = "damping"
-    FRICTION = "friction"
-    JOINT_DIRECTION = "joint-direction"
-    JOINT_AXIS = "joint-axis"
-    JOINT_PLACEMENT = "joint-placement"
-    LINK_INERTIA = "link-inertia"
-    FLOATING_BASE = "floating-base"
-    EXTRA_JOINTS = "extra-joints"
-    MIMIC = "mimic"
-    SPRING = "spring"
-    GRAVITY_COMPENSATION = "gravity-compensation"
-    TENDON = "tendon"
-    ACTUATOR = "actuator"
-    ACTUATOR_GEAR = "actuator-gear"
-    ACTUATOR_GAIN = "actuator-gain"
-    ACTUATOR_RANGE = "actuator-range"
+from harness.causes.definition import Kind, define
+from harness.causes.examples import (
+    INERTIAL,
+    MJCF_INERTIAL,
+    Example,
+    compare,
+    forearm,
+    mjcf,
+    urdf,
+)
 
 
-CAUSES = {
-    DifferenceId.GRAVITY: "The files give different gravity.",
-    DifferenceId.ARMATURE: "Reflected motor inertia differs; URDF cannot hold it.",
-    DifferenceId.DAMPING: "Joint damping differs.",
-    DifferenceId.FRICTION: "Joint friction differs.",
-    DifferenceId.JOINT_DIRECTION: "A joint's positive direction is reversed.",
-    DifferenceId.JOINT_AXIS: "A joint turns about, or slides along, another axis of its link.",
-    DifferenceId.JOINT_PLACEMENT: "A joint's axis, or its zero position, lies elsewhere.",
-    DifferenceId.LINK_INERTIA: (
-        "A link's mass, centre of mass or inertia differs, by more than a regrouping."
+def _edited(robot: str, old: str, new: str) -> Example:
+    """Return the example that compares a robot with a copy in which one text is replaced."""
+    return compare(robot, robot.replace(old, new))
+
+
+def _with_actuator(attributes: str, tag: str = "position") -> str:
+    return mjcf(
+        sections=f'<actuator><{tag} name="drive" joint="shoulder" {attributes}/></actuator>'
+    )
+
+
+_FLOATING = (
+    mjcf()
+    .replace("<worldbody>", f'<worldbody><body name="base"><freejoint/>{MJCF_INERTIAL}')
+    .replace("</worldbody>", "</body></worldbody>")
+)
+_TENDON = '<fixed name="cable" stiffness="5"><joint joint="shoulder" coef="1"/></fixed>'
+
+GRAVITY = define(
+    "gravity",
+    Kind.DIFFERENCE,
+    what="The files give different gravity.",
+    why="Every holding torque changes with it.",
+    example=compare(mjcf(), mjcf(sections='<option gravity="0 0 -9.8"/>')),
+)
+ARMATURE = define(
+    "armature",
+    Kind.DIFFERENCE,
+    what="Reflected motor inertia differs; URDF cannot represent it.",
+    why="In a geared joint, the motor can have more inertia than the link.",
+    example=compare(mjcf(joint='armature="0.1"'), urdf()),
+)
+DAMPING = define(
+    "damping",
+    Kind.DIFFERENCE,
+    what="Joint damping differs.",
+    why="The torques differ in proportion to the joint's speed.",
+    example=compare(urdf(joint='<dynamics damping="0.5"/>'), urdf()),
+)
+FRICTION = define(
+    "friction",
+    Kind.DIFFERENCE,
+    what="Joint friction differs.",
+    why="The torques differ by a constant amount whenever the joint moves.",
+    example=compare(urdf(joint='<dynamics friction="0.5"/>'), urdf()),
+)
+JOINT_DIRECTION = define(
+    "joint-direction",
+    Kind.DIFFERENCE,
+    what="A joint's positive direction is reversed.",
+    why="The same command moves the two robots in opposite directions.",
+    example=_edited(urdf(), '<axis xyz="0 1 0"/>', '<axis xyz="0 -1 0"/>'),
+)
+JOINT_AXIS = define(
+    "joint-axis",
+    Kind.DIFFERENCE,
+    what="A joint has a different axis in its link.",
+    why="The two robots are different mechanisms, except at the zero position.",
+    example=_edited(urdf(), '<axis xyz="0 1 0"/>', '<axis xyz="0 0 1"/>'),
+)
+JOINT_PLACEMENT = define(
+    "joint-placement",
+    Kind.DIFFERENCE,
+    what="The position of a joint's axis, or the joint's zero, differs.",
+    why="Every link beyond the joint is somewhere else for the same joint positions.",
+    example=_edited(urdf(robot=forearm()), 'xyz="0.4 0 0"', 'xyz="0.45 0 0"'),
+)
+LINK_INERTIA = define(
+    "link-inertia",
+    Kind.DIFFERENCE,
+    what="A link's mass, centre of mass or inertia differs, by more than a regrouping.",
+    why="Every joint that carries the link needs another torque.",
+    detection="Each link is compared together with the links that are welded to it. A common "
+    "mistake in copying an inertia from CAD is named, if it turns one tensor into the other.",
+    example=compare(urdf(), urdf(inertial=INERTIAL.replace('value="1"', 'value="1.2"'))),
+)
+FLOATING_BASE = define(
+    "floating-base",
+    Kind.DIFFERENCE,
+    what="A base floats in one file, and is fixed in the other.",
+    why="A floating base moves in reaction to the joints, which changes their accelerations.",
+    remedy="If a URDF's root is meant to be free, add --floating",
+    detection="The floating bases are counted. The rest is compared with both bases fixed.",
+    example=compare(mjcf(), _FLOATING),
+)
+EXTRA_JOINTS = define(
+    "extra-joints",
+    Kind.DIFFERENCE,
+    what="Only one file has these joints. They are locked, and the rest is compared.",
+    why="A vector of joint values for one robot does not fit the other.",
+    remedy="Give both files the same joints, or weld these",
+    detection="Joints without a counterpart are welded at zero, or at the limit nearest to zero.",
+    example=_edited(urdf(robot=forearm()), '"elbow" type="continuous"', '"elbow" type="fixed"'),
+)
+MIMIC = define(
+    "mimic",
+    Kind.DIFFERENCE,
+    what="The coupling between these joints differs.",
+    why="With another leader, ratio or offset, the following joint moves differently.",
+    detection="Each robot's joint positions are tested against the other robot's couplings.",
+    example=_edited(urdf(robot=forearm('<mimic joint="shoulder" multiplier="2"/>')), '"2"', '"3"'),
+)
+SPRING = define(
+    "spring",
+    Kind.DIFFERENCE,
+    what="A joint's spring differs; URDF cannot represent a spring.",
+    why="The holding torques differ, and so does the pose in which the robot comes to rest.",
+    example=compare(mjcf(joint='stiffness="5"'), urdf()),
+)
+GRAVITY_COMPENSATION = define(
+    "gravity-compensation",
+    Kind.DIFFERENCE,
+    what="The share of a link's weight that is compensated differs, or how a joint applies it.",
+    why="A controller that relies on the compensation lets the other robot sag.",
+    example=compare(mjcf(body='gravcomp="1"'), mjcf()),
+)
+TENDON = define(
+    "tendon",
+    Kind.DIFFERENCE,
+    what="A fixed tendon differs, or is in one file only.",
+    why="Its moment arms, armature, damping and stiffness add torque at each of its joints.",
+    example=compare(mjcf(sections=f"<tendon>{_TENDON}</tendon>"), mjcf()),
+)
+ACTUATOR = define(
+    "actuator",
+    Kind.DIFFERENCE,
+    what="An actuator is in one file only.",
+    why="A vector of controls for one robot does not fit the other.",
+    detection="Actuators are matched by their joints and names, if both files have some.",
+    example=_edited(
+        _with_actuator('kp="10"'), "</act", '<motor name="assist" joint="shoulder"/></act'
     ),
-    DifferenceId.FLOATING_BASE: "A base floats in one file, and is fixed in the other.",
-    DifferenceId.EXTRA_JOINTS: (
-        "Only one file has these joints. They are held, and the rest is compared."
-    ),
-    DifferenceId.MIMIC: "The coupling between these joints differs.",
-    DifferenceId.SPRING: "A joint's spring differs; URDF cannot hold one.",
-    DifferenceId.GRAVITY_COMPENSATION: "The share of a link's weight that is compensated differs.",
-    DifferenceId.TENDON: "A fixed tendon differs, or is in one file only.",
-    DifferenceId.ACTUATOR: "An actuator is in one file only.",
-    DifferenceId.ACTUATOR_GEAR: "An actuator's gear differs, or the joints that it drives.",
-    DifferenceId.ACTUATOR_GAIN: "An actuator's gain or bias differs, such as a servo's kp or kv.",
-    DifferenceId.ACTUATOR_RANGE: "The range of an actuator's control or force differs.",
-}
+)
+ACTUATOR_GEAR = define(
+    "actuator-gear",
+    Kind.DIFFERENCE,
+    what="An actuator's gear differs, or the joints that it drives.",
+    why="The same control gives other joint torques.",
+    example=compare(_with_actuator('gear="50"', "motor"), _with_actuator('gear="100"', "motor")),
+)
+ACTUATOR_GAIN = define(
+    "actuator-gain",
+    Kind.DIFFERENCE,
+    what="An actuator's gain or bias differs, such as a servo's kp or kv.",
+    why="The same control gives another force, so a servo tracks its target differently.",
+    example=compare(_with_actuator('kp="10"'), _with_actuator('kp="20"')),
+)
+ACTUATOR_RANGE = define(
+    "actuator-range",
+    Kind.DIFFERENCE,
+    what="The range of an actuator's control or force differs.",
+    why="One robot saturates where the other does not.",
+    example=compare(_with_actuator('forcerange="-1 1"'), _with_actuator('forcerange="-2 2"')),
+)

@@ -1,4 +1,4 @@
-"""The fewest parts that account for the difference between two descriptions."""
+"""Find the fewest parts that explain the difference between two descriptions."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,15 +7,20 @@ from typing import NamedTuple
 from harness.cases.measure import Error
 from harness.diagnosis.inertia_regressor import RegressorBackend
 from harness.diagnosis.sizes import sized
-from harness.diagnosis.two_files.alignment import Framing, anchors_of, framings, plain_tree
-from harness.diagnosis.two_files.bodies import Body, traced
-from harness.diagnosis.two_files.causes import CAUSES, DifferenceId
+from harness.diagnosis.two_files import causes
+from harness.diagnosis.two_files.alignment import (
+    Framing,
+    anchor_links,
+    framings,
+    merge_welded_links,
+)
+from harness.diagnosis.two_files.bodies import Body, trace_to_links
 from harness.diagnosis.two_files.differences import (
     Difference,
-    Said,
+    Statement,
     differences,
-    needed,
-    transplanted,
+    minimal_differences,
+    revert_all,
 )
 from harness.diagnosis.two_files.matching import Match
 from harness.diagnosis.two_files.mechanisms import mechanism_differences
@@ -27,79 +32,86 @@ from harness.report.summary import short_names
 from harness.results.records import Finding, Side, finite_or_none
 
 
-class _Account(NamedTuple):
+class _Explanation(NamedTuple):
+    """The parts that must be reverted in one framing."""
+
     framing: Framing
-    parts: dict[Difference, list[Error]]  # with the errors that each one alone leaves
+    parts: dict[Difference, list[Error]]  # with the errors if only that part is not reverted
 
     @property
     def cost(self) -> tuple[int, int]:
+        """The number of parts that are not negligible, then the number of all parts."""
         return sum(max(errors).size > NEGLIGIBLE for errors in self.parts.values()), len(self.parts)
 
 
 def explain(
-    match: Match, yardstick: ReferenceTorques, labels: Sequence[str], tolerance: float
+    match: Match, reference: ReferenceTorques, labels: Sequence[str], tolerance: float
 ) -> tuple[list[Finding], Robot]:
-    """The findings, and the second robot with the first's values for them.
+    """Return the findings, and the second robot with the first's values for them.
 
-    Of two accounts that are as short, the one in the files' own frames is given.
+    Of two equally short explanations, the one in the files' own frames is given.
     """
     order = match.first.joint_names
-    model, other = plain_tree(match.first, order), plain_tree(match.second, order)
-    accounts: list[_Account] = []
+    model, other = merge_welded_links(match.first, order), merge_welded_links(match.second, order)
+    explanations: list[_Explanation] = []
     for framing in framings(model, other):
-        accounts.append(_account(model, framing, yardstick, tolerance))
-        if len(accounts[-1].parts) <= 1:
+        explanations.append(_explain_in(model, framing, reference, tolerance))
+        if len(explanations[-1].parts) <= 1:
             break
-    framing, parts = min(accounts, key=lambda account: account.cost)
-    mended = transplanted(framing.robot, list(parts))
-    after = max(error.size for _, error in yardstick.errors(mended))
+    framing, parts = min(explanations, key=lambda explanation: explanation.cost)
+    corrected = revert_all(framing.robot, list(parts))
+    after = max(error.size for _, error in reference.errors(corrected))
     findings = []
     for part, errors in parts.items():
         if (index := part.link) is not None:
             names = short_names(labels)
-            first = Body.of(names[0], match.first, anchors_of(match.first, order)[index], IDENTITY)
-            anchor = anchors_of(match.second, order)[index]
-            part = traced(part, first, Body.of(names[1], match.second, anchor, framing.maps[index]))
-        finding = finding_of(part, labels)
+            first = Body.of(
+                names[0], match.first, anchor_links(match.first, order)[index], IDENTITY
+            )
+            anchor = anchor_links(match.second, order)[index]
+            part = trace_to_links(
+                part, first, Body.of(names[1], match.second, anchor, framing.maps[index])
+            )
+        finding = to_finding(part, labels)
         finding = replace(finding, error_after=finite_or_none(after))
-        # A coupling that differs changes where the joints are, and none of these torques.
-        findings.append(
-            sized(finding, errors, model, [] if part.cause == DifferenceId.MIMIC else None)
-        )
-    return findings, mended
+        # A different coupling changes the joints' positions, so it has no size as a torque.
+        findings.append(sized(finding, errors, model, [] if part.cause == causes.MIMIC else None))
+    return findings, corrected
 
 
-def _account(
-    model: Robot, framing: Framing, yardstick: ReferenceTorques, tolerance: float
-) -> _Account:
+def _explain_in(
+    model: Robot, framing: Framing, reference: ReferenceTorques, tolerance: float
+) -> _Explanation:
     other = framing.robot
 
     def suffices(parts: list[Difference]) -> bool:
-        errors = yardstick.errors(transplanted(other, parts), RegressorBackend)
+        errors = reference.errors(revert_all(other, parts), RegressorBackend)
         return all(error.size <= tolerance for _, error in errors)
 
     def errors_without(part: Difference) -> list[Error]:
-        rest = transplanted(other, [kept for kept in parts if kept is not part])
-        return [error for _, error in yardstick.errors(rest, RegressorBackend)]
+        rest = revert_all(other, [kept for kept in parts if kept is not part])
+        return [error for _, error in reference.errors(rest, RegressorBackend)]
 
-    parts = needed([*differences(model, other), *mechanism_differences(model, other)], suffices)
-    return _Account(framing, {part: errors_without(part) for part in parts})
+    parts = minimal_differences(
+        [*differences(model, other), *mechanism_differences(model, other)], suffices
+    )
+    return _Explanation(framing, {part: errors_without(part) for part in parts})
 
 
-def finding_of(part: Difference, labels: Sequence[str]) -> Finding:
-    """It has no size yet."""
+def to_finding(part: Difference, labels: Sequence[str]) -> Finding:
+    """Return the difference as a finding, still without a size. `labels` name the two files."""
 
-    def side(said: Said, label: str) -> Side:
-        return Side(str(said.file or label), said.line, said.words)
+    def side(statement: Statement, label: str) -> Side:
+        return Side(str(statement.file or label), statement.line, statement.text)
 
     first, second = sides = list(map(side, (part.first, part.second), labels))
     value, unit = part.value or (None, None)
     remedy = (
         f"Take the first file's value. {first.file}: {first.value}; {second.file}: {second.value}"
     )
-    explanation = " ".join(filter(None, [CAUSES[part.cause], part.slip]))
+    explanation = " ".join(filter(None, [part.cause.what, part.mistake]))
     return Finding(
-        part.cause.value, "second file", part.subject, None, None, remedy, explanation, second.file,
+        part.cause.id, "second file", part.subject, None, None, remedy, explanation, second.file,
         second.line, blame="file", value=value, unit=unit, parts=[part.subject], sides=sides,
-        slip=part.slip, fails=True,
+        slip=part.mistake, fails=True,
     )  # fmt: skip

@@ -1,4 +1,4 @@
-"""Which joints of two robots are the same joint."""
+"""Match the joints of one robot with those of another."""
 
 import os
 from dataclasses import replace
@@ -6,62 +6,71 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.diagnosis.two_files.alignment import framings, plain_tree
-from harness.diagnosis.two_files.mechanisms import named_like, with_joint_names
+from harness.diagnosis.two_files.alignment import framings, merge_welded_links
+from harness.diagnosis.two_files.mechanisms import with_joint_names, with_matching_names
 from harness.errors import join_names
 from harness.model.cutting import with_joints_held
 from harness.model.floating import with_base_joints
 from harness.model.parts import Joint
 from harness.model.robot import Robot
 
-_SAME_PLACE = 0.02  # rad, and share of the reach
+_POSE_TOLERANCE = 0.02  # rad, and share of the reach
 
 
 class DifferentRobots(Exception):
-    """They have too little in common to compare."""
+    """The two robots have too little in common to be compared."""
 
 
 class Match(NamedTuple):
-    """Both on fixed bases, with the second's names for their joints and what acts on them."""
+    """Two robots on fixed bases, both with the second's names for joints, tendons and actuators."""
 
     first: Robot
     second: Robot
     by_name: bool
-    held: list[dict[Joint, float]]  # each one's own joints, and where they were welded
+    held: list[dict[Joint, float]]  # each robot's extra joints, and where they were welded
 
 
-def matched(first: Robot, second: Robot) -> Match:
+def match_joints(first: Robot, second: Robot) -> Match:
+    """Match joints by name, or else in order, and weld the rest. May raise DifferentRobots."""
     robots, counts = [first, second], f"{first.dof} moving joints against {second.dof}"
-    odd = join_names(sorted(set(first.joint_names) ^ set(second.joint_names)))
-    pairs = _by_name(first, second)
+    unmatched = join_names(sorted(set(first.joint_names) ^ set(second.joint_names)))
+    pairs = _pairs_by_name(first, second)
     if in_order := not pairs:
         pairs = dict(zip(first.joint_names, second.joint_names, strict=False))
     held = [
-        {joint: _rest(joint) for joint in robot.moving_joints if joint.name not in shared}
+        {
+            joint: _locked_position(joint)
+            for joint in robot.moving_joints
+            if joint.name not in shared
+        }
         for robot, shared in zip(robots, (set(pairs), set(pairs.values())), strict=True)
     ]
     first, second = (
-        with_base_joints(with_joints_held(robot, {joint.name: at for joint, at in own.items()}))
-        for robot, own in zip(robots, held, strict=True)
+        with_base_joints(
+            with_joints_held(robot, {joint.name: at for joint, at in positions.items()})
+        )
+        for robot, positions in zip(robots, held, strict=True)
     )
     first = with_joint_names(first, {name: pairs.get(name, name) for name in first.joint_names})
     first = replace(
         first,
-        actuators=named_like(first.actuators, second.actuators),
-        tendons=named_like(first.tendons, second.tendons),
+        actuators=with_matching_names(first.actuators, second.actuators),
+        tendons=with_matching_names(first.tendons, second.tendons),
     )
-    model, other = (plain_tree(robot, first.joint_names) for robot in (first, second))
+    model, other = (merge_welded_links(robot, first.joint_names) for robot in (first, second))
     joints = zip(model.joints, other.joints, strict=True)
-    unlike = join_names(b.name for a, b in joints if (a.parent, a.kind) != (b.parent, b.kind))
-    if in_order and any(held) and (unlike or not _have_one_skeleton(model, other)):
-        raise DifferentRobots(f"{counts} ({odd})")
-    if unlike:
-        raise DifferentRobots(f"{unlike} differ in their type, or in the joint that carries them")
+    incompatible = join_names(b.name for a, b in joints if (a.parent, a.kind) != (b.parent, b.kind))
+    if in_order and any(held) and (incompatible or not _have_same_kinematics(model, other)):
+        raise DifferentRobots(f"{counts} ({unmatched})")
+    if incompatible:
+        raise DifferentRobots(
+            f"{incompatible} differ in their type, or in the joint that carries them"
+        )
     return Match(first, second, not in_order, held)
 
 
-def _by_name(first: Robot, second: Robot) -> dict[str, str]:
-    """If the names are all the same; or, where one robot has more joints, if most are."""
+def _pairs_by_name(first: Robot, second: Robot) -> dict[str, str]:
+    """Pair the joints if all names match or, where one robot has more joints, if most do."""
     if set(first.joint_names) == set(second.joint_names):
         return {name: name for name in first.joint_names}
     if first.dof == second.dof:
@@ -75,22 +84,25 @@ def _by_name(first: Robot, second: Robot) -> dict[str, str]:
 
 
 def _spellings(robot: Robot) -> list[dict[str, str]]:
-    """The names, and the same without a prefix such as "panda_" that they all have."""
+    """Return the names by key: as they are, and without a common prefix such as "panda_"."""
     names = robot.joint_names
     length = len(os.path.commonprefix(names).rpartition("_")[0])  # noqa: RUF071 (not paths)
     return [{name[start:]: name for name in names} for start in (0, length + bool(length))]
 
 
-def _rest(joint: Joint) -> float:
+def _locked_position(joint: Joint) -> float:
     return float(np.clip(0.0, *joint.limits)) if joint.limits else 0.0
 
 
-def _have_one_skeleton(model: Robot, other: Robot) -> bool:
-    """Without names to go by, only this tells a part of a robot from another robot."""
+def _have_same_kinematics(model: Robot, other: Robot) -> bool:
+    """Return whether the joints are placed alike.
+
+    Without matching names, only this distinguishes a part of a robot from a different robot.
+    """
     units = np.array([1.0, 1.0, 1.0, model.reach])
     return any(
         all(
-            np.abs((ours.origin.matrix - theirs.origin.matrix) / units).max() < _SAME_PLACE
+            np.abs((ours.origin.matrix - theirs.origin.matrix) / units).max() < _POSE_TOLERANCE
             for ours, theirs in zip(model.joints, framing.robot.joints, strict=True)
         )
         for framing in framings(model, other)

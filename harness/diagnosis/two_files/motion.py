@@ -1,4 +1,4 @@
-"""The second description on the first's short motion, as it is and with the first's values."""
+"""Run the second description on the first's short motion, as written and as corrected."""
 
 from collections.abc import Sequence
 
@@ -13,16 +13,16 @@ from harness.results.figures import Figure
 from harness.results.records import Drift
 
 
-def compared_motion(
-    first: Robot, second: Robot, mended: Robot | None, names: Sequence[str]
+def motion_figure(
+    first: Robot, second: Robot, corrected: Robot | None, names: Sequence[str]
 ) -> tuple[list[Figure], list[Drift]]:
-    """All three have the same joints, in the same order, on a fixed base."""
+    """Return the plot, if any, and the tool's drifts. All robots have the same joints and order."""
     if first.dof > MOST_JOINTS:
         return [], []
     motion = ShortMotion(WholeRobot(first))
     columns = {}
     drifts = []
-    for heading, robot in (("as written", second), (f"with the values of {names[0]}", mended)):
+    for heading, robot in (("as written", second), (f"with the values of {names[0]}", corrected)):
         if robot:
             trace = _trace(motion, WholeRobot(robot))
             columns[heading] = {names[1]: trace}
@@ -32,14 +32,15 @@ def compared_motion(
 
 
 def _trace(motion: ShortMotion, other: WholeRobot) -> Trace:
+    """Return how `other` moves under the torques that the first robot needs."""
     basis = motion.whole.coupling.basis
 
     def response(states: WholeStates) -> Array:
         q, qd, qdd, _ = states
-        spare = (
+        excess_torque = (
             motion.whole.required_torque(q, qd, qdd) - other.required_torque(q, qd, qdd)
         ) @ basis
-        mobility = np.linalg.pinv(basis.T @ other.mass_matrix(q) @ basis, hermitian=True)
-        return np.asarray(qdd + np.einsum("sij,sj->si", mobility, spare) @ basis.T)
+        inverse_mass = np.linalg.pinv(basis.T @ other.mass_matrix(q) @ basis, hermitian=True)
+        return np.asarray(qdd + np.einsum("sij,sj->si", inverse_mass, excess_torque) @ basis.T)
 
     return motion.traced(response, lambda states: other.mass_matrix(states.q))

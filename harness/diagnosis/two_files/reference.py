@@ -1,4 +1,4 @@
-"""The first robot's torques, for other descriptions of it to be measured against."""
+"""The first robot's torques, against which other descriptions of it are measured."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ RIGID = "rigid-body torque"  # without armature or any other force
 
 
 class ReferenceTorques:
-    """Both robots are on fixed bases, with joints of the same names, in the same order.
+    """The first robot's dynamics at random states. Both robots have fixed bases and equal joints.
 
     Torques are compared in the first's free coordinates, so it does not matter on which of two
     coupled joints a file puts a motor, a spring or damping.
@@ -28,8 +28,10 @@ class ReferenceTorques:
         self._first = WholeRobot(first)
         rng = generator(seed, 10)
         coupling = self._first.coupling
-        self._anywhere = random_states(first, _STATES, rng)
-        q, qd, qdd = (values[:, coupling.free] @ coupling.basis.T for values in self._anywhere)
+        self._uncoupled_states = random_states(first, _STATES, rng)
+        q, qd, qdd = (
+            values[:, coupling.free] @ coupling.basis.T for values in self._uncoupled_states
+        )
         self._states = (q + coupling.offset, qd, qdd)
         self._scale = torque_scale(self._first.rigid)
         self._single = first.single_precision or second.single_precision
@@ -45,14 +47,15 @@ class ReferenceTorques:
         self._torques = dict(self._quantities(self._first))
 
     def _quantities(self, whole: WholeRobot) -> Iterator[tuple[str, Array]]:
+        """Yield the name and the values of each quantity that is compared."""
         (q, qd, qdd), basis = self._states, self._first.coupling.basis
         yield "gravity torque", whole.rigid.gravity_torque(q) @ basis
         yield "mass matrix", basis.T @ whole.mass_matrix(q) @ basis
         yield RIGID, self._rigid_torques(whole) @ basis
         yield "torque, with damping and friction", whole.required_torque(q, qd, qdd) @ basis
         if self._controls:
-            own = [self._controls[actuator.name] for actuator in whole.robot.actuators]
-            controls = np.reshape(own, (-1, len(q))).T
+            columns = [self._controls[actuator.name] for actuator in whole.robot.actuators]
+            controls = np.reshape(columns, (-1, len(q))).T
             yield "actuator torque", whole.actuator_torque(q, qd, controls) @ basis
 
     def _rigid_torques(self, whole: WholeRobot) -> Array:
@@ -62,25 +65,25 @@ class ReferenceTorques:
     def errors(
         self, other: Robot, formulation: type[Backend] = NewtonEuler
     ) -> Iterator[tuple[str, Error]]:
-        """Only an error in a torque has a gap."""
+        """Yield each quantity's name and `other`'s error in it. Only torque errors have a gap."""
         whole = WholeRobot(other, formulation)
         free = self._first.coupling.free
         if self._coupled:
             yield "coupling", self._coupling_error(whole)
         for quantity, values in self._quantities(whole):
             is_torque = quantity != "mass matrix"
-            # A rounded axis tips some of the whole arm's weight onto a joint that bears none.
+            # A rounded axis puts some of the arm's weight on a joint that should carry none.
             scale = (self._scale, self._single) if is_torque else (0.0, False)
             error = relative_error(values, self._torques[quantity], *scale)
             yield quantity, renumbered(error if is_torque else error._replace(gap=Gap()), free)
 
     def _coupling_error(self, other: WholeRobot) -> Error:
-        """How far, in rad or m, either's joints lie from where the other's couplings put them."""
+        """Return how far, in rad or m, either robot's positions violate the other's couplings."""
         errors = []
-        for mover, judge in (
+        for source, target in (
             (self._first.coupling, other.coupling),
             (other.coupling, self._first.coupling),
         ):
-            q = self._anywhere.q[:, mover.free] @ mover.basis.T + mover.offset
-            errors.append(worst(residuals(q[:, judge.free] @ judge.basis.T + judge.offset, q)))
+            q = self._uncoupled_states.q[:, source.free] @ source.basis.T + source.offset
+            errors.append(worst(residuals(q[:, target.free] @ target.basis.T + target.offset, q)))
         return max(errors)

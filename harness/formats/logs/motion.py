@@ -66,7 +66,7 @@ class Motion:
                 matrix[:, own[0]] = column / column[self.sensed[own[0]]]
         return matrix
 
-    def derived_otherwise(self, rows: slice) -> "Motion":
+    def with_other_derivatives(self, rows: slice) -> "Motion":
         """These rows, differentiated in another fair way, which shows what that is worth."""
         t = self.t[rows]
         known = [values[rows] for values in self.logged[: 3 - self.derived]]
