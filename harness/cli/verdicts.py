@@ -33,23 +33,23 @@ def validate(
     allow: shared.Allow = None,
 ) -> None:
     """Run every case on every backend."""
-    from harness.arms import NAMES
     from harness.cli.output import Outputs, progress_bar, ready_engines
     from harness.system.workers import core_count
     from harness.tasks.validate import validate as run
 
     outputs = Outputs(out, junit, markdown)
     outputs.guard([*(robots or []), motion])
-    sources = [name if name in NAMES else shared.load(name, package, arg) for name in robots or []]
     ready_engines(shared.names(backends))
     with progress_bar("Validating") as progress:
         report = run(
-            *sources,
+            *(robots or []),
             backends=shared.names(backends),
             seed=seed,
             samples=samples,
             tolerances=shared.tolerances(tolerance, "torque"),
             motion=motion,
+            packages=shared.pairs("--package", package),
+            xacro_arguments=shared.pairs("--arg", arg),
             allow=shared.names(allow) or (),
             jobs=jobs or core_count(),
             progress=progress,
@@ -161,14 +161,9 @@ def compare(
     outputs.guard([first, second, write])
     if write:
         require_writable(write)
-    ours, theirs = (
-        name if name in NAMES or names_a_log(name) else shared.load(name, package, arg)
-        for name in (first, second)
-    )
     limits = shared.tolerances(tolerance, "logged" if names_a_log(second) else "check")
     report = run(
-        ours,
-        theirs,
+        *(name if name in NAMES or names_a_log(name) else Path(name) for name in (first, second)),
         seed=seed,
         tolerances=limits,
         floating=floating,
@@ -178,6 +173,8 @@ def compare(
         lock=shared.positions(lock),
         smooth=smooth,
         write=write,
+        packages=shared.pairs("--package", package),
+        xacro_arguments=shared.pairs("--arg", arg),
     )
     report.robots[0].command = shlex.join(["arm-harness", *sys.argv[1:]])
     outputs.finish(report)
