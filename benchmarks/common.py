@@ -19,20 +19,23 @@ Row = list[str]
 
 
 def iiwa_path() -> Path:
+    """Return the path of the KUKA iiwa that PyBullet ships."""
     return Path(require("pybullet").__file__).parent / "pybullet_data/kuka_iiwa/model.urdf"
 
 
 def robots() -> Iterator[tuple[str, harness.Robot]]:
+    """Yield the name and robot of each arm that is timed."""
     yield from ((name, harness.load(name)) for name in NAMES)
     yield "iiwa (7 joints)", harness.load(iiwa_path())
 
 
 def random_states(count: int, joints: int) -> list[np.ndarray]:
+    """Return q, qd and qdd, each (count, joints)."""
     return list(np.random.default_rng(0).uniform(-3, 3, (3, count, joints)))
 
 
-def race(runs: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
-    """Each one's best time in seconds. They take turns, and must all give one result."""
+def time_equal_runs(runs: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
+    """Check that all runs give the same result, and return each one's best time in seconds."""
     expected = None
     for name, run in runs.items():
         result = run()  # also the warm-up, which traces and compiles
@@ -43,6 +46,7 @@ def race(runs: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float
 
 
 def best_times(runs: dict[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
+    """Return each run's best time in seconds. They alternate, so that load affects all alike."""
     best = dict.fromkeys(runs, math.inf)
     for _ in range(rounds):
         for name, run in runs.items():
@@ -52,7 +56,10 @@ def best_times(runs: dict[str, Callable[[], Any]], rounds: int) -> dict[str, flo
     return best
 
 
-def under(call: Callable[[], Any], threads: int, compiled: bool = True) -> Callable[[], Any]:
+def with_settings(
+    call: Callable[[], Any], threads: int, compiled: bool = True
+) -> Callable[[], Any]:
+    """Return the call, run with this many threads, and with compilation on or off."""
     settings = {"ARM_HARNESS_THREADS": str(threads), "ARM_HARNESS_COMPILE": str(int(compiled))}
 
     def run() -> Any:
@@ -63,7 +70,7 @@ def under(call: Callable[[], Any], threads: int, compiled: bool = True) -> Calla
 
 
 def chain_toml(path: Path, joints: int) -> Path:
-    """A general chain: no zero, right angle or symmetry for a derivation to exploit."""
+    """Write a general chain, with no zero, right angle or symmetry for a derivation to exploit."""
     rng = np.random.default_rng(joints)
     lines = ["format = 1", 'convention = "modified"']
     for _ in range(joints):

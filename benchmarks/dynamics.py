@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 import harness
-from benchmarks.common import Row, best_times, chain_toml, race, random_states, robots, under
+from benchmarks.common import (
+    Row,
+    best_times,
+    chain_toml,
+    random_states,
+    robots,
+    time_equal_runs,
+    with_settings,
+)
 from harness.system.optional import require
 from harness.system.workers import core_count
 
@@ -19,7 +27,7 @@ LOOP = 10_000
 
 
 def _pinocchio_batch(robot: harness.Robot, call: str, threads: int, states: list[Any]) -> Any:
-    """Its inputs are laid out, and its output allocated, outside the timing."""
+    """Return Pinocchio's batch call, with its inputs and output prepared outside the timing."""
     pinocchio = require("pinocchio")
     adapter: Any = harness.backend("pinocchio", robot)
     pool = pinocchio.ModelPool(adapter._model, threads)
@@ -35,6 +43,7 @@ def _pinocchio_batch(robot: harness.Robot, call: str, threads: int, states: list
 
 
 def batches() -> Iterator[Row]:
+    """Yield the table of batched dynamics, header first."""
     yield ["Robot", "Threads", "Pinocchio, ns", "rne", "kane", "explicit", "rne, NumPy only",
            "Pinocchio forward, ns", "rne forward"]  # fmt: skip
     for name, robot in robots():
@@ -45,11 +54,14 @@ def batches() -> Iterator[Row]:
             for method in ("rne", "kane", "explicit", "numpy"):
                 dynamics = harness.backend(method.replace("numpy", "rne"), robot)
                 call = partial(dynamics.inverse_dynamics, *states)
-                runs[method] = under(call, threads, compiled=method != "numpy")
+                runs[method] = with_settings(call, threads, compiled=method != "numpy")
             call = partial(harness.backend("rne", robot).forward_dynamics, *forward)
             aba = _pinocchio_batch(robot, "abaInParallel", threads, forward)
             cells = []
-            for times in (race(runs), race({"theirs": aba, "ours": under(call, threads)})):
+            for times in (
+                time_equal_runs(runs),
+                time_equal_runs({"theirs": aba, "ours": with_settings(call, threads)}),
+            ):
                 theirs = times.pop("theirs")
                 cells += [
                     f"{theirs / BATCH * 1e9:.0f}",
@@ -65,6 +77,7 @@ def _in_a_loop(call: Callable[..., Any], states: list[tuple[Any, ...]]) -> Any:
 
 
 def single_states() -> Iterator[Row]:
+    """Yield the table of calls on one state, header first."""
     yield ["Robot", "`pinocchio.rnea`, ns", "rne", "rne, not compiled"]
     for name, robot in robots():
         q, qd, qdd = random_states(LOOP, robot.dof)
@@ -74,14 +87,18 @@ def single_states() -> Iterator[Row]:
         runs = {"theirs": partial(_in_a_loop, rnea, theirs)}
         for label, compiled in (("compiled", True), ("plain", False)):
             loop = partial(_in_a_loop, harness.backend("rne", robot).inverse_dynamics, ours)
-            runs[label] = under(loop, 1, compiled)
-        times = race(runs, rounds=9)
+            runs[label] = with_settings(loop, 1, compiled)
+        times = time_equal_runs(runs, rounds=9)
         bare = times.pop("theirs")
-        yield [name, f"{bare / LOOP * 1e9:.0f}", *(f"{one / bare:.1f}x" for one in times.values())]
+        yield [
+            name,
+            f"{bare / LOOP * 1e9:.0f}",
+            *(f"{seconds / bare:.1f}x" for seconds in times.values()),
+        ]
 
 
 def _bare_loop(name: str, adapter: Any, q: Any, qd: Any, qdd: Any) -> Callable[[], Any]:
-    """The loop that a user would write, on the model that the adapter loaded."""
+    """Return the loop that a user would write, on the model that the adapter loaded."""
     engine = require(name)
     out = np.empty(q.shape)
 
@@ -110,6 +127,7 @@ def _bare_loop(name: str, adapter: Any, q: Any, qd: Any, qdd: Any) -> Callable[[
 
 
 def adapters() -> Iterator[Row]:
+    """Yield the table of the adapters' overhead, header first."""
     engines = ("mujoco", "pybullet", "pinocchio")
     yield ["Robot", *(title for x in engines for title in (f"{x} loop, ns", "our adapter"))]
     for name, robot in robots():
@@ -118,7 +136,9 @@ def adapters() -> Iterator[Row]:
         for engine in engines:
             adapter = harness.backend(engine, robot.without_armature())
             ours = partial(adapter.inverse_dynamics, *states)
-            times = race({"ours": ours, "bare": _bare_loop(engine, adapter, *states)}, rounds=9)
+            times = time_equal_runs(
+                {"ours": ours, "bare": _bare_loop(engine, adapter, *states)}, rounds=9
+            )
             cells += [f"{times['bare'] / LOOP * 1e9:.0f}", f"{times['ours'] / times['bare']:.2f}x"]
         yield [name, *cells]
 
@@ -132,6 +152,7 @@ def _extra_memory(run: Callable[[], Any]) -> str:
 
 
 def scaling() -> Iterator[Row]:
+    """Yield the table of how time and memory grow with states and joints, header first."""
     yield ["rne, one thread", "Path", "Time", "MiB beyond inputs and outputs"]
     with tempfile.TemporaryDirectory() as folder:
         short, long = (harness.load(chain_toml(Path(folder, "arm.toml"), n)) for n in (10, 100))
@@ -145,7 +166,7 @@ def scaling() -> Iterator[Row]:
             for key, (robot, count) in zip(("small", "large"), sizes, strict=True):
                 dynamics = harness.backend("rne", robot)
                 call = partial(dynamics.inverse_dynamics, *random_states(count, robot.dof))
-                runs[key] = under(call, 1, compiled)
+                runs[key] = with_settings(call, 1, compiled)
             times = best_times(runs, rounds=5)
             memory = " to ".join(map(_extra_memory, runs.values()))
             ratio = f"{times['large'] / times['small']:.1f}x"

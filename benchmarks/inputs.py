@@ -11,7 +11,10 @@ _ROWS_AT_ONCE = 20_000  # a child's peak memory counts from its parent's size
 
 
 def tree_urdf(path: Path, limbs: int = 5, heavier: tuple[int, ...] = ()) -> Path:
-    """Limbs of six joints, with full inertia tensors. Five make a humanoid."""
+    """Write a tree with limbs of six joints and full inertia tensors.
+
+    Five limbs make a humanoid.
+    """
 
     def link(number: int) -> str:
         return (
@@ -33,6 +36,7 @@ def tree_urdf(path: Path, limbs: int = 5, heavier: tuple[int, ...] = ()) -> Path
 
 
 def folder_of_arms(path: Path, count: int) -> Path:
+    """Write a folder of six-joint arms."""
     path.mkdir()
     for number in range(count):
         tree_urdf(path / f"arm{number}.urdf", limbs=1, heavier=(number % 7,))
@@ -40,7 +44,7 @@ def folder_of_arms(path: Path, count: int) -> Path:
 
 
 def puma_log(path: Path, rows: int, measured: bool) -> Path:
-    """Positions, speeds and accelerations; or noisy positions and torques, with a payload."""
+    """Write a log of q, qd and qdd or, if `measured`, of noisy q and torques with a payload."""
     dynamics = harness.backend("rne", harness.load("puma560").with_payload(1.0, (0, 0, 0.1)))
     rng = np.random.default_rng(0)
     rates, phases = rng.uniform(0.7, 4, 6), rng.uniform(0, 6, 6)

@@ -1,1 +1,1 @@
-"""What is asked of each backend, and how the answers are compared."""
+"""The validation cases: what is asked of each backend, and how the answers are compared."""

@@ -26,22 +26,23 @@ from harness.model.frames import Array
 from harness.model.robot import PublishedTorque
 
 _ENTRIES_AT_ONCE = 2_000_000
-_MOST_AT_ONCE = 100_000  # poses, or states in a round of the search
+_MAX_STATES_AT_ONCE = 100_000  # poses, or states in a round of the search
 _SEARCH_ROUNDS = 6
 _AS_TORQUE = "forward dynamics, as torque"
 # Printed digits beyond this share of the largest torque are the authors' own round-off.
 _PRINTED_ROUND_OFF = 1e-14
 
 
-def poses(study: Study, random: int) -> Array:
-    """The robot's named poses, then some random ones."""
-    drawn = random_states(study.robot, random, generator(study.options.seed, 1)).q
-    return np.vstack([*(q for _, q in study.robot.poses), drawn])
+def sample_poses(study: Study, random: int) -> Array:
+    """Return the robot's named poses, followed by this many random ones."""
+    random_poses = random_states(study.robot, random, generator(study.options.seed, 1)).q
+    return np.vstack([*(q for _, q in study.robot.poses), random_poses])
 
 
 def kinematics(study: Study, name: str) -> Iterator[Outcome]:
+    """Compare every link's pose with the DH table's, or else with the file's."""
     robot = study.robot
-    q = poses(study, 20)
+    q = sample_poses(study, 20)
     reference = robot.dh.poses(q) if robot.dh else robot.link_poses(q)
     error = worst(residuals(study.backend(name).link_poses(q), reference, max(1.0, robot.reach)))
     source = "dh-table" if robot.dh else "file"
@@ -49,13 +50,15 @@ def kinematics(study: Study, name: str) -> Iterator[Outcome]:
 
 
 def gravity_hold(study: Study, name: str) -> Iterator[Outcome]:
-    q = poses(study, min(max(1, study.options.samples // 10), _MOST_AT_ONCE))
+    """Compare the holding torques at named and random poses."""
+    q = sample_poses(study, min(max(1, study.options.samples // 10), _MAX_STATES_AT_ONCE))
     ours, theirs = study.reference(name).gravity_torque(q), study.backend(name).gravity_torque(q)
     error = worst(residuals(theirs, ours, study.torque_scales(name, ours)))
     yield Outcome("holding torque", error, study.tolerances_for(name).torque)
 
 
-def _along(study: Study, name: str, quantity: str, t: Array, states: States) -> Outcome:
+def _compare_along(study: Study, name: str, quantity: str, t: Array, states: States) -> Outcome:
+    """Compare the torques along a motion, and keep up to about 1,000 points for the plot."""
     ours = study.reference(name).inverse_dynamics(*states)
     theirs = study.backend(name).inverse_dynamics(*states)
     scaled = residuals(theirs, ours, study.torque_scales(name, ours))
@@ -65,15 +68,17 @@ def _along(study: Study, name: str, quantity: str, t: Array, states: States) -> 
 
 
 def trajectory(study: Study, name: str) -> Iterator[Outcome]:
+    """Compare the torques along the thesis motion and along a fast motion."""
     t = np.linspace(0, THESIS_DURATION, 201)
-    yield _along(study, name, "torque, thesis motion", t, thesis_motion(study.robot.dof, t))
-    yield _along(study, name, "torque, fast motion", t, fast_motion(study.robot.dof, t))
+    yield _compare_along(study, name, "torque, thesis motion", t, thesis_motion(study.robot.dof, t))
+    yield _compare_along(study, name, "torque, fast motion", t, fast_motion(study.robot.dof, t))
 
 
 def user_motion(study: Study, name: str) -> Iterator[Outcome]:
+    """Compare the torques along the user's motion, if there is one."""
     if motion := study.options.motion:
         states = States(*motion.states())
-        yield _along(study, name, "torque, your motion", motion.t, states)
+        yield _compare_along(study, name, "torque, your motion", motion.t, states)
 
 
 def _terms(backend: Backend, q: Array, qd: Array, qdd: Array) -> dict[str, Array]:
@@ -86,7 +91,10 @@ def _terms(backend: Backend, q: Array, qd: Array, qdd: Array) -> dict[str, Array
 
 
 def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
-    """In blocks, so that memory stays flat however many samples are asked for."""
+    """Compare torque, mass matrix, velocity term and forward dynamics at random states.
+
+    States are processed in blocks, so that memory does not grow with the number of samples.
+    """
     reference = study.reference(name)
     other = study.backend(name)
     n = study.robot.dof
@@ -100,16 +108,16 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
     for start in range(0, study.options.samples, block):
         q, qd, qdd = random_states(study.robot, min(block, study.options.samples - start), rng)
         compute = partial(_terms, reference, q, qd, qdd)
-        is_whole = study.options.samples <= block  # and so small enough to keep
-        expected = study.shared(("terms", reference), compute) if is_whole else compute()
+        is_one_block = study.options.samples <= block  # and so small enough to keep
+        expected = study.shared(("terms", reference), compute) if is_one_block else compute()
         pairs = {key: (term, expected[key]) for key, term in _terms(other, q, qd, qdd).items()}
         tau = expected["torque"]
         try:
-            found = other.forward_dynamics(q, qd, tau)
+            accelerations = other.forward_dynamics(q, qd, tau)
             if single:  # a light wrist would multiply its round-off by the condition number
-                pairs[_AS_TORQUE] = (reference.inverse_dynamics(q, qd, found), tau)
+                pairs[_AS_TORQUE] = (reference.inverse_dynamics(q, qd, accelerations), tau)
             else:
-                pairs["forward dynamics"] = (found, qdd)
+                pairs["forward dynamics"] = (accelerations, qdd)
         except UnsupportedError as error:
             undefined = error  # the other terms still have their answers
         for quantity, (theirs, ours) in pairs.items():
@@ -131,7 +139,7 @@ def worst_state(study: Study, name: str) -> Iterator[Outcome]:
     reference = study.reference(name)
     other = study.backend(name)
     rng = generator(study.options.seed, 3)
-    count = min(max(study.options.samples, 100), _MOST_AT_ONCE)
+    count = min(max(study.options.samples, 100), _MAX_STATES_AT_ONCE)
     rates = np.outer([PEAK_SPEED, PEAK_ACCELERATION], np.ones(robot.dof))
     lower, upper = (
         np.vstack([positions, s * rates])
@@ -145,7 +153,7 @@ def worst_state(study: Study, name: str) -> Iterator[Outcome]:
         )
         scaled = residuals(theirs, ours, scales)
         elite = states[np.argsort(scaled.max(axis=1))[-count // 50 :]]
-        found = states[worst(scaled).sample]
+        state = states[worst(scaled).sample]
         spread = (upper - lower) / 2 ** (round_number + 1)
         offspring = elite[rng.integers(len(elite), size=count)] + rng.normal(
             0, spread, states.shape
@@ -153,21 +161,24 @@ def worst_state(study: Study, name: str) -> Iterator[Outcome]:
         states = np.concatenate([elite, np.clip(offspring, lower, upper)[len(elite) :]])
     where = "; ".join(
         f"{symbol} = ({', '.join(f'{value:.4g}' for value in row)})"
-        for symbol, row in zip(States._fields, found, strict=True)
+        for symbol, row in zip(States._fields, state, strict=True)
     )
     yield Outcome("torque at the worst state", worst(scaled), study.tolerances.torque, note=where)
 
 
 def published(study: Study, name: str) -> Iterator[Outcome]:
-    """Errors are in units of the last printed digit. A printed 0 means exactly zero."""
+    """Compare with a paper's holding torques, in units of their last printed digit.
+
+    A printed 0 means exactly zero.
+    """
     for row in study.robot.published:
         printed = np.array([[float(text) for text in row.torque]])
         digits = [10.0 ** int(Decimal(text).as_tuple().exponent) for text in row.torque]
         round_off = _PRINTED_ROUND_OFF * max(np.abs(printed).max(), study.torque_scale)
         units = np.maximum(np.where(printed[0] == 0, 0.0, digits), round_off)
         if study.is_single(name):  # it has fewer digits than a paper may print
-            least = study.tolerances.single * study.torque_scales(name, printed)
-            units = np.maximum(units, least / Tolerances().published)
+            resolution = study.tolerances.single * study.torque_scales(name, printed)
+            units = np.maximum(units, resolution / Tolerances().published)
         error = worst(residuals(_holding_as_published(study, name, row), printed, units))
         yield Outcome(row.source, error, study.tolerances.published, "paper")
 

@@ -1,4 +1,4 @@
-"""The robot as its numbers describe it: each link's inertia as a box, over its shapes."""
+"""Build the figure that shows each link's inertia as a box, over its shapes."""
 
 import itertools
 from collections.abc import Iterable
@@ -15,12 +15,13 @@ from harness.model.robot import Robot
 from harness.results.figures import DrawnLink, Figure
 from harness.results.records import Finding
 
-_MOST_LINKS = 250
+_MAX_LINKS = 250
 _CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 
 
-def inertia_figures(robot: Robot, whose: str = "") -> list[Figure]:
-    if len(robot.links) > _MOST_LINKS:
+def inertia_figures(robot: Robot, name: str = "") -> list[Figure]:
+    """Return the figure in a list, which is empty for a robot with too many links."""
+    if len(robot.links) > _MAX_LINKS:
         return []
     robot = without_placeholder_shapes(robot)
     q = [np.clip(0.0, *joint.limits) if joint.limits else 0.0 for joint in robot.moving_joints]
@@ -42,13 +43,17 @@ def inertia_figures(robot: Robot, whose: str = "") -> list[Figure]:
     )
     if any(shape.mesh and not solid_of(shape) for link in robot.links for shape in link.shapes):
         caption += " Meshes that could not be read are not drawn."
-    up = tuple(-part for part in robot.gravity) if any(robot.gravity) else (0.0, 0.0, 1.0)
-    title = f"{whose or robot.name}: inertias as equivalent boxes"
-    return [Figure("inertias", title, links=drawn, up=up, caption=caption)]
+    title = f"{name or robot.name}: inertias as equivalent boxes"
+    return [Figure("inertias", title, links=drawn, up=upward(robot), caption=caption)]
+
+
+def upward(robot: Robot) -> tuple[float, ...]:
+    """Return the direction that is up in a picture: against gravity, or else along z."""
+    return tuple(-part for part in robot.gravity) if any(robot.gravity) else (0.0, 0.0, 1.0)
 
 
 def marked(figure: Figure, suspects: Iterable[Finding]) -> Figure:
-    """The portrait, with each link that a finding names marked by its causes."""
+    """Return the figure with each link that a finding names marked with its causes."""
     causes: dict[str, dict[str, None]] = {}
     for finding in suspects:
         for part in finding.parts or ():
@@ -60,6 +65,7 @@ def marked(figure: Figure, suspects: Iterable[Finding]) -> Figure:
 
 
 def _surface(link: Link) -> Array | None:
+    """Return the triangles of a link's visual shapes or, failing that, of its collision shapes."""
     for collides in (False, True):
         solids = (solid_of(shape) for shape in link.shapes if shape.collides == collides)
         if triangles := [solid.triangles for solid in solids if solid]:
@@ -68,7 +74,10 @@ def _surface(link: Link) -> Array | None:
 
 
 def _equivalent_box(body: Inertia) -> Array | None:
-    """Its corners (8, 3). An impossible inertia has an edge of negative square, drawn as none."""
+    """Return the corners (8, 3) of the uniform box with this inertia, if it has mass.
+
+    An impossible inertia would need an imaginary edge, which is drawn with zero length.
+    """
     if not body.mass:
         return None
     spreads, axes = np.linalg.eigh(body.spread)

@@ -1,4 +1,4 @@
-"""A log's torques against a model's."""
+"""Compare a log's torques with a model's."""
 
 from typing import NamedTuple
 
@@ -12,29 +12,35 @@ from harness.formats.logs.smoothing import smoothed
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
-_LEAST_PEAK = 0.1  # of what the joint usually bears
+_MIN_PEAK = 0.1  # of the joint's peak torque at random states
 
 
 class LoggedErrors(NamedTuple):
-    """For each joint that has a logged torque."""
+    """The errors of each joint that has a logged torque, in N m or N."""
 
     rms: Array
-    most: Array
-    shares: Array  # `most`, of the joint's peak
+    largest: Array
+    shares: Array  # `largest`, as a share of the joint's peak
 
 
 def min_peaks(robot: Robot, motion: Motion) -> Array:
-    """For each sensed joint. An upright arm needs no torque, but its sensors still err."""
+    """Return a lower bound for each sensed joint's peak.
+
+    An upright arm needs no torque, but its sensors still have errors.
+    """
     usual = NewtonEuler(robot).inverse_dynamics(*random_states(robot, 64, generator(0)))
-    return _LEAST_PEAK * joint_scales(usual @ motion.sensing(robot))
+    return _MIN_PEAK * joint_scales(usual @ motion.sensing(robot))
 
 
-def logged_errors(robot: Robot, motion: Motion, tau: Array) -> LoggedErrors:
-    """`tau` is the rigid-body torque. Where the motion was smoothed, the difference is too."""
+def compare_logged_torques(robot: Robot, motion: Motion, tau: Array) -> LoggedErrors:
+    """Return the log's errors against `tau`, the rigid-body torque, plus damping and friction.
+
+    If the motion was smoothed, the difference is smoothed too.
+    """
     assert motion.tau is not None
     sensing = motion.sensing(robot)
     peaks = min_peaks(robot, motion)
-    most, squares = np.zeros((2, len(motion.sensed)))
+    largest, squares = np.zeros((2, len(motion.sensed)))
     cutoff = motion.cutoff if len(np.unique(motion.t[:100])) > 3 else None
     for rows, inner in motion.overlapping_parts(cutoff):
         losses = robot.joint_losses(motion.logged[1][rows] @ motion.spread)
@@ -42,6 +48,6 @@ def logged_errors(robot: Robot, motion: Motion, tau: Array) -> LoggedErrors:
         if cutoff:
             difference = smoothed(motion.t[rows], difference, cutoff)[:]
         peaks = np.maximum(peaks, np.abs(tau[rows] @ sensing).max(axis=0))
-        most = np.maximum(most, np.abs(difference[inner]).max(axis=0))
+        largest = np.maximum(largest, np.abs(difference[inner]).max(axis=0))
         squares += np.square(difference[inner]).sum(axis=0)
-    return LoggedErrors(np.sqrt(squares / len(tau)), most, most / peaks)
+    return LoggedErrors(np.sqrt(squares / len(tau)), largest, largest / peaks)

@@ -1,4 +1,4 @@
-"""Errors per joint, each scaled by that joint's own peak."""
+"""Measure errors per joint, each scaled by that joint's peak."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ SINGLE_FLOOR = 0.05
 
 
 class Gap(NamedTuple):
-    """The largest difference before scaling, which may lie at another joint than the worst."""
+    """The largest unscaled difference. It may be at another joint than the largest scaled one."""
 
     amount: float = 0.0
     joint: int = 0
@@ -23,6 +23,8 @@ class Gap(NamedTuple):
 
 
 class Error(NamedTuple):
+    """The largest scaled difference, and the joint and sample at which it occurs."""
+
     size: float  # infinite for NaN
     joint: int | None = None
     sample: int = 0
@@ -30,20 +32,20 @@ class Error(NamedTuple):
 
 
 def joint_scales(reference: Array, arm_scale: float = 0.0) -> Array:
-    """Each joint's peak (n,) over values (samples, n) or matrix rows (samples, n, n)."""
+    """Return each joint's peak (n,) over values (samples, n) or matrix rows (samples, n, n)."""
     peaks = np.abs(reference).max(axis=(0, *range(2, reference.ndim)))
     return np.maximum(peaks, max(FLOOR * max(arm_scale, peaks.max()), 1e-300))
 
 
 def residuals(values: Array, reference: Array, scales: Array | float = 1.0) -> Array:
-    """Scaled differences (samples, n); for a matrix, the largest in each row."""
+    """Return the scaled absolute differences (samples, n); for a matrix, each row's largest."""
     with np.errstate(all="ignore"):
         difference = np.abs(values - reference).reshape(*reference.shape[:2], -1).max(axis=2)
         return np.nan_to_num(difference / scales, nan=math.inf, posinf=math.inf)
 
 
 def worst(scaled: Array, scales: Array | None = None) -> Error:
-    """It has a gap only if it is given the `scales` (n,) that the differences were divided by."""
+    """Return the largest scaled difference. With the `scales` (n,) that were used, also the gap."""
     sample, joint = np.unravel_index(np.argmax(scaled), scaled.shape)
     error = Error(float(scaled[sample, joint]), int(joint), int(sample))
     if scales is None:
@@ -51,12 +53,12 @@ def worst(scaled: Array, scales: Array | None = None) -> Error:
     shares = scaled.max(axis=0)
     with np.errstate(over="ignore"):
         amounts = shares * scales
-    widest = int(amounts.argmax())
-    return error._replace(gap=Gap(float(amounts[widest]), widest, float(shares[widest])))
+    largest = int(amounts.argmax())
+    return error._replace(gap=Gap(float(amounts[largest]), largest, float(shares[largest])))
 
 
 def floored(scales: Array, single_precision: bool, arm_scale: float = 0.0) -> Array:
-    """The scales that errors are judged by."""
+    """Return the scales that errors are judged by. In single precision they have a higher floor."""
     if not single_precision:
         return scales
     return np.maximum(scales, SINGLE_FLOOR * max(arm_scale, scales.max()))
@@ -65,7 +67,7 @@ def floored(scales: Array, single_precision: bool, arm_scale: float = 0.0) -> Ar
 def scaled_error(
     values: Array, reference: Array, scales: Array, judged_by: Array | None = None
 ) -> Error:
-    """Its gap is always a share of `scales`; its size, of `judged_by` if that is given."""
+    """Return the error relative to `judged_by`, or else `scales`. Its gap always uses `scales`."""
     error = worst(residuals(values, reference, scales), scales)
     if judged_by is None:
         return error
@@ -75,12 +77,16 @@ def scaled_error(
 def relative_error(
     values: Array, reference: Array, arm_scale: float = 0.0, single_precision: bool = False
 ) -> Error:
+    """Return the error relative to each joint's peak in `reference`.
+
+    `arm_scale` is the arm's typical largest torque, which sets the floor of the peaks.
+    """
     scales = joint_scales(reference, arm_scale)
     judged_by = floored(scales, True, arm_scale) if single_precision else None
     return scaled_error(values, reference, scales, judged_by)
 
 
 def renumbered(error: Error, joints: Sequence[int]) -> Error:
-    """An error that was measured on these joints only, by their places among all."""
+    """Convert the joint indices of an error that was measured on only these joints."""
     gap = error.gap._replace(joint=joints[error.gap.joint])
     return error._replace(joint=joints[error.joint or 0], gap=gap)

@@ -1,16 +1,18 @@
-"""The figures that go with the cases."""
+"""Build the figures of the validation cases."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from harness.cases import servo
+from harness.cases.inertia_figure import upward
+from harness.cases.round_trip import RECOVERED
 from harness.cases.study import Curve, Study
 from harness.model.placeholder_shapes import with_placeholder_shapes
 from harness.model.robot import Robot
 from harness.results.figures import Face, Figure, Panel, Series
 
-MOST_JOINTS_SHOWN = 8
+MAX_JOINTS_SHOWN = 8
 
 
 _TORQUES = {
@@ -19,14 +21,14 @@ _TORQUES = {
     "torque, your motion": "motion-torques",
     servo.TORQUE: "servo-torques",
 }
-_ROLLOUTS = {"recovered angles": "round trip", "free fall": "free fall", "tracking": "tracking"}
-_ROLLOUTS[servo.ANGLES] = "own servo"
+_ROLLOUTS = {RECOVERED: "round trip", "free fall": "free fall", "tracking": "tracking"}
+_ROLLOUTS[servo.ANGLES] = "engine's servo"
 
 Curves = Mapping[str, Curve]  # by backend
 
 
 def study_figures(study: Study, curves: Mapping[str, Curves]) -> list[Figure]:
-    """`curves` are by quantity."""
+    """Return the plots of a study's curves, given by quantity, and a picture of the robot."""
     figures = [_torque_figure(study, name, curves[name]) for name in _TORQUES if name in curves]
     panels = [
         panel
@@ -42,12 +44,13 @@ def study_figures(study: Study, curves: Mapping[str, Curves]) -> list[Figure]:
 
 
 def _worst_joints(curves: Curves) -> list[int]:
+    """Return the indices of the joints with the largest errors, in order."""
     errors = np.max([curve.residuals.max(axis=0) for curve in curves.values()], axis=0)
-    return sorted(np.argsort(-errors)[:MOST_JOINTS_SHOWN])
+    return sorted(np.argsort(-errors)[:MAX_JOINTS_SHOWN])
 
 
 def _torque_figure(study: Study, quantity: str, curves: Curves) -> Figure:
-    """A row for each joint: every backend's torque, and its error beside the tolerance."""
+    """Plot a row for each joint: every backend's torque, and its error beside the tolerance."""
     shown = _worst_joints(curves)
     panels = []
     from_steps = quantity == servo.TORQUE
@@ -72,7 +75,7 @@ def _torque_figure(study: Study, quantity: str, curves: Curves) -> Figure:
 
 
 def _rollout(study: Study, quantity: str, curves: Curves) -> list[Panel]:
-    """The joints' paths in the backend that strays most, and every backend's largest error."""
+    """Plot the joint positions of the backend with the largest error, and each backend's error."""
     label, robot = _ROLLOUTS[quantity], study.robot
     unit = " or ".join(sorted({joint.position_unit for joint in robot.moving_joints}))
     worst = max(curves.values(), key=lambda curve: curve.residuals.max())
@@ -80,7 +83,7 @@ def _rollout(study: Study, quantity: str, curves: Curves) -> list[Panel]:
         Series(robot.joint_names[j], worst.t, worst.values[:, j]) for j in _worst_joints(curves)
     ]
     errors = [Series(name, curve.t, curve.residuals.max(axis=1)) for name, curve in curves.items()]
-    tolerance = study.tolerances.round_trip if label == "round trip" else study.tolerances.stepping
+    tolerance = study.tolerances.round_trip if quantity == RECOVERED else study.tolerances.stepping
     return [
         Panel("time (s)", f"{label} ({unit})", paths),
         Panel("time (s)", f"largest error ({unit})", errors, True, (tolerance,)),
@@ -88,7 +91,7 @@ def _rollout(study: Study, quantity: str, curves: Curves) -> list[Panel]:
 
 
 def _pose_figure(robot: Robot) -> list[Figure]:
-    """The robot in its last named pose; one with meshes, or no shapes, is drawn as a sketch."""
+    """Show the robot in its last named pose. One with meshes or without shapes is sketched."""
     if robot.dof > 64:
         return []
     shapes = [shape for link in robot.links for shape in link.shapes if not shape.collides]
@@ -103,5 +106,4 @@ def _pose_figure(robot: Robot) -> list[Figure]:
         for frame in [pose @ shape.pose.matrix]
         for corners in shape.faces()
     ]
-    up = tuple(-part for part in robot.gravity) if any(robot.gravity) else (0.0, 0.0, 1.0)
-    return [Figure("pose", f"{robot.name}: the {label} pose", faces=faces, up=up)]
+    return [Figure("pose", f"{robot.name}: the {label} pose", faces=faces, up=upward(robot))]

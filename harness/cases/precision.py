@@ -1,4 +1,4 @@
-"""What single precision lets a comparison see, in words."""
+"""Tell the user which differences single precision hides."""
 
 from collections.abc import Iterable
 
@@ -13,14 +13,16 @@ from harness.report.sizes import number
 
 
 def precision_notes(robot: Robot, backends: Iterable[str], tolerances: Tolerances) -> list[str]:
+    """Return one note on those of the backends that use single precision, if any does."""
     names = [name for name in backends if backend_class(name).SINGLE_PRECISION]
-    return [in_single_precision(" and ".join(names), robot, tolerances.single)] if names else []
+    return [single_precision_note(" and ".join(names), robot, tolerances.single)] if names else []
 
 
-def in_single_precision(subject: str, robot: Robot, tolerance: float) -> str:
+def single_precision_note(subject: str, robot: Robot, tolerance: float) -> str:
+    """Return the note for `subject`, with the size of the differences that pass unnoticed."""
     scale = single_scale(robot, torque_scale(NewtonEuler(with_base_joints(robot))))
-    unseen = tolerance * SINGLE_FLOOR * scale
+    hidden = tolerance * SINGLE_FLOOR * scale
     return (
         f"single precision ({subject}): differences under {number(tolerance)} of a joint's peak, "
-        f"or about {number(unseen)} N m, pass"
+        f"or about {number(hidden)} N m, pass"
     )

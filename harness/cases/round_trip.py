@@ -1,4 +1,4 @@
-"""The thesis motion, recovered from its torques through a backend's forward dynamics."""
+"""Recover the thesis motion from its torques, through a backend's forward dynamics."""
 
 import itertools
 import math
@@ -13,8 +13,9 @@ from harness.errors import UnsupportedError
 from harness.model.backend import Backend
 from harness.model.frames import Array
 
+RECOVERED = "recovered angles"
 _REPLAY_NOISE = 2e-7  # rad: what integration error may grow to, leaving room under the tolerance
-_LOST = 0.1  # rad: a replay this far off has failed, and going on could take very long
+_MAX_DEVIATION = 0.1  # rad: a replay this far off has failed, and might never end
 
 
 def replay(source: Backend, backend: Backend, windows: int) -> Curve:
@@ -31,16 +32,16 @@ def replay(source: Backend, backend: Backend, windows: int) -> Curve:
         tau = source.inverse_dynamics(*thesis_motion(n, t))
         return np.concatenate([state[n:], backend.forward_dynamics(state[:n], state[n:], tau)])
 
-    def lost(t: float, state: Array) -> float:
-        return float(_LOST - np.abs(state[:n] - thesis_motion(n, t).q).max())
+    def diverged(t: float, state: Array) -> float:
+        return float(_MAX_DEVIATION - np.abs(state[:n] - thesis_motion(n, t).q).max())
 
-    lost.terminal = True  # type: ignore[attr-defined]
+    diverged.terminal = True  # type: ignore[attr-defined]
     times, positions = [], []
     for span in itertools.pairwise(np.linspace(0, THESIS_DURATION, windows + 1)):
         start = np.concatenate(thesis_motion(n, span[0])[:2])
         finished = np.isfinite(rates(span[0], start)).all()  # NaN at the start would hang SciPy
         if finished:
-            path = solve_ivp(rates, span, start, "DOP853", events=lost, rtol=1e-12, atol=1e-12)
+            path = solve_ivp(rates, span, start, "DOP853", events=diverged, rtol=1e-12, atol=1e-12)
             times += path.t.tolist()
             positions += path.y[:n].T.tolist()
             finished = path.status == 0
@@ -52,9 +53,9 @@ def replay(source: Backend, backend: Backend, windows: int) -> Curve:
 
 
 def retrace(source: Backend, backend: Backend, t: Array) -> Curve:
-    """The same by the steps of an earlier replay, so that all its torques come in one batch.
+    """Replay the motion with the steps `t` of an earlier replay. A repeated time starts a window.
 
-    A time that is repeated starts a window.
+    With the steps known, all torques are computed in one batch, which SciPy's solver cannot do.
     """
     from scipy.integrate import DOP853
 
@@ -73,26 +74,30 @@ def retrace(source: Backend, backend: Backend, t: Array) -> Curve:
             rates[stage, :n] = state[n:]
             rates[stage, n:] = backend.forward_dynamics(state[:n], state[n:], tau)
         states[step + 1] = states[step] + size * (DOP853.B @ rates)
-        if not np.abs(states[step + 1, :n] - motion.q[step + 1]).max() < _LOST:
+        if not np.abs(states[step + 1, :n] - motion.q[step + 1]).max() < _MAX_DEVIATION:
             states[step + 1 :] = math.nan
             break
     return Curve(t, states[:, :n], residuals(states[:, :n], motion.q))
 
 
 def round_trip(study: Study, name: str) -> Iterator[Outcome]:
+    """Compare the thesis motion with the one that the backend recovers from its torques."""
     if study.is_single(name):
         raise UnsupportedError("an open-loop replay would only measure single precision's growth")
     tolerance = study.tolerances.round_trip
 
-    def trusted_replay() -> tuple[int, Curve]:
-        """Newton-Euler's own run. If it cannot replay the motion whole, all use shorter windows."""
+    def reference_replay() -> tuple[int, Curve]:
+        """Replay with Newton-Euler, in as few windows as keep it accurate.
+
+        All use those windows.
+        """
         for windows in (1, 2, 4, 8, 16, 32, 64):
             curve = replay(study.backend("kane"), study.backend("rne"), windows)
             if curve.residuals.max() < _REPLAY_NOISE:
                 break
         return windows, curve
 
-    windows, curve = study.shared("replay", trusted_replay)
+    windows, curve = study.shared("replay", reference_replay)
     if name != "rne" and np.isfinite(curve.values).all():
         curve = retrace(study.reference(name), study.backend(name), curve.t)
     elif name != "rne":
@@ -101,5 +106,5 @@ def round_trip(study: Study, name: str) -> Iterator[Outcome]:
     note = f"in {windows} windows, as the whole replay is unstable" if windows > 1 else ""
     if not math.isfinite(error.size):
         error = Error(math.inf)
-        note = f"the replay left the motion by over {_LOST} rad"
-    yield Outcome("recovered angles", error, tolerance, curve=curve, note=note)
+        note = f"the replay left the motion by over {_MAX_DEVIATION} rad"
+    yield Outcome(RECOVERED, error, tolerance, curve=curve, note=note)

@@ -17,26 +17,28 @@ from harness.model.frames import Array
 
 TORQUE, ANGLES = "servo effort", "servo tracking"
 _FREQUENCY = 20.0  # rad/s, critically damped, for a joint that moves alone
-_SHARE_OF_PEAK = 0.9  # each torque limit, of the most that an unlimited servo asks for
-# A miss in the step's momentum that is beyond round-off, and near a solver's tolerance of 1e-6.
+_SHARE_OF_PEAK = 0.9  # each torque limit, as a share of an unlimited servo's peak torque
+# The range of errors in a step's momentum that are above round-off, and near a solver's 1e-6.
 _EARLY_STOP = (1e-12, 1e-4)
 
 
 class _Run(NamedTuple):
+    """A simulated motion, and the torques that drove it."""
+
     q: Array  # (steps + 1, n)
     qd: Array
     torques: Array  # (steps, n)
 
 
 class _Servos:
-    """torque = clip(kp (target - q) - kv qd), integrated by us with semi-implicit Euler."""
+    """Position servos, torque = clip(kp (target - q) - kv qd), with our semi-implicit Euler."""
 
     def __init__(self, dynamics: Backend, targets: Array, saturate: bool) -> None:
         self._dynamics, self.targets = dynamics, targets
         rest = np.zeros(targets.shape[1])
         dynamics.forward_dynamics(targets[0], rest, rest)  # refuses a joint that moves no mass
-        mobility = np.linalg.pinv(dynamics.mass_matrix(targets[::50]), hermitian=True)
-        inertia = 1 / np.diagonal(mobility, axis1=1, axis2=2).max(axis=0)
+        inverse_mass = np.linalg.pinv(dynamics.mass_matrix(targets[::50]), hermitian=True)
+        inertia = 1 / np.diagonal(inverse_mass, axis1=1, axis2=2).max(axis=0)
         # n joints together can move n times as fast as one, which an explicit step must allow.
         frequency = min(_FREQUENCY, 0.5 / (len(inertia) * STEP))
         self._weights = np.sqrt(inertia)
@@ -47,30 +49,32 @@ class _Servos:
             self.limits = np.maximum(_SHARE_OF_PEAK * peaks, 1e-9 * peaks.max())
 
     def explicit(self, target: Array, q: Array, qd: Array) -> Array:
+        """Return the torque that the law gives at the start of the step."""
         return np.asarray(np.clip(self.kp * (target - q) - self.kv * qd, -self.limits, self.limits))
 
     def implicit(self, target: Array, q: Array, qd: Array) -> Array:
-        """The torque at which the same law holds at the end of the step."""
+        """Return the torque at which the law holds at the end of the step."""
         torques = np.vstack([np.zeros(len(q)), np.eye(len(q))])
         free, *driven = qd + STEP * self._dynamics.forward_dynamics(q, qd, torques)
-        # The law asks for `asked - slope @ torque`. Solve that on the joints that do not saturate.
-        asked = self.kp * (target - q - STEP * free) - self.kv * free
+        # The law gives `command - slope @ torque`. Solve that for the unsaturated joints.
+        command = self.kp * (target - q - STEP * free) - self.kv * free
         slope = (STEP * self.kp + self.kv)[:, None] * (np.array(driven) - free).T
         torque = np.zeros(len(q))
         saturated = None
         for _ in range(4 * len(q)):
-            wanted = asked - slope @ torque
-            signs = np.sign(wanted) * (np.abs(wanted) > self.limits)
+            unclipped = command - slope @ torque
+            signs = np.sign(unclipped) * (np.abs(unclipped) > self.limits)
             if saturated is not None and np.array_equal(signs, saturated):
                 break
-            saturated, open_ = signs, signs == 0
-            matrix = np.eye(len(q)) + open_[:, None] * slope
+            saturated, unsaturated = signs, signs == 0
+            matrix = np.eye(len(q)) + unsaturated[:, None] * slope
             torque = np.linalg.solve(
-                matrix, np.where(open_, asked, np.copysign(self.limits, signs))
+                matrix, np.where(unsaturated, command, np.copysign(self.limits, signs))
             )
         return torque
 
     def run(self, law: Callable[[Array, Array, Array], Array]) -> _Run:
+        """Track the targets from rest, with this law."""
         torques: list[Array] = []
 
         def drive(step: int, q: Array, qd: Array) -> Array:
@@ -82,33 +86,44 @@ class _Servos:
         return _Run(q, qd, np.array(torques))
 
     def saturation(self, torques: Array) -> Array:
-        """1 or -1 at a limit, otherwise 0."""
+        """Return 1 or -1 where a torque is at its limit, and 0 elsewhere."""
         return np.asarray(np.sign(torques) * (np.abs(torques) >= (1 - 1e-12) * self.limits))
 
     def stopped_early(self, qd: Array, exact: Array) -> bool:
-        miss, whole = (np.linalg.norm(self._weights * speeds) for speeds in (qd - exact, exact))
-        return bool(_EARLY_STOP[0] * whole < miss < _EARLY_STOP[1] * whole)
+        """Return whether the error in `qd` is that of a solver which stopped at its tolerance."""
+        error, size = (np.linalg.norm(self._weights * speeds) for speeds in (qd - exact, exact))
+        return bool(_EARLY_STOP[0] * size < error < _EARLY_STOP[1] * size)
 
     def actuators(self, joints: Sequence[str]) -> list[Actuator]:
+        """Return the same servos as actuators for an engine."""
         rows = zip(joints, self.kp.tolist(), self.kv.tolist(), self.limits.tolist(), strict=True)
         return [Actuator.position_servo(*row) for row in rows]
 
 
 def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
+    """Compare the engine's servo with our integration of the same law, in angle and torque."""
     backend = study.backend(name)
     reference = study.reference(name)
     robot = study.robot
     assert isinstance(backend, Engine)
     t = STEP * np.arange(round(THESIS_DURATION / STEP) + 1)
-    targets, kind = thesis_motion(robot.dof, t[:-1]).q, backend.SERVO_SATURATES
-    servos: _Servos = study.shared(("servos", kind), lambda: _Servos(reference, targets, kind))
+    targets, saturates = thesis_motion(robot.dof, t[:-1]).q, backend.SERVO_SATURATES
+    servos: _Servos = study.shared(
+        ("servos", saturates), lambda: _Servos(reference, targets, saturates)
+    )
     law = servos.implicit if backend.IMPLICIT_SERVO else servos.explicit
-    ours: _Run = study.shared(("servo run", kind, backend.IMPLICIT_SERVO), lambda: servos.run(law))
+    ours: _Run = study.shared(
+        ("servo run", saturates, backend.IMPLICIT_SERVO), lambda: servos.run(law)
+    )
     saturated = servos.saturation(ours.torques)
-    # An iterative solver starts from the old speeds. If the law saturates otherwise there, one
+    # An iterative solver starts from the old speeds. If the law saturates differently there, one
     # Newton step is not exact, and it may stop at a tolerance that cannot be set.
-    guessed = servos.explicit(servos.targets, ours.q[:-1] + STEP * ours.qd[:-1], ours.qd[:-1])
-    kinks = (servos.saturation(guessed) != saturated).any(axis=1) & backend.IMPLICIT_SERVO
+    initial_torques = servos.explicit(
+        servos.targets, ours.q[:-1] + STEP * ours.qd[:-1], ours.qd[:-1]
+    )
+    changes_saturation = (servos.saturation(initial_torques) != saturated).any(
+        axis=1
+    ) & backend.IMPLICIT_SERVO
 
     q = ours.q.copy()
     qd = ours.qd.copy()
@@ -120,7 +135,7 @@ def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
             reached[step] = after.qd
             if backend.SINGLE_PRECISION:
                 continue  # every step starts from our state, so that its round-off cannot grow
-            if kinks[step] and servos.stopped_early(after.qd, ours.qd[step + 1]):
+            if changes_saturation[step] and servos.stopped_early(after.qd, ours.qd[step + 1]):
                 judged[step] = False  # and the engine goes on from our state
             else:
                 q[step + 1], qd[step + 1] = after.q, after.qd

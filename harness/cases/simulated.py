@@ -1,7 +1,7 @@
 """Cases that move the arm through time. Errors are in radians or metres.
 
-In single precision a path soon parts from ours by round-off alone, so each step is judged by the
-torque that it needs.
+In single precision, round-off alone soon moves a path away from ours. Each step is then judged by
+the torque that it needs.
 """
 
 import math
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.cases.algebraic import poses
+from harness.cases.algebraic import sample_poses
 from harness.cases.measure import Error, relative_error, residuals, worst
 from harness.cases.states import fast_motion
 from harness.cases.study import Curve, Outcome, Study, reference_for
@@ -21,18 +21,18 @@ from harness.model.frames import Array
 STEP = 4e-3  # s, between the defaults of MuJoCo (2 ms) and PyBullet (1/240 s)
 LONGEST_HORIZON = 0.5  # s
 # An unstable pose multiplies round-off by exp(rate * time). e^7 takes 1e-15 to 1e-12.
-MOST_GROWTH = 7.0
+MAX_GROWTH = 7.0
 _SERVO_FREQUENCY = 20.0  # rad/s, critically damped
 
 
 def horizon_steps(reference: Backend, q: Array) -> int:
-    """As long as the fastest way of falling over from q allows."""
-    nudge = 1e-6 * np.eye(len(q))
-    stiffness = (reference.gravity_torque(q + nudge) - reference.gravity_torque(q - nudge)) / 2e-6
-    rest = np.zeros_like(nudge)
+    """Return how many steps the pose q can be held before its instability amplifies round-off."""
+    step = 1e-6 * np.eye(len(q))
+    stiffness = (reference.gravity_torque(q + step) - reference.gravity_torque(q - step)) / 2e-6
+    rest = np.zeros_like(step)
     response = reference.forward_dynamics(q, rest, reference.gravity_torque(q) - stiffness)
     rate = math.sqrt(max(np.linalg.eigvals(response).real.max(), 1e-12))
-    return max(2, int(min(LONGEST_HORIZON, MOST_GROWTH / rate) / STEP))
+    return max(2, int(min(LONGEST_HORIZON, MAX_GROWTH / rate) / STEP))
 
 
 def _constant(tau: Array) -> Controller:
@@ -42,7 +42,7 @@ def _constant(tau: Array) -> Controller:
 def _error_as_torque(
     study: Study, name: str, q: Array, controller: Controller, steps: int
 ) -> Error:
-    """Of a rollout from rest at q."""
+    """Run the backend from rest at q. Compare the torques given with those its steps need."""
     applied: list[Array] = []
 
     def recorded(step: int, q: Array, qd: Array) -> Array:
@@ -52,22 +52,25 @@ def _error_as_torque(
     path, speeds = study.backend(name).rollout(q, 0 * q, recorded, STEP, steps)
     rates = np.diff(speeds, axis=0) / STEP
     needed = study.reference(name).inverse_dynamics(path[:-1], speeds[:-1], rates)
-    moved = relative_error(np.diff(path, axis=0) / STEP, speeds[1:], 1.0, single_precision=True)
+    position_error = relative_error(
+        np.diff(path, axis=0) / STEP, speeds[1:], 1.0, single_precision=True
+    )
     torques = np.array(applied)
-    carried = study.reference(name).inverse_dynamics(path, speeds, 0 * q)
-    scales = study.torque_scales(name, np.vstack([torques, carried]))
-    return max(worst(residuals(needed, torques, scales)), moved)
+    bias = study.reference(name).inverse_dynamics(path, speeds, 0 * q)
+    scales = study.torque_scales(name, np.vstack([torques, bias]))
+    return max(worst(residuals(needed, torques, scales)), position_error)
 
 
 def _holds(study: Study, reference: Backend) -> list[tuple[Array, int, Controller]]:
-    """Each pose, the steps that it is held for, and what holds it."""
+    """Return each pose, the number of steps to hold it for, and the controller that holds it."""
     return [
         (q, horizon_steps(reference, q), _constant(reference.gravity_torque(q)))
-        for q in poses(study, 1)[-4:]
+        for q in sample_poses(study, 1)[-4:]
     ]
 
 
 def simulated_hold(study: Study, name: str) -> Iterator[Outcome]:
+    """Measure how far the backend drifts under the reference's holding torque."""
     reference = study.reference(name)
     errors = []
     horizons = []
@@ -84,6 +87,7 @@ def simulated_hold(study: Study, name: str) -> Iterator[Outcome]:
 
 
 def native_stepping(study: Study, name: str) -> Iterator[Outcome]:
+    """Compare the backend's stepper with ours, in free fall and under computed-torque control."""
     backend = study.backend(name)
     reference = study.reference(name)
     n = study.robot.dof

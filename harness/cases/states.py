@@ -17,19 +17,25 @@ PEAK_ACCELERATION = 5.0
 
 
 class States(NamedTuple):
+    """A batch of positions, velocities and accelerations."""
+
     q: Array  # (samples, n), like the others
     qd: Array
     qdd: Array
 
 
 def generator(seed: int, *stream: int) -> np.random.Generator:
+    """Return a random generator. Each `stream` gives independent numbers for the same seed."""
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed must be a whole number of zero or more, not {seed!r}")
     return np.random.default_rng([seed, *stream])
 
 
 def position_ranges(robot: Robot, within_limits: bool = False) -> Array:
-    """Lower and upper positions (2, n): a full turn, or half the reach each way, if unlimited."""
+    """Return the lower and upper positions (2, n) to sample.
+
+    A range spans at most one revolution, or the robot's reach for a prismatic joint.
+    """
     ranges = []
     for joint in robot.moving_joints:
         half = robot.reach / 2 if joint.prismatic else math.pi
@@ -43,6 +49,7 @@ def position_ranges(robot: Robot, within_limits: bool = False) -> Array:
 def random_states(
     robot: Robot, count: int, rng: np.random.Generator, within_limits: bool = False
 ) -> States:
+    """Return uniformly random states. They ignore joint limits, unless `within_limits`."""
     shape = (count, robot.dof)
     lower, upper = position_ranges(robot, within_limits)
     return States(
@@ -53,7 +60,7 @@ def random_states(
 
 
 def moving_states(ranges: Array, count: int, rng: np.random.Generator) -> States:
-    """Clear of the ranges' ends, and never so slow that friction could soon stop a joint."""
+    """Return random states away from the ranges' ends, and too fast for friction to stop soon."""
     lower, upper = ranges
     shape = (count, len(lower))
     pace = np.minimum(1.0, 10 * (upper - lower))
@@ -65,19 +72,25 @@ def moving_states(ranges: Array, count: int, rng: np.random.Generator) -> States
 
 
 def torque_scale(reference: Backend) -> float:
-    """The arm's largest torque over a fixed set of random states."""
+    """Return the arm's largest torque over a fixed set of random states."""
     states = random_states(reference.robot, 16, generator(0))
     return float(np.abs(reference.inverse_dynamics(*states)).max())
 
 
 def single_scale(robot: Robot, largest_torque: float) -> float:
-    """What single precision rounds: that torque, or the weight that a balanced robot bears."""
+    """Return the torque that single-precision round-off is proportional to.
+
+    That is the largest torque or, for a balanced robot, a share of its weight times its reach.
+    """
     weight = robot.moving_mass * math.hypot(*robot.gravity)
     return max(largest_torque, 0.1 * weight * robot.reach)
 
 
 def thesis_motion(n: int, t: Array | float) -> States:
-    """Nie's cycloid (1988, chapter II): joint 2 goes from 90 to 60 degrees, others from 0 to 60."""
+    """Return Nie's cycloidal motion (1988, chapter II) at the times t.
+
+    Joint 2 goes from 90 to 60 degrees, and the others from 0 to 60.
+    """
     start, rate = _thesis_ends(n)
     omega = 2 * math.pi / THESIS_DURATION
     phase = omega * (t[:, None] if isinstance(t, np.ndarray) else t)
@@ -89,13 +102,13 @@ def thesis_motion(n: int, t: Array | float) -> States:
 
 @cache
 def _thesis_ends(n: int) -> tuple[Array, Array]:
-    """Each joint's starting angle and mean rate."""
+    """Return each joint's starting angle and mean speed."""
     second = np.arange(n) == 1
     return second * math.pi / 2, np.where(second, -0.5, 1.0) * math.pi / (3 * THESIS_DURATION)
 
 
 def fast_motion(n: int, t: Array) -> States:
-    """A sine on every joint, at 4 to 8 rad/s and out of step, so that every coupling is excited."""
+    """Return a sine on every joint, at 4 to 8 rad/s and out of phase, to excite every coupling."""
     joint = np.arange(n)
     omega = 4 + 4 * (0.618 * joint % 1)
     phase = omega * t[:, None] + 0.9 * joint

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.backends import FORMULATIONS, backend_class, is_engine
 from harness.cases import algebraic, servo, simulated
-from harness.cases.logged import logged_errors
+from harness.cases.logged import compare_logged_torques
 from harness.cases.pictures import study_figures
 from harness.cases.precision import precision_notes
 from harness.cases.round_trip import round_trip
@@ -39,13 +39,14 @@ CASES: dict[str, Case] = {
 
 
 def with_test_payload(robot: Robot) -> Robot:
-    """A rigid body of 7% of the moving mass, off every axis, so that it adds to every term."""
+    """Add a rigid body of 7% of the moving mass. It is off every axis, to affect every term."""
     mass, size = 0.07 * robot.moving_mass, 0.05 * robot.reach
     moments = mass * size**2 * np.array([0.9, 1.0, 0.7, 0.1, -0.15, 0.05])
     return robot.with_payload(mass, size * np.array([0.4, -0.3, 1.0]), moments)
 
 
 def studies_of(robot: Robot, options: Options) -> list[Study]:
+    """Return the variants to run: with and without the test payload, and any armature."""
     bodies = [("", robot)]
     if robot.has_armature:
         bodies.append(("no armature", robot.without_armature()))
@@ -65,6 +66,7 @@ def studies_of(robot: Robot, options: Options) -> list[Study]:
 
 
 def applies(case: str, study: Study, name: str) -> bool:
+    """Return whether this case is run for this variant and backend."""
     return {
         "worst-state": name in FORMULATIONS,
         "servo": getattr(backend_class(name), "HAS_SERVO", False),
@@ -74,6 +76,7 @@ def applies(case: str, study: Study, name: str) -> bool:
 
 
 def _only_without_armature(name: str, robot: Robot) -> bool:
+    """Return whether armature is the only thing that this engine cannot represent."""
     adapter = backend_class(name)
     if not issubclass(adapter, Engine) or not adapter.cannot_represent(robot):
         return False
@@ -81,6 +84,7 @@ def _only_without_armature(name: str, robot: Robot) -> bool:
 
 
 def run_case(case: str, study: Study, name: str) -> list[tuple[Comparison, Curve | None]]:
+    """Run one case on one backend. An error becomes a failed or a skipped comparison."""
     results: list[tuple[Comparison, Curve | None]] = []
     try:
         if _only_without_armature(name, study.robot):
@@ -93,7 +97,7 @@ def run_case(case: str, study: Study, name: str) -> list[tuple[Comparison, Curve
             )  # fmt: skip
             results.append((comparison, curve))
     except HarnessError as error:
-        # An InputError here is a backend's NaN, met by the next call that was given it.
+        # An InputError here means that a backend returned NaN, which the next call refused.
         failed = isinstance(error, EngineError | InputError)
         comparison = Comparison(
             case, "all", name, reference_for(name), None, 0.0,
@@ -105,11 +109,14 @@ def run_case(case: str, study: Study, name: str) -> list[tuple[Comparison, Curve
 
 @dataclass(frozen=True)
 class StudyResult:
+    """The comparisons and figures of one variant."""
+
     comparisons: list[Comparison]
     figures: list[Figure]
 
 
 def run_study(study: Study, backends: Sequence[str]) -> StudyResult:
+    """Run every case that applies on every backend, and close the study."""
     comparisons = _logged_torques(study)
     curves: dict[str, dict[str, Curve]] = {}
     for name in backends:
@@ -130,6 +137,7 @@ def summarise(
     results: Sequence[StudyResult],
     tolerances: Tolerances | None = None,
 ) -> RobotReport:
+    """Combine the results of a robot's variants into its report."""
     comparisons = [comparison for result in results for comparison in result.comparisons]
     verdict, reason = _verdict(comparisons, backends)
     report = RobotReport(robot.name, verdict, reason=reason, comparisons=comparisons)
@@ -151,18 +159,22 @@ def summarise(
 
 
 def _logged_torques(study: Study) -> list[Comparison]:
+    """Compare the torques in the user's log, if it has any, with the robot as given."""
     motion = study.options.motion
     if motion is None or motion.tau is None or study.variant != AS_GIVEN:
         return []
     tau = study.backend("rne").inverse_dynamics(*motion.states())
-    shares = logged_errors(study.robot, motion, tau).shares
+    shares = compare_logged_torques(study.robot, motion, tau).shares
     judged = judge(float(shares.max()), study.tolerances.logged)
     joint = study.robot.joint_names[motion.sensed[int(shares.argmax())]]
     return [Comparison("motion", "logged torque", "log", "rne", *judged, study.variant, joint)]
 
 
 def _verdict(comparisons: list[Comparison], backends: Sequence[str]) -> tuple[Verdict, str]:
-    """A skip is harmless only if the backend ran in another variant, or is the explicit model."""
+    """Return the verdict and its reason.
+
+    A skip is harmless only if the backend ran in another variant, or is the explicit model.
+    """
     if any(comparison.status == "fail" for comparison in comparisons):
         return "unexplained", ""
     needed = [name for name in backends if name != "explicit"] or backends

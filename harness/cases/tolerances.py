@@ -9,6 +9,8 @@ from harness.errors import InputError, unknown_name
 
 @dataclass(frozen=True)
 class Tolerances:
+    """The largest errors that pass. Most are shares of a joint's peak."""
+
     # Round-off in a dozen 4x4 products is 1e-15.
     kinematics: float = 1e-12
     # Round-off is 1e-16 of the arm's largest torque, so 1e-13 of a joint at the floor.
@@ -25,20 +27,24 @@ class Tolerances:
     check: float = 1e-8
     # A measurement, not round-off: set it to what your sensors and friction warrant.
     logged: float = 0.05
-    # A single-precision engine rounds to 6e-8, and its algorithms gather up to 40 times that of
+    # A single-precision engine rounds to 6e-8, and its algorithms accumulate up to 40 times that of
     # the arm's largest torque at any joint. That is 5e-5 of a joint at their floor of 5%.
     single: float = 1e-4
     # A single-precision value is rounded once: in a USD file, or along a chain of poses.
     single_value: float = 1e-5
 
     def for_engine(self, single_precision: bool) -> "Tolerances":
-        """In single precision, steps and accelerations are judged by the torque that they need."""
+        """Return the tolerances for an engine of this precision.
+
+        In single precision, steps and accelerations are judged by the torque that they need.
+        """
         if not single_precision:
             return self
         torques = dict.fromkeys(("torque", "acceleration", "stepping", "check"), self.single)
         return replace(self, kinematics=self.single_value, **torques)
 
     def overridden(self, changes: Mapping[str, float] | None) -> "Tolerances":
+        """Return these tolerances with the user's changes, which are checked."""
         for name, value in (changes or {}).items():
             if name not in asdict(self):
                 raise InputError(unknown_name("tolerance", name, asdict(self)))

@@ -1,4 +1,4 @@
-"""States of a whole robot: on its couplings, with any base flying free, and with controls."""
+"""Sample states of a whole robot: they satisfy its couplings, and any floating base is free."""
 
 from typing import NamedTuple
 
@@ -8,17 +8,20 @@ from harness.cases.states import generator, moving_states, position_ranges
 from harness.dynamics.whole import WholeRobot
 from harness.model.frames import Array
 
-_OPEN_RANGE = 1e6  # files write such a range of control for none
+_UNLIMITED_RANGE = 1e6  # files write a control range this wide to mean no limit
 
 
 class WholeStates(NamedTuple):
-    q: Array  # (samples, n), over the joints of the unfolded tree
+    """A batch of states, with a control for each actuator."""
+
+    q: Array  # (samples, n), over the joints of `WholeRobot.tree`
     qd: Array
     qdd: Array
     controls: Array  # (samples, actuators)
 
 
 def whole_states(whole: WholeRobot, count: int, seed: int) -> WholeStates:
+    """Return `count` random states in which every joint moves."""
     rng = generator(seed, 12)
     coupling = whole.coupling
     free = moving_states(free_ranges(whole), count, rng)
@@ -29,7 +32,7 @@ def whole_states(whole: WholeRobot, count: int, seed: int) -> WholeStates:
 
 
 def free_ranges(whole: WholeRobot) -> Array:
-    """Lower and upper positions (2, free) that keep the followers within their limits too."""
+    """Return the independent joints' ranges (2, free) that also keep followers within limits."""
     coupling = whole.coupling
     ranges = position_ranges(whole.tree, within_limits=True)
     narrowed = ranges[:, coupling.free]
@@ -46,7 +49,7 @@ def free_ranges(whole: WholeRobot) -> Array:
 
 
 def sweeping_controls(whole: WholeRobot, q: Array, qd: Array, rng: np.random.Generator) -> Array:
-    """Half ask for forces within each actuator's range; the rest go past its ranges' ends."""
+    """Return controls (samples, actuators). Half are within the actuators' limits, half beyond."""
     actuators = whole.robot.actuators
     if not actuators:
         return np.zeros((len(q), 0))
@@ -64,7 +67,7 @@ def sweeping_controls(whole: WholeRobot, q: Array, qd: Array, rng: np.random.Gen
     for column, actuator in zip(controls.T, actuators, strict=True):
         lower, upper = actuator.control_range
         # A limit far beyond any force asked for is only reached by asking for it.
-        if upper - lower < _OPEN_RANGE:
+        if upper - lower < _UNLIMITED_RANGE:
             column[1::8] = lower - 0.3 * (upper - lower)
             column[3::8] = upper + 0.3 * (upper - lower)
     return controls

@@ -21,7 +21,7 @@ Out = Annotated[
 ]
 
 
-def _dynamics(name: str, robot: "Robot", payload: float, no_armature: bool) -> "Backend":
+def _build_backend(name: str, robot: "Robot", payload: float, no_armature: bool) -> "Backend":
     from harness.backends import backend
     from harness.cli.output import ready_engines
 
@@ -30,16 +30,17 @@ def _dynamics(name: str, robot: "Robot", payload: float, no_armature: bool) -> "
 
 
 def _remarks(name: str, robot: "Robot") -> list[str]:
+    """Return the notes on the backend and the robot that qualify a result."""
     from harness.backends import is_engine
     from harness.cases.precision import precision_notes
     from harness.cases.tolerances import Tolerances
 
-    stand_in = [f"{name} loaded our export of the robot"] if is_engine(name) else []
-    return [*stand_in, *precision_notes(robot, [name], Tolerances()), *robot.remarks]
+    export = [f"{name} loaded our export of the robot"] if is_engine(name) else []
+    return [*export, *precision_notes(robot, [name], Tolerances()), *robot.remarks]
 
 
 def _plot_file(out: Path | None, plot: Path | None, inputs: list[Path | None]) -> Path | None:
-    """Where the plot goes. Refuses, before the work, any output that could not be written."""
+    """Return the plot's path, if any. Refuse, before any work, outputs that cannot be written."""
     from harness.errors import InputError
     from harness.system.files import protect_inputs, require_writable
     from harness.tasks.report_files import refuse_to_overwrite
@@ -61,9 +62,10 @@ def _plot_file(out: Path | None, plot: Path | None, inputs: list[Path | None]) -
     return plot
 
 
-def _deliver(
+def _write_outputs(
     columns: "dict[str, Array]", figure: "Figure", out: Path | None, plot: Path | None
 ) -> None:
+    """Write the CSV to `out`, or else to standard output, and any plot to `plot`."""
     from harness.cli.output import tell
     from harness.formats.logs.csv_writer import csv_lines
     from harness.report.plots import png_of
@@ -113,7 +115,7 @@ def torques(
     from harness.tasks.torques import study_torques
 
     limit = Tolerances().overridden(shared.tolerances(tolerance, "logged")).logged
-    dynamics = _dynamics(backend, shared.load(robot, package, arg), payload, no_armature)
+    dynamics = _build_backend(backend, shared.load(robot, package, arg), payload, no_armature)
     plot = _plot_file(out, plot, [motion, dynamics.robot.path])
     options = LogOptions.of(shared.joined(columns), topic, shared.positions(lock), smooth)
     path = read_motion(motion, dynamics.robot, options)
@@ -121,7 +123,7 @@ def torques(
     console = make_console(stderr=not out)
     table = {"t": path.start + path.t, "tau": study.tau}
     del path  # a long log is most of the memory, and plotting needs some
-    _deliver(table, study.figure, out, plot)
+    _write_outputs(table, study.figure, out, plot)
     show_table(console, study.table)
     for note in [*study.notes, *_remarks(backend, dynamics.robot)]:
         say(console, f"note: {note}")
@@ -150,7 +152,7 @@ def simulate(
     from harness.cli.output import tell
     from harness.tasks.simulate import simulate as run
 
-    dynamics = _dynamics(backend, shared.load(robot, package, arg), payload, no_armature)
+    dynamics = _build_backend(backend, shared.load(robot, package, arg), payload, no_armature)
     plot = _plot_file(out, plot, [history, dynamics.robot.path])
     start = {"--q0": q0, "--qd0": qd0}
     q, qd = (
@@ -159,7 +161,7 @@ def simulate(
     )
     replay = run(dynamics, history, q, qd, hold)
     columns = {"t": replay.t, "q": replay.q, "qd": replay.qd}
-    _deliver(columns, replay.figure, out, plot)
+    _write_outputs(columns, replay.figure, out, plot)
     for note in [*replay.notes, *_remarks(backend, dynamics.robot)]:
         tell(f"note: {note}")
     if replay.warning:

@@ -16,19 +16,21 @@ def _path(key: str) -> Path:
     return Path(root) / "arm-harness" / f"{key}.kernel"
 
 
-def _seal(key: str, code: bytes) -> bytes:
+def _checksum(key: str, code: bytes) -> bytes:
     return hashlib.sha256(key.encode() + code).digest()
 
 
 def fetch(key: str) -> bytes | None:
+    """Return the machine code stored under this key, or None if it is missing or damaged."""
     try:
         stored = _path(key).read_bytes()
     except (OSError, RuntimeError):  # RuntimeError: no home folder
         return None
-    seal, code = stored[:32], stored[32:]
-    return code if seal == _seal(key, code) else None
+    checksum, code = stored[:32], stored[32:]
+    return code if checksum == _checksum(key, code) else None
 
 
 def store(key: str, code: bytes) -> None:
+    """Store machine code under this key, if the cache can be written."""
     with contextlib.suppress(HarnessError, RuntimeError):
-        write_files({_path(key): _seal(key, code) + code})
+        write_files({_path(key): _checksum(key, code) + code})

@@ -1,4 +1,4 @@
-"""Programs as C99 and Python source, and operation counts read back from that source."""
+"""Write programs as C99 and Python source, and count the operations in that source."""
 
 import re
 from collections import Counter
@@ -12,19 +12,19 @@ _SUM, _PRODUCT, _ATOM = range(3)
 
 
 def identifier(name: str) -> str:
-    """An ASCII identifier, valid in C and Python, for any name."""
+    """Return an ASCII identifier for any name. It is valid in C and in Python."""
     plain = re.sub(r"[^A-Za-z0-9_]", "_", name)
     return plain if plain[:1].isalpha() else f"robot_{plain}"
 
 
 def _comment_line(text: str) -> str:
-    """Text that cannot end, nest or splice a comment, or declare a source encoding."""
+    """Return the text changed so that it cannot end or extend a comment, or declare an encoding."""
     plain = re.sub(r"[^ -~]|\\|\?(?=\?)", "_", text)
     return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=coding)(?=[:=])", " ", plain)
 
 
 def _statements(program: Program) -> tuple[list[tuple[str, str]], list[str]]:
-    """(variable, expression) pairs and the outputs' expressions, the same in both languages."""
+    """Return (variable, expression) pairs and the outputs' expressions, valid in both languages."""
     operands = [operand for step in program.steps for operand in step[1:]] + list(program.outputs)
     uses = Counter(operand for operand in operands if isinstance(operand, int))
     # Each value's text, precedence and number of inline operations.
@@ -34,33 +34,36 @@ def _statements(program: Program) -> tuple[list[tuple[str, str]], list[str]]:
         for index in range(program.width)
     ]
 
-    def written(operand: Operand, precedence: int = _SUM) -> tuple[str, int]:
+    def operand_text(operand: Operand, precedence: int = _SUM) -> tuple[str, int]:
         if isinstance(operand, float):
             return repr(operand), 0
-        text, own, size = values[operand]
-        return (text if own >= precedence else f"({text})"), size
+        text, binding, size = values[operand]
+        return (text if binding >= precedence else f"({text})"), size
 
     assignments: list[tuple[str, str]] = []
     for operation, left, right in program.steps:
         if right is None:
-            text, size = written(left, _ATOM if operation == "neg" else _SUM)
+            text, size = operand_text(left, _ATOM if operation == "neg" else _SUM)
             text = f"-{text}" if operation == "neg" else f"{operation}({text})"
             precedence = _ATOM
         else:
             precedence = _SUM if operation in "+-" else _PRODUCT
-            first, size = written(left, precedence)
-            second, more = written(right, precedence + 1)
+            first, size = operand_text(left, precedence)
+            second, more = operand_text(right, precedence + 1)
             text, size = f"{first} {operation} {second}", size + more
         if uses[len(values)] == 1 and size + 1 < _INLINE_OPERATIONS:
             values.append((text, precedence, size + 1))
         else:
             assignments.append((f"v{len(assignments)}", text))
             values.append((assignments[-1][0], _ATOM, 0))
-    return assignments, [written(output)[0] for output in program.outputs]
+    return assignments, [operand_text(output)[0] for output in program.outputs]
 
 
 def python_function(name: str, program: Program, square: bool = False) -> str:
-    """A function that returns a list, or with `square` a list of rows. It needs sin and cos."""
+    """Return a function's source. It returns a list, or a list of rows if `square`.
+
+    It needs `sin` and `cos` in its scope.
+    """
     assignments, outputs = _statements(program)
     if square:
         rows = range(0, len(outputs), program.width)
@@ -72,6 +75,7 @@ def python_function(name: str, program: Program, square: bool = False) -> str:
 
 
 def c_function(name: str, program: Program, result: str) -> str:
+    """Return a C function's source. It writes its outputs to the array named `result`."""
     assignments, outputs = _statements(program)
     parameters = [f"const double *{argument}" for argument in program.arguments]
     # Every input is read before any result is stored, so `result` may be one of the arguments.
@@ -91,17 +95,22 @@ def c_function(name: str, program: Program, result: str) -> str:
 
 
 def c_file(comment: Sequence[str], functions: Sequence[str]) -> str:
+    """Return a C file with these functions, under these lines of comment."""
     header = "".join(f" * {_comment_line(line)}".rstrip() + "\n" for line in comment)
     return f"/*\n{header} */\n#include <math.h>\n\n" + "\n".join(functions)
 
 
 def python_file(comment: Sequence[str], functions: Sequence[str]) -> str:
+    """Return a Python module with these functions, under these lines of comment."""
     header = "".join(f"# {_comment_line(line)}".rstrip() + "\n" for line in comment)
     return f"{header}from math import cos, sin\n\n\n" + "\n\n".join(functions)
 
 
 def count_operations(function: str) -> OperationCount:
-    """Count one emitted function's text. Only binary operators stand between spaces."""
+    """Count the operations in an emitted function.
+
+    Only binary operators have spaces around them.
+    """
     return OperationCount(
         function.count(" * ") + function.count(" / "),
         function.count(" + ") + function.count(" - "),

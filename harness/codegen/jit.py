@@ -1,4 +1,4 @@
-"""LLVM IR as machine code for this processor. Needs llvmlite, the `fast` extra."""
+"""Compile LLVM IR for this processor. This needs llvmlite, the `fast` extra."""
 
 import hashlib
 import threading
@@ -10,7 +10,7 @@ _LLVM_LOCK = threading.Lock()
 
 
 class Compiled:
-    """`address` is that of the function `kernel`, for as long as this object lives.
+    """Machine code for some IR. `address` is that of its function `kernel`, while this lives.
 
     Raises ImportError without llvmlite.
     """

@@ -1,8 +1,8 @@
-"""A program as LLVM IR that evaluates eight states per instruction.
+"""Write a program as LLVM IR that evaluates eight states per instruction.
 
 The kernel is `i8 kernel(argument pointers..., out, scratch, count)`. It copies a block of states
 into scratch column by column, runs the program on vectors, and copies the results back. It
-returns non-zero if an angle was too large for its sine and cosine; the results are then void.
+returns non-zero if an angle was too large for its sine and cosine; the results are then invalid.
 """
 
 from harness.codegen.llvm_writer import Writer
@@ -16,7 +16,7 @@ _CACHE_LINE = 8  # doubles
 
 
 def kernel_ir(program: Program) -> tuple[str, int]:
-    """The kernel, and how many doubles of scratch it needs."""
+    """Return the kernel's IR, and the number of doubles of scratch memory that it needs."""
     pointers = "".join(f"ptr noalias %in{index}, " for index in range(len(program.arguments)))
     passes = _Passes(program)
     source = f"""
@@ -27,7 +27,7 @@ entry:
   br label %block
 block:
   %first = phi i64 [0, %entry], [%end, %next]
-  %void.before = phi <{LANES} x i1> [zeroinitializer, %entry], [{passes.void}, %next]
+  %invalid.before = phi <{LANES} x i1> [zeroinitializer, %entry], [{passes.invalid}, %next]
   %full = add i64 %first, {BLOCK}
   %fits = icmp ult i64 %full, %count
   %end = select i1 %fits, i64 %full, i64 %count
@@ -38,7 +38,7 @@ block:
 next:
   br i1 %fits, label %block, label %done
 done:
-  %flags = bitcast <{LANES} x i1> {passes.void} to i8
+  %flags = bitcast <{LANES} x i1> {passes.invalid} to i8
   ret i8 %flags
 }}
 attributes #0 = {{ nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512" }}
@@ -47,9 +47,10 @@ attributes #0 = {{ nounwind "prefer-vector-width"="512" "min-legal-vector-width"
 
 
 class _Passes:
-    """The steps as loops over the block, each short enough for the instruction cache.
+    """Writes the steps as loops over the block, each short enough for the instruction cache.
 
-    A value that a later pass needs waits in a scratch column, after the inputs and outputs.
+    A value that a later pass needs waits in a scratch column, after the inputs and outputs. With a
+    single loop, the PUMA's torques take a third longer.
     """
 
     def __init__(self, program: Program) -> None:
@@ -59,7 +60,7 @@ class _Passes:
         self._column_of = {index: index for index in range(program.input_count)}
         self._free: list[int] = []
         self.columns = program.input_count + len(program.outputs)
-        self.last, self.void = "gather", "%void.before"
+        self.last, self.invalid = "gather", "%invalid.before"
         count = max(1, round(len(program.steps) / STEPS_PER_PASS))
         edges = [len(program.steps) * number // count for number in range(count + 1)]
         for number in range(count):
@@ -70,15 +71,16 @@ class _Passes:
         self.declarations = self._writer.declarations
 
     def _write_pass(self, label: str, positions: range, after: str, share: slice) -> None:
+        """Write one loop for the steps at `positions`. It then jumps to the label `after`."""
         writer, program = self._writer, self._program
         writer.begin_block(label)
         writer.lines += [
             f"%{label}.lane = phi i64 [0, %{self.last}], [%{label}.next, %{label}]",
-            f"%{label}.was = phi <{LANES} x i1> [{self.void}, %{self.last}], "
-            f"[%{label}.void, %{label}]",
+            f"%{label}.was = phi <{LANES} x i1> [{self.invalid}, %{self.last}], "
+            f"[%{label}.invalid, %{label}]",
         ]
         self._base = writer.address("%scratch", f"%{label}.lane")
-        writer.void = f"%{label}.was"
+        writer.invalid = f"%{label}.was"
         self._prefetch(f"%{label}.lane", share)
         self._values: dict[int, str] = {}
         for position in positions:
@@ -91,22 +93,25 @@ class _Passes:
         for column, output in enumerate(program.outputs, start=program.input_count):
             if after == "scatter":
                 self._store(output, column)
-        spent = (
+        dead = (
             index for index in self._column_of if self._last_uses.get(index, 0) < positions.stop
         )
         self._free += [
-            self._column_of.pop(index) for index in list(spent) if index >= program.input_count
+            self._column_of.pop(index) for index in list(dead) if index >= program.input_count
         ]
         writer.lines += [
-            f"%{label}.void = or <{LANES} x i1> {writer.void}, zeroinitializer",
+            f"%{label}.invalid = or <{LANES} x i1> {writer.invalid}, zeroinitializer",
             f"%{label}.next = add i64 %{label}.lane, {LANES}",
             f"%{label}.more = icmp ult i64 %{label}.next, {BLOCK}",
             f"br i1 %{label}.more, label %{label}, label %{after}",
         ]
-        self.last, self.void = label, f"%{label}.void"
+        self.last, self.invalid = label, f"%{label}.invalid"
 
     def _prefetch(self, lane: str, share: slice) -> None:
-        """Ask for this pass's share of the next block, so that memory works while we compute."""
+        """Prefetch this pass's share of the next block.
+
+        Without it, a batch takes a third longer.
+        """
         writer, program = self._writer, self._program
         state = writer.value(f"add i64 %end, {lane}")
         for array, width in [*_inputs(program), ("%out", len(program.outputs))]:
@@ -131,7 +136,7 @@ def _inputs(program: Program) -> list[tuple[str, int]]:
 
 
 def _copy_loop(program: Program, label: str, before: str, after: str) -> str:
-    """Transpose the block's states from the arguments to scratch, or from scratch to `out`."""
+    """Return a loop that transposes a block from the arguments to scratch, or on to `out`."""
     arrays = [(array, width, i * width) for i, (array, width) in enumerate(_inputs(program))]
     if label == "scatter":
         arrays = [("%out", len(program.outputs), program.input_count)]

@@ -1,4 +1,4 @@
-"""Arithmetic, sines and cosines on vectors of doubles, as lines of LLVM IR."""
+"""Write arithmetic, sines and cosines on vectors of doubles as lines of LLVM IR."""
 
 import math
 import struct
@@ -21,11 +21,15 @@ def _double(value: float) -> str:
 
 
 class Writer:
-    """`void` names a flag per lane, set once an angle was too large for its sine and cosine."""
+    """Collects lines of IR. Values are passed around as their names in the IR.
+
+    `invalid` names a flag per lane, which is set once an angle is too large for its sine and
+    cosine.
+    """
 
     def __init__(self, lanes: int) -> None:
         self.lines: list[str] = []
-        self.void = "zeroinitializer"
+        self.invalid = "zeroinitializer"
         self.vector, self.flags = f"<{lanes} x double>", f"<{lanes} x i1>"
         self._lanes, self._integers = lanes, f"<{lanes} x i64>"
         self._angles: dict[str, dict[str, str]] = {}
@@ -33,28 +37,35 @@ class Writer:
         self.declarations = f"declare {self._absolute}({self.vector})"
 
     def begin_block(self, label: str) -> None:
+        """Start a basic block. Sines and cosines of earlier blocks are not reused."""
         self.lines.append(f"{label}:")
         self._angles = {}
 
     def value(self, instruction: str) -> str:
+        """Add an instruction, and return the name of its result."""
         name = f"%v{len(self.lines)}"
         self.lines.append(f"{name} = {instruction}")
         return name
 
     def constant(self, value: float) -> str:
+        """Return a vector with this value in every lane."""
         return "<" + ", ".join([f"double {_double(value)}"] * self._lanes) + ">"
 
     def address(self, base: str, offset: str | int) -> str:
+        """Return the address `offset` doubles after `base`."""
         return self.value(f"getelementptr double, ptr {base}, i64 {offset}")
 
     def load(self, base: str, offset: int) -> str:
+        """Load a vector from `offset` doubles after `base`."""
         return self.value(f"load {self.vector}, ptr {self.address(base, offset)}, align 1")
 
     def store(self, value: str, base: str, offset: int) -> None:
+        """Store a vector at `offset` doubles after `base`."""
         address = self.address(base, offset)
         self.lines.append(f"store {self.vector} {value}, ptr {address}, align 1")
 
     def step(self, step: Step, read: Callable[[Operand], str]) -> str:
+        """Write one step of a program. `read` gives the name of an operand."""
         operation, left, right = step
         first = read(left)
         if right is not None:
@@ -63,14 +74,14 @@ class Writer:
             return self.value(f"fneg {self.vector} {first}")
         if first not in self._angles:
             self._angles[first] = self._sin_cos(first)
-            self.void_beyond(first, _LARGEST_ANGLE)
+            self.flag_beyond(first, _LARGEST_ANGLE)
         return self._angles[first][operation]
 
-    def void_beyond(self, value: str, limit: float) -> None:
-        """Also where the value is NaN."""
+    def flag_beyond(self, value: str, limit: float) -> None:
+        """Mark as invalid each lane whose value is NaN, or larger in size than `limit`."""
         size = self.value(f"call {self._absolute}({self.vector} {value})")
         beyond = self.value(f"fcmp ugt {self.vector} {size}, {self.constant(limit)}")
-        self.void = self.value(f"or {self.flags} {self.void}, {beyond}")
+        self.invalid = self.value(f"or {self.flags} {self.invalid}, {beyond}")
 
     def _integer(self, value: int) -> str:
         return "<" + ", ".join([f"i64 {value}"] * self._lanes) + ">"
@@ -79,7 +90,7 @@ class Writer:
         return self.value(f"{_INSTRUCTIONS[operation]} contract {self.vector} {left}, {right}")
 
     def _series(self, square: str, powers: range) -> str:
-        """Horner's rule for the Taylor terms with these powers; they reach round-off at pi/4."""
+        """Sum the Taylor terms with these powers by Horner's rule. They reach round-off at pi/4."""
         terms = [self.constant((-1) ** (power // 2) / math.factorial(power)) for power in powers]
         total = terms.pop()
         for term in reversed(terms):
@@ -87,6 +98,7 @@ class Writer:
         return total
 
     def _sin_cos(self, angle: str) -> dict[str, str]:
+        """Reduce the angle to within pi/4 of a multiple of pi/2, and return its sine and cosine."""
         turns = self._arithmetic("*", angle, self.constant(2 / math.pi))
         shifted = self._arithmetic("+", turns, self.constant(_ROUNDER))
         quadrant = self._arithmetic("-", shifted, self.constant(_ROUNDER))
@@ -105,6 +117,8 @@ class Writer:
         }
 
     def _in_quadrant(self, quadrant: str, sine: str, cosine: str) -> str:
+        """Return the whole angle's sine, from its quadrant and the reduced angle's functions."""
+
         def choose(bit: int, if_set: str, if_clear: str) -> str:
             masked = self.value(f"and {self._integers} {quadrant}, {self._integer(bit)}")
             is_set = self.value(f"icmp ne {self._integers} {masked}, zeroinitializer")

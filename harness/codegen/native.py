@@ -15,10 +15,11 @@ from harness.system.workers import core_count
 
 Array = NDArray[np.float64]
 
-_STATES_PER_THREAD = 8192  # fewer do not repay starting a thread
+_STATES_PER_THREAD = 8192  # fewer are not worth starting a thread
 
 
 def thread_count() -> int:
+    """Return the number of threads that the environment asks for, or else of cores."""
     for variable in ("ARM_HARNESS_THREADS", "OMP_NUM_THREADS"):
         value = os.environ.get(variable, "")
         if value.isdecimal() and int(value) > 0:
@@ -27,7 +28,7 @@ def thread_count() -> int:
 
 
 class Native:
-    """Raises ImportError without llvmlite."""
+    """A program compiled for large batches. Raises ImportError without llvmlite."""
 
     def __init__(self, program: Program) -> None:
         source, self._scratch_size = kernel_ir(program)
@@ -38,7 +39,7 @@ class Native:
         )
 
     def run(self, arguments: Sequence[Array], out: Array) -> bool:
-        """Fill `out`; false if an angle was out of the kernel's range."""
+        """Fill `out` (samples, outputs). Return False if an angle was out of the kernel's range."""
         arrays = [*map(np.ascontiguousarray, arguments), out]
         threads = max(1, min(thread_count(), len(out) // _STATES_PER_THREAD))
         edges = [len(out) * part // threads for part in range(threads + 1)]

@@ -9,12 +9,16 @@ Operand = int | float
 
 
 class Step(NamedTuple):
+    """One operation, whose result is the program's next value."""
+
     operation: str  # + - * / neg sin cos
     left: Operand
     right: Operand | None = None
 
 
 class OperationCount(NamedTuple):
+    """The cost of a program, counted as the papers count it."""
+
     multiplications: int  # with divisions
     additions: int  # with subtractions; a change of sign is free
     trigonometric: int
@@ -26,6 +30,8 @@ class OperationCount(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
+    """A function of some vectors, as a list of steps without branches or loops."""
+
     arguments: tuple[str, ...]  # each a vector of `width` numbers
     width: int
     steps: tuple[Step, ...]
@@ -43,7 +49,7 @@ class Program:
         )
 
     def last_uses(self) -> dict[int, int]:
-        """For each value that is read, the last step that reads it; outputs outlive all steps."""
+        """Return the last step that reads each value. Outputs count as read after all steps."""
         last = {}
         for position, (_, left, right) in enumerate(self.steps):
             for operand in (left, right):

@@ -1,4 +1,4 @@
-"""Choose how to run a program: as Python, on NumPy, or compiled, by what the batch repays."""
+"""Run a program as Python, on NumPy or compiled, whichever is fastest for the batch."""
 
 import math
 import os
@@ -19,14 +19,14 @@ _FEW_STATES = 32
 # Compiling costs about as much as running this many states on NumPy, whatever the program's size.
 STATES_THAT_REPAY_COMPILING = 100_000
 SINGLE_STATES_THAT_REPAY_COMPILING = 5_000  # the same, against plain Python
-# LLVM's time grows faster than the program; beyond this it is never repaid.
+# LLVM's time grows faster than the program; beyond this compiling is never worth it.
 _MAX_COMPILED_STEPS = 40_000
 
 _Kernel = TypeVar("_Kernel")
 
 
 class Runner:
-    """Maps arrays (samples, width), one per argument, to (samples, outputs)."""
+    """A callable that maps arrays (samples, width), one per argument, to (samples, outputs)."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -45,13 +45,13 @@ class Runner:
                 pass  # NumPy gives inf or NaN here, as for a larger batch
         self._states_run += states
         out = np.empty((states, size))
-        repaid = self._states_run >= STATES_THAT_REPAY_COMPILING
-        if not (repaid and self.native and self.native.run(arguments, out)):
+        worth_compiling = self._states_run >= STATES_THAT_REPAY_COMPILING
+        if not (worth_compiling and self.native and self.native.run(arguments, out)):
             self._vectorised.run(arguments, out)
         return out
 
     def _one_by_one(self, arguments: tuple[Array, ...]) -> Array | None:
-        """As machine code, once enough states have come singly; None where that cannot be."""
+        """Run a small batch as machine code, after enough states in small batches. Else None."""
         if self._states_run_singly < SINGLE_STATES_THAT_REPAY_COMPILING:
             self._states_run_singly += len(arguments[0])
             if self._states_run_singly >= SINGLE_STATES_THAT_REPAY_COMPILING:
@@ -79,13 +79,14 @@ class Runner:
 
     @cached_property
     def native(self) -> Native | None:
+        """The kernel for large batches, or None if it cannot be compiled."""
         return self._compiled(Native)
 
-    def _compiled(self, kind: Callable[[Program], _Kernel]) -> _Kernel | None:
+    def _compiled(self, kernel_class: Callable[[Program], _Kernel]) -> _Kernel | None:
         switched_off = os.environ.get("ARM_HARNESS_COMPILE") == "0"
         if switched_off or len(self.program.steps) > _MAX_COMPILED_STEPS:
             return None
         try:
-            return kind(self.program)
+            return kernel_class(self.program)
         except (ImportError, OSError, RuntimeError):  # no llvmlite, or one too old or broken
             return None

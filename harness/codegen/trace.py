@@ -1,6 +1,6 @@
 """Symbolic scalars that record their arithmetic.
 
-Constants fold, repeated subexpressions are shared, signs ride along for free, and whatever the
+Constants fold, repeated subexpressions are shared, signs cost no operation, and whatever the
 outputs do not need is dropped. Code that uses only + - * / and `sin_cos` runs on these, on floats
 and on NumPy arrays alike.
 """
@@ -16,12 +16,15 @@ Scalar = Any  # a float, an array or a Symbol
 
 
 class _Tape:
+    """The steps recorded so far."""
+
     def __init__(self, input_count: int) -> None:
         self.input_count = input_count
         self.steps: list[Step] = []
         self._known: dict[tuple[object, ...], int] = {}
 
     def record(self, operation: str, left: Operand, right: Operand | None, sign: int) -> "Symbol":
+        """Add a step unless an equal one exists, and return its value times `sign`."""
         key = (operation, left, right, type(left), type(right))  # value 2 is not constant 2.0
         index = self._known.get(key)
         if index is None:
@@ -90,6 +93,7 @@ class Symbol:
 
 
 def sin_cos(angle: Scalar) -> tuple[Scalar, Scalar]:
+    """Return the sine and cosine of a float, an array or a symbol."""
     if isinstance(angle, Symbol):
         record = angle.tape.record
         return record("sin", angle.index, None, angle.sign), record("cos", angle.index, None, 1)
@@ -117,6 +121,7 @@ def trace(
 def _without_dead_steps(
     tape: _Tape, outputs: list[Operand]
 ) -> tuple[tuple[Step, ...], tuple[Operand, ...]]:
+    """Return the steps that the outputs need, and the outputs, both renumbered."""
     first = tape.input_count
     needed = {output for output in outputs if isinstance(output, int)}
     for index in reversed(range(first, first + len(tape.steps))):

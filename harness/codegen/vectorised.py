@@ -24,7 +24,7 @@ _UFUNCS = {
 
 
 class Vectorised:
-    """Each step is one in-place ufunc call on rows of a scratch array; rows are reused."""
+    """A program as in-place ufunc calls on the rows of a scratch array. Rows are reused."""
 
     def __init__(self, program: Program) -> None:
         program = self._program = _by_half_angles(program)
@@ -35,7 +35,7 @@ class Vectorised:
         self._constants: list[Array] = []
 
         def slot(operand: Operand) -> int:
-            """Rows count up from 0, and constants down from -1."""
+            """Return an operand's index: rows count up from 0, and constants down from -1."""
             if isinstance(operand, int):
                 return row_of[operand]
             self._constants.append(np.array(operand))
@@ -54,10 +54,12 @@ class Vectorised:
         self._results = [slot(output) for output in program.outputs]
 
     def run(self, arguments: Sequence[Array], out: Array) -> None:
+        """Fill `out` (samples, outputs) from the arguments, each (samples, width)."""
         program = self._program
         total = len(out)
         chunk = min(total, _CHUNK, max(8, _MAX_SCRATCH_BYTES // (8 * self._rows)))
-        scratch = _aligned(self._rows, chunk)
+        scratch = np.empty((self._rows, chunk))
+        inputs = np.split(scratch[: program.input_count], len(arguments))
         slots = [*scratch, *reversed(self._constants)]
         calls = [(ufunc, pick(slots)) for ufunc, pick in self._calls]
         results = [slots[index] for index in self._results]
@@ -65,10 +67,8 @@ class Vectorised:
             for start in range(0, total, chunk):
                 start = min(start, total - chunk)  # the last chunk overlaps, to stay full
                 states = slice(start, start + chunk)
-                for index, argument in enumerate(arguments):
-                    scratch[index * program.width : (index + 1) * program.width] = argument[
-                        states
-                    ].T
+                for rows, argument in zip(inputs, arguments, strict=True):
+                    rows[:] = argument[states].T
                 for ufunc, operands in calls:
                     ufunc(*operands)
                 for column, result in enumerate(results):
@@ -76,7 +76,7 @@ class Vectorised:
 
 
 def _by_half_angles(program: Program) -> Program:
-    """Get both sin x and cos x from t = tan(x/2): NumPy's tangent is the faster call, and one."""
+    """Rewrite sin x and cos x in terms of tan(x/2). That halves the time for the PUMA's torques."""
     steps: list[Step] = []
     renamed: list[Any] = list(range(program.input_count))
     halves: dict[Operand, tuple[int, int]] = {}
@@ -98,11 +98,3 @@ def _by_half_angles(program: Program) -> Program:
         t, factor = halves[left]
         renamed.append(add("*", t, factor) if operation == "sin" else add("-", factor, 1.0))
     return Program(program.arguments, program.width, tuple(steps), tuple(map(new, program.outputs)))
-
-
-def _aligned(rows: int, columns: int) -> Array:
-    """Rows that start on cache lines: wide vector stores are much slower across them."""
-    stride = -(-columns // 8) * 8 + 8
-    memory = np.empty(rows * stride + 8)
-    skip = -memory.ctypes.data % 64 // 8
-    return memory[skip : skip + rows * stride].reshape(rows, stride)[:, :columns]

@@ -1,8 +1,8 @@
-"""Torques at fixed states, for searches that try many inertias on the same joints.
+"""Compute torques at fixed states, for searches that try many inertias on the same joints.
 
-With T a link's pose, J its pseudo-inertia and S a joint's twist, all 4x4 and in the base's frame,
-a link adds trace(S T J T''^T) to each joint that carries it (Uicker and Kahn's form). That is
-linear in J, and nothing is traced. It serves to size and to fit; a formulation confirms.
+With T a link's pose, J its pseudo-inertia and S a joint's twist, all 4x4 and in the base's frame, a
+link adds trace(S T J T''^T) to each joint that carries it (Uicker and Kahn's form). That is linear
+in J, and needs no tracing. It is used to fit and to measure; a formulation confirms.
 """
 
 from functools import lru_cache
@@ -16,6 +16,8 @@ from harness.model.robot import Robot
 
 
 class InertiaRegressor:
+    """The kinematics of one robot at fixed states, from which any inertias' torques follow."""
+
     def __init__(self, robot: Robot, states: States) -> None:
         self._qdd = states.qdd.copy()
         self._poses = robot.link_poses(states.q)  # (samples, links, 4, 4)
@@ -39,23 +41,26 @@ class InertiaRegressor:
         self._accelerations = (rates + speeds @ speeds) @ self._poses
 
     def of_link(self, link: int, pseudo: Array) -> Array:
-        """The torques (samples, n) that this pseudo-inertia (4, 4) needs, on this link."""
+        """Return the torques (samples, n) that this pseudo-inertia (4, 4) needs on this link."""
         wrench = self._accelerations[:, link] @ pseudo @ self._poses[:, link].mT
         return np.asarray(np.einsum("sjab,sab->sj", self._twists, wrench) * self._carriers[link])
 
     def of_links(self, pseudos: Array) -> Array:
-        """The same for every link's (links, 4, 4) together."""
+        """Return the torques (samples, n) for all links' pseudo-inertias (links, 4, 4)."""
         wrenches = self._accelerations @ pseudos @ self._poses.mT
         return np.asarray((_flat(self._twists) * (self._carriers.T @ _flat(wrenches))).sum(axis=2))
 
     def torques(self, robot: Robot) -> Array:
-        """Rigid-body torques with armature, of a robot whose joints lie as this one's do."""
-        rigid = self.of_links(_pseudos(robot))
+        """Return the rigid-body torques, with armature, of a robot with the same kinematics."""
+        rigid = self.of_links(_pseudo_inertias(robot))
         return np.asarray(rigid + robot.joint_values("armature") * self._qdd)
 
     def mass_matrix(self, robot: Robot) -> Array:
-        """M[j, k] = trace(S_j C S_k^T), with C the pseudo-inertia of all that both joints carry."""
-        placed = self._poses @ _pseudos(robot) @ self._poses.mT
+        """Return the mass matrices (samples, n, n) of a robot with the same kinematics.
+
+        M[j, k] = trace(S_j C S_k^T), with C the pseudo-inertia of all that both joints carry.
+        """
+        placed = self._poses @ _pseudo_inertias(robot) @ self._poses.mT
         composites = (self._carriers.T @ _flat(placed)).reshape(self._twists.shape)
         products = _flat(self._twists @ composites) @ _flat(self._twists).mT
         lower = np.tril(products) * robot.in_one_branch
@@ -63,28 +68,28 @@ class InertiaRegressor:
 
 
 class RegressorBackend(Backend):
-    """Cheap to make, since robots that differ only in their inertias share a sweep."""
+    """A backend that is cheap to create: robots that differ only in inertia share a regressor."""
 
-    def _sweep(self, q: Array, qd: Array, qdd: Array) -> InertiaRegressor:
-        return _remembered(_Motion(self.robot, States(q, qd, qdd)))
+    def _regressor(self, q: Array, qd: Array, qdd: Array) -> InertiaRegressor:
+        return _cached_regressor(_CacheKey(self.robot, States(q, qd, qdd)))
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
-        return self._sweep(q, qd, qdd).torques(self.robot)
+        return self._regressor(q, qd, qdd).torques(self.robot)
 
     def _mass_matrix(self, q: Array) -> Array:
         rest = np.zeros(q.shape)
-        return self._sweep(q, rest, rest).mass_matrix(self.robot)
+        return self._regressor(q, rest, rest).mass_matrix(self.robot)
 
     def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
-        spare = tau - self._inverse_dynamics(q, qd, np.zeros(q.shape))
-        return np.linalg.solve(self._mass_matrix(q), spare[..., None])[..., 0]
+        net_torque = tau - self._inverse_dynamics(q, qd, np.zeros(q.shape))
+        return np.linalg.solve(self._mass_matrix(q), net_torque[..., None])[..., 0]
 
     def link_poses(self, q: Array) -> Array:
         return self.robot.link_poses(q)
 
 
-class _Motion:
-    """A robot's states, compared only by what a sweep depends on."""
+class _CacheKey:
+    """A robot and its states, compared only by what a regressor depends on."""
 
     def __init__(self, robot: Robot, states: States) -> None:
         self.robot, self.states = robot, states
@@ -97,15 +102,15 @@ class _Motion:
         return hash(self._content)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Motion) and self._content == other._content
+        return isinstance(other, _CacheKey) and self._content == other._content
 
 
 @lru_cache(maxsize=6)
-def _remembered(motion: _Motion) -> InertiaRegressor:
-    return InertiaRegressor(motion.robot, motion.states)
+def _cached_regressor(key: _CacheKey) -> InertiaRegressor:
+    return InertiaRegressor(key.robot, key.states)
 
 
-def _pseudos(robot: Robot) -> Array:
+def _pseudo_inertias(robot: Robot) -> Array:
     return np.array([link.inertia.pseudo for link in robot.links])
 
 
@@ -114,7 +119,7 @@ def _flat(matrices: Array) -> Array:
 
 
 def _twist(poses: Array, axis: Array, prismatic: bool) -> Array:
-    """Of a unit speed (samples, 4, 4), given the poses of the joint's link."""
+    """Return a joint's twist (samples, 4, 4) at unit speed, given the poses of its child link."""
     twist = np.zeros(poses.shape)
     rotations = poses[:, :3, :3]
     if prismatic:

@@ -1,4 +1,4 @@
-"""What turns a formulation's scalar equations into a backend: trace once, then run the trace."""
+"""Turn a formulation's scalar equations into a backend: trace them once, then run the trace."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -24,6 +24,8 @@ _MATRIX_ENTRIES_AT_ONCE = 2**21
 
 
 class Formulation(Backend):
+    """A backend that is defined by its equations for the torque and the mass matrix."""
+
     def __init__(self, robot: Robot) -> None:
         super().__init__(robot)
         self.chain = chain_of(robot)
@@ -31,18 +33,20 @@ class Formulation(Backend):
 
     @abstractmethod
     def torque_equations(self, q: Vector, qd: Vector, qdd: Vector) -> Vector:
-        """Inverse dynamics over generic scalars."""
+        """Return the inverse dynamics, computed on generic scalars so that it can be traced."""
 
     @abstractmethod
     def mass_equations(self, q: Vector) -> Matrix:
-        """The mass matrix over generic scalars."""
+        """Return the mass matrix, computed on generic scalars so that it can be traced."""
 
     @cached_property
     def torque_program(self) -> Program:
+        """The traced inverse dynamics."""
         return trace(self.torque_equations, ("q", "qd", "qdd"), self.robot.dof)
 
     @cached_property
     def mass_program(self) -> Program:
+        """The traced mass matrix, row by row."""
         return self._trace_mass(self.mass_equations)
 
     def _trace_mass(self, equations: Callable[[Vector], Matrix]) -> Program:
@@ -91,8 +95,8 @@ class Formulation(Backend):
 
         def acceleration(q: Vector, qd: Vector, tau: Vector) -> Vector:
             bias = self.torque_equations(q, qd, [0.0] * len(q))
-            spare = [applied - needed for applied, needed in zip(tau, bias, strict=True)]
-            return solve_symmetric(self.mass_equations(q), spare)
+            net_torque = [applied - needed for applied, needed in zip(tau, bias, strict=True)]
+            return solve_symmetric(self.mass_equations(q), net_torque)
 
         return Runner(trace(acceleration, ("q", "qd", "tau"), self.robot.dof))
 
@@ -101,19 +105,21 @@ class Formulation(Backend):
         chunk = max(1, _MATRIX_ENTRIES_AT_ONCE // self.robot.dof**2)
         for start in range(0, len(q), chunk):
             part = slice(start, start + chunk)
-            spare = tau[part] - self._inverse_dynamics(q[part], qd[part], np.zeros_like(q[part]))
-            qdd[part] = np.linalg.solve(self._mass_matrix(q[part]), spare[..., None])[..., 0]
+            net_torque = tau[part] - self._inverse_dynamics(
+                q[part], qd[part], np.zeros_like(q[part])
+            )
+            qdd[part] = np.linalg.solve(self._mass_matrix(q[part]), net_torque[..., None])[..., 0]
         return qdd
 
     def _require_regular_mass(self) -> None:
-        """A mass matrix that is singular at a random pose is singular everywhere."""
+        """Raise UnsupportedError if the mass matrix is singular. One random pose shows that."""
         (mass,) = self._mass_matrix(np.random.default_rng(0).uniform(-1, 1, (1, self.robot.dof)))
         diagonal = np.abs(np.diag(mass))
         scale = np.sqrt(np.where(diagonal > 1e-15 * diagonal.max(), diagonal, np.inf))
         values, vectors = np.linalg.eigh(mass / np.outer(scale, scale))
-        weakest = np.argmin(np.abs(values))
-        if abs(values[weakest]) < 1e-14:
-            joint = self.robot.joint_names[np.argmax(np.abs(vectors[:, weakest]))]
+        smallest = np.argmin(np.abs(values))
+        if abs(values[smallest]) < 1e-14:
+            joint = self.robot.joint_names[np.argmax(np.abs(vectors[:, smallest]))]
             raise UnsupportedError(
                 f"{self.robot.name} has no forward dynamics: joint {joint!r} can move without "
                 "moving any mass. Give the links that it carries an inertia"

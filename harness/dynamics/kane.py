@@ -45,25 +45,26 @@ def _joint_rates(count: int) -> list[dict[int, Scalar]]:
 
 
 def partial_velocities(chain: Chain, frames: list[JointFrame], rates: Rates) -> list[Partials]:
+    """Return each body's partial velocities, for the generalized speeds that `rates` define."""
     partials: list[Partials] = []
     for body, frame, rate in zip(chain.bodies, frames, rates, strict=True):
         inherited = partials[body.parent] if body.parent != BASE else {}
-        own = {
+        current = {
             r: (frame.to_child(angular), frame.to_child(add(linear, cross(angular, frame.origin))))
             for r, (angular, linear) in inherited.items()
         }
         for r, share in rate.items():
-            angular, linear = own.get(r, (ZERO, ZERO))
+            angular, linear = current.get(r, (ZERO, ZERO))
             if body.prismatic:
-                own[r] = (angular, add(linear, along_z(share)))
+                current[r] = (angular, add(linear, along_z(share)))
             else:
-                own[r] = (add(angular, along_z(share)), linear)
-        partials.append(own)
+                current[r] = (add(angular, along_z(share)), linear)
+        partials.append(current)
     return partials
 
 
 def _momentum(body: Body, angular: Vector, linear: Vector) -> tuple[Vector, Vector]:
-    """Angular momentum about the origin, and linear momentum, for these velocities."""
+    """Return the angular momentum about the origin and the linear momentum."""
     moment = body.moment.tolist()
     return (
         add(apply(body.inertia.tolist(), angular), cross(moment, linear)),
@@ -72,11 +73,11 @@ def _momentum(body: Body, angular: Vector, linear: Vector) -> tuple[Vector, Vect
 
 
 def generalized_forces(chain: Chain, q: Vector, qd: Vector, qdd: Vector, rates: Rates) -> Vector:
-    """What the motors must supply for each speed: -(F_r of gravity + F*_r)."""
+    """Return what the motors must supply for each speed: -(F_r of gravity + F*_r)."""
     frames = _frames(chain, q)
     partials = partial_velocities(chain, frames, rates)
     needed: list[Scalar] = [0.0] * len(q)
-    # Gravity less the origin's acceleration: one vector gives weight and inertia force together.
+    # Gravity minus the origin's acceleration: one vector gives weight and inertia force together.
     states = {BASE: (ZERO, ZERO, list(chain.gravity))}
     for index, (body, frame) in enumerate(zip(chain.bodies, frames, strict=True)):
         omega, alpha, field = states[body.parent]
@@ -101,7 +102,7 @@ def generalized_forces(chain: Chain, q: Vector, qd: Vector, qdd: Vector, rates: 
 
 
 class Kane(Formulation):
-    """With the joint rates as generalized speeds, F_r of the motors is the joint torque."""
+    """Kane's method with the joint rates as generalized speeds. F_r of a motor is its torque."""
 
     def torque_equations(self, q: Vector, qd: Vector, qdd: Vector) -> Vector:
         return generalized_forces(self.chain, q, qd, qdd, _joint_rates(len(q)))
@@ -111,11 +112,15 @@ class Kane(Formulation):
         n = len(q)
         mass: list[list[Scalar]] = np.diag([body.armature for body in self.chain.bodies]).tolist()
         partials = partial_velocities(self.chain, _frames(self.chain, q), _joint_rates(n))
-        for body, own in zip(self.chain.bodies, partials, strict=True):
-            for s in own:
-                spin, drift = _momentum(body, *own[s])
-                for r in (r for r in own if r <= s):
-                    total = mass[r][s] + dot(own[r][0], spin) + dot(own[r][1], drift)
+        for body, body_partials in zip(self.chain.bodies, partials, strict=True):
+            for s in body_partials:
+                spin, drift = _momentum(body, *body_partials[s])
+                for r in (r for r in body_partials if r <= s):
+                    total = (
+                        mass[r][s]
+                        + dot(body_partials[r][0], spin)
+                        + dot(body_partials[r][1], drift)
+                    )
                     mass[r][s] = mass[s][r] = total
         return mass
 
@@ -141,7 +146,7 @@ class KaneWithBodySpeeds(Kane):
             )
 
     def _axes(self, q: Vector) -> list[Vector]:
-        """The columns of Y: the first three joint axes in the third link's frame."""
+        """Return the columns of Y: the first three joint axes in the third link's frame."""
         third = partial_velocities(self.chain, _frames(self.chain, q), _joint_rates(len(q)))[2]
         return [third[joint][0] for joint in range(3)]
 
@@ -154,7 +159,7 @@ class KaneWithBodySpeeds(Kane):
         return [*apply(axes, forces[:3]), *forces[3:]]
 
     def inverse_dynamics(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
-        """Without the short cut for single states, which would not notice a singular pose."""
+        """Return the torques, without the fast path for one state, which misses singular poses."""
         return self._call(self._inverse_dynamics, q=q, qd=qd, qdd=qdd)
 
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:

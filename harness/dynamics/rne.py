@@ -23,7 +23,7 @@ from harness.model.frames import Array
 
 
 def newton_euler(chain: Chain, q: Vector, qd: Vector, qdd: Vector, gravity: Vector) -> Vector:
-    """Accelerations pass from the base outwards, then forces and moments pass back."""
+    """Return the joint torques. Accelerations pass outwards, then forces and moments pass back."""
     frames = [JointFrame(body, position) for body, position in zip(chain.bodies, q, strict=True)]
     # Accelerating the base upwards stands in for every body's weight.
     motion = {BASE: (ZERO, ZERO, scale(-1.0, gravity), _acceleration_field(ZERO, ZERO))}
@@ -60,7 +60,7 @@ def newton_euler(chain: Chain, q: Vector, qd: Vector, qdd: Vector, gravity: Vect
 
 
 def _acceleration_field(omega: Vector, alpha: Vector) -> Matrix:
-    """U with U r = alpha x r + omega x (omega x r), shared by every point of the body."""
+    """Return U with U r = alpha x r + omega x (omega x r), for every point r of the body."""
     x, y, z = omega
     return (
         (-(y * y + z * z), x * y - alpha[2], x * z + alpha[1]),
@@ -70,7 +70,7 @@ def _acceleration_field(omega: Vector, alpha: Vector) -> Matrix:
 
 
 def _euler(inertia: Matrix, omega: Vector, alpha: Vector, field: Matrix) -> Vector:
-    """I alpha + omega x I omega, from the products that `field` already holds."""
+    """Return I alpha + omega x I omega, from the products that `field` already holds."""
     return [
         inertia[i][i] * alpha[i]
         + (inertia[k][k] - inertia[j][j]) * (omega[j] * omega[k])
@@ -82,7 +82,10 @@ def _euler(inertia: Matrix, omega: Vector, alpha: Vector, field: Matrix) -> Vect
 
 
 class NewtonEuler(Formulation):
-    """Column j of the mass matrix is the torque for qdd = e_j, without velocity or gravity."""
+    """The recursive Newton-Euler algorithm.
+
+    Column j of the mass matrix is the torque for qdd = e_j, without velocity or gravity.
+    """
 
     def torque_equations(self, q: Vector, qd: Vector, qdd: Vector) -> Vector:
         return newton_euler(self.chain, q, qd, qdd, self.chain.gravity)

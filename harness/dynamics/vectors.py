@@ -12,26 +12,32 @@ ZERO: Vector = (0.0, 0.0, 0.0)
 
 
 def along_z(size: Scalar) -> Vector:
+    """Return the vector (0, 0, size)."""
     return (0.0, 0.0, size)
 
 
 def add(*vectors: Vector) -> Vector:
+    """Return the sum of the vectors."""
     return [sum(parts[1:], parts[0]) for parts in zip(*vectors, strict=True)]
 
 
 def scale(factor: Scalar, vector: Vector) -> Vector:
+    """Return the vector times a scalar."""
     return [factor * part for part in vector]
 
 
 def dot(first: Vector, second: Vector) -> Scalar:
+    """Return the dot product."""
     return sum(a * b for a, b in zip(first, second, strict=True))
 
 
 def cross(a: Vector, b: Vector) -> Vector:
+    """Return the cross product."""
     return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
 
 
 def apply(matrix: Matrix, vector: Vector) -> Vector:
+    """Return the matrix times the vector."""
     return [dot(row, vector) for row in matrix]
 
 
@@ -49,10 +55,12 @@ class JointFrame:
             self._sin, self._cos = sin_cos(position + body.offset)
 
     def to_child(self, vector: Vector) -> Vector:
+        """Rotate a vector from the parent's axes to the body's."""
         x, y, z = apply(self._fixed_inverse, vector)
         return (self._cos * x + self._sin * y, self._cos * y - self._sin * x, z)
 
     def to_parent(self, vector: Vector) -> Vector:
+        """Rotate a vector from the body's axes to the parent's."""
         x, y, z = vector
         return apply(self._fixed, (self._cos * x - self._sin * y, self._sin * x + self._cos * y, z))
 

@@ -1,4 +1,4 @@
-"""The whole robot: a formulation's rigid tree, with its base afloat and all else that acts on it.
+"""The dynamics of a whole robot: its rigid tree, floating bases, springs, tendons and actuators.
 
 Vectors run over the joints of `tree`, which has six more for each floating base.
 """
@@ -18,7 +18,10 @@ from harness.model.robot import Robot
 
 
 class WholeRobot:
-    """needed(q, qd, qdd) = actuator_torque(q, qd, controls) + applied torque + coupling forces."""
+    """A robot with all the forces that its file describes. Arrays are (samples, n).
+
+    required_torque(q, qd, qdd) = actuator_torque(q, qd, controls) + applied + coupling forces.
+    """
 
     def __init__(self, robot: Robot, formulation: type[Backend] = NewtonEuler) -> None:
         self.robot = robot
@@ -26,92 +29,104 @@ class WholeRobot:
         self._formulation = formulation
         self.rigid = formulation(self.tree)
         self.coupling = coupling_of(self.tree)
-        real = np.isin(self.tree.joint_names, robot.joint_names)
-        self.joints = np.flatnonzero(real)  # the robot's own, in its order
-        self.bases = np.flatnonzero(~real).reshape(-1, 6)
-        self._tendons = self._rows([tendon.moment_arms for tendon in robot.tendons])
+        is_original = np.isin(self.tree.joint_names, robot.joint_names)
+        self.joints = np.flatnonzero(is_original)  # the robot's joints, without the bases'
+        self.bases = np.flatnonzero(~is_original).reshape(-1, 6)
+        self._tendons = self._moment_arm_matrix([tendon.moment_arms for tendon in robot.tendons])
         gears = np.array([actuator.gear for actuator in robot.actuators])
-        self.moment_arms = gears[:, None] * self._rows(
+        self.moment_arms = gears[:, None] * self._moment_arm_matrix(
             [actuator.moment_arms for actuator in robot.actuators]
         )
-        self._through_motors = self.tree.joint_values("gravcomp_via_actuator") > 0
+        self._via_actuator = self.tree.joint_values("gravcomp_via_actuator") > 0
 
-    def _rows(self, lengths: list[MomentArms]) -> Array:
+    def _moment_arm_matrix(self, lengths: list[MomentArms]) -> Array:
         rows = np.zeros((len(lengths), self.tree.dof))
         for row, moment_arms in zip(rows, lengths, strict=True):
             for joint, coefficient in moment_arms:
                 row[self.tree.joint_names.index(joint)] += coefficient
         return rows
 
-    def _of_tendons(self, attribute: str) -> Array:
+    def _tendon_values(self, attribute: str) -> Array:
         return np.array([getattr(tendon, attribute) for tendon in self.robot.tendons])
 
-    def _of_actuators(self, attribute: str) -> Array:
-        """(values, actuators)."""
+    def _actuator_values(self, attribute: str) -> Array:
+        """Return a tuple-valued attribute of the actuators, as (values, actuators)."""
         return np.array([getattr(actuator, attribute) for actuator in self.robot.actuators]).T
 
     @cached_property
     def _tendon_inertia(self) -> Array:
         inertia = np.zeros((self.tree.dof,) * 2)
         for tendon, row in zip(self.robot.tendons, self._tendons, strict=True):
-            own = tendon.armature * np.outer(row, row)
-            inertia += own if tendon.joins_branches else own * self.tree.in_one_branch
+            armature = tendon.armature * np.outer(row, row)
+            inertia += armature if tendon.joins_branches else armature * self.tree.in_one_branch
         return inertia
 
     def mass_matrix(self, q: Array) -> Array:
+        """Return the mass matrices (samples, n, n), with the armature of joints and tendons."""
         return self.rigid.mass_matrix(q) + self._tendon_inertia
 
     def required_torque(self, q: Array, qd: Array, qdd: Array, losses: bool = True) -> Array:
-        """`losses` says whether the joints' own damping and friction count."""
+        """Return the torque that a motion needs. `losses` adds the joints' damping and friction."""
         tau = self.rigid.inverse_dynamics(q, qd, qdd) + qdd @ self._tendon_inertia
         tau += self.tree.joint_values("stiffness") * (q - self.tree.joint_values("rest"))
         if self.robot.tendons:
             length, speed = q @ self._tendons.T, qd @ self._tendons.T
-            stretch = length - np.clip(length, *self._of_tendons("slack").T)
-            pull = self._of_tendons("stiffness") * stretch + self._of_tendons("damping") * speed
+            stretch = length - np.clip(length, *self._tendon_values("slack").T)
+            pull = (
+                self._tendon_values("stiffness") * stretch + self._tendon_values("damping") * speed
+            )
             tau += pull @ self._tendons
-        tau -= self._lift(q) * ~self._through_motors
+        tau -= self._compensation_torque(q) * ~self._via_actuator
         return tau + self.tree.joint_losses(qd) if losses else tau
 
-    def _lift(self, q: Array) -> Array:
-        """What gravity compensation gives: the holding torque of the weight that it cancels."""
-        return np.zeros(q.shape) if self._lifted is None else self._lifted.gravity_torque(q)
+    def _compensation_torque(self, q: Array) -> Array:
+        """Return the torque of gravity compensation: that of the weight which it cancels."""
+        return (
+            np.zeros(q.shape)
+            if self._compensated_tree is None
+            else self._compensated_tree.gravity_torque(q)
+        )
 
     @cached_property
-    def _lifted(self) -> Backend | None:
+    def _compensated_tree(self) -> Backend | None:
         if not self.robot.has_gravity_compensation:
             return None
         links = tuple(replace(link, inertia=link.gravity_compensated) for link in self.tree.links)
         return self._formulation(replace(self.tree, links=links))
 
     def _affine(self, attribute: str, q: Array, qd: Array) -> Array:
-        constant, by_length, by_speed = self._of_actuators(attribute)
+        """Return each actuator's gain or bias, which is affine in its length and speed."""
+        constant, by_length, by_speed = self._actuator_values(attribute)
         length, speed = q @ self.moment_arms.T, qd @ self.moment_arms.T
         return np.asarray(constant + by_length * length + by_speed * speed)
 
     def actuator_forces(self, q: Array, qd: Array, controls: Array) -> Array:
+        """Return the forces (samples, actuators), with controls and forces clipped to range."""
         if not self.robot.actuators:
             return controls
-        controls = np.clip(controls, *self._of_actuators("control_range"))
+        controls = np.clip(controls, *self._actuator_values("control_range"))
         forces = self._affine("gain", q, qd) * controls + self._affine("bias", q, qd)
-        return np.asarray(np.clip(forces, *self._of_actuators("force_range")))
+        return np.asarray(np.clip(forces, *self._actuator_values("force_range")))
 
     def joint_torques(self, q: Array, forces: Array) -> Array:
-        """What these actuator forces give each joint, within the range of its drive."""
-        tau = forces @ self.moment_arms + self._lift(q) * self._through_motors
+        """Return the joint torques from these actuator forces, clipped to each drive's range."""
+        tau = forces @ self.moment_arms + self._compensation_torque(q) * self._via_actuator
         ranges = np.array([joint.drive_range for joint in self.tree.moving_joints])
         return np.asarray(np.clip(tau, *ranges.T))
 
     def actuator_torque(self, q: Array, qd: Array, controls: Array) -> Array:
+        """Return the joint torques that these controls (samples, actuators) give."""
         return self.joint_torques(q, self.actuator_forces(q, qd, controls))
 
     def controls_for(self, q: Array, qd: Array, forces: Array) -> Array:
-        """The controls that would give these forces if nothing were clipped."""
+        """Return the controls that would give these forces if nothing were clipped."""
         if not self.robot.actuators:
             return forces
         gain = self._affine("gain", q, qd)
-        wanted = forces - self._affine("bias", q, qd)
-        return np.asarray(np.divide(wanted, gain, out=np.zeros(wanted.shape), where=gain != 0))
+        from_control = forces - self._affine("bias", q, qd)
+        return np.asarray(
+            np.divide(from_control, gain, out=np.zeros(from_control.shape), where=gain != 0)
+        )
 
     @cached_property
     def feedback(self) -> tuple[Array, Array]:
@@ -127,7 +142,7 @@ class WholeRobot:
         return stiffness, damping
 
     def with_free_base(self, q: Array, qd: Array, qdd: Array) -> Array:
-        """`qdd` (samples, n), with the bases' accelerations those that need no force on them."""
+        """Return `qdd` with the bases' accelerations set so that the bases need no force."""
         if not len(base := self.bases.ravel()):
             return qdd
         unbalanced = self.required_torque(q, qd, qdd)[:, base]

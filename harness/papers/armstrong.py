@@ -26,28 +26,37 @@ _REFRESH = 4
 
 
 def section() -> Section:
+    """Measure the paper's claims, and return them as a section of the report."""
     puma = load("puma560")
     started = time.perf_counter()
     full = Explicit(puma)
     torque_count = emitted_count(full.torque_program)
     seconds = time.perf_counter() - started
-    short = full.abbreviated(0.01)
+    abbreviated_model = full.abbreviated(0.01)
     rne = NewtonEuler(puma)
     states = random_states(puma, 1000, generator(0, 7))
     exact = rne.inverse_dynamics(*states)
-    abbreviated = short.inverse_dynamics(*states)
-    mass_error = np.abs(short.mass_matrix(states.q) - rne.mass_matrix(states.q)).max()
+    abbreviated = abbreviated_model.inverse_dynamics(*states)
+    mass_error = np.abs(abbreviated_model.mass_matrix(states.q) - rne.mass_matrix(states.q)).max()
     claims = [
         ["Deriving the model (section 2)", "five weeks by hand", f"{seconds:.1f} s in this run"],
         ["Operations, full explicit torque (Table 1)", "1,165", torque_count],
-        ["Operations, abbreviated at 1% (Table 1)", "305", emitted_count(short.torque_program)],
+        [
+            "Operations, abbreviated at 1% (Table 1)",
+            "305",
+            emitted_count(abbreviated_model.torque_program),
+        ],
         [
             "Operations, Newton-Euler (Table 1)",
             "1,560, for any arm",
             emitted_count(rne.torque_program),
         ],
         ["Operations, full mass matrix (Table 3)", "278", emitted_count(full.mass_program)],
-        ["Operations, abbreviated mass matrix (Table 3)", "25", emitted_count(short.mass_program)],
+        [
+            "Operations, abbreviated mass matrix (Table 3)",
+            "25",
+            emitted_count(abbreviated_model.mass_program),
+        ],
         [
             "The explicit model equals Newton-Euler",
             "exactly",
@@ -79,6 +88,7 @@ def section() -> Section:
 
 
 def _constants_table(puma: Robot) -> Table:
+    """Tabulate the printed constants that do not follow from the paper's link data."""
     ours = constants(puma)
     printed = tables()["constants"]
     rows = [
@@ -97,9 +107,15 @@ def _constants_table(puma: Robot) -> Table:
 
 
 def _elements_table(model: Explicit) -> Table:
+    """Tabulate the printed elements that differ from our derivation."""
     checks = check_elements(model)
     rows = [
-        [check.name, f"{check.difference:.1e}", f"{check.difference_mended:.0e}", check.mend]
+        [
+            check.name,
+            f"{check.difference:.1e}",
+            f"{check.difference_corrected:.0e}",
+            check.correction,
+        ]
         for check in checks
         if check.difference is not None and check.difference > SAME
     ]
@@ -108,14 +124,14 @@ def _elements_table(model: Explicit) -> Table:
         f"The other {len(checks) - len(rows) - len(absent)} of {len(checks)} elements "
         "equal ours to "
         f"{SAME:g}, with Table A2's constants. The scan lacks {' and '.join(absent)}. Only the "
-        "printed page could settle whether a slip is the paper's or the scan's."
+        "printed page could settle whether a mistake is the paper's or the scan's."
     )
-    columns = ["Element", "Difference", "Once mended", "Cause"]
+    columns = ["Element", "Difference", "Once corrected", "Cause"]
     return Table("Tables A4 to A7: elements that differ", columns, rows, note)
 
 
 def split_cost(program: Program) -> tuple[int, int]:
-    """The arithmetic that depends on q alone, and the rest."""
+    """Return the number of operations that depend on q alone, and the number of the rest."""
     by_q = [index < program.width for index in range(program.input_count)]
     counts = {True: 0, False: 0}
     for operation, *operands in program.steps:
@@ -125,6 +141,7 @@ def split_cost(program: Program) -> tuple[int, int]:
 
 
 def _refresh_table(model: Explicit) -> Table:
+    """Tabulate the rate and the error if the terms in q are computed less often."""
     slow, fast = split_cost(model.torque_program)
     rows = []
     for every, printed in ((1, "78 Hz"), (_REFRESH, "200 Hz")):
@@ -156,6 +173,7 @@ def _refresh_table(model: Explicit) -> Table:
 
 
 def _motor_table(rne: NewtonEuler) -> Table:
+    """Tabulate the motors' share of each joint's inertia and torque."""
     states = fast_motion(6, np.linspace(0, 2, 401))
     armature = rne.robot.joint_values("armature")
     diagonal = np.diagonal(rne.mass_matrix(states.q), axis1=1, axis2=2).mean(axis=0)
@@ -191,8 +209,8 @@ def _abbreviation_figure(full: Explicit, states: States, exact: Array) -> Figure
     return Figure("abbreviation", "PUMA 560: torque error against operation count", [panel], 1)
 
 
-def _nudged(puma: Robot) -> Iterator[Robot]:
-    """The arm with each measurement in turn moved by its tolerance."""
+def _perturbed_robots(puma: Robot) -> Iterator[Robot]:
+    """Yield the arm with each measurement in turn changed by its tolerance."""
     for quantity, rows in tables()["tolerances"].items():
         for index, (absolute, relative) in enumerate(rows, start=1):
             body, joint = puma.links[index].inertia, puma.joints[index - 1]
@@ -213,14 +231,17 @@ def _nudged(puma: Robot) -> Iterator[Robot]:
 
 
 def torque_band(puma: Robot, states: States) -> Array:
-    """The measurement tolerances carried to the torques, combined by RMS as in the paper."""
+    """Return the torques' uncertainty (samples, n) from the measurement tolerances.
+
+    The contributions are combined as a root sum of squares, as in the paper.
+    """
 
     def torques(robot: Robot) -> Array:
         q, qd, qdd = (list(values.T) for values in states)
         return np.array(newton_euler(chain_of(robot), q, qd, qdd, robot.gravity)).T
 
     nominal = torques(puma)
-    return np.sqrt(sum((torques(robot) - nominal) ** 2 for robot in _nudged(puma)))
+    return np.sqrt(sum((torques(robot) - nominal) ** 2 for robot in _perturbed_robots(puma)))
 
 
 def _band_figure(rne: NewtonEuler) -> Figure:

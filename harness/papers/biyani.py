@@ -12,6 +12,7 @@ _DENSITY, _AIMED_MASS, _PAYLOAD = 3200, 78, 6.0
 
 
 def section() -> Section:
+    """Measure the report's claims, and return them as a section of our report."""
     arm = load("irb140")
     rows = []
     for row in arm.published:

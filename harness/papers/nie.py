@@ -14,6 +14,7 @@ from harness.results.records import Section, Table
 
 
 def section() -> Section:
+    """Measure the thesis's claims, and return them as a section of the report."""
     arm = load("intelledex605")
     rates = Kane(arm)
     speeds = KaneWithBodySpeeds(arm)
@@ -47,7 +48,7 @@ def section() -> Section:
         [
             "The inertia matrix is symmetric and regular",
             "yes",
-            f"least eigenvalue {np.linalg.eigvalsh(mass).min():.2g} kg m^2",
+            f"smallest eigenvalue {np.linalg.eigvalsh(mass).min():.2g} kg m^2",
         ],
         [
             "The torques give the motion back",

@@ -22,19 +22,22 @@ SAME = 1e-12
 
 @cache
 def tables() -> dict[str, Any]:
+    """Return the paper's tables, as transcribed in puma_tables.toml."""
     return tomllib.loads(Path(__file__).with_name("puma_tables.toml").read_text(encoding="utf-8"))
 
 
 @dataclass(frozen=True)
 class ElementCheck:
+    """The largest difference between one printed element and ours."""
+
     name: str
     difference: float | None  # as scanned; None if the scan lacks the element
-    mend: str = ""
-    difference_mended: float | None = None
+    correction: str = ""
+    difference_corrected: float | None = None
 
 
 def evaluate(expression: str, values: dict[str, Any], q: Array | None = None) -> Any:
-    """One of our own formulas, in named values and functions of q such as SC23."""
+    """Evaluate one of our transcribed formulas, in named values and functions such as SC23."""
     scope = dict(values)
     for name, kind, joints in re.findall(r"\b(([SC]{1,2})(\d+))\b", expression):
         assert q is not None
@@ -46,7 +49,7 @@ def evaluate(expression: str, values: dict[str, Any], q: Array | None = None) ->
 
 
 def constants(puma: Robot) -> dict[str, float]:
-    """Table A2's formulas on the link data, and the motor inertias."""
+    """Return the values of Table A2's formulas for the link data, and the motor inertias."""
     assert puma.dh is not None
     data, motors = {"g": -puma.gravity[2]}, {}
     for i, (row, joint) in enumerate(zip(puma.dh.rows, puma.moving_joints, strict=True), start=1):
@@ -73,28 +76,36 @@ def _our_elements(model: Explicit, q: Array) -> dict[str, Any]:
     for i, j in itertools.product(joints, joints):
         terms[f"c{i + 1}{j + 1}"] = 1, equations.christoffel.get((i, j, j))
     terms |= {f"g{i + 1}": (1, equations.gravity.get((i,))) for i in joints}
-    return {name: factor * value(own) if own else 0.0 for name, (factor, own) in terms.items()}
+    return {
+        name: factor * value(element_terms) if element_terms else 0.0
+        for name, (factor, element_terms) in terms.items()
+    }
 
 
 def check_elements(model: Explicit) -> list[ElementCheck]:
-    """The largest difference in each element over 200 poses, with exact constants."""
+    """Compare each printed element with ours over 200 poses, using exact constants."""
     q = generator(0, 6).uniform(-np.pi, np.pi, (200, model.robot.dof))
     scanned: dict[str, Any] = constants(model.robot)
-    mended = dict(scanned)
+    corrected = dict(scanned)
     checks = []
     for name, ours in _our_elements(model, q).items():
         if name in tables()["absent"]["elements"]:
             checks.append(ElementCheck(name, None))
             continue
         text = tables()["elements"].get(name, "0")
-        old, new, blame = tables()["mends"].get(name, ("", "", ""))
+        old, new, blame = tables()["corrections"].get(name, ("", "", ""))
         scanned[name] = evaluate(text, scanned, q)
-        mended[name] = evaluate(text.replace(old, new), mended, q)
-        before, after = (float(np.abs(values[name] - ours).max()) for values in (scanned, mended))
-        mend = f"{old.rstrip(' +-')} should be {new.rstrip(' +-')}. {blame}" if old else ""
+        corrected[name] = evaluate(text.replace(old, new), corrected, q)
+        before, after = (
+            float(np.abs(values[name] - ours).max()) for values in (scanned, corrected)
+        )
+        correction = f"{old.rstrip(' +-')} should be {new.rstrip(' +-')}. {blame}" if old else ""
         checks.append(
             ElementCheck(
-                name, before, mend or f"It is printed as {text}, and follows from that.", after
+                name,
+                before,
+                correction or f"It is printed as {text}, and follows from that.",
+                after,
             )
         )
     return checks

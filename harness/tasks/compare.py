@@ -10,7 +10,7 @@ from typing import Any
 from harness.arms import NAMES
 from harness.backends import RobotSource, load, versions
 from harness.cases.inertia_figure import inertia_figures, marked
-from harness.cases.precision import in_single_precision
+from harness.cases.precision import single_precision_note
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.two_files import causes
 from harness.diagnosis.two_files.alignment import merge_welded_links
@@ -113,7 +113,7 @@ def compare(
     tolerance = limits.check
     if any(robot.single_precision for robot in robots):
         tolerance = limits.single_value
-        report.notes.append(in_single_precision("USD", robots[0], tolerance))
+        report.notes.append(single_precision_note("USD", robots[0], tolerance))
     unstated = [finding for robot in robots for finding in unstated_masses(robot, seed)]
     try:
         _compare_into(report, robots, labels, seed, tolerance, plots, unstated)

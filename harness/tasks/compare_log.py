@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from harness.backends import versions
-from harness.cases.logged import logged_errors
-from harness.cases.pictures import MOST_JOINTS_SHOWN
+from harness.cases.logged import compare_logged_torques
+from harness.cases.pictures import MAX_JOINTS_SHOWN
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.log.correction import SENSOR_CAUSES, corrected_robot
 from harness.diagnosis.log.errors import LogErrors, measure_errors
@@ -77,7 +77,9 @@ def compare_log(
 def _judge_short_log(report: RobotReport, robot: Robot, motion: Motion, tolerance: float) -> None:
     """Fill in the report for a log that is too short for a fit, using a fixed tolerance."""
     tau = NewtonEuler(robot).inverse_dynamics(*motion.states())
-    for joint, share in zip(motion.sensed, logged_errors(robot, motion, tau).shares, strict=True):
+    for joint, share in zip(
+        motion.sensed, compare_logged_torques(robot, motion, tau).shares, strict=True
+    ):
         judged = judge(float(share), tolerance)
         name = robot.joint_names[joint]
         row = Comparison("compare", "logged torque", "log", "file", *judged, "as written", name)
@@ -143,7 +145,7 @@ def _figure(report: RobotReport, terms: Terms, errors: LogErrors) -> Figure:
     labels = ["measured", "modelled"]
     if report.findings:
         labels.append("corrected")
-    for index in sorted(np.argsort(-errors.before)[:MOST_JOINTS_SHOWN]):
+    for index in sorted(np.argsort(-errors.before)[:MAX_JOINTS_SHOWN]):
         joint, curves = terms.joints[index], errors.curves[..., index]
         torques = [Series(label, t, curve) for label, curve in zip(labels, curves.T, strict=False)]
         differences = [Series(curve.label, t, curve.y - curves[:, 0]) for curve in torques]

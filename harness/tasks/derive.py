@@ -36,6 +36,7 @@ from harness.version import __version__
 
 METHODS = (*FORMULATIONS, "kane-speeds")
 SUFFIXES = (".c", ".py", ".tex", ".txt")
+_C_FLAGS = ("-std=c99", "-O0", "-shared", "-fPIC")
 _VERIFIED_STATES = 20
 _MAX_JOINTS = 100  # the mass matrix's code grows with the square, Kane's with the cube
 
@@ -44,12 +45,19 @@ Results = tuple[Array, Array]  # torques and mass matrices
 
 @dataclass
 class Derivation:
+    """The text of the file to write, and what to tell the user about it."""
+
     text: str
     counts: dict[str, OperationCount] = field(default_factory=dict)  # by function
     remarks: list[str] = field(default_factory=list)
 
 
 def derive(robot: Robot, method: str, suffix: str, significance: float = 0.0) -> Derivation:
+    """Return the robot's dynamics as C, Python, LaTeX or text, according to `suffix`.
+
+    With a `significance` above zero, small terms of the explicit model are dropped. The result is
+    evaluated and compared with an independent reference; EngineError is raised if they differ.
+    """
     suffix = suffix.lower()
     if method not in METHODS:
         raise InputError(unknown_name("method", method, METHODS))
@@ -81,7 +89,7 @@ def derive(robot: Robot, method: str, suffix: str, significance: float = 0.0) ->
         ]
         how, results = _emit(model, suffix, heading, states, result)
     reference_name, reference = (
-        ("the abbreviated model", model) if significance else _independent(robot, method)
+        ("the abbreviated model", model) if significance else _independent_reference(robot, method)
     )
     error = max(
         relative_error(
@@ -100,16 +108,19 @@ def derive(robot: Robot, method: str, suffix: str, significance: float = 0.0) ->
 
 
 def _abbreviation_error(model: Formulation) -> str:
+    """Return a sentence on how far the abbreviated model is from the exact one."""
     states = random_states(model.robot, 1000, generator(0, 7))
     exact = backend("rne", model.robot).inverse_dynamics(*states)
-    short = model.inverse_dynamics(*states)
+    abbreviated = model.inverse_dynamics(*states)
     return (
-        f"Abbreviated, not exact: torque error up to {np.abs(short - exact).max():.2g} (SI), and "
-        f"{relative_error(short, exact).size:.2%} of a joint's peak, over 1,000 random states."
+        f"Abbreviated, not exact: torque error up to {np.abs(abbreviated - exact).max():.2g} (SI), "
+        f"and {relative_error(abbreviated, exact).size:.2%} of a joint's peak, "
+        "over 1,000 random states."
     )
 
 
-def _independent(robot: Robot, method: str) -> tuple[str, Backend]:
+def _independent_reference(robot: Robot, method: str) -> tuple[str, Backend]:
+    """Return the name and backend of an engine or, failing that, of another formulation."""
     try:
         adapter = engines.adapter(engines.DEFAULT_NAMES[0])
         return f"{adapter.TITLE} (on our export)", adapter(robot)
@@ -121,6 +132,7 @@ def _independent(robot: Robot, method: str) -> tuple[str, Backend]:
 def _emit(
     model: Formulation, suffix: str, heading: list[str], states: States, result: Derivation
 ) -> tuple[str, Results]:
+    """Put the code and its operation counts in `result`. Return how it was run, and its results."""
     prefix = emit.identifier(model.robot.name)
     names = [f"{prefix}_inverse_dynamics", f"{prefix}_mass_matrix"]
     torque, mass = model.torque_program, model.mass_program
@@ -152,21 +164,12 @@ def _run_python(source: str, names: list[str], states: States) -> Results:
 
 
 def _run_c(compiler: str, source: str, names: list[str], states: States) -> Results:
+    """Compile the C source, and return its results at these states."""
     count, n = states.q.shape
     tau, mass = np.full((count, n), math.nan), np.full((count, n, n), math.nan)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         Path(folder, "model.c").write_text(source, encoding="ascii")
-        command = [
-            compiler,
-            "-std=c99",
-            "-O0",
-            "-shared",
-            "-fPIC",
-            "model.c",
-            "-o",
-            "model.so",
-            "-lm",
-        ]
+        command = [compiler, *_C_FLAGS, "model.c", "-o", "model.so", "-lm"]
         built = subprocess.run(
             command, cwd=folder, capture_output=True, text=True, errors="replace"
         )

@@ -1,4 +1,4 @@
-"""Holding torques with a payload, and the largest payload, confirmed in an engine."""
+"""Find the holding torques with a payload, and the largest payload. An engine confirms them."""
 
 import contextlib
 import math
@@ -21,6 +21,8 @@ from harness.results.records import Table
 
 @dataclass(frozen=True)
 class PayloadStudy:
+    """What the `payload` command prints."""
+
     tables: list[Table]
     conclusions: list[str]
     largest: float | None  # kg; None without torque limits
@@ -38,37 +40,43 @@ def study_payload(
     seed: int = 0,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> PayloadStudy:
+    """Find each joint's worst pose with `mass` kg at `com` (m) on `link`, and the largest payload.
+
+    `limits` (N m or N) replace the robot's torque limits. `pose` is one more pose to tabulate.
+    """
     robot.with_payload(mass, com, link=link)  # refuses a bad payload before the search
     if limits is not None and min(limits) <= 0:
         raise InputError("torque limits must be positive")
     allowed = robot.torque_ranges if limits is None else np.outer(limits, [-1, 1])
     holding = Holding(robot, tuple(com), link, seed)
     joints = range(robot.dof)
-    both_ways, largest = [], []
+    extremes, largest = [], []
     for joint in joints:
         progress(joint, robot.dof)
-        both_ways.append([holding.worst_one_way(joint, mass, sign) for sign in (-1, 1)])
+        extremes.append([holding.worst_pose_in_direction(joint, mass, sign) for sign in (-1, 1)])
         largest.append(holding.largest_payload(joint, *allowed[joint]))
-    worst = [max(ends, key=lambda extreme: extreme.value) for ends in both_ways]
+    worst = [max(ends, key=lambda extreme: extreme.value) for ends in extremes]
     carrier = robot.links[robot.link_index(link)].name
-    tables = [_worst_table(robot, f"{mass:g} kg on link {carrier!r}", both_ways, largest, allowed)]
+    tables = [_worst_table(robot, f"{mass:g} kg on link {carrier!r}", extremes, largest, allowed)]
     poses = dict(robot.poses) | ({"given": tuple(pose)} if pose else {})
     if poses:
         tables.insert(0, _holding_table(robot, holding, poses, mass))
 
     trials = [(mass, np.array([*(extreme.q for extreme in worst), *poses.values()]))]
     weakest = min(joints, key=lambda j: largest[j].value)
-    most, name = largest[weakest].value, robot.joint_names[weakest]
-    if math.isfinite(most):
-        trials.append((most, largest[weakest].q[None]))
-    conclusions = [_largest_in_words(robot, largest, weakest, allowed)]
+    max_mass, name = largest[weakest].value, robot.joint_names[weakest]
+    if math.isfinite(max_mass):
+        trials.append((max_mass, largest[weakest].q[None]))
+    conclusions = [_describe_largest(robot, largest, weakest, allowed)]
     error = 0.0
     for kilograms, q in trials:
         loaded = robot.with_payload(kilograms, com, link=link).without_armature()
-        engine, theirs = _holding_in_an_engine(loaded, q)
+        engine, engine_torques = _holding_in_an_engine(loaded, q)
         error = max(
             error,
-            relative_error(theirs, holding.torque(q, kilograms), kilograms * robot.reach).size,
+            relative_error(
+                engine_torques, holding.torque(q, kilograms), kilograms * robot.reach
+            ).size,
         )
     confirmed = error <= Tolerances().torque
     conclusions.append(
@@ -77,15 +85,15 @@ def study_payload(
     )
     conclusions += _caveats(robot, allowed)
     return PayloadStudy(
-        tables, conclusions, None if most == math.inf else max(most, 0.0), name, confirmed
+        tables, conclusions, None if max_mass == math.inf else max(max_mass, 0.0), name, confirmed
     )
 
 
-def _largest_in_words(robot: Robot, largest: list[Extreme], weakest: int, allowed: Array) -> str:
-    most, name = largest[weakest].value, robot.joint_names[weakest]
-    if math.isfinite(most):
-        return f"Largest payload: {most:.4f} kg, held still in any pose; limited by {name}."
-    if most < 0:
+def _describe_largest(robot: Robot, largest: list[Extreme], weakest: int, allowed: Array) -> str:
+    max_mass, name = largest[weakest].value, robot.joint_names[weakest]
+    if math.isfinite(max_mass):
+        return f"Largest payload: {max_mass:.4f} kg, held still in any pose; limited by {name}."
+    if max_mass < 0:
         weak = (robot.joint_names[j] for j, extreme in enumerate(largest) if extreme.value < 0)
         return f"No payload: {join_names(weak, 8)} cannot hold the bare arm in every pose."
     if np.isfinite(allowed).any():
@@ -94,12 +102,13 @@ def _largest_in_words(robot: Robot, largest: list[Extreme], weakest: int, allowe
 
 
 def _caveats(robot: Robot, allowed: Array) -> Iterator[str]:
+    """Yield the assumptions that the result depends on."""
     for mark in robot.provenance:
         if mark.assumed and mark.subject == "tool":
             yield f"Assumed, tool point: {mark.source}"
     unknown = [robot.joint_names[j] for j in np.flatnonzero(np.isinf(allowed).all(axis=1))]
     if unknown and np.isfinite(allowed).any():
-        yield f"Taken as strong enough, having no known limit: {join_names(unknown, 8)}"
+        yield f"Assumed strong enough, as no limit is known: {join_names(unknown, 8)}"
     for remark in robot.remarks:
         yield f"Note, {remark}"
 
@@ -115,7 +124,7 @@ def _holding_table(
 
 
 def _holding_in_an_engine(robot: Robot, q: Array) -> tuple[str, Array]:
-    """In the first default engine that accepts the robot."""
+    """Return the name of the first default engine that accepts the robot, and its torques."""
     *preferred, last = DEFAULT_NAMES
     for name in preferred:
         with contextlib.suppress(UnsupportedError):
@@ -124,11 +133,11 @@ def _holding_in_an_engine(robot: Robot, q: Array) -> tuple[str, Array]:
 
 
 def _worst_table(
-    robot: Robot, load: str, both_ways: list[list[Extreme]], largest: list[Extreme], allowed: Array
+    robot: Robot, load: str, extremes: list[list[Extreme]], largest: list[Extreme], allowed: Array
 ) -> Table:
     rows = []
-    for joint, (down, up), most, (lower, upper) in zip(
-        robot.moving_joints, both_ways, largest, allowed, strict=True
+    for joint, (down, up), max_mass, (lower, upper) in zip(
+        robot.moving_joints, extremes, largest, allowed, strict=True
     ):
         over = " OVER" if -down.value < lower or up.value > upper else ""
         extreme = max(down, up, key=lambda end: end.value)
@@ -142,9 +151,9 @@ def _worst_table(
                 joint.name,
                 f"{torque} {joint.torque_unit}{over}",
                 torque_range_in_words(lower, upper),
-                "-" if most.value == math.inf else f"{max(most.value, 0):.4g}",
+                "-" if max_mass.value == math.inf else f"{max(max_mass.value, 0):.4g}",
                 pose if down.value or up.value else "any",
             ]
         )
-    columns = ["joint", "worst torque", "limit", "most kg", "worst pose (rad, m)"]
+    columns = ["joint", "worst torque", "limit", "max kg", "worst pose (rad, m)"]
     return Table(f"The worst pose for each joint, with {load}", columns, rows)

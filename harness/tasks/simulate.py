@@ -9,22 +9,24 @@ import numpy as np
 from harness.cases.states import generator
 from harness.errors import EngineError, InputError, join_names
 from harness.formats.logs.options import LogOptions
-from harness.formats.logs.series import Series as Columns
-from harness.formats.logs.series import read_series
+from harness.formats.logs.series import LogColumns, read_series
 from harness.model.backend import Backend
 from harness.model.frames import Array
 from harness.model.robot import Robot
 from harness.results.figures import Figure, Panel
-from harness.tasks.torques import thinned
+from harness.tasks.torques import downsample
 
-# The twin replay differs by six-digit rounding; drifting a milliradian means a gain of a thousand.
-NUDGE = 1e-6
-TRUSTED = 1e-3  # rad or m
+# A second replay is perturbed as if rounded to six digits. If that moves it by a milliradian,
+# errors grow a thousandfold.
+_PERTURBATION = 1e-6
+_MAX_DRIFT = 1e-3  # rad or m
 _RUNAWAY = 1e4  # rad/s or m/s
 
 
 @dataclass(frozen=True)
 class Replay:
+    """The replayed motion: times (rows,), and positions and velocities (rows, n)."""
+
     t: Array
     q: Array
     qd: Array
@@ -40,7 +42,10 @@ def simulate(
     qd0: Sequence[float] | None = None,
     hold: bool = False,
 ) -> Replay:
-    """Torques follow a spline through the rows or, with `hold`, stay constant from each row on."""
+    """Integrate the torques in the log at `path`, from `q0` and `qd0` or else its first row.
+
+    Torques follow a spline through the rows or, with `hold`, stay constant from each row on.
+    """
     robot = dynamics.robot
     if dynamics.SINGLE_PRECISION:
         raise InputError("a replay needs double precision; choose another backend")
@@ -60,14 +65,14 @@ def simulate(
     states = _integrate(dynamics, t, tau, state, 0 if hold else 3)
     signs = generator(0, 9).choice([-1.0, 1.0], len(state))
     # A different spline too: where the two differ, the rows are too coarse to define the torque.
-    nudged = tau * (1 + NUDGE * signs[: robot.dof])
-    twin = _integrate(dynamics, t, nudged, state + NUDGE * signs, 0 if hold else 5)
+    perturbed = tau * (1 + _PERTURBATION * signs[: robot.dof])
+    twin = _integrate(dynamics, t, perturbed, state + _PERTURBATION * signs, 0 if hold else 5)
     q, qd = np.split(states, 2, axis=1)
     t = series.start + series.t
     gap = np.abs(twin[:, : robot.dof] - q).max(axis=1)
     warning = ""
-    if (gap > TRUSTED).any():
-        row = np.argmax(gap > TRUSTED)
+    if (gap > _MAX_DRIFT).any():
+        row = np.argmax(gap > _MAX_DRIFT)
         warning = (
             f"the replay is too sensitive to trust after t = {t[row]:.4g} s: a change of one part "
             f"in a million, and another way of interpolating the rows, moves it by up to "
@@ -75,7 +80,7 @@ def simulate(
         )
     panels = [
         Panel("time (s)", f"{joint.name} ({joint.position_unit})",
-              [thinned("replay", t, q[:, j]), thinned("nudged twin", t, twin[:, j])])
+              [downsample("replay", t, q[:, j]), downsample("perturbed replay", t, twin[:, j])])
         for j, joint in enumerate(robot.moving_joints[:20])
     ]  # fmt: skip
     return Replay(
@@ -83,12 +88,13 @@ def simulate(
     )
 
 
-def _torque_history(path: Path, robot: Robot) -> Columns:
+def _torque_history(path: Path, robot: Robot) -> LogColumns:
+    """Read a log that has a torque for every joint, at increasing times."""
     series = read_series(path, robot, "tau", LogOptions())
     names = enumerate(robot.joint_names)
     if absent := [f"tau{j + 1} ({name})" for j, name in names if j not in series.joints["tau"]]:
         raise InputError.at(
-            path, series.sheet.header_line, f"there is no column for {join_names(absent)}"
+            path, series.table.header_line, f"there is no column for {join_names(absent)}"
         )
     if len(series.t) < 2:
         raise series.error(None, "needs two rows or more")
@@ -100,13 +106,13 @@ def _torque_history(path: Path, robot: Robot) -> Columns:
 
 
 def _integrate(dynamics: Backend, t: Array, tau: Array, state: Array, degree: int) -> Array:
-    """States (rows, 2n) at the rows' times, by DOP853."""
+    """Return the states (rows, 2n) at the rows' times. `degree` is the torque spline's; 0 holds."""
     from scipy.integrate import solve_ivp
     from scipy.interpolate import make_interp_spline
 
     n = tau.shape[1]
 
-    def run(rows: slice, torque: Callable[[float], Array], first: Array, longest: float) -> Array:
+    def run(rows: slice, torque: Callable[[float], Array], first: Array, max_step: float) -> Array:
         def rates(time: float, x: Array) -> Array:
             if not np.abs(x[n:]).max() < _RUNAWAY:
                 return np.full(2 * n, np.nan)  # makes the integrator shorten its step, then stop
@@ -116,7 +122,7 @@ def _integrate(dynamics: Backend, t: Array, tau: Array, state: Array, degree: in
         span = (times[0], times[-1])
         with np.errstate(all="ignore"):
             path = solve_ivp(
-                rates, span, first, "DOP853", times, rtol=1e-10, atol=1e-10, max_step=longest
+                rates, span, first, "DOP853", times, rtol=1e-10, atol=1e-10, max_step=max_step
             )
         if not path.success:
             reached = path.t[-1] if len(path.t) else times[0]
@@ -129,7 +135,7 @@ def _integrate(dynamics: Backend, t: Array, tau: Array, state: Array, degree: in
         raise InputError(f"the starting speeds must be below {_RUNAWAY:g}")
     if degree:
         spline = make_interp_spline(t, tau, k=min(degree, len(t) - 1))
-        return run(slice(None), spline, state, _longest_step(t, tau))
+        return run(slice(None), spline, state, _max_step(t, tau))
     states = np.tile(state, (len(t), 1))
     changes = np.flatnonzero(np.diff(tau[:-1], axis=0).any(axis=1)) + 1
     for first, last in zip([0, *changes], [*changes, len(t) - 1], strict=True):
@@ -138,8 +144,8 @@ def _integrate(dynamics: Backend, t: Array, tau: Array, state: Array, degree: in
     return states
 
 
-def _longest_step(t: Array, tau: Array) -> float:
-    """A step that cannot jump over a pulse: about as many rows as can be left out unnoticed."""
+def _max_step(t: Array, tau: Array) -> float:
+    """Return a step size that cannot skip a pulse: about as many rows as are smooth."""
     stride = 1
     while len(t) > 8 * stride:
         kept = tau[::stride]

@@ -1,11 +1,11 @@
-"""The torques that a user's motion needs."""
+"""Compute the torques that a user's motion needs."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from harness.cases.logged import logged_errors
-from harness.cases.pictures import MOST_JOINTS_SHOWN
+from harness.cases.logged import compare_logged_torques
+from harness.cases.pictures import MAX_JOINTS_SHOWN
 from harness.formats.logs.motion import Motion
 from harness.model.backend import Backend
 from harness.model.frames import Array
@@ -19,6 +19,8 @@ _ROUND_OFF = 1e-9  # N m
 
 @dataclass(frozen=True)
 class TorqueStudy:
+    """What the `torques` command writes and prints."""
+
     tau: Array  # (rows, n)
     table: Table
     figure: Figure
@@ -27,6 +29,10 @@ class TorqueStudy:
 
 
 def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> TorqueStudy:
+    """Return the torques, with their peaks and margins, and compare any torques in the log.
+
+    `log_tolerance` is the largest error allowed, as a share of a joint's peak.
+    """
     robot = dynamics.robot
     tau = np.empty((len(motion.t), robot.dof))
     for part in motion.parts():
@@ -51,12 +57,16 @@ def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> To
         notes.append("the torques are rigid-body ones, without the joints' damping and friction")
     agrees = True
     if motion.tau is not None:
-        rms, most, shares = logged_errors(robot, motion, tau)
-        columns += ["log: RMS off", "most off", "of peak"]
+        rms, max_errors, shares = compare_logged_torques(robot, motion, tau)
+        columns += ["log: RMS error", "max error", "of peak"]
         for joint_index, cells in enumerate(rows):
             if joint_index in motion.sensed:
-                own = motion.sensed.index(joint_index)
-                cells += [f"{rms[own]:.3g}", f"{most[own]:.3g}", f"{shares[own]:.2%}"]
+                column = motion.sensed.index(joint_index)
+                cells += [
+                    f"{rms[column]:.3g}",
+                    f"{max_errors[column]:.3g}",
+                    f"{shares[column]:.2%}",
+                ]
             else:
                 cells += ["-"] * 3
         agrees = bool(shares.max() <= log_tolerance)
@@ -73,12 +83,12 @@ def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> To
 
 
 def _shown_start(motion: Motion) -> float:
-    """A date's seconds would leave no digits for the motion's."""
+    """Return the offset to add to the times shown. Seconds since 1970 are counted from zero."""
     return motion.start if motion.start < 1e6 else -motion.t[0]
 
 
 def _margin(tau: Array, joint: Joint) -> str:
-    """The share of the limit that is left, on the side where that is least."""
+    """Format the unused share of the torque limit, in the direction where it is smallest."""
     lower, upper = joint.torque_range
     ends = [(-tau.min(), -lower), (tau.max(), upper)]
     shares = [1 - torque / limit for torque, limit in ends if 0 < limit < np.inf]
@@ -89,13 +99,13 @@ def _margin(tau: Array, joint: Joint) -> str:
     return f"{min(shares):.1%}{' EXCEEDED' if exceeded else ''}" if shares else "-"
 
 
-def thinned(label: str, t: Array, values: Array) -> Series:
-    """A long series cut down to each stretch's lowest and highest point, so no peak is lost."""
-    stretch = len(t) // _POINTS_SHOWN
-    if stretch < 3:
+def downsample(label: str, t: Array, values: Array) -> Series:
+    """Return a curve to plot. A long one keeps only each window's minimum and maximum."""
+    window = len(t) // _POINTS_SHOWN
+    if window < 3:
         return Series(label, t, values)
-    padded = np.pad(values, (0, -len(t) % stretch), "edge").reshape(-1, stretch)
-    starts = stretch * np.arange(len(padded))
+    padded = np.pad(values, (0, -len(t) % window), "edge").reshape(-1, window)
+    starts = window * np.arange(len(padded))
     kept = np.unique([starts + padded.argmin(axis=1), starts + padded.argmax(axis=1)])
     return Series(label, t[kept], values[kept])
 
@@ -103,10 +113,10 @@ def thinned(label: str, t: Array, values: Array) -> Series:
 def _figure(dynamics: Backend, motion: Motion, tau: Array) -> Figure:
     panels = []
     t = motion.t + _shown_start(motion)
-    for j, joint in enumerate(dynamics.robot.moving_joints[: 2 * MOST_JOINTS_SHOWN]):
-        series = [thinned("model", t, tau[:, j])]
+    for j, joint in enumerate(dynamics.robot.moving_joints[: 2 * MAX_JOINTS_SHOWN]):
+        series = [downsample("model", t, tau[:, j])]
         if motion.tau is not None and j in motion.sensed:
-            series.insert(0, thinned("logged", t, motion.tau[:, motion.sensed.index(j)]))
+            series.insert(0, downsample("logged", t, motion.tau[:, motion.sensed.index(j)]))
         # A far-off limit would flatten the curve.
         levels = tuple(
             end for end in joint.torque_range if np.abs(tau[:, j]).max() > 0.2 * abs(end)

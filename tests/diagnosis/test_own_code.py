@@ -120,7 +120,7 @@ MISTAKES = {
     ),
     "zero of joint 'j2' off by 0.02 rad": lambda q, *x: OURS(q + np.array([0, 0.02, 0]), *x),
     "(-90 deg)": lambda q, *x: OURS(q - np.array([0, 0, np.pi / 2]), *x),
-    "every link for a point mass": of(as_points(ARM)),
+    "every link as a point mass": of(as_points(ARM)),
     "sign of the velocity (Coriolis and centrifugal) term reversed": velocity_times(-1),
     "factor of 2 on the velocity": velocity_times(2),
     "factor of 0.5 on the Coriolis terms": half_coriolis,

@@ -26,7 +26,7 @@ def test_tables_a4_to_a7_equal_our_derivation_but_for_two_slips():
     checks = [x for x in check_elements(Explicit(PUMA)) if x.difference is not None]
     assert len(checks) == 151
     assert {x.name for x in checks if x.difference > SAME} == {"a12", "b123", "c13"}
-    assert max(x.difference_mended for x in checks) < SAME
+    assert max(x.difference_corrected for x in checks) < SAME
 
 
 def test_the_tolerance_band_of_the_last_joint_is_that_of_its_two_inertias():

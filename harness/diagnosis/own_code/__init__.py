@@ -1,1 +1,1 @@
-"""A user's own dynamics code against the model."""
+"""Find the mistake in a user's own dynamics code."""

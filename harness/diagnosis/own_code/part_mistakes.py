@@ -1,4 +1,4 @@
-"""The usual mistakes in one link, in one joint, or in the payload."""
+"""The common mistakes in one link, in one joint, or in the payload."""
 
 import math
 from collections.abc import Iterator
@@ -9,90 +9,93 @@ import numpy as np
 
 from harness.diagnosis.own_code.mistake import (
     Mistake,
-    are_known,
-    as_nothing,
-    as_point,
-    in_digits,
-    in_robot,
+    as_massless,
+    as_point_mass,
+    change_inertias,
+    format_values,
     moving_links,
-    with_bodies,
+    robot_mistake,
 )
 from harness.model.frames import Array, Transform, rotation_about
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.robot import Robot
 
 
-def of_parts(robot: Robot) -> Iterator[Mistake]:
+def link_and_joint_mistakes(robot: Robot) -> Iterator[Mistake]:
+    """Yield the mistakes in each link and each joint that moves."""
     for index in moving_links(robot):
-        yield from _of_link(robot, index)
+        yield from _link_mistakes(robot, index)
     for index, (anchor, _) in enumerate(robot.welds[1:]):
         if anchor:
-            yield from _of_joint(robot, index)
+            yield from _joint_mistakes(robot, index)
 
 
-def _of_link(robot: Robot, index: int) -> Iterator[Mistake]:
-    """A slip in one number is tried beside one in all, so that it is as simple as a wrong mass."""
+def _link_mistakes(robot: Robot, index: int) -> Iterator[Mistake]:
+    """Yield the mistakes in one link's mass, centre of mass and inertia.
+
+    Each coordinate is also tried alone, so that an error in one is as simple as a wrong mass.
+    """
     body, link = robot.links[index].inertia, f"link {robot.links[index].name!r}"
 
-    def mistake(kind: str, words: str, size: int, change: Any, **more: Any) -> Mistake:
-        return in_robot(words, size, with_bodies([index], change), kind=f"{kind} {index}", **more)
+    def mistake(group: str, text: str, size: int, change: Any, **more: Any) -> Mistake:
+        return robot_mistake(
+            text, size, change_inertias([index], change), group=f"{group} {index}", **more
+        )
 
-    def mass_in_numbers(values: Array) -> str:
+    def describe_mass(values: Array) -> str:
         return f"it has a mass of {body.mass + values[0]:.6g} kg for {link}, not {body.mass:.6g}"
 
     if robot.welds[index][0] != index:
-        words = f"it leaves out a payload of {body.mass:.6g} kg: the welded {link}"
-        yield mistake("mass", words, 0, as_nothing)
-    words = f"it has a wrong mass for {link}"
+        text = f"it leaves out a payload of {body.mass:.6g} kg: the welded {link}"
+        yield mistake("mass", text, 0, as_massless)
+    text = f"it has a wrong mass for {link}"
     yield mistake(
         "mass",
-        words,
+        text,
         1,
-        lambda own, _, values: replace(own, mass=own.mass + values[0]),
-        in_numbers=mass_in_numbers,
+        lambda inertia, _, values: replace(inertia, mass=inertia.mass + values[0]),
+        with_values=describe_mass,
     )
     if body.tensor.any() and body.mass:
-        yield mistake("inertia", f"it takes {link} for a point mass", 0, as_point)
+        yield mistake("inertia", f"it treats {link} as a point mass", 0, as_point_mass)
         yield mistake(
             "mass",
-            words,
+            text,
             1,
-            lambda own, _, values: own.scaled(1 + values[0] / body.mass),
-            in_numbers=lambda values: f"{mass_in_numbers(values)}, with its inertia in proportion",
+            lambda inertia, _, values: inertia.scaled(1 + values[0] / body.mass),
+            with_values=lambda values: f"{describe_mass(values)}, with its inertia in proportion",
         )
     radial = [body.com[None]] if np.count_nonzero(body.com) > 1 else []
     for directions in (*np.eye(3)[:, None], *radial, np.eye(3)):
 
-        def shifted(own: Inertia, _: Array, values: Array, along: Array = directions) -> Inertia:
-            return replace(own, com=own.com + values @ along)
+        def shifted(
+            inertia: Inertia, _: Array, values: Array, along: Array = directions
+        ) -> Inertia:
+            return replace(inertia, com=inertia.com + values @ along)
 
-        def in_numbers(values: Array, along: Array = directions) -> str:
-            shift = in_digits(values @ along)
-            return (
-                f"it has the centre of mass of {link} moved by {shift} m"
-                if are_known(values)
-                else ""
-            )
+        def with_values(values: Array, along: Array = directions) -> str:
+            return f"it has the centre of mass of {link} moved by {format_values(values @ along)} m"
 
-        words, starts = f"it has a wrong centre of mass for {link}", (-1.5 * body.com,)
+        text, starts = f"it has a wrong centre of mass for {link}", (-1.5 * body.com,)
         yield mistake(
             "centre",
-            words,
+            text,
             len(directions),
             shifted,
-            in_numbers=in_numbers,
+            with_values=with_values,
             starts=starts if len(directions) == 3 else (),
         )
     for entries in (*np.eye(6)[:3, None], np.eye(6)):
 
-        def changed(own: Inertia, _: Array, values: Array, which: Array = entries) -> Inertia:
-            return replace(own, tensor=own.tensor + tensor_from(values @ which))
+        def changed(inertia: Inertia, _: Array, values: Array, which: Array = entries) -> Inertia:
+            return replace(inertia, tensor=inertia.tensor + tensor_from(values @ which))
 
-        words = f"it has a wrong rotational inertia for {link}"
-        yield mistake("inertia", words, len(entries), changed)
+        text = f"it has a wrong rotational inertia for {link}"
+        yield mistake("inertia", text, len(entries), changed)
 
 
-def _of_joint(robot: Robot, index: int) -> Iterator[Mistake]:
+def _joint_mistakes(robot: Robot, index: int) -> Iterator[Mistake]:
+    """Yield the mistakes in one joint's zero, and in its distance from the joint before it."""
     joint = robot.joints[index]
     offset, link = joint.origin.translation, robot.links[joint.parent].name
 
@@ -107,7 +110,7 @@ def _of_joint(robot: Robot, index: int) -> Iterator[Mistake]:
             return placed(model, Transform(), Transform(translation=values[0] * joint.axis))
         return placed(model, Transform(), Transform(rotation_about(joint.axis, values[0])))
 
-    def zero_in_numbers(values: Array) -> str:
+    def describe_zero(values: Array) -> str:
         angle = math.remainder(values[0], 2 * math.pi)
         size = (
             f"{values[0]:.6g} m"
@@ -118,38 +121,37 @@ def _of_joint(robot: Robot, index: int) -> Iterator[Mistake]:
 
     if joint.moves:
         quarter_turns = () if joint.prismatic else tuple(np.array([[0.5], [-0.5], [1.0]]) * math.pi)
-        words = f"it has a wrong zero for joint {joint.name!r}"
-        yield in_robot(words, 1, zeroed, in_numbers=zero_in_numbers, starts=quarter_turns)
+        text = f"it has a wrong zero for joint {joint.name!r}"
+        yield robot_mistake(text, 1, zeroed, with_values=describe_zero, starts=quarter_turns)
     if not robot.welds[joint.parent][0]:
         return  # where a robot stands changes no torque
-    where, kind = f"link {link!r}, up to joint {joint.name!r}", f"length {index}"
+    where, group = f"link {link!r}, up to joint {joint.name!r}", f"length {index}"
     lengths = [offset * (np.arange(3) == axis) for axis in np.flatnonzero(np.abs(offset) > 1e-9)]
     if len(lengths) > 1:
         lengths.append(offset)
     for part in lengths:
         length = math.hypot(*part)
 
-        def in_numbers(values: Array, length: float = length) -> str:
+        def with_values(values: Array, length: float = length) -> str:
             wrong = length * (1 + values[0])
             return f"it has a length of {wrong:.6g} m, not {length:.6g}, for {where}"
 
         def stretched(model: Robot, values: Array, part: Array = part) -> Robot:
             return moved(model, values[0] * part)
 
-        words = f"it has a wrong length for {where}"
-        yield in_robot(words, 1, stretched, in_numbers=in_numbers, kind=kind)
-    yield in_robot(
+        text = f"it has a wrong length for {where}"
+        yield robot_mistake(text, 1, stretched, with_values=with_values, group=group)
+    yield robot_mistake(
         f"it has a wrong length or offset for {where}",
         3,
         moved,
-        kind=kind,
-        in_numbers=lambda values: (
-            f"it has an offset of {in_digits(values)} m in {where}" if are_known(values) else ""
-        ),
+        group=group,
+        with_values=lambda values: f"it has an offset of {format_values(values)} m in {where}",
     )
 
 
-def of_payload(robot: Robot) -> Iterator[Mistake]:
+def payload_mistakes(robot: Robot) -> Iterator[Mistake]:
+    """Yield a wrong payload: as a point mass, and with all ten parameters. The last is the mass."""
     tool = robot.link_index()
     name = robot.links[tool].name
 
@@ -157,18 +159,20 @@ def of_payload(robot: Robot) -> Iterator[Mistake]:
         pseudo = np.zeros((4, 4))
         pseudo[np.triu_indices(4)] = np.append(np.zeros(10 - len(change)), change)
         pseudo += np.triu(pseudo, 1).T
-        # Added to the whole body, since a first moment cannot be held without mass.
+        # Added to the whole body, since a first moment cannot be represented without mass.
         anchor, pose = model.welds[tool]
         whole = model.welded_inertias[anchor].pseudo + pose.matrix @ pseudo @ pose.matrix.T
-        emptied = {index: Inertia() for index, weld in enumerate(model.welds) if weld[0] == anchor}
-        return model.with_inertias(emptied | {anchor: Inertia.from_pseudo(whole)})
+        massless = {index: Inertia() for index, weld in enumerate(model.welds) if weld[0] == anchor}
+        return model.with_inertias(massless | {anchor: Inertia.from_pseudo(whole)})
 
-    def in_numbers(change: Array) -> str:
+    def with_values(change: Array) -> str:
         if not abs(mass := change[-1]) > 1e-9 * robot.moving_mass:
             return ""
-        kind = "leaves out a payload" if mass < 0 else "carries an extra payload"
-        return f"it {kind} of {abs(mass):.6g} kg at link {name!r}"
+        verb = "leaves out a payload" if mass < 0 else "carries an extra payload"
+        return f"it {verb} of {abs(mass):.6g} kg at link {name!r}"
 
-    words = f"it has another payload, or other inertial values, at link {name!r}"
+    text = f"it has another payload, or other inertial values, at link {name!r}"
     for size in (1, 10):
-        yield in_robot(words, size, loaded, in_numbers=in_numbers, kind="payload")
+        yield robot_mistake(
+            text, size, loaded, with_values=with_values, group="payload", quoted=slice(-1, None)
+        )

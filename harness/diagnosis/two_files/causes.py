@@ -35,6 +35,7 @@ GRAVITY = define(
     Kind.DIFFERENCE,
     what="The files give different gravity.",
     why="Every holding torque changes with it.",
+    remedy="Give both files the same gravity vector",
     example=compare(mjcf(), mjcf(sections='<option gravity="0 0 -9.8"/>')),
 )
 ARMATURE = define(
@@ -42,6 +43,7 @@ ARMATURE = define(
     Kind.DIFFERENCE,
     what="Reflected motor inertia differs; URDF cannot represent it.",
     why="In a geared joint, the motor can have more inertia than the link.",
+    remedy="Give the joint the same armature in both files; for a URDF, set it in the engine",
     example=compare(mjcf(joint='armature="0.1"'), urdf()),
 )
 DAMPING = define(
@@ -49,6 +51,7 @@ DAMPING = define(
     Kind.DIFFERENCE,
     what="Joint damping differs.",
     why="The torques differ in proportion to the joint's speed.",
+    remedy="Give the joint the same damping in both files",
     example=compare(urdf(joint='<dynamics damping="0.5"/>'), urdf()),
 )
 FRICTION = define(
@@ -56,6 +59,7 @@ FRICTION = define(
     Kind.DIFFERENCE,
     what="Joint friction differs.",
     why="The torques differ by a constant amount whenever the joint moves.",
+    remedy="Give the joint the same friction in both files",
     example=compare(urdf(joint='<dynamics friction="0.5"/>'), urdf()),
 )
 JOINT_DIRECTION = define(
@@ -63,6 +67,7 @@ JOINT_DIRECTION = define(
     Kind.DIFFERENCE,
     what="A joint's positive direction is reversed.",
     why="The same command moves the two robots in opposite directions.",
+    remedy="Reverse the joint's axis in the file that is wrong",
     example=_edited(urdf(), '<axis xyz="0 1 0"/>', '<axis xyz="0 -1 0"/>'),
 )
 JOINT_AXIS = define(
@@ -70,6 +75,7 @@ JOINT_AXIS = define(
     Kind.DIFFERENCE,
     what="A joint has a different axis in its link.",
     why="The two robots are different mechanisms, except at the zero position.",
+    remedy="Give the joint the same axis in both files",
     example=_edited(urdf(), '<axis xyz="0 1 0"/>', '<axis xyz="0 0 1"/>'),
 )
 JOINT_PLACEMENT = define(
@@ -77,6 +83,7 @@ JOINT_PLACEMENT = define(
     Kind.DIFFERENCE,
     what="The position of a joint's axis, or the joint's zero, differs.",
     why="Every link beyond the joint is somewhere else for the same joint positions.",
+    remedy="Give the joint the same origin in both files",
     example=_edited(urdf(robot=forearm()), 'xyz="0.4 0 0"', 'xyz="0.45 0 0"'),
 )
 LINK_INERTIA = define(
@@ -84,6 +91,7 @@ LINK_INERTIA = define(
     Kind.DIFFERENCE,
     what="A link's mass, centre of mass or inertia differs, by more than a regrouping.",
     why="Every joint that carries the link needs another torque.",
+    remedy="Copy the link's mass, centre and inertia from the file that is right",
     detection="Each link is compared together with the links that are welded to it. A common "
     "mistake in copying an inertia from CAD is named, if it turns one tensor into the other.",
     example=compare(urdf(), urdf(inertial=INERTIAL.replace('value="1"', 'value="1.2"'))),
@@ -111,6 +119,7 @@ MIMIC = define(
     Kind.DIFFERENCE,
     what="The coupling between these joints differs.",
     why="With another leader, ratio or offset, the following joint moves differently.",
+    remedy="Give both files the same leader, ratio and offset",
     detection="Each robot's joint positions are tested against the other robot's couplings.",
     example=_edited(urdf(robot=forearm('<mimic joint="shoulder" multiplier="2"/>')), '"2"', '"3"'),
 )
@@ -119,6 +128,7 @@ SPRING = define(
     Kind.DIFFERENCE,
     what="A joint's spring differs; URDF cannot represent a spring.",
     why="The holding torques differ, and so does the pose in which the robot comes to rest.",
+    remedy="Give the joint the same stiffness and rest position in both files",
     example=compare(mjcf(joint='stiffness="5"'), urdf()),
 )
 GRAVITY_COMPENSATION = define(
@@ -126,6 +136,7 @@ GRAVITY_COMPENSATION = define(
     Kind.DIFFERENCE,
     what="The share of a link's weight that is compensated differs, or how a joint applies it.",
     why="A controller that relies on the compensation lets the other robot sag.",
+    remedy="Give both files the same gravcomp and actuatorgravcomp",
     example=compare(mjcf(body='gravcomp="1"'), mjcf()),
 )
 TENDON = define(
@@ -133,6 +144,7 @@ TENDON = define(
     Kind.DIFFERENCE,
     what="A fixed tendon differs, or is in one file only.",
     why="Its moment arms, armature, damping and stiffness add torque at each of its joints.",
+    remedy="Copy the tendon from the file that is right",
     example=compare(mjcf(sections=f"<tendon>{_TENDON}</tendon>"), mjcf()),
 )
 ACTUATOR = define(
@@ -140,6 +152,7 @@ ACTUATOR = define(
     Kind.DIFFERENCE,
     what="An actuator is in one file only.",
     why="A vector of controls for one robot does not fit the other.",
+    remedy="Add the actuator to the other file, or remove it",
     detection="Actuators are matched by their joints and names, if both files have some.",
     example=_edited(
         _with_actuator('kp="10"'), "</act", '<motor name="assist" joint="shoulder"/></act'
@@ -150,6 +163,7 @@ ACTUATOR_GEAR = define(
     Kind.DIFFERENCE,
     what="An actuator's gear differs, or the joints that it drives.",
     why="The same control gives other joint torques.",
+    remedy="Give the actuator the same gear and joints in both files",
     example=compare(_with_actuator('gear="50"', "motor"), _with_actuator('gear="100"', "motor")),
 )
 ACTUATOR_GAIN = define(
@@ -157,6 +171,7 @@ ACTUATOR_GAIN = define(
     Kind.DIFFERENCE,
     what="An actuator's gain or bias differs, such as a servo's kp or kv.",
     why="The same control gives another force, so a servo tracks its target differently.",
+    remedy="Give the actuator the same gain and bias in both files",
     example=compare(_with_actuator('kp="10"'), _with_actuator('kp="20"')),
 )
 ACTUATOR_RANGE = define(
@@ -164,5 +179,6 @@ ACTUATOR_RANGE = define(
     Kind.DIFFERENCE,
     what="The range of an actuator's control or force differs.",
     why="One robot saturates where the other does not.",
+    remedy="Give both files the same control and force ranges",
     example=compare(_with_actuator('forcerange="-1 1"'), _with_actuator('forcerange="-2 2"')),
 )

@@ -24,13 +24,13 @@ from harness.model.robot import Robot
 
 # A longer kinetic energy matrix takes seconds to trace, so it is evaluated as a table instead.
 _MAX_TRACED_TERMS = 1000
-# Unless it is of middling length, and so many states have been asked for that tracing repays.
-_MAX_TERMS_TRACED_LATER, _STATES_THAT_REPAY_TRACING = 6000, 50_000
+# One of medium length is traced after all, once enough states have been evaluated.
+_MAX_TERMS_TRACED_LATER, _STATES_BEFORE_TRACING = 6000, 50_000
 _STATES_AT_ONCE = 1024
 
 
 class Explicit(Formulation):
-    """With a `significance` above zero this is the abbreviated model, which is not exact."""
+    """The closed-form model. With a `significance` above zero it is abbreviated, and not exact."""
 
     def __init__(self, robot: Robot, significance: float = 0.0, max_terms: int = MAX_TERMS) -> None:
         if not 0 <= significance < 1:
@@ -45,18 +45,19 @@ class Explicit(Formulation):
         self._states_by_table = 0
 
     def abbreviated(self, significance: float) -> "Explicit":
-        """Of an exact model, without writing out its equations again."""
-        short = Explicit(self.robot, significance)
-        short.equations = self.equations.abbreviated(significance)
-        return short
+        """Return this exact model abbreviated, without writing out its equations again."""
+        model = Explicit(self.robot, significance)
+        model.equations = self.equations.abbreviated(significance)
+        return model
 
     @cached_property
     def elements(self) -> Elements:
+        """The elements of A, B, C and g, as polynomials."""
         return derive_elements(self.chain, self._energies)
 
     @cached_property
     def equations(self) -> Equations:
-        """In joint coordinates, as they are printed."""
+        """The equations in joint coordinates, as they are printed."""
         exact = write_out(self.chain, self.elements)
         return exact.abbreviated(self.significance) if self.significance else exact
 
@@ -83,7 +84,7 @@ class Explicit(Formulation):
         return min(programs, key=lambda program: program.count.arithmetic)
 
     def evaluate_equations(self, q: Array, qd: Array, qdd: Array) -> tuple[Array, Array]:
-        """Torques and mass matrices from the equations as printed, not as rearranged for speed."""
+        """Return torques and mass matrices from the equations as printed, without rearranging."""
         form = (self.equations, np.eye(self.robot.dof))
         zero = np.zeros(len(q))
         tau = self._torque(*form, list(q.T), list(qd.T), list(qdd.T))
@@ -93,6 +94,7 @@ class Explicit(Formulation):
     def _torque(
         self, equations: Equations, coordinates: Array, q: Vector, qd: Vector, qdd: Vector
     ) -> Vector:
+        """Return the joint torques from equations in the coordinates x = `coordinates` q."""
         evaluate = Evaluator(self.chain, q)
         rate, acceleration = apply(coordinates.tolist(), qd), apply(coordinates.tolist(), qdd)
         rows: list[list[tuple[Terms, Scalar]]] = [[] for _ in q]
@@ -111,6 +113,7 @@ class Explicit(Formulation):
         return [[values.get((min(i, j), max(i, j)), 0.0) for j in joints] for i in joints]
 
     def _mass(self, equations: Equations, coordinates: Array, q: Vector) -> Matrix:
+        """Return the joint-space mass matrix from equations in those coordinates."""
         evaluate = Evaluator(self.chain, q)
         n = len(q)
         mass: list[list[Scalar]] = [[0.0] * n for _ in range(n)]
@@ -145,7 +148,7 @@ class Explicit(Formulation):
     def _inverse_dynamics(self, q: Array, qd: Array, qdd: Array) -> Array:
         if not self._traced and self._energies.term_count <= _MAX_TERMS_TRACED_LATER:
             self._states_by_table += len(q)
-            self._traced = self._states_by_table >= _STATES_THAT_REPAY_TRACING
+            self._traced = self._states_by_table >= _STATES_BEFORE_TRACING
         if self._traced:
             return super()._inverse_dynamics(q, qd, qdd)
         i, j, k = np.array(list(self.elements.christoffel), dtype=int).reshape(-1, 3).T

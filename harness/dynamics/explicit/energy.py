@@ -1,4 +1,4 @@
-"""From kinetic and potential energy to the elements of the explicit model.
+"""Derive the elements of the explicit model from the kinetic and potential energy.
 
 With T_k the pose of body k and J_k its pseudo-inertia,
 
@@ -27,6 +27,8 @@ MAX_JOINTS = 64
 
 @dataclass(frozen=True)
 class Energies:
+    """The kinetic energy matrix and the potential energy, as polynomials."""
+
     kinetic: dict[tuple[int, int], Polynomial]  # a_ij for i <= j; absent elements are zero
     potential: Polynomial
 
@@ -48,6 +50,7 @@ class Elements:
 
 
 def _generator(body: Body) -> Array:
+    """Return Q (4, 4), for which dT/dq = T Q."""
     generator = np.zeros((4, 4))
     if body.prismatic:
         generator[2, 3] = 1.0
@@ -57,7 +60,7 @@ def _generator(body: Body) -> Array:
 
 
 def _congruence(body: Body) -> list[Array]:
-    """X -> M X M^T across the joint, on flattened X: one 16x16 matrix per basis function."""
+    """Return X -> M X M^T across the joint, on flattened X: a 16x16 matrix per basis function."""
     generator = _generator(body)
     if body.prismatic:
         one = np.eye(4)
@@ -85,6 +88,7 @@ def _pseudo_inertia(body: Body, joints: int) -> Polynomial:
 
 
 def derive_energies(chain: Chain, max_terms: int = MAX_TERMS) -> Energies:
+    """Return the chain's energies. Raise UnsupportedError if they would be too long."""
     bodies = chain.bodies
     n = len(chain.bodies)
 
@@ -141,7 +145,7 @@ def derive_energies(chain: Chain, max_terms: int = MAX_TERMS) -> Energies:
 
 
 def _trace_with(body: Body) -> Array:
-    """trace(Q X) as a row on the antisymmetric part of X, whose last column is zero."""
+    """Return trace(Q X) as a row that acts on X's antisymmetric part, whose last column is zero."""
     return (2.0 if body.prismatic else 1.0) * _generator(body).T.ravel()
 
 
@@ -158,7 +162,7 @@ def derive_elements(chain: Chain, energies: Energies, rates: Array | None = None
     basis = np.eye(n) if rates is None else rates
     columns = [[(int(i), basis[i, j]) for i in np.flatnonzero(basis[:, j])] for j in range(n)]
 
-    def slope(polynomial: Polynomial, k: int) -> Polynomial:
+    def derivative(polynomial: Polynomial, k: int) -> Polynomial:
         if not len(polynomial):
             return ZERO
         return total(
@@ -175,17 +179,19 @@ def derive_elements(chain: Chain, energies: Energies, rates: Array | None = None
     }
 
     @cache
-    def half_slope(i: int, j: int, k: int) -> Polynomial:
-        return slope(mass[i, j], k).times(0.5) if i <= j else half_slope(j, i, k)
+    def half_derivative(i: int, j: int, k: int) -> Polynomial:
+        return derivative(mass[i, j], k).times(0.5) if i <= j else half_derivative(j, i, k)
 
     christoffel: dict[tuple[int, ...], Polynomial] = {
-        (i, j, k): total([half_slope(i, j, k), half_slope(i, k, j), half_slope(j, k, i).times(-1)])
+        (i, j, k): total(
+            [half_derivative(i, j, k), half_derivative(i, k, j), half_derivative(j, k, i).times(-1)]
+        )
         for j, k in mass
         for i in range(n)
         if len(mass[j, k]) or len(mass[min(i, j), max(i, j)]) or len(mass[min(i, k), max(i, k)])
     }
     gravity: dict[tuple[int, ...], Polynomial] = {
-        (i,): slope(energies.potential, i) for i in range(n)
+        (i,): derivative(energies.potential, i) for i in range(n)
     }
     tables = (mass, christoffel, gravity)
     return Elements(

@@ -15,16 +15,18 @@ _Products = dict[tuple[Atom, ...], float]
 
 
 def factored(table: Table, evaluator: Evaluator) -> dict[tuple[int, ...], Scalar]:
+    """Return the value of each sum in the table, with common factors taken out."""
     sums = {index: _products(terms) for index, terms in table.items()}
-    uses = Counter(atom for one in sums.values() for product in one for atom in product)
+    uses = Counter(atom for products in sums.values() for product in products for atom in product)
     values = {}
     for index, products in sums.items():
-        waves, rest = _take_waves(products, uses, evaluator)
-        values[index] = waves + _with_common_factors(rest, evaluator)
+        sinusoids, rest = _merge_sinusoids(products, uses, evaluator)
+        values[index] = sinusoids + _with_common_factors(rest, evaluator)
     return values
 
 
 def _products(terms: Terms) -> _Products:
+    """Return the terms as products of single sines, cosines and positions."""
     products = {}
     for monomial, value in terms.items():
         atoms = [atom for factor in monomial for atom in factor]
@@ -33,10 +35,13 @@ def _products(terms: Terms) -> _Products:
     return products
 
 
-def _take_waves(
+def _merge_sinusoids(
     products: _Products, uses: Counter[Atom], evaluator: Evaluator
 ) -> tuple[Scalar, _Products]:
-    """a sin x + b cos x as r sin(x + phase), where that takes the place of one of the two calls."""
+    """Evaluate a sin x + b cos x as r sin(x + phase), where that needs no extra call.
+
+    Return the sum of those terms, and the products that remain.
+    """
     total: Scalar = 0.0
     rest = dict(products)
     for angle in dict.fromkeys(product[0].angle for product in products if product):
@@ -49,6 +54,7 @@ def _take_waves(
 
 
 def _with_common_factors(products: _Products, evaluator: Evaluator) -> Scalar:
+    """Evaluate a sum, repeatedly factoring out its most common atom."""
     counts = Counter(atom for product in products for atom in dict.fromkeys(product))
     if max(counts.values(), default=0) < 2:
         return sum(
@@ -59,8 +65,8 @@ def _with_common_factors(products: _Products, evaluator: Evaluator) -> Scalar:
     inside, outside = {}, {}
     for product, value in products.items():
         if common in product:
-            place = product.index(common)
-            inside[product[:place] + product[place + 1 :]] = value
+            position = product.index(common)
+            inside[product[:position] + product[position + 1 :]] = value
         else:
             outside[product] = value
     bracket = evaluator.atom(common) * _with_common_factors(inside, evaluator)

@@ -14,7 +14,7 @@ Scaled = tuple[float, Scalar]
 
 
 def rounded(value: float) -> float:
-    """To 43 bits, so that ratios which differ by round-off compare equal."""
+    """Round to 43 bits, so that ratios which differ by round-off compare equal."""
     spread = value * (2**10 + 1)  # Veltkamp's split
     return spread - (spread - value)
 
@@ -32,7 +32,7 @@ def _scaled_sum(parts: Iterable[Scaled]) -> Scaled:
 
 
 class Evaluator:
-    """The joints nearest the base make the outermost brackets."""
+    """Evaluates sums of terms at q. The joints nearest the base make the outermost brackets."""
 
     def __init__(self, chain: Chain, q: Vector) -> None:
         self._variables = [
@@ -45,7 +45,7 @@ class Evaluator:
         return self.weighted_sum([(terms, 1.0)])
 
     def weighted_sum(self, parts: Iterable[tuple[Terms, Scalar]]) -> Scalar:
-        """The sum of element times weight. Elements equal up to sign are multiplied once."""
+        """Return the sum of element times weight. Elements equal up to sign are multiplied once."""
         alike: dict[tuple[int, float], tuple[float, Scalar, Scalar]] = {}
         for terms, weight in parts:
             constant, value = self._nested(sorted(terms.items()))
@@ -55,6 +55,7 @@ class Evaluator:
         return sum(constant * value * weights for constant, value, weights in alike.values())
 
     def _nested(self, terms: list[tuple[Monomial, float]]) -> Scaled:
+        """Evaluate sorted terms by Horner's rule. Sums that are proportional are computed once."""
         monomial, lead = terms[0]
         if not monomial:
             return lead, 1.0
@@ -75,11 +76,13 @@ class Evaluator:
         return self._factors[factor]
 
     def angle(self, angle: Angle) -> Scalar:
+        """Return the value of a sum of joint variables."""
         # Sums of distinct joints first: q2 + q2 + q3 then reuses q2 + q3.
         once = sum(math.copysign(1, k) * self._variables[joint] for joint, k in angle)
         return once + sum(k // 2 * self._variables[joint] for joint, k in angle if k % 2 == 0)
 
     def atom(self, atom: Atom) -> Scalar:
+        """Return the value of one function of an angle."""
         variable = self.angle(atom.angle)
         if "Q" in atom.kind:
             return math.prod([variable] * len(atom.kind))

@@ -1,4 +1,4 @@
-"""The explicit model in print, in the manner of Armstrong, Khatib and Burdick (1986, appendix)."""
+"""Print the explicit model in the notation of Armstrong, Khatib and Burdick (1986, appendix)."""
 
 import re
 from collections import defaultdict
@@ -21,7 +21,7 @@ LEGEND = [
 
 @dataclass(frozen=True)
 class Listing:
-    """Everything as plain text, in which names are a letter or two and then an index."""
+    """The model as plain text, in which a name is one or two letters and then an index."""
 
     legend: list[str]
     constants: dict[str, float]
@@ -29,13 +29,14 @@ class Listing:
 
 
 def listing(chain: Chain, equations: Equations, joint_names: tuple[str, ...]) -> Listing:
+    """Name the model's constants and elements. A multiple of an earlier element refers to it."""
     wide = len(chain.bodies) > 9
     names: dict[tuple[str, float], str] = {}
     constants: dict[str, float] = {}
     counts = {"I": 0, "G": 0}
 
     def constant(letter: str, value: float) -> tuple[str, float]:
-        """A named constant, and the small multiple of it that `value` is."""
+        """Return a named constant, and the small multiple of it that `value` is."""
         for ratio in _RATIOS:
             if name := names.get((letter, rounded(abs(value) / ratio))):
                 return name, ratio if value * constants[name] > 0 else -ratio
@@ -104,6 +105,7 @@ def _term(multiple: float, factors: list[str]) -> str:
 
 
 def _lumped(symbol: str, parts: list[tuple[float, list[str]]]) -> str:
+    """Format the terms that share one constant, with that constant factored out."""
     lead, factors = parts[0]
     if len(parts) == 1:
         return _term(lead, [symbol, *factors])
@@ -112,6 +114,7 @@ def _lumped(symbol: str, parts: list[tuple[float, list[str]]]) -> str:
 
 
 def _lines(terms: list[str], width: int) -> list[str]:
+    """Wrap terms into lines of about this width."""
     lines = [terms[0].removeprefix("+ ")]
     for term in terms[1:]:
         if len(lines[-1]) + len(term) > width:
@@ -122,6 +125,7 @@ def _lines(terms: list[str], width: int) -> list[str]:
 
 
 def as_text(printed: Listing, heading: list[str]) -> str:
+    """Return the listing as a text file, under these lines of heading."""
     lines = [f"# {' '.join(line.split())}" for line in (*heading, *printed.legend)]
     lines += ["", *(f"{name} = {value:.13g}" for name, value in printed.constants.items()), ""]
     for name, terms in printed.elements.items():
@@ -130,7 +134,7 @@ def as_text(printed: Listing, heading: list[str]) -> str:
 
 
 def _tex_text(text: str) -> str:
-    """Any text as LaTeX text. Other characters are spelt out, as pdfLaTeX may lack them."""
+    """Escape text for LaTeX. Non-ASCII characters become code points, as pdfLaTeX may lack them."""
     special = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
     special |= {character: f"\\{character}" for character in "#$%&_{}"} | {"|": "$|$"}
     return "".join(
@@ -150,6 +154,8 @@ def _tex_math(text: str) -> str:
 
 
 def as_latex(printed: Listing, heading: list[str]) -> str:
+    """Return the listing as a LaTeX document, under these lines of heading."""
+
     def aligned(rows: list[str]) -> list[str]:
         # TeX holds a whole environment in memory, so long ones are cut.
         parts = (" \\\\\n".join(rows[start : start + 120]) for start in range(0, len(rows), 120))

@@ -24,7 +24,7 @@ Keys = NDArray[Any]
 # A coefficient this small, beside the sizes of the terms that made it, is their round-off.
 _CANCELLED = 2e-15
 # One this small beside the largest is lost in that one's round-off. Right angles that a file
-# gives to ten digits breed such terms by the thousand.
+# gives to ten digits produce thousands of such terms.
 _NEGLIGIBLE = 1e-17
 # For each digit, the digits and factors of its derivative.
 _DERIVATIVES = {
@@ -34,17 +34,21 @@ _DERIVATIVES = {
 
 
 def digits(keys: Keys, joint: int) -> NDArray[np.intp]:
+    """Return this joint's digit in each monomial."""
     return (keys // RADIX**joint % RADIX).astype(np.intp)
 
 
 @dataclass(frozen=True)
 class Polynomial:
+    """A sum of monomials. It tracks the sizes of what was added, to recognise round-off."""
+
     keys: Keys  # (terms,)
     values: Array  # (terms, ...)
     sizes: Array  # like values: the same sums taken over absolute values
 
     @classmethod
     def constant(cls, value: Array, size: Array, joints: int) -> "Polynomial":
+        """Return a constant polynomial in the variables of this many joints."""
         # Python integers take over where base-5 keys would overflow 64 bits.
         return cls(np.zeros(1, np.int64 if joints <= 27 else object), value[None], size[None])
 
@@ -52,6 +56,7 @@ class Polynomial:
         return len(self.keys)
 
     def times(self, factor: float) -> "Polynomial":
+        """Return the polynomial times a number."""
         return Polynomial(self.keys, self.values * factor, self.sizes * abs(factor))
 
     def mapped(self, linear_map: Array, joint: int = 0, digit: int = 0) -> "Polynomial":
@@ -63,16 +68,20 @@ class Polynomial:
         ).pruned()
 
     def pruned(self) -> "Polynomial":
+        """Return the polynomial without the coefficients that are only round-off."""
         negligible = _NEGLIGIBLE * np.abs(self.values).max(axis=0, initial=0.0)
-        real = np.abs(self.values) > np.maximum(_CANCELLED * self.sizes, negligible)
-        kept = real.any(axis=1) if real.ndim > 1 else real
-        return Polynomial(self.keys[kept], (self.values * real)[kept], (self.sizes * real)[kept])
+        significant = np.abs(self.values) > np.maximum(_CANCELLED * self.sizes, negligible)
+        kept = significant.any(axis=1) if significant.ndim > 1 else significant
+        return Polynomial(
+            self.keys[kept], (self.values * significant)[kept], (self.sizes * significant)[kept]
+        )
 
     def derivative(self, joint: int, prismatic: bool) -> "Polynomial":
-        own = digits(self.keys, joint)
+        """Return the partial derivative with respect to this joint's position."""
+        joint_digits = digits(self.keys, joint)
         parts = []
         for digit, results in _DERIVATIVES[prismatic].items():
-            if not (chosen := own == digit).any():
+            if not (chosen := joint_digits == digit).any():
                 continue
             for result, factor in results:
                 keys = self.keys[chosen] + (result - digit) * RADIX**joint
@@ -86,6 +95,7 @@ ZERO = Polynomial(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 def total(polynomials: Iterable[Polynomial]) -> Polynomial:
+    """Return the sum of the polynomials, with like terms combined."""
     given = list(polynomials)
     parts = [part for part in given if len(part)]
     if len(parts) < 2:

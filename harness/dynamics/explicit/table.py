@@ -1,6 +1,5 @@
 """Evaluate many long polynomials at once, as a sparse matrix times a table of monomials."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,26 +12,23 @@ _ENTRIES_AT_ONCE = 2**19
 
 
 class PolynomialTable:
+    """A callable that evaluates a list of polynomials on a batch of positions."""
+
     def __init__(self, chain: Chain, polynomials: Sequence[Polynomial]) -> None:
+        from scipy.sparse import csr_array
+
         self._chain = chain
         keys = np.concatenate([np.zeros(0, np.int64), *(part.keys for part in polynomials)])
         values = np.concatenate([np.zeros(0), *(part.values for part in polynomials)])
         monomials, columns = np.unique(keys, return_inverse=True)
         rows = np.repeat(np.arange(len(polynomials)), list(map(len, polynomials)))
-        shape = (len(polynomials), len(monomials))
-        if math.prod(shape) <= _ENTRIES_AT_ONCE:  # not worth importing SciPy for
-            self._matrix = np.zeros(shape)
-            self._matrix[rows, columns] = values
-        else:
-            from scipy.sparse import csr_array
-
-            self._matrix = csr_array((values, (rows, columns)), shape)
+        self._matrix = csr_array((values, (rows, columns)), (len(polynomials), len(monomials)))
         # Each monomial is one of a few over the inner joints times one of a few over the outer.
         inner = monomials % RADIX ** (len(chain.bodies) // 2)
         self._halves = [np.unique(half, return_inverse=True) for half in (inner, monomials - inner)]
 
     def __call__(self, q: Array) -> Array:
-        """Values (samples, polynomials) at positions (samples, n)."""
+        """Return the values (samples, polynomials) at positions (samples, n)."""
         values = np.empty((len(q), self._matrix.shape[0]))
         chunk = max(1, _ENTRIES_AT_ONCE // max(1, self._matrix.shape[1]))
         for start in range(0, len(q), chunk):

@@ -39,8 +39,8 @@ _HARMONICS: tuple[dict[int, complex], ...] = (
     {2: -0.25j, -2: 0.25j},
     {0: 0.5, 2: -0.25, -2: -0.25},
 )
-_MOST_TERMS_TIDIED = 200  # nobody reads a longer element, and tidying it is slow
-_SAME = 1e-13  # relative difference below which two coefficients are one
+_MAX_TERMS_SIMPLIFIED = 200  # nobody reads a longer element, and simplifying it is slow
+_SAME = 1e-13  # relative difference below which two coefficients count as equal
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,9 @@ class Equations:
     gravity: Table
 
     def abbreviated(self, significance: float) -> "Equations":
-        """The rule of Armstrong, Khatib and Burdick (1986, section 3).
+        """Drop small terms, by the rule of Armstrong, Khatib and Burdick (1986, section 3).
 
-        A term goes if it is under `significance` of the largest in its equation, or under a tenth
+        A term is dropped if under `significance` of the largest in its equation, or under a tenth
         of that share of the largest constant term at its joint. As in the paper's Table A4, a_ij
         with i <= j is judged at joint i, and A stays symmetric.
         """
@@ -64,8 +64,8 @@ class Equations:
                 constants[joint] = max(constants[joint], abs(_constant_term(terms)))
 
         def cut(terms: Terms, constant: float) -> Terms:
-            least = significance * max(*map(abs, terms.values()), constant / 10)
-            return {monomial: value for monomial, value in terms.items() if abs(value) >= least}
+            threshold = significance * max(*map(abs, terms.values()), constant / 10)
+            return {monomial: value for monomial, value in terms.items() if abs(value) >= threshold}
 
         mass = {key: cut(terms, constants[key[0]]) for key, terms in self.mass.items()}
         christoffel = {  # b_ijk is twice its symbol
@@ -80,7 +80,7 @@ class Equations:
 
 
 def _constant_term(terms: Terms) -> float:
-    """As in the paper, with a - b SS written (a - b) + b CC, so that squares only add to it."""
+    """Return the constant term. As in the paper, a - b SS counts as (a - b) + b CC."""
     constant = 0.0
     for monomial, value in terms.items():
         kinds = [atom.kind for factor in monomial for atom in factor]
@@ -90,7 +90,7 @@ def _constant_term(terms: Terms) -> float:
 
 
 def parallel_groups(chain: Chain) -> list[Angle]:
-    """Runs of revolute joints with parallel axes, each joint with the sign of its direction."""
+    """Return the runs of parallel revolute joints, each joint with its direction's sign."""
     groups: list[Angle] = []
     for index, body in enumerate(chain.bodies):
         axis = body.placement.rotation[:, 2]
@@ -103,7 +103,10 @@ def parallel_groups(chain: Chain) -> list[Angle]:
 
 
 def absolute_angles(chain: Chain) -> Array:
-    """L, with x = L q the angles q2, q2 + q3, ... of each group. In x the model is sparser."""
+    """Return L, for which x = L q are each group's angles q2, q2 + q3, ...
+
+    The model is sparser in x.
+    """
     matrix = np.zeros((len(chain.bodies),) * 2)
     for group in parallel_groups(chain):
         for position, (row, _) in enumerate(group):
@@ -113,6 +116,7 @@ def absolute_angles(chain: Chain) -> Array:
 
 
 def write_out(chain: Chain, elements: Elements) -> Equations:
+    """Convert the polynomials to sums of products, using sums of angles where that is shorter."""
     groups = parallel_groups(chain)
     tables = (elements.mass, elements.christoffel, elements.gravity)
     return Equations(*({key: _terms(chain, groups, p) for key, p in t.items()} for t in tables))
@@ -127,7 +131,7 @@ def _terms(chain: Chain, groups: list[Angle], polynomial: Polynomial) -> Terms:
         )
     terms = dict(zip(zip(*columns, strict=True), polynomial.values.tolist(), strict=True))
     for position, group in enumerate(groups):
-        worthwhile = len(group) > 1 or len(terms) <= _MOST_TERMS_TIDIED
+        worthwhile = len(group) > 1 or len(terms) <= _MAX_TERMS_SIMPLIFIED
         if worthwhile and any(monomial[position] for monomial in terms):
             terms = _shortened(terms, position, group)
     return terms
@@ -158,7 +162,7 @@ def _shortened(terms: Terms, position: int, group: Angle) -> Terms:
 
 
 def _with_squares_merged(part: dict[Factor, float]) -> dict[Factor, float]:
-    """a - a SS is a CC, and a - 2a SS is a K."""
+    """Rewrite a - a SS as a CC, and a - 2a SS as a K."""
     for factor, value in part.items():
         if () in part and len(factor) == 1 and factor[0].kind == "SS":
             for kind, ratio in (("CC", -1), ("K", -2)):
@@ -172,7 +176,7 @@ def _with_squares_merged(part: dict[Factor, float]) -> dict[Factor, float]:
 
 @cache
 def _spectrum(factor: Factor, group: Angle) -> dict[tuple[int, ...], complex]:
-    """A product of single-joint atoms as harmonics of the group's signed angles."""
+    """Expand a product of single-joint atoms in harmonics of the group's signed angles."""
     kinds = {atom.angle[0][0]: atom.kind for atom in factor}
     spectrum: dict[tuple[int, ...], complex] = {(): 1}
     for joint, sign in group:
@@ -186,6 +190,7 @@ def _spectrum(factor: Factor, group: Angle) -> dict[tuple[int, ...], complex]:
 
 
 def _in_angle_sums(part: dict[Factor, float], group: Angle) -> dict[Factor, float]:
+    """Rewrite a function of one group's angles in sines and cosines of their sums."""
     spectrum: dict[tuple[int, ...], complex] = defaultdict(complex)
     for factor, value in part.items():
         for waves, weight in _spectrum(factor, group).items():
@@ -199,7 +204,7 @@ def _in_angle_sums(part: dict[Factor, float], group: Angle) -> dict[Factor, floa
         yield (Atom(angle(waves), "C"),), spectrum[waves].real
         yield (Atom(angle(waves), "S"),), -spectrum[waves].imag
 
-    def real(
+    def nonzero(
         terms: Iterator[tuple[Factor, float]] | list[tuple[Factor, float]],
     ) -> dict[Factor, float]:
         return {factor: value for factor, value in terms if abs(value) > noise}
@@ -213,21 +218,23 @@ def _in_angle_sums(part: dict[Factor, float], group: Angle) -> dict[Factor, floa
         plus = spectrum[waves]
         if short == long:
             constant += plus.real
-            result |= real([((Atom(a, "SS"),), -2 * plus.real), ((Atom(a, "SC"),), -2 * plus.imag)])
+            result |= nonzero(
+                [((Atom(a, "SS"),), -2 * plus.real), ((Atom(a, "SC"),), -2 * plus.imag)]
+            )
         else:  # waves at b + a and b - a, or products of functions of a and b: whichever is shorter
             gap = tuple(k % 2 for k in waves)
             minus = spectrum[gap]
-            products = real([
+            products = nonzero([
                 ((Atom(a, "C"), Atom(b, "C")), (plus + minus).real),
                 ((Atom(a, "S"), Atom(b, "S")), (minus - plus).real),
                 ((Atom(a, "C"), Atom(b, "S")), -(plus + minus).imag),
                 ((Atom(a, "S"), Atom(b, "C")), (minus - plus).imag),
             ])  # fmt: skip
-            if len(products) > len(real(wave(waves))) + len(real(wave(gap))):
+            if len(products) > len(nonzero(wave(waves))) + len(nonzero(wave(gap))):
                 continue
             result |= products
             del spectrum[gap]
         del spectrum[waves]
     for waves in list(spectrum):
-        result |= real(wave(waves))
-    return real([((), constant)]) | result
+        result |= nonzero(wave(waves))
+    return nonzero([((), constant)]) | result

@@ -1,1 +1,1 @@
-"""Motions and torques over time."""
+"""Read and write logs: joint positions and torques over time."""

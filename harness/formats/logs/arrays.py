@@ -1,4 +1,4 @@
-"""A log that NumPy saved as .npz."""
+"""Read a log that NumPy saved as .npz."""
 
 import zipfile
 from pathlib import Path
@@ -6,40 +6,45 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
-from harness.formats.logs.sheet import MAX_BYTES, ArraySheet, Sheet
+from harness.formats.logs.table import MAX_BYTES, ArrayTable, LogTable
 from harness.model.frames import Array
 
 _NAMES = ("joint_names", "names", "name", "joints")
 
 
-def read_npz(path: Path) -> Sheet:
-    """An array (rows, joints) named q becomes the columns q[0], q[1] and so on."""
+def read_npz(path: Path) -> LogTable:
+    """Read the arrays as a table.
+
+    An array q (rows, joints) becomes columns q[0], q[1] and so on.
+    """
     arrays = _arrays(path)
     names: list[str] = next(
         (arrays[key].astype(str).tolist() for key in _NAMES if _is_text(arrays, key)), []
     )
-    numeric = {key: one for key, one in arrays.items() if one.dtype.kind in "iufM" and one.size}
+    numeric = {
+        key: values for key, values in arrays.items() if values.dtype.kind in "iufM" and values.size
+    }
     lengths = [len(array.squeeze()) for array in numeric.values() if array.squeeze().ndim == 1]
     rows = max(lengths or [max(array.shape, default=0) for array in numeric.values()], default=0)
     columns: dict[str, Array] = {}
-    for key, one in numeric.items():
-        if one.ndim == 2 and len(one) != rows and one.shape[1] == rows:
-            one = one.T
-        if one.ndim == 1 and len(one) == rows:
-            columns[key] = one
-        elif one.ndim == 2 and len(one) == rows:
-            named = len(names) == one.shape[1]
-            for index, column in enumerate(one.T):
+    for key, values in numeric.items():
+        if values.ndim == 2 and len(values) != rows and values.shape[1] == rows:
+            values = values.T
+        if values.ndim == 1 and len(values) == rows:
+            columns[key] = values
+        elif values.ndim == 2 and len(values) == rows:
+            named = len(names) == values.shape[1]
+            for index, column in enumerate(values.T):
                 columns[f"{names[index]}/{key}" if named else f"{key}[{index}]"] = column
-            if one.shape[1] == 1 and key in ("t", "time"):
-                columns[key] = one[:, 0]
-        elif one.ndim == 2 and key in ("q", "qd", "qdd", "tau"):
+            if values.shape[1] == 1 and key in ("t", "time"):
+                columns[key] = values[:, 0]
+        elif values.ndim == 2 and key in ("q", "qd", "qdd", "tau"):
             raise InputError.at(
-                path, None, f"{key} has shape {one.shape}, but there are {rows} times"
+                path, None, f"{key} has shape {values.shape}, but there are {rows} times"
             )
     if not columns:
         raise InputError.at(path, None, "holds no array of numbers")
-    return ArraySheet(path, columns)
+    return ArrayTable(path, columns)
 
 
 def _is_text(arrays: dict[str, Array], key: str) -> bool:
@@ -47,6 +52,7 @@ def _is_text(arrays: dict[str, Array], key: str) -> bool:
 
 
 def _arrays(path: Path) -> dict[str, Array]:
+    """Load all arrays, unless the archive is too large or holds pickled objects."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:

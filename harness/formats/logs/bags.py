@@ -1,4 +1,4 @@
-"""JointState messages from a ROS 1 or ROS 2 bag, or an MCAP file, through rosbags."""
+"""Read JointState messages from a ROS 1 or ROS 2 bag, or an MCAP file, through rosbags."""
 
 from pathlib import Path
 from typing import Any
@@ -6,19 +6,20 @@ from typing import Any
 from harness.errors import HarnessError, InputError, join_names, unknown_name
 from harness.formats.logs.headings import Headings
 from harness.formats.logs.messages import Messages
-from harness.formats.logs.sheet import Sheet
+from harness.formats.logs.table import LogTable
 from harness.system.optional import require
 
 _JOINT_STATE = "sensor_msgs/msg/JointState"
 
 
-def read_bag(path: Path, topic: str | None, headings: Headings) -> Sheet:
+def read_bag(path: Path, topic: str | None, headings: Headings) -> LogTable:
+    """Read one topic as a table. Without `topic`, the bag must have only one JointState topic."""
     types = require("rosbags.typesys", "bags")
     opener = require("rosbags.highlevel", "bags").AnyReader
     try:
         # Older ROS 2 bags do not hold their messages' definitions.
         with opener([path], default_typestore=types.get_typestore(types.Stores.LATEST)) as reader:
-            return _sheet(reader, path, _topic(reader, path, topic), headings)
+            return _read_topic(reader, path, _topic(reader, path, topic), headings)
     except HarnessError:
         raise
     except Exception as error:  # a damaged bag raises errors of every kind
@@ -26,6 +27,7 @@ def read_bag(path: Path, topic: str | None, headings: Headings) -> Sheet:
 
 
 def _topic(reader: Any, path: Path, wanted: str | None) -> str:
+    """Return the JointState topic to read."""
     kinds = {connection.topic: connection.msgtype for connection in reader.connections}
     topics = [topic for topic, kind in kinds.items() if kind == _JOINT_STATE]
     if not topics:
@@ -40,7 +42,8 @@ def _topic(reader: Any, path: Path, wanted: str | None) -> str:
     raise InputError.at(path, None, unknown_name("JointState topic", str(wanted), topics))
 
 
-def _sheet(reader: Any, path: Path, topic: str, headings: Headings) -> Sheet:
+def _read_topic(reader: Any, path: Path, topic: str, headings: Headings) -> LogTable:
+    """Read the topic's messages, timed by their header stamps or else by their recording."""
     messages = Messages(path)
     origin = None
     unstamped = 0
@@ -64,7 +67,7 @@ def _sheet(reader: Any, path: Path, topic: str, headings: Headings) -> Sheet:
             messages.add(stamp - origin, state.name, values)
         except ValueError as error:
             raise InputError.at(path, None, f"message {number} of {topic} {error}") from None
-    sheet = messages.sheet("t [ns]", origin or 0, headings)
+    table = messages.table("t [ns]", origin or 0, headings)
     clock = "the times of recording, as they have no stamps" if unstamped > 1 else "header stamps"
-    sheet.notes.insert(0, f"read the JointState messages of {topic}, with {clock}")
-    return sheet
+    table.notes.insert(0, f"read the JointState messages of {topic}, with {clock}")
+    return table

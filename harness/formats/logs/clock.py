@@ -1,4 +1,4 @@
-"""Time stamps, counted from the first, since a float cannot hold all of a date's digits."""
+"""Parse time stamps relative to the first, since a float has too few digits for a date."""
 
 import math
 import re
@@ -13,8 +13,12 @@ _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 class Clock:
+    """Parses a column of numbers or ISO dates, given its first cell.
+
+    `origin` is a whole number of the column's units, or of seconds for dates.
+    """
+
     def __init__(self, first: str = "0") -> None:
-        """`origin` is a whole number of the column's units, or of seconds for dates."""
         self.reads_dates = bool(_DATE.fullmatch(first.strip()))
         self._second = ("", 0)
         try:
@@ -24,7 +28,7 @@ class Clock:
         self.origin = int(start) if abs(start) >= _NEAR_ZERO else 0
 
     def since_origin(self, cell: str) -> float:
-        """Raises ValueError if it is no stamp."""
+        """Return the cell's time after the origin. Raise ValueError if it is not a time stamp."""
         return float(self._exact(cell) - self.origin)
 
     def _exact(self, cell: str) -> Decimal:
@@ -39,6 +43,7 @@ class Clock:
         return value
 
     def _date(self, cell: str) -> Decimal:
+        """Return seconds since 1970. The last whole second is cached, as many rows share it."""
         if not (date := _DATE.fullmatch(cell.strip())):
             raise ValueError(cell)
         if (whole := date[1] + (date[3] or "")) != self._second[0]:
@@ -48,7 +53,7 @@ class Clock:
 
 
 def epoch_unit(origin: int, step: float) -> str | None:
-    """The unit in which this first stamp is a date and this step a usual one, if there is one."""
+    """Return the unit in which `origin` is a plausible date and `step` a plausible step, if any."""
     for unit, size in _UNITS.items():
         is_date = _EPOCH_SECONDS[0] <= origin * size < _EPOCH_SECONDS[1]
         if is_date and (math.isnan(step) or _USUAL_STEPS[0] <= step * size <= _USUAL_STEPS[1]):

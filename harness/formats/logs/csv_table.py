@@ -1,4 +1,4 @@
-"""Columns of numbers from CSV as people save it. What is ambiguous is refused, never guessed."""
+"""Read columns of numbers from CSV as people save it. Anything ambiguous is refused."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.formats.logs.clock import Clock
-from harness.formats.logs.sheet import MAX_ROWS, Rows, Sheet
+from harness.formats.logs.table import MAX_ROWS, LogTable, Rows
 from harness.formats.logs.units import is_unit_or_dash
 from harness.model.frames import Array
 from harness.system.files import open_text
@@ -30,54 +30,56 @@ CellTest = Callable[[list[str]], bool]
 
 
 def is_number(cell: str) -> bool:
+    """Return whether the cell is a number, with a decimal point or a decimal comma."""
     return bool(_NUMBER.fullmatch(cell.replace(",", ".").replace("\u2212", "-")))
 
 
 def _is_numbers(cells: list[str]) -> bool:
-    """But for one in four, such as a date or a comment."""
+    """Return whether at least three cells in four are numbers. Others may be dates or comments."""
     count = sum(map(is_number, cells))
     return count > 1 and count >= 0.75 * sum(map(bool, cells))
 
 
-class CsvFile(Sheet):
-    """It is read in blocks, so that the text is never in memory whole."""
+class CsvFile(LogTable):
+    """A CSV file. It is read in blocks, so that the whole text is never in memory."""
 
     def __init__(self, path: Path, is_header: CellTest, is_record: CellTest) -> None:
-        """The header is the first line, split in any usual way, that `is_header` accepts.
+        """Find the header: the first line that `is_header` accepts, split by any usual delimiter.
 
-        Failing that, it is the line above the first row, and without one the columns are numbered.
+        Failing that, it is the line above the first row. Without one, the columns are numbered.
         """
         super().__init__(path)
         with open_text(path) as stream:
-            lines = [_unpadded(stream.readline(2**22)) for _ in range(_HEADER_WITHIN + 2)]
-        self._skipped, self._delimiter = 0, ","
+            lines = [_strip_padding(stream.readline(2**22)) for _ in range(_HEADER_WITHIN + 2)]
+        self._lines_before_data, self._delimiter = 0, ","
         if not self._find_header(lines, is_header):
             self._find_rows(lines, lambda cells: _is_numbers(cells) or is_record(cells))
-        self._find_units(lines[self._skipped])
+        self._find_units(lines[self._lines_before_data])
         self.first_row: list[str] = next((cells for _, cells in self.records()), [])
         self._blanks: dict[int, tuple[int, str]] = {}
         self._marks: dict[str, int] = {}  # the first line on which each decimal mark was seen
-        self._comma_is_decimal, self._sparse = False, 0
+        self._comma_is_decimal, self._skipped_rows = False, 0
 
     def _find_header(self, lines: list[str], is_header: CellTest) -> bool:
         for number, line in enumerate(lines[:_HEADER_WITHIN], start=1):
             for delimiter in _DELIMITERS:
                 self._delimiter = delimiter
                 if is_header(cells := self._cells(line.lstrip("#%"), number)):
-                    self.header, self.header_line, self._skipped = cells, number, number
+                    self.header, self.header_line, self._lines_before_data = cells, number, number
                     if "field.header.stamp" in cells and cells[0] == "time":
                         cells[0] = "%time"  # rostopic's mark is no comment
                     return True
         return False
 
     def _find_rows(self, lines: list[str], is_row: CellTest) -> None:
+        """Find the first row of data, in a file whose header was not recognised."""
         for number, line in enumerate(lines[:_HEADER_WITHIN], start=1):
             if line.lstrip().startswith(_COMMENT_MARKS):
                 continue
             for delimiter in _DELIMITERS:
                 self._delimiter = delimiter
                 if is_row(cells := self._cells(line, number)):
-                    self._skipped = number - 1
+                    self._lines_before_data = number - 1
                     self._name_columns(cells, lines[: number - 1])
                     return
 
@@ -85,17 +87,19 @@ class CsvFile(Sheet):
         self.header = [
             f"column {number}" if cell else "" for number, cell in enumerate(first_row, start=1)
         ]
+        self.is_numbered = bool(first_row[0])
         written = [number for number, line in enumerate(lines_above, start=1) if line.strip()]
         if written:
             last = written[-1]
             names = self._cells(lines_above[last - 1].lstrip("#%"), last)
             if len(names) == len(first_row):
-                self.header, self.header_line = names, last
+                self.header, self.header_line, self.is_numbered = names, last, False
 
     def _find_units(self, line: str) -> None:
-        cells = self._cells(line.lstrip("#%"), self._skipped + 1)
+        """Use the line under the header as the columns' units, if that is what it holds."""
+        cells = self._cells(line.lstrip("#%"), self._lines_before_data + 1)
         if any(map(is_unit_or_dash, cells)) and not any(map(is_number, cells)):
-            self.units, self._skipped = cells, self._skipped + 1
+            self.units, self._lines_before_data = cells, self._lines_before_data + 1
 
     def _cells(self, line: str, number: int) -> list[str]:
         if self._delimiter == " ":
@@ -109,32 +113,32 @@ class CsvFile(Sheet):
         return [cell.strip() for cell in row]
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row's line and cells."""
+        """Yield each row's line number and cells."""
         for first_line, block in self._blocks():
             yield from self._rows_in(block, first_line)
 
-    def read(self, time: int, places: Sequence[int]) -> Rows:
-        columns = [time, *places]
+    def read(self, time: int, indices: Sequence[int]) -> Rows:
+        columns = [time, *indices]
         first = self.first_row[time] if time < len(self.first_row) else ""
         self._clock = Clock(first.replace(",", "."))
         values: Array = np.empty((0, len(columns)))
         lines: Array = np.empty(0, np.int32)
         for first_line, block in self._blocks():
-            part = self._at_once(block, first_line, columns)
-            part = part or self._row_by_row(block, first_line, columns)
-            for whole, own in zip((values, lines), part, strict=True):
-                count = len(whole)  # it grows in place, so there are never two copies
-                whole.resize((count + len(own), *whole.shape[1:]), refcheck=False)
-                whole[count:] = own
-        self._refuse_doubtful_commas()
+            part = self._parse_with_numpy(block, first_line, columns)
+            part = part or self._parse_row_by_row(block, first_line, columns)
+            for array, addition in zip((values, lines), part, strict=True):
+                count = len(array)  # it grows in place, so there are never two copies
+                array.resize((count + len(addition), *array.shape[1:]), refcheck=False)
+                array[count:] = addition
+        self._refuse_ambiguous_commas()
         if not len(lines):
             raise InputError.at(self.path, self.header_line, "has no rows under its header")
-        if self._sparse:
-            self.notes.append(f"passed over {self._sparse:,} rows that hold nothing of the joints")
+        if self._skipped_rows:
+            self.notes.append(f"skipped {self._skipped_rows:,} rows that have no joint values")
         origin, dated = self._clock.origin, self._clock.reads_dates
         return Rows(values[:, 0], values[:, 1:], origin, dated, lines, self._blanks)
 
-    def _refuse_doubtful_commas(self) -> None:
+    def _refuse_ambiguous_commas(self) -> None:
         if len(self._marks) > 1:
             cause = f"has decimal commas (line {self._marks[',']}) and decimal points; use one kind"
             raise InputError.at(self.path, self._marks["."], cause)
@@ -143,9 +147,10 @@ class CsvFile(Sheet):
             raise InputError.at(self.path, self._marks[","], cause)
 
     def _blocks(self) -> Iterator[tuple[int, str]]:
-        line = self._skipped + 1
+        """Yield blocks of whole rows, each with the number of its first line."""
+        line = self._lines_before_data + 1
         with open_text(self.path) as stream:
-            for _ in itertools.islice(stream, self._skipped):
+            for _ in itertools.islice(stream, self._lines_before_data):
                 pass
             while block := stream.read(_CHARACTERS_AT_ONCE) + stream.readline():
                 in_quotes = block.count('"') % 2
@@ -156,10 +161,10 @@ class CsvFile(Sheet):
                     cause = f"has more rows than the limit of {MAX_ROWS:,}"
                     raise InputError.at(self.path, None, cause)
 
-    def _at_once(
+    def _parse_with_numpy(
         self, block: str, first_line: int, columns: list[int]
     ) -> tuple[Array, Array] | None:
-        """The fast way, for a block of nothing but full rows; None if it is anything else."""
+        """Return a block's values and line numbers quickly, or None unless all rows are full."""
         if not block.strip() or any(mark in block for mark in ('"', *_COMMENT_MARKS)):
             return None
         delimiter = self._delimiter.strip(" ") or None
@@ -194,8 +199,11 @@ class CsvFile(Sheet):
             self._marks["."] = first_line + int((values[:, 1:] % 1 > 0).any(axis=1).argmax())
         return values, np.arange(first_line, first_line + len(lines))
 
-    def _row_by_row(self, block: str, first_line: int, columns: list[int]) -> tuple[Array, Array]:
-        rows, lines, (time, *places) = [], [], columns
+    def _parse_row_by_row(
+        self, block: str, first_line: int, columns: list[int]
+    ) -> tuple[Array, Array]:
+        """Return a block's values and line numbers, or raise an error that names the bad line."""
+        rows, lines, (time, *indices) = [], [], columns
         for line, cells in self._rows_in(block, first_line):
             lacks_the_last = len(cells) < len(self.header) and self.header[-1]
             short = len(cells) <= max(columns) or lacks_the_last
@@ -203,11 +211,11 @@ class CsvFile(Sheet):
                 hint = "" if short else "; are decimal commas splitting them?"
                 cause = f"has {len(cells)} cells, but the header has {len(self.header)}{hint}"
                 raise InputError.at(self.path, line, cause)
-            others = (cell for place, cell in enumerate(cells) if place not in columns)
-            if not any(cells[place] for place in places) and any(others):
-                self._sparse += 1  # another topic's row, in a table of several
+            others = (cell for index, cell in enumerate(cells) if index not in columns)
+            if not any(cells[index] for index in indices) and any(others):
+                self._skipped_rows += 1  # another topic's row, in a table of several
                 continue
-            values = (self._number(cells[place], line, place) for place in places)
+            values = (self._number(cells[index], line, index) for index in indices)
             rows.append([self._stamp(cells[time], line, time), *values])
             lines.append(line)
         return np.array(rows).reshape(-1, len(columns)), np.array(lines, dtype=int)
@@ -231,7 +239,7 @@ class CsvFile(Sheet):
             raise InputError.at(self.path, line, f"is not CSV: {error}") from None
 
     def _is_comment(self, line: str) -> bool:
-        """Not so a row of numbers that begins with a spreadsheet's #N/A, #DIV/0! or ####."""
+        """Return whether a line is a comment. A row that starts with #N/A or #DIV/0! is not."""
         if not line.lstrip().startswith(_COMMENT_MARKS):
             return False
         first, *rest = line.split(self._delimiter.strip(" ") or None)
@@ -239,20 +247,20 @@ class CsvFile(Sheet):
         is_row = numbers and len(rest) + 1 == len(self.header)
         return not (is_row and _SPREADSHEET_ERROR.fullmatch(first.strip()))
 
-    def _stamp(self, cell: str, line: int, place: int) -> float:
+    def _stamp(self, cell: str, line: int, index: int) -> float:
         if not self._clock.reads_dates:
             if not is_number(cell):
-                raise self._not_a_number(cell, line, place, "a finite number, or an ISO date")
-            self._number(cell, line, place)  # for its decimal mark
+                raise self._not_a_number(cell, line, index, "a finite number, or an ISO date")
+            self._number(cell, line, index)  # for its decimal mark
         try:
             return self._clock.since_origin(cell.replace(",", ".").replace("\u2212", "-"))
         except ValueError:
-            raise self._not_a_number(cell, line, place, "a time like the first") from None
+            raise self._not_a_number(cell, line, index, "a time like the first") from None
 
-    def _number(self, cell: str, line: int, place: int) -> float:
-        """NaN for one that is empty or NaN, which a whole column may be."""
+    def _number(self, cell: str, line: int, index: int) -> float:
+        """Parse a cell. An empty one gives NaN, which is allowed if its whole column is empty."""
         if cell.lower() in ("", "nan", "-nan"):
-            self._blanks.setdefault(place, (line, cell))
+            self._blanks.setdefault(index, (line, cell))
             return math.nan
         text = cell.replace("\u2212", "-")
         if "," in text:
@@ -263,18 +271,19 @@ class CsvFile(Sheet):
         text = text.replace(",", ".")
         if _NUMBER.fullmatch(text) and abs(value := float(text)) < np.inf:
             return value
-        raise self._not_a_number(cell, line, place)
+        raise self._not_a_number(cell, line, index)
 
     def _not_a_number(
-        self, cell: str, line: int, place: int, wanted: str = "a finite number"
+        self, cell: str, line: int, index: int, wanted: str = "a finite number"
     ) -> InputError:
-        return InputError.at(self.path, line, cell_fault(self.header[place], cell, wanted))
+        return InputError.at(self.path, line, bad_cell_message(self.header[index], cell, wanted))
 
 
-def cell_fault(heading: str, cell: str, wanted: str = "a finite number") -> str:
-    fault = f"holds {cell[:30]!r}, which is not {wanted}" if cell else "is empty"
-    return f"column {heading!r} {fault}"
+def bad_cell_message(heading: str, cell: str, wanted: str = "a finite number") -> str:
+    """Return the error message for a cell that does not hold what is wanted."""
+    problem = f"holds {cell[:30]!r}, which is not {wanted}" if cell else "is empty"
+    return f"column {heading!r} {problem}"
 
 
-def _unpadded(line: str) -> str:
+def _strip_padding(line: str) -> str:
     return line.rstrip("\n\0\x1a")

@@ -1,4 +1,4 @@
-"""Columns of numbers as CSV."""
+"""Write columns of numbers as CSV."""
 
 import csv
 import io
@@ -13,7 +13,10 @@ _ROWS_AT_ONCE = 10_000
 
 
 def csv_lines(header: Sequence[str], columns: Sequence[Array]) -> Iterator[bytes]:
-    """Numbers at full precision, under names that a spreadsheet will not run as formulas."""
+    """Yield the CSV in blocks, at full precision.
+
+    A spreadsheet will run no heading as a formula.
+    """
     names = io.StringIO()
     safe = (f"'{name}" if name.startswith(("=", "+", "-", "@", "\t")) else name for name in header)
     csv.writer(names, lineterminator="\n").writerow(safe)
@@ -21,7 +24,7 @@ def csv_lines(header: Sequence[str], columns: Sequence[Array]) -> Iterator[bytes
     for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
         # orjson prints the shortest exact decimals, as repr does, but far faster.
         block = np.ascontiguousarray(
-            np.column_stack([one[start : start + _ROWS_AT_ONCE] for one in columns])
+            np.column_stack([column[start : start + _ROWS_AT_ONCE] for column in columns])
         )
         nested = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)
         yield nested[2:-2].replace(b"],[", b"\n").replace(b"null", b"nan") + b"\n"

@@ -1,4 +1,4 @@
-"""What a column's heading means: which quantity, of which joint, in which unit."""
+"""Interpret a column's heading: its quantity, its joint and its unit."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -20,13 +20,24 @@ _DESIRED = {"target", "desired", "des", "d", "cmd", "command", "commanded", "ref
 _DESIRED |= {"setpoint", "goal"}
 _JOINT_WORDS = {"j", "a", "joint", "joints", "axis"}
 _FILLERS = {"states", "field", "robot", "arm", "data", "msg", "link"}
-_OTHER_THINGS = {"error", "err", "ext", "external", "min", "max", "limit", "tcp", "ee", "gravity"}
+_OTHER_QUANTITIES = {
+    "error",
+    "err",
+    "ext",
+    "external",
+    "min",
+    "max",
+    "limit",
+    "tcp",
+    "ee",
+    "gravity",
+}
 _WITH_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUNRISE = re.compile(r"axis([QT])(Msr|Cmd)[^\[]*\[(\d+)\]")  # KUKA's DataRecorder
 
 
 class Rank(IntEnum):
-    """Of several sets of columns for one quantity, the first of these is read."""
+    """How likely a set of columns is to be the measurement. The lowest rank is read."""
 
     PLAIN = 0
     MEASURED = 1
@@ -36,6 +47,8 @@ class Rank(IntEnum):
 
 
 class Meaning(NamedTuple):
+    """What one heading says."""
+
     quantity: str  # t, NANOSECONDS, or a key of WORDS
     joint: int | None = None  # if the heading holds a joint's name
     number: int | None = None  # if it holds a number that may count the joints
@@ -48,8 +61,8 @@ def _tokens(text: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+|\d+", text.casefold()))
 
 
-def readings(heading: str) -> Iterator[tuple[str, str]]:
-    """The ways to split it into a name and a unit."""
+def name_and_unit_splits(heading: str) -> Iterator[tuple[str, str]]:
+    """Yield each way to split a heading into a name and a unit."""
     if bracketed := _WITH_UNIT.fullmatch(heading):
         name, inside = bracketed.groups()
         if not inside.isdecimal():
@@ -61,15 +74,15 @@ def readings(heading: str) -> Iterator[tuple[str, str]]:
 
 
 def whole_quantity(heading: str) -> tuple[str, str] | None:
-    """The quantity and unit of a heading that names no joint, such as "position (deg)"."""
-    for name, unit in ((heading, ""), *readings(heading)):
+    """Return the quantity and unit of a heading that names no joint, such as "position (deg)"."""
+    for name, unit in ((heading, ""), *name_and_unit_splits(heading)):
         words = [word for word in _tokens(name) if word not in _JOINT_WORDS | _FILLERS | _MEASURED]
         if len(words) == 1 and words[0] in _QUANTITY_OF:
             return _QUANTITY_OF[words[0]], unit
     return None
 
 
-def _time(name: str) -> Meaning | None:
+def _time_meaning(name: str) -> Meaning | None:
     words = " ".join(_tokens(name))
     if words in ("t", "time", "timestamp"):
         recorded = name.startswith(("%", "__"))  # when ROS received it, not when it was measured
@@ -86,6 +99,8 @@ def _time(name: str) -> Meaning | None:
 
 
 class Headings:
+    """Interprets headings for one robot's joints."""
+
     def __init__(self, joint_names: Sequence[str], bare: str) -> None:
         """A heading that is only a joint's name, or number, means the quantity `bare`."""
         self._bare = bare
@@ -93,62 +108,73 @@ class Headings:
         names = list(map(_tokens, joint_names))
         self._joints = {name: i for i, name in enumerate(names) if name and names.count(name) == 1}
         # A file's joints often have a prefix that the log's lack, as panda_joint1 for joint1.
-        ends = [name[cut:] for name in names for cut in range(1, len(name) - 1)]
-        self._ends = {
+        suffixes = [name[cut:] for name in names for cut in range(1, len(name) - 1)]
+        self._suffixes = {
             name[cut:]: index
             for index, name in enumerate(names)
             for cut in range(1, len(name) - 1)
-            if len(ends) < 2000 and ends.count(name[cut:]) == 1
+            if len(suffixes) < 2000 and suffixes.count(name[cut:]) == 1
         }
 
     def meanings(self, header: Sequence[str]) -> dict[int, Meaning]:
-        """By place. A joint0 that the robot lacks shows that joint1 is not its joint1 either."""
-        found = {place: one for place, text in enumerate(header) if (one := self.meaning(text))}
-        shapes = {place: re.sub(r"\d+", "#", header[place]) for place in found}
+        """Return the meaning of each recognised heading, by column index.
+
+        If a log has a joint0 that the robot lacks, its joint1 is a number too, and not a name.
+        """
+        meanings = {
+            index: meaning for index, text in enumerate(header) if (meaning := self.meaning(text))
+        }
+        shapes = {index: re.sub(r"\d+", "#", header[index]) for index in meanings}
         zeros = {
-            shapes[place]: meaning
-            for place, meaning in found.items()
+            shapes[index]: meaning
+            for index, meaning in meanings.items()
             if meaning.joint is None and meaning.number == 0
         }
-        for place, meaning in found.items():
-            if shapes[place] in zeros and meaning.number is not None:
-                found[place] = zeros[shapes[place]]._replace(number=meaning.number)
-        return found
+        for index, meaning in meanings.items():
+            if shapes[index] in zeros and meaning.number is not None:
+                meanings[index] = zeros[shapes[index]]._replace(number=meaning.number)
+        return meanings
 
     def meaning(self, heading: str) -> Meaning | None:
+        """Return the most likely meaning of one heading, or None if it is not recognised."""
         heading = heading[:200]
         if sunrise := _SUNRISE.fullmatch(heading):
             rank = Rank.MEASURED if sunrise[2] == "Msr" else Rank.DESIRED
             quantity = "q" if sunrise[1] == "Q" else "tau"
             family = heading.partition("[")[0]
             return Meaning(quantity, None, int(sunrise[3]), "", rank, family)
-        found = []
-        with_units = [] if heading in self._exact else list(readings(heading))
+        options = []
+        with_units = [] if heading in self._exact else list(name_and_unit_splits(heading))
         for name, unit in [*with_units, (heading, "")]:
-            if meaning := self._named(name):
-                found.append(meaning._replace(unit=unit))
-        return min(found, key=lambda meaning: meaning.rank, default=None)
+            if meaning := self._meaning_of_name(name):
+                options.append(meaning._replace(unit=unit))
+        return min(options, key=lambda meaning: meaning.rank, default=None)
 
-    def _named(self, name: str) -> Meaning | None:
-        if time := _time(name):
+    def _meaning_of_name(self, name: str) -> Meaning | None:
+        if time := _time_meaning(name):
             return time
         # Franka's tau_J is not joint J's, and q_dot is one word.
         words = _tokens(re.sub(r"(?i)(?<=tau)_J(?=\[|_d)|(?<=\bq)_(?=d?dot)", "", name))
         by_number = self._by_number(words, name)
         if name in self._exact or words in self._joints:
             joint = self._exact.get(name, self._joints.get(words))
-            own = by_number.quantity if by_number else ""  # one named q1 has its position there
+            numbered_quantity = (
+                by_number.quantity if by_number else ""
+            )  # one named q1 has its position there
             number = by_number.number if by_number else None
-            return Meaning("q" if own == "q" and words[0] == "q" else self._bare, joint, number)
+            return Meaning(
+                "q" if numbered_quantity == "q" and words[0] == "q" else self._bare, joint, number
+            )
         by_name = self._by_name(words, self._joints, Rank.PLAIN)
-        by_name = by_name or self._by_name(words, self._ends, Rank.GUESSED)
+        by_name = by_name or self._by_name(words, self._suffixes, Rank.GUESSED)
         if by_name and by_number:
             return by_name._replace(number=by_number.number)
         return by_name or by_number
 
     def _by_name(
-        self, words: tuple[str, ...], joints: dict[tuple[str, ...], int], at_best: Rank
+        self, words: tuple[str, ...], joints: dict[tuple[str, ...], int], best_rank: Rank
     ) -> Meaning | None:
+        """Interpret a heading that contains a joint's name, such as "elbow_position"."""
         for length in range(min(len(words), 12), 0, -1):
             for start in range(len(words) - length, -1, -1):
                 if (joint := joints.get(words[start : start + length])) is None:
@@ -158,23 +184,24 @@ class Headings:
                 named = [word for word in side if word in _QUANTITY_OF]
                 if named:
                     side.remove(named[-1])
-                if set(after) - _MEASURED - _DESIRED or _OTHER_THINGS.intersection(before):
+                if set(after) - _MEASURED - _DESIRED or _OTHER_QUANTITIES.intersection(before):
                     continue
-                rank = _rank([*before, *after], at_best if named else Rank.GUESSED)
+                rank = _rank([*before, *after], best_rank if named else Rank.GUESSED)
                 quantity = _QUANTITY_OF[named[-1]] if named else self._bare
                 return Meaning(quantity, joint, None, "", rank, " ".join([*before, *after]))
         return None
 
     def _by_number(self, words: tuple[str, ...], name: str) -> Meaning | None:
+        """Interpret a heading that contains a joint's number, such as "actual_q_3"."""
         topic = _tokens(name.rpartition("/")[0]) if name.startswith("/") else ()
-        own = words[len(topic) :]
-        numbers = [word for word in own if word.isdecimal() and len(word) < 5]
-        named = [word for word in own if word in _QUANTITY_OF]
-        rest = [word for word in own if word not in (*numbers, *named)]
+        field_words = words[len(topic) :]
+        numbers = [word for word in field_words if word.isdecimal() and len(word) < 5]
+        named = [word for word in field_words if word in _QUANTITY_OF]
+        rest = [word for word in field_words if word not in (*numbers, *named)]
         known = _MEASURED | _DESIRED | _JOINT_WORDS | _FILLERS
         if len(numbers) != 1 or len(named) > 1 or not known.issuperset(rest):
             return None
-        if _OTHER_THINGS.intersection(topic) or not (named or _JOINT_WORDS.intersection(rest)):
+        if _OTHER_QUANTITIES.intersection(topic) or not (named or _JOINT_WORDS.intersection(rest)):
             return None
         # Beside a q, Franka's theta is the motor's side of the joint.
         plain = named and (named != ["theta"] or not rest)
@@ -184,9 +211,9 @@ class Headings:
         return Meaning(quantity, None, int(numbers[0]), "", rank, " ".join(family))
 
 
-def _rank(extra_words: list[str], at_best: Rank) -> Rank:
+def _rank(extra_words: list[str], best_rank: Rank) -> Rank:
     if _DESIRED.intersection(extra_words):
         return Rank.DESIRED
     if _MEASURED.intersection(extra_words):
-        return max(at_best, Rank.MEASURED)
-    return max(at_best, Rank.PREFIXED if extra_words else Rank.PLAIN)
+        return max(best_rank, Rank.MEASURED)
+    return max(best_rank, Rank.PREFIXED if extra_words else Rank.PLAIN)

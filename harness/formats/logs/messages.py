@@ -1,4 +1,4 @@
-"""Logs in which each record names its own joints, as ROS's JointState does."""
+"""Collect records that each name their joints, as ROS's JointState does, into a table."""
 
 from array import array
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from harness.errors import InputError, join_names
 from harness.formats.logs.headings import Headings
-from harness.formats.logs.sheet import MAX_ROWS, ArraySheet
+from harness.formats.logs.table import MAX_ROWS, ArrayTable
 from harness.model.frames import Array
 
 
@@ -22,6 +22,8 @@ class _Stream:
 
 
 class Messages:
+    """The records of one log. Different records may have different joints."""
+
     def __init__(self, path: Path) -> None:
         self._path, self._count = path, 0
         self._streams: dict[tuple[tuple[str, ...], tuple[str, ...]], _Stream] = {}
@@ -29,24 +31,26 @@ class Messages:
     def add(
         self, stamp: float, names: Sequence[str], values: Mapping[str, Sequence[float]]
     ) -> None:
-        """`values` are by a heading's ending, such as "position". Raises ValueError."""
+        """Add a record, or raise ValueError. `values` are by quantity, such as "position"."""
         self._count += 1
         if self._count > MAX_ROWS:
             raise ValueError(f"has more records than the limit of {MAX_ROWS:,}")
-        present = {word: own for word, own in values.items() if len(own)}
-        for word, own in present.items():
-            if len(own) != len(names):
-                raise ValueError(f"has {len(own)} values of {word} for {len(names)} joints")
+        present = {quantity: numbers for quantity, numbers in values.items() if len(numbers)}
+        for quantity, numbers in present.items():
+            if len(numbers) != len(names):
+                raise ValueError(f"has {len(numbers)} values of {quantity} for {len(names)} joints")
         if not (stream := self._streams.get(key := (tuple(names), tuple(present)))):
-            stream = self._streams[key] = _Stream(values={word: array("d") for word in present})
+            stream = self._streams[key] = _Stream(
+                values={quantity: array("d") for quantity in present}
+            )
         stream.stamps.append(stamp)
-        for word, own in present.items():
-            stream.values[word].extend(own)
+        for quantity, numbers in present.items():
+            stream.values[quantity].extend(numbers)
 
-    def sheet(self, time_heading: str, origin: int, headings: Headings) -> ArraySheet:
-        """Its rows are the records of the robot's first joint that was logged."""
+    def table(self, time_heading: str, origin: int, headings: Headings) -> ArrayTable:
+        """Return a table with a row for each record of the robot's first logged joint."""
         series = self._series()
-        joints = {name: one.joint for name in series if (one := headings.meaning(name))}
+        joints = {name: meaning.joint for name in series if (meaning := headings.meaning(name))}
         known = {name: joint for name, joint in joints.items() if joint is not None} or joints
         if not known:
             seen = join_names(dict.fromkeys(name.rpartition("/")[0] for name in series), 12)
@@ -56,34 +60,34 @@ class Messages:
         stamps, _ = series[leading]
         columns = {time_heading: stamps}
         resampled: dict[str, None] = {}
-        for name, (own, values) in series.items():
-            if np.array_equal(own, stamps):
+        for name, (own_stamps, values) in series.items():
+            if np.array_equal(own_stamps, stamps):
                 columns[name] = values
             else:
-                columns[name] = np.interp(stamps, own, values)
+                columns[name] = np.interp(stamps, own_stamps, values)
                 if name in known:
                     resampled |= {name.rpartition("/")[0]: None}
-        sheet = ArraySheet(self._path, columns, origin)
+        table = ArrayTable(self._path, columns, origin)
         if resampled:
-            sheet.notes.append(
+            table.notes.append(
                 f"{join_names(resampled)} have stamps of their own, and are interpolated"
             )
-        return sheet
+        return table
 
     def _series(self) -> dict[str, tuple[Array, Array]]:
-        """Stamps and values by heading, in the order of time."""
+        """Return the stamps and values for each heading, sorted by time."""
         parts: dict[str, list[tuple[Array, Array]]] = {}
         for (names, _), stream in self._streams.items():
             stamps = np.frombuffer(stream.stamps)
-            for word, values in stream.values.items():
-                table = np.frombuffer(values).reshape(-1, len(names))
-                for name, column in zip(names, table.T, strict=True):
-                    parts.setdefault(f"{name}/{word}", []).append((stamps, column))
+            for quantity, values in stream.values.items():
+                rows = np.frombuffer(values).reshape(-1, len(names))
+                for name, column in zip(names, rows.T, strict=True):
+                    parts.setdefault(f"{name}/{quantity}", []).append((stamps, column))
         series = {}
-        for heading, own in parts.items():
-            stamps, column = own[0]  # not copied, if it is all that there is
-            if len(own) > 1:
-                stamps, column = map(np.concatenate, zip(*own, strict=True))
+        for heading, pieces in parts.items():
+            stamps, column = pieces[0]  # not copied, if it is all that there is
+            if len(pieces) > 1:
+                stamps, column = map(np.concatenate, zip(*pieces, strict=True))
             if (np.diff(stamps) < 0).any():
                 order = np.argsort(stamps, kind="stable")
                 stamps, column = stamps[order], column[order]

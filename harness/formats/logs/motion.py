@@ -1,4 +1,4 @@
-"""A log as a motion of every joint, with the speeds and accelerations that it lacks."""
+"""Read a log as a motion of every joint, and derive the speeds and accelerations that it lacks."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,8 +11,8 @@ from harness.errors import InputError, join_names, unknown_name
 from harness.formats.logs import smoothing
 from harness.formats.logs.layout import NAMES, option
 from harness.formats.logs.options import LogOptions
-from harness.formats.logs.sanity import busiest_rows, settle_units
-from harness.formats.logs.series import Series, read_series
+from harness.formats.logs.sanity import busiest_rows, check_units
+from harness.formats.logs.series import LogColumns, read_series
 from harness.model.coupling import coupling_of
 from harness.model.frames import Array
 from harness.model.robot import Robot
@@ -26,30 +26,33 @@ Signal = Array | smoothing.Curve
 
 @dataclass(frozen=True)
 class Motion:
-    """It holds only the joints that were logged; `states` gives all."""
+    """A log in SI units. It stores only the joints that were logged; `states` gives all."""
 
     t: Array  # (rows,) s, never decreasing
     logged: tuple[Signal, Signal, Signal]  # q, qd and qdd (rows, logged joints)
-    spread: Array  # (logged joints, n): from those to all
+    spread: Array  # (logged joints, n): maps their positions to all joints'
     rest: Array  # (n,): each joint's position when those are zero
     tau: Array | None = None  # (rows, sensed joints), as logged
     sensed: tuple[int, ...] = ()  # the joints that have a torque
     notes: tuple[str, ...] = ()  # what was inferred, derived, assumed or ignored
     start: float = 0.0  # s: what an output adds to `t`
-    derived: int = 0  # how many of speeds and accelerations were
+    derived: int = 0  # 1 if the accelerations were differentiated, 2 if the speeds were too
     cutoff: float | None = None  # Hz, if they were smoothed
     noise: float = 0.0  # the standard deviation of what they were derived from
 
     def states(self, rows: slice | Array = slice(None)) -> tuple[Array, Array, Array]:
+        """Return q, qd and qdd (rows, n) of all joints at these rows."""
         q, qd, qdd = (values[rows] @ self.spread for values in self.logged)
         return q + self.rest, qd, qdd
 
     def parts(self) -> Iterator[slice]:
-        """Slices that keep a long log's temporary arrays small."""
-        return (slice(one, one + _ROWS_AT_ONCE) for one in range(0, len(self.t), _ROWS_AT_ONCE))
+        """Yield slices of rows that keep a long log's temporary arrays small."""
+        return (
+            slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(self.t), _ROWS_AT_ONCE)
+        )
 
     def overlapping_parts(self, cutoff: float | None) -> Iterator[tuple[slice, slice]]:
-        """Each part with the rows around it that smoothing needs, and the part's place in those."""
+        """Yield each part with the margin that smoothing needs, and its slice within that."""
         margin = _MARGIN / cutoff if cutoff else 0.0
         for part in self.parts():
             start = int(np.searchsorted(self.t, self.t[part][0] - margin))
@@ -57,37 +60,43 @@ class Motion:
             yield slice(start, stop), slice(part.start - start, part.stop - start)
 
     def sensing(self, robot: Robot) -> Array:
-        """(n, sensed joints): a coupled joint without a sensor loads the one that has it."""
+        """Return the map (n, sensed joints) from joint torques to logged torques.
+
+        A coupled joint without a sensor loads the joint that has one.
+        """
         basis = coupling_of(robot).basis
         matrix = np.eye(robot.dof)[:, self.sensed]
         for column in basis.T:
             coupled = np.flatnonzero(column)
-            if len(own := [self.sensed.index(j) for j in coupled if j in self.sensed]) == 1:
-                matrix[:, own[0]] = column / column[self.sensed[own[0]]]
+            if len(sensors := [self.sensed.index(j) for j in coupled if j in self.sensed]) == 1:
+                matrix[:, sensors[0]] = column / column[self.sensed[sensors[0]]]
         return matrix
 
     def with_other_derivatives(self, rows: slice) -> "Motion":
-        """These rows, differentiated in another fair way, which shows what that is worth."""
+        """Return these rows differentiated by another method, to estimate that error."""
         t = self.t[rows]
         known = [values[rows] for values in self.logged[: 3 - self.derived]]
         if self.cutoff:
             curve = smoothing.smoothed(t, known[-1], 1.3 * self.cutoff)
         else:
             curve = smoothing.interpolated(t, known[-1], degree=7)
-        return replace(self, t=t, logged=_completed(known, curve))
+        return replace(self, t=t, logged=_with_derivatives(known, curve))
 
 
-def _completed(known: Sequence[Signal], curve: smoothing.Curve) -> tuple[Signal, Signal, Signal]:
-    """`curve` is fitted to the last that is known."""
+def _with_derivatives(
+    known: Sequence[Signal], curve: smoothing.Curve
+) -> tuple[Signal, Signal, Signal]:
+    """Return q, qd and qdd. `curve` is fitted to the last known one, and gives the others."""
     signals = [*known, curve.derivative(1), curve.derivative(2)]
     return signals[0], signals[1], signals[2]
 
 
 def read_motion(path: Path, robot: Robot, options: LogOptions | None = None) -> Motion:
+    """Read a log for this robot. Raise InputError if it is ambiguous or implausible."""
     options = options or LogOptions()
     series = read_series(path, robot, "q", options)
-    settle_units(series, robot)
-    spread, rest = _completion(series, robot, options)
+    check_units(series, robot)
+    spread, rest = _map_to_all_joints(series, robot, options)
     known = [series.values["q"]]
     for quantity in ("qd", "qdd"):
         if (values := _for_logged_joints(series, quantity, robot)) is None:
@@ -106,21 +115,29 @@ def read_motion(path: Path, robot: Robot, options: LogOptions | None = None) -> 
     return replace(motion, tau=tau, sensed=tuple(sensed), notes=tuple(series.notes))
 
 
-def _for_logged_joints(series: Series, quantity: str, robot: Robot) -> Array | None:
-    own = series.joints.get(quantity, [])
+def _for_logged_joints(series: LogColumns, quantity: str, robot: Robot) -> Array | None:
+    """Return a quantity for every joint that has a position, or None if one lacks it."""
+    available = series.joints.get(quantity, [])
     wanted = series.joints["q"]
-    if lacking := [robot.joint_names[joint] for joint in wanted if joint not in own]:
-        if own:
+    if lacking := [robot.joint_names[joint] for joint in wanted if joint not in available]:
+        if available:
             series.notes.append(
                 f"it has no {NAMES[quantity]} for {join_names(lacking)}, so none is used"
             )
         return None
     values = series.values[quantity]
-    return values if own == wanted else values[:, [own.index(joint) for joint in wanted]]
+    return (
+        values if available == wanted else values[:, [available.index(joint) for joint in wanted]]
+    )
 
 
-def _completion(series: Series, robot: Robot, options: LogOptions) -> tuple[Array, Array]:
-    """A joint that is not logged follows one that it is coupled to, or is held."""
+def _map_to_all_joints(
+    series: LogColumns, robot: Robot, options: LogOptions
+) -> tuple[Array, Array]:
+    """Return `Motion.spread` and `Motion.rest`.
+
+    An unlogged joint follows its coupling or is held.
+    """
     logged = series.joints["q"]
     names = robot.joint_names
     coupling = coupling_of(robot)
@@ -135,33 +152,34 @@ def _completion(series: Series, robot: Robot, options: LogOptions) -> tuple[Arra
     for free, column in zip(coupling.free, coupling.basis.T, strict=True):
         group = np.flatnonzero(column).tolist()
         absent = [joint for joint in group if joint not in logged]
-        guides = [joint for joint in group if joint in logged]
-        guides += [joint for joint in group if names[joint] in options.lock]
-        guide = free if free in guides or not guides else guides[0]
-        ratios = column[absent] / column[guide]
+        known_joints = [joint for joint in group if joint in logged]
+        known_joints += [joint for joint in group if names[joint] in options.lock]
+        source_joint = free if free in known_joints or not known_joints else known_joints[0]
+        ratios = column[absent] / column[source_joint]
         position = 0.0
-        if guide in logged:
-            spread[logged.index(guide), absent] = ratios
+        if source_joint in logged:
+            spread[logged.index(source_joint), absent] = ratios
             following += absent
         else:
-            limits = robot.moving_joints[guide].limits or (-math.inf, math.inf)
-            position = options.lock.get(names[guide], float(np.clip(0.0, *limits)))
+            limits = robot.moving_joints[source_joint].limits or (-math.inf, math.inf)
+            position = options.lock.get(names[source_joint], float(np.clip(0.0, *limits)))
             held += absent
-        rest[absent] = coupling.offset[absent] + ratios * (position - coupling.offset[guide])
+        rest[absent] = coupling.offset[absent] + ratios * (position - coupling.offset[source_joint])
     for name, position in options.lock.items():
         spread[:, names.index(name)], rest[names.index(name)] = 0.0, position
     if following := [joint for joint in following if names[joint] not in options.lock]:
         followers = join_names(names[joint] for joint in following)
         series.notes.append(f"not in the log, and following their coupling: {followers}")
     if held := sorted({*held, *map(names.index, options.lock)}):
-        places = join_names((f"{names[joint]} at {rest[joint]:g}" for joint in held), 6)
-        series.notes.append(f"not in the log, and held: {places}; --lock JOINT=VALUE sets where")
+        positions = join_names((f"{names[joint]} at {rest[joint]:g}" for joint in held), 6)
+        series.notes.append(f"not in the log, and held: {positions}; --lock JOINT=VALUE sets where")
     return spread, rest
 
 
 def _differentiated(
-    motion: Motion, known: list[Array], series: Series, robot: Robot, cutoff: float | None
+    motion: Motion, known: list[Array], series: LogColumns, robot: Robot, cutoff: float | None
 ) -> Motion:
+    """Return the motion with its missing derivatives, smoothed if the log is noisy."""
     t, source = motion.t, known[-1]
     missing = ("qd", "qdd")[len(known) - 1 :]
     order = len(missing)
@@ -173,9 +191,9 @@ def _differentiated(
     if repeats := len(t) - count:
         series.notes.append(f"{repeats:,} row(s) repeat a time; those of one time are averaged")
     sample = busiest_rows(known[0], _SAMPLED_ROWS)
-    said = f"{names} not in the file: differentiated from {('q', 'qd')[len(known) - 1]}"
+    note = f"{names} not in the file: differentiated from {('q', 'qd')[len(known) - 1]}"
     if cutoff is None and not smoothing.is_noisy(t[sample], source[sample], order):
-        series.notes.append(f"{said} by splines, as it shows no noise")
+        series.notes.append(f"{note} by splines, as it shows no noise")
         curve = smoothing.interpolated(t, source)
         noise = 0.0
     else:
@@ -187,21 +205,23 @@ def _differentiated(
         cutoff = cutoff or smoothing.best_cutoff(t[sample], source[sample], order)
         curve = smoothing.smoothed(t, source, cutoff)
         noise = float(np.sqrt(np.mean((curve[sample] - source[sample]) ** 2)))
-        series.notes.append(f"{said}, smoothed at {cutoff:g} Hz{chosen}; its noise is {noise:.1g}")
+        series.notes.append(f"{note}, smoothed at {cutoff:g} Hz{chosen}; its noise is {noise:.1g}")
         if len(breaks := smoothing.gaps(t, cutoff)):
-            series.notes.append(f"it has {len(breaks):,} gap(s); each stretch is smoothed alone")
-    q, qd, qdd = _completed(known, curve)
+            series.notes.append(
+                f"it has {len(breaks):,} gap(s); each segment is smoothed separately"
+            )
+    q, qd, qdd = _with_derivatives(known, curve)
     if len(known) == 1 and (given := _for_logged_joints(series, "qdd", robot)) is not None:
         return replace(motion, logged=(q, qd, given), cutoff=cutoff)
     return replace(motion, logged=(q, qd, qdd), derived=len(missing), cutoff=cutoff, noise=noise)
 
 
-def _refuse_wrapped_angles(series: Series, robot: Robot) -> None:
+def _refuse_wrapped_angles(series: LogColumns, robot: Robot) -> None:
     for column, index in zip(series.values["q"].T, series.joints["q"], strict=True):
         jumps = np.abs(np.diff(column)) > np.pi
         if jumps.any() and not robot.moving_joints[index].prismatic:
             raise series.error(
                 int(jumps.argmax()) + 1,
-                f"{robot.joint_names[index]} jumps by over half a turn, so it cannot be "
+                f"{robot.joint_names[index]} jumps by over half a revolution, so it cannot be "
                 f"differentiated. Unwrap it, or if it is in degrees give {option('q=:deg')}",
             )

@@ -1,4 +1,4 @@
-"""Tell what kind of log a file is, and open it."""
+"""Detect a log's file format, and open it."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from harness.formats.logs.csv_table import CsvFile
 from harness.formats.logs.headings import Headings
 from harness.formats.logs.layout import is_header
 from harness.formats.logs.options import LogOptions
-from harness.formats.logs.sheet import MAX_BYTES, Sheet
+from harness.formats.logs.table import MAX_BYTES, LogTable
 from harness.system.files import read_head
 
 _BAGS = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3")
@@ -35,18 +35,19 @@ _SUFFIXES |= {".xlsx", ".xls", ".h5", ".hdf5", ".mat", ".parquet", ".npy", ".gz"
 
 
 def is_log(path: Path) -> bool:
-    """By its name alone. A ROS 2 bag is a folder."""
+    """Return whether a path looks like a log, by its name alone. A ROS 2 bag is a folder."""
     return path.suffix.lower() in _SUFFIXES or path.is_dir()
 
 
-def open_log(path: Path, headings: Headings, options: LogOptions) -> Sheet:
+def open_log(path: Path, headings: Headings, options: LogOptions) -> LogTable:
+    """Open a log by its content. A known binary format that we do not read is refused by name."""
     if path.is_dir() and not (path / "metadata.yaml").exists():
-        raise InputError.at(path, None, "is a folder, and no ROS 2 bag: it has no metadata.yaml")
+        raise InputError.at(path, None, "is a folder, but not a ROS 2 bag: it has no metadata.yaml")
     start = b"" if path.is_dir() else read_head(path, 16, limit=2**50)
     if path.is_dir() or start.startswith(_BAGS):
         return read_bag(path, options.topic, headings)
     if options.topic:
-        raise InputError.at(path, None, "is no ROS bag, so it has no --topic")
+        raise InputError.at(path, None, "is not a ROS bag, so it has no --topic")
     if start.startswith(b"PK") and path.suffix.lower() == ".npz":
         return read_npz(path)
     for mark, name in _BINARY.items():
@@ -58,5 +59,5 @@ def open_log(path: Path, headings: Headings, options: LogOptions) -> Sheet:
         return is_header(cells, headings) or csv_messages.is_header(cells, headings)
 
     file = CsvFile(path, is_any_header, csv_messages.is_ros2_row)
-    form = csv_messages.form_of(file, headings)
+    form = csv_messages.detect_record_format(file, headings)
     return csv_messages.read_records(file, form, headings) if form else file

@@ -1,4 +1,4 @@
-"""What a user can say about a log."""
+"""The options with which a user describes a log."""
 
 import math
 import re
@@ -14,30 +14,35 @@ _KEYS = ("t", *WORDS)
 
 
 class Source(NamedTuple):
-    """Where one quantity is. Without `columns` they are found as usual."""
+    """The columns and unit of one quantity. Without `columns`, they are found as usual."""
 
     columns: str  # headings with * for any text, or numbers from 1 such as 2-4, joined by +
     unit: str
 
     def among(self, header: Sequence[str]) -> list[int]:
-        """Raises ValueError, with the cause, if one of them is not there."""
-        found: list[int] = []
+        """Return the indices of the columns.
+
+        Raise ValueError if one of them is not in the header.
+        """
+        indices: list[int] = []
         parts = [self.columns] if self.columns in header else self.columns.split("+")
         for part in parts:
             pattern = re.compile(".*".join(map(re.escape, part.split("*"))), re.I)
-            own = [index for index, heading in enumerate(header) if pattern.fullmatch(heading)]
-            if not own and (span := re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part)):
-                own = list(range(int(span[1]) - 1, int(span[2] or span[1])))
-            if not own or not 0 <= own[0] <= own[-1] < len(header):
+            matches = [index for index, heading in enumerate(header) if pattern.fullmatch(heading)]
+            if not matches and (span := re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part)):
+                matches = list(range(int(span[1]) - 1, int(span[2] or span[1])))
+            if not matches or not 0 <= matches[0] <= matches[-1] < len(header):
                 raise ValueError(
                     f"--columns: no column is {part!r}; there are {join_names(header, 30)}"
                 )
-            found += own
-        return found
+            indices += matches
+        return indices
 
 
 @dataclass(frozen=True)
 class LogOptions:
+    """The values of --columns, --topic, --lock and --smooth."""
+
     columns: Mapping[str, Source] = field(default_factory=dict)  # by quantity
     topic: str | None = None
     lock: Mapping[str, float] = field(default_factory=dict)
@@ -51,6 +56,7 @@ class LogOptions:
         lock: Mapping[str, float] | None = None,
         smooth: float | None = None,
     ) -> "LogOptions":
+        """Check and parse the options as the user gave them."""
         if smooth is not None and not 0 < smooth < math.inf:
             raise InputError(f"--smooth needs a positive number of Hz, not {smooth}")
         for joint, position in (lock or {}).items():

@@ -1,4 +1,4 @@
-"""A log's columns over time, in SI units and the robot's joint order."""
+"""Read a log's columns over time, in SI units and in the robot's joint order."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,74 +7,81 @@ import numpy as np
 
 from harness.errors import InputError, join_names
 from harness.formats.logs.clock import epoch_unit
-from harness.formats.logs.csv_table import cell_fault
+from harness.formats.logs.csv_table import bad_cell_message
 from harness.formats.logs.headings import Headings
-from harness.formats.logs.layout import NAMES, Column, Layout, layout_of, option
+from harness.formats.logs.layout import NAMES, Column, Layout, choose_layout, option
 from harness.formats.logs.opening import open_log
 from harness.formats.logs.options import LogOptions, Source
-from harness.formats.logs.sheet import Rows, Sheet
+from harness.formats.logs.table import LogTable, Rows
 from harness.formats.logs.units import to_si
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
 
 @dataclass
-class Series:
-    sheet: Sheet
+class LogColumns:
+    """The quantities that a log has, before anything is derived from them."""
+
+    table: LogTable
     rows: Rows
     t: Array  # (rows,) s, never decreasing
     start: float = 0.0  # s: what an output adds to `t`
     knows_time_unit: bool = True  # False if seconds are only assumed
     values: dict[str, Array] = field(default_factory=dict)  # by quantity: (rows, its joints)
     joints: dict[str, list[int]] = field(default_factory=dict)  # by quantity: those that it has
-    unmarked: list[int] = field(default_factory=list)  # joints whose position names no unit
+    without_unit: list[int] = field(default_factory=list)  # joints whose position names no unit
     notes: list[str] = field(default_factory=list)
 
     def error(self, row: int | None, cause: str) -> InputError:
+        """Return an error that names the file, and this row's line if a row is given."""
         if row is None:
-            return InputError.at(self.sheet.path, None, cause)
-        return self.sheet.error(self.rows, row, cause)
+            return InputError.at(self.table.path, None, cause)
+        return self.table.error(self.rows, row, cause)
 
 
-def read_series(path: Path, robot: Robot, main: str, options: LogOptions) -> Series:
-    """Time, `main` for some joints at least, and whichever other quantities are there."""
-    sheet = open_log(path, Headings(robot.joint_names, bare=main), options)
+def read_series(path: Path, robot: Robot, main: str, options: LogOptions) -> LogColumns:
+    """Read the time, the quantity `main` for at least one joint, and any other quantities."""
+    table = open_log(path, Headings(robot.joint_names, bare=main), options)
     try:
         given = dict(options.columns)
-        if _lacks_headings(sheet, options):
-            given = _unheaded(sheet, robot, main) | given
-        layout = layout_of(sheet.header, sheet.units, robot, main, given)
-        factors = _factors(layout, sheet.header, robot)
+        if _lacks_headings(table, options):
+            given = _sources_without_header(table, robot, main) | given
+        layout = choose_layout(table.header, table.units, robot, main, given)
+        factors = _si_factors(layout, table.header, robot)
     except ValueError as error:
-        raise InputError.at(path, sheet.header_line, str(error)) from None
-    places = [column.place for own in layout.columns.values() for column in own.values()]
-    halves = [] if layout.nanoseconds is None else [layout.nanoseconds]
-    rows = sheet.read(layout.time.place, [*places, *halves])
-    series = Series(sheet, rows, rows.stamps, notes=[*sheet.notes, *layout.notes])
+        raise InputError.at(path, table.header_line, str(error)) from None
+    indices = [
+        column.number for by_joint in layout.columns.values() for column in by_joint.values()
+    ]
+    nanoseconds = [] if layout.nanoseconds is None else [layout.nanoseconds]
+    rows = table.read(layout.time.number, [*indices, *nanoseconds])
+    series = LogColumns(table, rows, rows.stamps, notes=[*table.notes, *layout.notes])
     _set_time(series, layout)
     start = 0
     for quantity, columns in layout.columns.items():
         values = rows.values[:, start : start + len(columns)]
         start += len(columns)
         values *= factors[quantity]
-        _add(series, quantity, columns, values, robot)
+        _add_quantity(series, quantity, columns, values, robot)
     if main not in series.values:
         raise series.error(0, f"its {NAMES[main]} are all empty or NaN")
-    series.unmarked = [j for j, column in layout.columns.get("q", {}).items() if not column.unit]
+    series.without_unit = [
+        j for j, column in layout.columns.get("q", {}).items() if not column.unit
+    ]
     return series
 
 
-def _lacks_headings(sheet: Sheet, options: LogOptions) -> bool:
-    numbered = not sheet.header or sheet.header[0] == "column 1"
+def _lacks_headings(table: LogTable, options: LogOptions) -> bool:
+    numbered = not table.header or table.is_numbered
     return numbered and not any(source.columns for source in options.columns.values())
 
 
-def _unheaded(sheet: Sheet, robot: Robot, main: str) -> dict[str, Source]:
-    """Only a time and one column for each joint can be read in just one way."""
-    count = sum(map(bool, sheet.header))
+def _sources_without_header(table: LogTable, robot: Robot, main: str) -> dict[str, Source]:
+    """Return the columns of a log without a header. Only a time and n columns are unambiguous."""
+    count = sum(map(bool, table.header))
     n = robot.dof
     if count == n + 1:
-        sheet.notes.append(f"it has no header: read as time, then the {NAMES[main]} in order")
+        table.notes.append(f"it has no header: read as time, then the {NAMES[main]} in order")
         return {"t": Source("1", ""), main: Source(f"2-{count}", "")}
     others = [name for name in NAMES if name != main]
     groups = zip([main, *others], range(2, count - n + 2, n), strict=False)
@@ -86,32 +93,37 @@ def _unheaded(sheet: Sheet, robot: Robot, main: str) -> dict[str, Source]:
     )
 
 
-def _factors(layout: Layout, header: list[str], robot: Robot) -> dict[str, list[float]]:
-    """To SI. Where one column is in another unit, those like it must name theirs too."""
-    every = [
+def _si_factors(layout: Layout, header: list[str], robot: Robot) -> dict[str, list[float]]:
+    """Return each column's factor to SI.
+
+    If one is not in SI, similar ones must state a unit too.
+    """
+    all_columns = [
         (quantity, robot.moving_joints[joint].prismatic, column)
-        for quantity, own in layout.columns.items()
-        for joint, column in own.items()
+        for quantity, by_joint in layout.columns.items()
+        for joint, column in by_joint.items()
     ]
     factors: dict[str, list[float]] = {}
-    for quantity, slides, (place, unit) in [("t", False, layout.time), *every]:
+    for quantity, prismatic, (index, unit) in [("t", False, layout.time), *all_columns]:
         try:
-            factors.setdefault(quantity, []).append(factor := to_si(quantity, unit, slides))
+            factors.setdefault(quantity, []).append(factor := to_si(quantity, unit, prismatic))
         except ValueError as error:
-            raise ValueError(f"column {header[place]!r}: {error}") from None
+            raise ValueError(f"column {header[index]!r}: {error}") from None
         if factor == 1 or quantity == "t":
             continue
-        for other, also_slides, beside in every:
-            is_alike = (other == "tau") == (quantity == "tau") and also_slides == slides
-            if is_alike and not beside.unit:
+        for other, other_prismatic, other_column in all_columns:
+            is_alike = (other == "tau") == (quantity == "tau") and other_prismatic == prismatic
+            if is_alike and not other_column.unit:
                 raise ValueError(
-                    f"column {header[place]!r} is in {unit} but {header[beside.place]!r} has no "
-                    f"unit; give it one, in its heading or as in {option(f'{other}=:UNIT')}"
+                    f"column {header[index]!r} is in {unit} but {header[other_column.index]!r} "
+                    f"has no unit; give it one, in its heading or as in "
+                    f"{option(f'{other}=:UNIT')}"
                 )
     return factors
 
 
-def _set_time(series: Series, layout: Layout) -> None:
+def _set_time(series: LogColumns, layout: Layout) -> None:
+    """Set the times in seconds, inferring their unit if needed. They must not decrease."""
     rows, unit = series.rows, layout.time.unit
     stamps = rows.stamps
     if layout.nanoseconds is not None:
@@ -122,9 +134,9 @@ def _set_time(series: Series, layout: Layout) -> None:
     if rows.is_dated:
         unit = "s"
         series.notes.append("time is given as dates")
-    elif not unit and (unit := epoch_unit(rows.origin, _usual(steps)) or ""):
+    elif not unit and (unit := epoch_unit(rows.origin, _median_step(steps)) or ""):
         series.notes.append(f"time is read as {unit} since 1970, from its size")
-    elif not unit and series.sheet.header[1:2] == ["success_rate"]:
+    elif not unit and series.table.header[1:2] == ["success_rate"]:
         unit = "ms"
         series.notes.append("time is read as ms, as libfranka writes it")
     size = to_si("t", unit)
@@ -141,23 +153,23 @@ def _set_time(series: Series, layout: Layout) -> None:
         raise series.error(row + 1, f"time runs backwards: {later:.15g} s follows {earlier:.15g} s")
 
 
-def _usual(steps: Array) -> float:
+def _median_step(steps: Array) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else np.nan
 
 
-def _add(
-    series: Series, quantity: str, columns: dict[int, Column], values: Array, robot: Robot
+def _add_quantity(
+    series: LogColumns, quantity: str, columns: dict[int, Column], values: Array, robot: Robot
 ) -> None:
-    """A column that is empty or NaN throughout counts as absent."""
+    """Store one quantity's values. A column that is empty or NaN throughout counts as absent."""
     present = []
-    for index, (place, _) in enumerate(columns.values()):
+    for index, (index, _) in enumerate(columns.values()):
         finite = np.isfinite(values[:, index])
         if finite.all():
             present.append(index)
         elif not np.isnan(values[:, index]).all():
             row = int(finite.argmin())
-            cell = series.rows.blanks.get(place, (0, str(values[row, index])))[1]
-            raise series.error(row, cell_fault(series.sheet.header[place], cell))
+            cell = series.rows.blanks.get(index, (0, str(values[row, index])))[1]
+            raise series.error(row, bad_cell_message(series.table.header[index], cell))
     joints = list(columns)
     if absent := [robot.joint_names[j] for i, j in enumerate(joints) if i not in present]:
         series.notes.append(f"the {NAMES[quantity]} of {join_names(absent)} are all empty or NaN")

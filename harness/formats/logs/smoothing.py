@@ -2,7 +2,7 @@
 
 The smoother is a quintic spline whose fourth differences are penalised (Eilers and Marx 1996). It
 has no phase lag, and passes 1 / (1 + (f / cut-off)^8) of each frequency, like a fourth-order
-Butterworth filter run both ways. Unlike that, it takes stamps as they come, and has calm ends.
+Butterworth filter run both ways. Unlike that, it accepts uneven stamps, and has no end transients.
 """
 
 import itertools
@@ -20,14 +20,14 @@ _KNOTS_PER_CYCLE = 8
 _ROWS_AT_ONCE = 50_000
 _SPLINE_MEMORY = 80  # rows, after which an interpolating spline has forgotten one to 1e-22
 _SMOOTHER_MEMORY = 8.0  # cycles of the cut-off, likewise to 1e-8
-_LONGEST_BRIDGE = 1.0  # cycles; a longer gap parts two recordings
-_HARMLESS = 3e-3  # of the accelerations: noise that is not worth smoothing
-_FEWEST_ROWS = 12
-_MISSED = 4.0  # times what the gentlest smoothing takes away
+_MAX_GAP = 1.0  # cycles; a longer gap separates two recordings
+_NEGLIGIBLE_NOISE = 3e-3  # of the accelerations: noise that is not worth smoothing
+_MIN_ROWS = 12
+_MAX_RESIDUAL = 4.0  # times the residual of the lightest smoothing
 
 
-def merged(t: Array, values: Array) -> tuple[Array, Array]:
-    """With the rows of each repeated stamp made one, their mean."""
+def merge_repeated_times(t: Array, values: Array) -> tuple[Array, Array]:
+    """Return the times and values, with the rows of each repeated stamp replaced by their mean."""
     firsts = np.flatnonzero(np.diff(t, prepend=-np.inf))
     if len(firsts) == len(t):
         return t, values
@@ -35,7 +35,7 @@ def merged(t: Array, values: Array) -> tuple[Array, Array]:
 
 
 def usual_step(t: Array) -> float:
-    """The mean time between rows, gaps apart."""
+    """Return the mean time between rows, ignoring gaps."""
     steps = np.diff(t)
     if not steps.any():
         return math.inf
@@ -43,8 +43,8 @@ def usual_step(t: Array) -> float:
 
 
 def gaps(t: Array, cutoff: float) -> Array:
-    """The rows that start a new recording."""
-    return np.flatnonzero(np.diff(t) > max(_LONGEST_BRIDGE / cutoff, 3 * usual_step(t))) + 1
+    """Return the rows that start a new recording after a gap."""
+    return np.flatnonzero(np.diff(t) > max(_MAX_GAP / cutoff, 3 * usual_step(t))) + 1
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,7 @@ class Curve:
     order: int = 0
 
     def derivative(self, order: int) -> "Curve":
+        """Return this derivative of the fitted signal."""
         return replace(self, order=order)
 
     def __len__(self) -> int:
@@ -64,16 +65,16 @@ class Curve:
 
     def __getitem__(self, rows: slice | Array) -> Array:
         rows = np.arange(*rows.indices(len(self.t))) if isinstance(rows, slice) else rows
-        owners = np.searchsorted(self.firsts, rows, "right") - 1
+        pieces = np.searchsorted(self.firsts, rows, "right") - 1
         values = np.empty((len(rows), self.pieces[0][1].c.shape[1]))
-        for owner in np.unique(owners):
-            (zero, spline), own = self.pieces[owner], owners == owner
-            values[own] = spline(self.t[rows[own]] - zero, self.order)
+        for piece in np.unique(pieces):
+            (zero, spline), selected = self.pieces[piece], pieces == piece
+            values[selected] = spline(self.t[rows[selected]] - zero, self.order)
         return values
 
 
 def interpolated(t: Array, values: Array, degree: int = 5) -> Curve:
-    """A spline through every row."""
+    """Return a spline through every row of `values` (rows, joints)."""
     from scipy.interpolate import make_interp_spline
 
     firsts = list(range(0, len(t), _ROWS_AT_ONCE))
@@ -81,26 +82,26 @@ def interpolated(t: Array, values: Array, degree: int = 5) -> Curve:
     for start in firsts:
         around = slice(max(0, start - _SPLINE_MEMORY), start + _ROWS_AT_ONCE + _SPLINE_MEMORY)
         zero = t[around][0]
-        knots, through = merged(t[around] - zero, values[around])
+        knots, through = merge_repeated_times(t[around] - zero, values[around])
         highest = min(degree, (len(knots) - 2) // 2 * 2 + 1)
         pieces.append((zero, make_interp_spline(knots, through, k=highest, check_finite=False)))
     return Curve(t, firsts, pieces)
 
 
 def smoothed(t: Array, values: Array, cutoff: float) -> Curve:
-    """What lies below the cut-off (Hz)."""
+    """Return a spline of `values` (rows, joints) without the frequencies above `cutoff` Hz."""
     firsts = []
     pieces = []
     step = usual_step(t)
-    for start, around in _stretches(t, cutoff):
+    for start, around in _segments(t, cutoff):
         zero = t[around][0]
         firsts.append(start)
-        pieces.append((zero, _fitted(t[around] - zero, values[around], cutoff, step)))
+        pieces.append((zero, _penalised_spline(t[around] - zero, values[around], cutoff, step)))
     return Curve(t, firsts, pieces)
 
 
-def _stretches(t: Array, cutoff: float) -> Iterator[tuple[int, slice]]:
-    """The first of the rows to smooth at once, and all that bear on those."""
+def _segments(t: Array, cutoff: float) -> Iterator[tuple[int, slice]]:
+    """Yield the first row of each segment to smooth, and all the rows that affect it."""
     margin = _SMOOTHER_MEMORY / cutoff
     for first, end in itertools.pairwise([0, *gaps(t, cutoff), len(t)]):
         for start in range(first, end, _ROWS_AT_ONCE):
@@ -109,7 +110,8 @@ def _stretches(t: Array, cutoff: float) -> Iterator[tuple[int, slice]]:
             yield start, slice(max(first, min(start, before)), min(end, after))
 
 
-def _fitted(t: Array, values: Array, cutoff: float, step: float) -> Any:
+def _penalised_spline(t: Array, values: Array, cutoff: float, step: float) -> Any:
+    """Fit a P-spline. SciPy's smoothing spline is only cubic, and takes no repeated times."""
     from scipy import sparse
     from scipy.interpolate import BSpline
     from scipy.linalg import solveh_banded
@@ -135,12 +137,12 @@ def _fitted(t: Array, values: Array, cutoff: float, step: float) -> Any:
     return BSpline(knots, solution + middle, _DEGREE)
 
 
-def noise_of(t: Array, values: Array, order: int = 6) -> Array:
-    """Each column's standard deviation, from differences so high that a motion leaves none.
+def estimate_noise(t: Array, values: Array, order: int = 6) -> Array:
+    """Return each column's standard deviation, from differences of an order that removes motion.
 
-    Where nothing changes, as with an encoder at rest, there is nothing to learn.
+    Windows in which nothing changes, as with an encoder at rest, are ignored.
     """
-    t, values = merged(t, values)
+    t, values = merge_repeated_times(t, values)
     times = np.lib.stride_tricks.sliding_window_view(t, order + 1)
     times = (times - times[:, :1]) / (times[:, -1:] - times[:, :1])
     apart = times[:, :, None] - times[:, None, :] + np.eye(order + 1)
@@ -150,23 +152,31 @@ def noise_of(t: Array, values: Array, order: int = 6) -> Array:
     sizes = np.abs(np.einsum("sk,sjk->js", weights, windows - windows[:, :, :1]))
     changing = (np.ptp(windows, axis=2) > 0).T
     rows = zip(sizes, changing, strict=True)
-    return np.array([1.4826 * np.median(own[moved]) if moved.any() else 0.0 for own, moved in rows])
+    return np.array(
+        [1.4826 * np.median(size[moved]) if moved.any() else 0.0 for size, moved in rows]
+    )
 
 
 def is_noisy(t: Array, values: Array, order: int) -> bool:
-    """Whether noise would spoil that derivative of a spline through the rows."""
-    if len(np.unique(t)) < _FEWEST_ROWS:
+    """Return whether noise would spoil the derivative of this order of an interpolating spline."""
+    if len(np.unique(t)) < _MIN_ROWS:
         return False
-    lower, noise = noise_of(t, values, 4), noise_of(t, values, 8)
+    lower, noise = estimate_noise(t, values, 4), estimate_noise(t, values, 8)
     # Noise is the same at every order. What is left of a motion shrinks.
     noise *= noise > 0.3 * lower
     derivative = interpolated(t, values).derivative(order)[:]
-    spoilt = np.linalg.norm(noise) * (math.pi / usual_step(t)) ** order / 2
-    return bool(spoilt > _HARMLESS * np.linalg.norm(np.sqrt(np.mean(derivative**2, axis=0))))
+    derivative_noise = np.linalg.norm(noise) * (math.pi / usual_step(t)) ** order / 2
+    return bool(
+        derivative_noise
+        > _NEGLIGIBLE_NOISE * np.linalg.norm(np.sqrt(np.mean(derivative**2, axis=0)))
+    )
 
 
 def best_cutoff(t: Array, values: Array, order: int) -> float:
-    """Where that derivative changes least with the cut-off: above the motion, below the noise."""
+    """Return the cut-off (Hz) to which the derivative of this order is least sensitive.
+
+    That is above the motion's frequencies, and below most of the noise.
+    """
     highest = 0.25 / usual_step(t)
     lowest = min(highest / 2, 0.5 / (usual_step(t) * len(t)))
     cutoffs = highest / 2 ** np.arange(0, min(12, math.log2(highest / lowest)) + 0.01, 0.5)
@@ -175,10 +185,10 @@ def best_cutoff(t: Array, values: Array, order: int) -> float:
     for cutoff in cutoffs:
         curve = smoothed(t, values, cutoff)
         fit, derivative = curve[:], curve.derivative(order)[:]
-        missed = float(np.sqrt(np.mean((fit - values) ** 2)))
-        allowed = min(allowed, _MISSED * missed)
-        if missed > allowed and changes:
-            break  # it has begun to take the motion for noise
+        residual = float(np.sqrt(np.mean((fit - values) ** 2)))
+        allowed = min(allowed, _MAX_RESIDUAL * residual)
+        if residual > allowed and changes:
+            break  # the smoothing has begun to remove the motion
         if previous is not None:
             changes.append(np.mean((derivative - previous) ** 2))
         previous = derivative

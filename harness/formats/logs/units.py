@@ -12,12 +12,13 @@ _TORQUES = {"nm": 1.0, "nmm": 1e-3, "ncm": 1e-2, "knm": 1e3}
 _FORCES = {"n": 1.0, "kn": 1e3}
 
 
-def _plain(unit: str) -> str:
+def _normalised(unit: str) -> str:
     text = re.sub(r"[\s*.^\u00b7\u22c5()\[\]-]", "", unit.casefold()).replace("\u00b2", "2")
     return text.replace("sec2", "s2").replace("/sec", "/s").replace("/s/s", "/s2")
 
 
 def _units(quantity: str, prismatic: bool) -> dict[str, float]:
+    """Return the factor to SI of each unit that this quantity can have."""
     if quantity == "t":
         return SECONDS
     if quantity == "tau":
@@ -36,20 +37,23 @@ _ALL = {
 
 
 def is_unit(text: str) -> bool:
-    return _plain(text) in _ALL
+    """Return whether the text is a unit of any quantity."""
+    return _normalised(text) in _ALL
 
 
 def is_unit_or_dash(text: str) -> bool:
+    """Return whether the text is a unit, or a dash that stands for none."""
     return is_unit(text) or text in ("-", "[-]", "(-)")
 
 
-def suits(quantity: str, unit: str, prismatic: bool) -> bool:
-    return _plain(unit) in _units(quantity, prismatic)
+def is_unit_of(quantity: str, unit: str, prismatic: bool) -> bool:
+    """Return whether this quantity of a prismatic or revolute joint can have this unit."""
+    return _normalised(unit) in _units(quantity, prismatic)
 
 
 def to_si(quantity: str, unit: str, prismatic: bool = False) -> float:
-    """The factor from this unit. Raises ValueError, with the cause, if it is not one."""
+    """Return the factor from this unit to SI. Raise ValueError if the unit does not fit."""
     units = _units(quantity, prismatic)
-    if _plain(unit) and _plain(unit) not in units:
+    if _normalised(unit) and _normalised(unit) not in units:
         raise ValueError(f"its unit {unit!r} is not one of {', '.join(units)}")
-    return units.get(_plain(unit), 1.0)
+    return units.get(_normalised(unit), 1.0)

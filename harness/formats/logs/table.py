@@ -1,4 +1,4 @@
-"""Any log, seen as columns of numbers under headings."""
+"""A log of any format, as columns of numbers under headings."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -16,34 +16,40 @@ MAX_ROWS = 20_000_000
 
 @dataclass(frozen=True)
 class Rows:
+    """The values that were read from a table."""
+
     stamps: Array  # (rows,) since `origin`, in the unit of the time column
     values: Array  # (rows, chosen columns); NaN where a cell is empty or NaN
     origin: int = 0
     is_dated: bool = False  # whether the stamps were dates, and so are seconds
     lines: Array | None = None  # (rows,): the line of each row, in a text file
-    blanks: dict[int, tuple[int, str]] = field(default_factory=dict)  # by place: line and cell
+    blanks: dict[int, tuple[int, str]] = field(default_factory=dict)  # by column: line and cell
 
 
-class Sheet(ABC):
+class LogTable(ABC):
+    """An opened log, whose header is known and whose rows can be read."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.header: list[str] = []
         self.header_line: int | None = None
+        self.is_numbered = False  # whether the file has no header, and we numbered the columns
         self.units: list[str] = []  # from a row under the header
         self.notes: list[str] = []
 
     @abstractmethod
-    def read(self, time: int, places: Sequence[int]) -> Rows:
-        """It can be called once."""
+    def read(self, time: int, indices: Sequence[int]) -> Rows:
+        """Read the time column and the columns at these indices. It can be called only once."""
 
     def error(self, rows: Rows, row: int, cause: str) -> InputError:
+        """Return an error that names the file, and the line or number of this row."""
         if rows.lines is None:
             return InputError.at(self.path, None, f"row {row + 1}: {cause}")
         return InputError.at(self.path, int(rows.lines[row]), cause)
 
 
-class ArraySheet(Sheet):
-    """Columns that are in memory. `origin` is what has already been taken from the stamps."""
+class ArrayTable(LogTable):
+    """A table that is in memory. `origin` has already been subtracted from its stamps."""
 
     def __init__(self, path: Path, columns: dict[str, Array], origin: int = 0) -> None:
         super().__init__(path)
@@ -51,7 +57,7 @@ class ArraySheet(Sheet):
         self._columns = list(columns.values())
         self._origin = origin
 
-    def read(self, time: int, places: Sequence[int]) -> Rows:
+    def read(self, time: int, indices: Sequence[int]) -> Rows:
         stamps, origin = self._columns[time], self._origin
         if is_dated := stamps.dtype.kind == "M":
             nanoseconds = stamps.astype("datetime64[ns]").astype(np.int64)
@@ -60,8 +66,8 @@ class ArraySheet(Sheet):
         elif not origin and np.isfinite(stamps[0]) and abs(stamps[0]) >= 100:
             origin = int(stamps[0])
             stamps = (stamps.astype(np.int64) if stamps.dtype.kind == "u" else stamps) - origin
-        values = np.empty((len(stamps), len(places)))
-        for column, place in zip(values.T, places, strict=True):
-            column[:] = self._columns[place]
+        values = np.empty((len(stamps), len(indices)))
+        for column, index in zip(values.T, indices, strict=True):
+            column[:] = self._columns[index]
         self._columns = []
         return Rows(stamps.astype(float), values, origin, is_dated)
