@@ -115,9 +115,8 @@ def _si_factors(layout: Layout, header: list[str], robot: Robot) -> dict[str, li
             is_alike = (other == "tau") == (quantity == "tau") and other_prismatic == prismatic
             if is_alike and not other_column.unit:
                 raise ValueError(
-                    f"column {header[index]!r} is in {unit} but {header[other_column.index]!r} "
-                    f"has no unit; give it one, in its heading or as in "
-                    f"{option(f'{other}=:UNIT')}"
+                    f"column {header[index]!r} is in {unit} but {header[other_column.number]!r} "
+                    f"has no unit; give it one, in its heading or as in {option(other + '=:UNIT')}"
                 )
     return factors
 
@@ -162,14 +161,14 @@ def _add_quantity(
 ) -> None:
     """Store one quantity's values. A column that is empty or NaN throughout counts as absent."""
     present = []
-    for index, (index, _) in enumerate(columns.values()):
+    for index, (number, _) in enumerate(columns.values()):
         finite = np.isfinite(values[:, index])
         if finite.all():
             present.append(index)
         elif not np.isnan(values[:, index]).all():
             row = int(finite.argmin())
-            cell = series.rows.blanks.get(index, (0, str(values[row, index])))[1]
-            raise series.error(row, bad_cell_message(series.table.header[index], cell))
+            cell = series.rows.blanks.get(number, (0, str(values[row, index])))[1]
+            raise series.error(row, bad_cell_message(series.table.header[number], cell))
     joints = list(columns)
     if absent := [robot.joint_names[j] for i, j in enumerate(joints) if i not in present]:
         series.notes.append(f"the {NAMES[quantity]} of {join_names(absent)} are all empty or NaN")
