@@ -3,7 +3,7 @@
 from functools import cache
 
 import pytest
-from support import ARMS, FURTHER, needs_drake, needs_pinocchio
+from support import ARMS, FURTHER, needs_drake, needs_pinocchio, slow
 
 import harness
 from harness.backends import DEFAULT_BACKENDS
@@ -19,10 +19,15 @@ def studies(arm):
     return studies_of(harness.load(arm), Options())
 
 
+def marks(arm, case, backend):
+    is_slow = (case, backend) == ("servo", "drake") and arm != ARMS[0]
+    return [slow] * is_slow + ([OPTIONAL[backend]] if backend in OPTIONAL else [])
+
+
 @pytest.mark.parametrize(
     ("arm", "case", "backend"),
     [
-        pytest.param(arm, case, backend, marks=OPTIONAL.get(backend, ()))
+        pytest.param(arm, case, backend, marks=marks(arm, case, backend))
         for arm in ARMS
         for case in CASES
         for backend in (*DEFAULT_BACKENDS, *OPTIONAL)

@@ -56,8 +56,9 @@ def test_each_cause_and_each_pair_is_found_within_its_uncertainty(tmp_path):
 
 
 @pytest.mark.parametrize("noise", [(1e-4, 0.05), (1e-3, 0.002), (0, 0.3), (0, 0)])
-def test_noise_alone_gives_no_cause(noise, tmp_path):
-    for seed in range(8):
+@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 8), marks=slow)])
+def test_noise_alone_gives_no_cause(noise, seeds, tmp_path):
+    for seed in seeds:
         report = compared(make(tmp_path / "log.npz", (), seed, noise=noise))
         assert (report.verdict, report.findings, report.exit_status) == ("agree", [], 0)
 

@@ -53,9 +53,10 @@ def test_right_code_passes(arm):
         ),
         (lambda q, *x: RIGHT.inverse_dynamics(np.radians(q), *x), "takes angles in degrees"),
         (lambda q, qd, qdd: RIGHT.inverse_dynamics(q, 0 * qd, qdd), "leaves out the velocity"),
-        (
+        pytest.param(
             of(PUMA.without_armature().with_gravity((0, 0, -9.8))),
             "not 9.81, and it leaves out the armature",
+            marks=slow,
         ),
     ],
 )
@@ -71,11 +72,10 @@ def test_a_missing_payload_in_any_function(kind):
 
 def test_an_unknown_mistake_names_the_joint_the_state_and_the_term_but_no_cause():
     message = failure(
-        inverse_dynamics=lambda q, qd, qdd: (
-            RIGHT.inverse_dynamics(q, qd, qdd) + np.eye(6)[3] * 1e-4 * qd[0] * qd[1]
-        )
+        ARM,
+        inverse_dynamics=lambda q, qd, qdd: OURS(q, qd, qdd) + np.eye(3)[2] * 1e-4 * qd[0] * qd[1],
     )
-    assert "at joint4" in message and "qdd = [" in message
+    assert "at j3" in message and "qdd = [" in message
     assert "gravity ok; inertia ok; velocity off" in message
     assert "none of the usual mistakes" in message
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from in_process import invoke
 from support import FAULTS, MODELS, ROOT, edited, random_tree, run
 
 import harness
@@ -80,7 +81,7 @@ def test_a_shifted_zero_and_friction(tmp_path):
 
 
 def test_command(tmp_path):
-    same = run("compare", MODELS / "baseline.urdf", MODELS / "degrees.xml")
+    same = invoke("compare", MODELS / "baseline.urdf", MODELS / "degrees.xml")
     assert same.returncode == 0 and "same dynamics" in same.stdout
     other = run("compare", MODELS / "baseline.urdf", "puma560", "--junit", tmp_path / "j.xml")
     assert other.returncode == 1 and "3 moving joints against 6" in other.stdout
@@ -174,7 +175,7 @@ def test_a_cause_that_is_one_number_says_what_to_add_to_the_first(tmp_path, chan
 
 def test_each_value_is_shown_with_its_file_and_line(tmp_path):
     other = edited(tmp_path, ('value="0.8"', 'value="0.9"'), ("<link", "\n\n<link"))
-    printed = run("compare", MODELS / "baseline.urdf", other, "--out", tmp_path).stdout
+    printed = invoke("compare", MODELS / "baseline.urdf", other, "--out", tmp_path).stdout
     assert "baseline.urdf:15: mass 0.8 kg" in printed and "robot.urdf:17: mass 0.9 kg" in printed
     assert (tmp_path / "report.html").read_text().count("<img") == 4
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from in_process import invoke
 from support import MODELS, ROOT, needs_bags, run
 
 import harness
@@ -259,7 +260,7 @@ def test_a_bag_with_two_topics_or_damage(tmp_path):
     assert "--topic /left or --topic /right" in " ".join(
         run("torques", ARM_FILE, path).stderr.split()
     )
-    assert run("torques", ARM_FILE, path, "--topic", "/right").returncode == 0
+    assert invoke("torques", ARM_FILE, path, "--topic", "/right").returncode == 0
     path.write_bytes(path.read_bytes()[:5000])
     done = run("torques", ARM_FILE, path)
     assert done.returncode == 2 and "cannot be read as a bag" in " ".join(done.stderr.split())
@@ -312,6 +313,6 @@ def test_a_coarse_clean_motion_is_not_taken_for_noise(tmp_path):
 def test_an_upright_arm_is_not_judged_by_a_peak_of_zero(offset, status, tmp_path):
     header = "t,q1,q2,q3,qd1,qd2,qd3,qdd1,qdd2,qdd3,tau1,tau2,tau3"
     path = saved(tmp_path, f"{header}\n0,0,{-np.pi / 2},0,0,0,0,0,0,0,0,{offset},0.001\n")
-    assert [run(command, ARM_FILE, path).returncode for command in ("torques", "compare")] == [
+    assert [invoke(command, ARM_FILE, path).returncode for command in ("torques", "compare")] == [
         status
     ] * 2

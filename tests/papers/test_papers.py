@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from in_process import invoke
 from support import MODELS, run
 
 import harness
@@ -70,7 +71,7 @@ def test_no_pose_overloads_the_puma_at_its_largest_payload():
 
 
 def test_payload_command():
-    done = run("payload", "irb140", "--mass", 6)
+    done = invoke("payload", "irb140", "--mass", 6)
     assert done.returncode == 0 and "290.765" in done.stdout and "no torque limits" in done.stdout
-    assert "limited by j2" in run("payload", MODELS / "baseline.urdf", "--com", "0.3,0,0").stdout
+    assert "limited by j2" in invoke("payload", MODELS / "baseline.urdf", "--com", "0.3,0,0").stdout
     assert run("payload", "irb140", "--mass", -1).returncode == 2

@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+from in_process import invoke
 from support import MODELS, gap, run
 
 import harness
@@ -89,7 +90,7 @@ def with_cell(row, column, text):
         ("t;q1;q2;q3\n0;0,5;0;0\n1;1.234;0;0\n", ":3: has decimal commas.*and decimal points"),
         (
             "t,q1,q2,q3\n" + "".join(f"{t},{30 * t},0,0\n" for t in range(6)),
-            ":3: j1 jumps by over half a turn",
+            ":3: j1 jumps by over half a revolution",
         ),
         (CLEAN.split("\n", 1)[1], ": no header found"),
         ("t,q1,q2,q3\n", ":1: has no rows"),
@@ -137,7 +138,7 @@ def test_logged_torques_are_compared(tmp_path, factor, status):
     path = write(
         tmp_path, table([*HEADER, "tau1", "tau2", "tau3"], np.hstack([DATA, tau * [1, factor, 1]]))
     )
-    done = run("torques", MODELS / "baseline.urdf", path)
+    done = invoke("torques", MODELS / "baseline.urdf", path)
     assert done.returncode == status and f"{factor - 1:.2%} of peak at j2" in done.stderr
     assert np.loadtxt(io.StringIO(done.stdout), delimiter=",", skiprows=1)[:, 1:] == pytest.approx(
         tau
@@ -174,7 +175,7 @@ def test_a_short_pulse_is_not_stepped_over(tmp_path, flags):
     path = write(
         tmp_path, table(["t", "tau1"], np.column_stack([t, 1.0 * (np.arange(2001) == 1501)]))
     )
-    done = run("simulate", MODELS / "damping-unstable.urdf", path, "--q0", "0", *flags)
+    done = invoke("simulate", MODELS / "damping-unstable.urdf", path, "--q0", "0", *flags)
     assert np.loadtxt(io.StringIO(done.stdout), delimiter=",", skiprows=1)[-1, 2] == pytest.approx(
         0.001 / 0.0005, rel=1e-4
     )
