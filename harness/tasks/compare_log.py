@@ -170,4 +170,4 @@ def _write(robot: Robot, out: Path, report: RobotReport) -> list[str]:
     if sensors:
         omitted.insert(0, f"{join_names(sensors)}, which belong to the log")
     lines += [f"Changed: {change}" for change in result.changes]
-    return lines + [f"Not written: {item}" for item in omitted] + result.warnings
+    return lines + [f"Not held: {item}" for item in omitted] + result.warnings

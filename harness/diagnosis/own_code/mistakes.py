@@ -22,7 +22,8 @@ from harness.diagnosis.own_code.mistaken_model import MistakenModel
 from harness.diagnosis.own_code.part_mistakes import link_and_joint_mistakes, payload_mistakes
 from harness.errors import join_names
 from harness.model.frames import Array
-from harness.model.inertia_mistakes import common_mistakes
+from harness.model.inertia import Inertia
+from harness.model.inertia_mistakes import InertiaMistake, common_mistakes
 from harness.model.robot import Robot
 
 
@@ -157,6 +158,10 @@ def _drives(robot: Robot) -> Iterator[Mistake]:
         yield robot_mistake(text, 1, add_armature, with_values=describe_armature, group="armature")
 
 
+def _with_inertia_mistake(mistake: InertiaMistake, body: Inertia, axes: Array, _: Array) -> Inertia:
+    return mistake.made(body, axes)
+
+
 def _every_link(robot: Robot) -> Iterator[Mistake]:
     """Yield the mistakes that are made in all links at once."""
     links = moving_links(robot)
@@ -168,8 +173,8 @@ def _every_link(robot: Robot) -> Iterator[Mistake]:
         yield robot_mistake(
             f"it drops the welded links {names}", 0, change_inertias(welded, as_massless)
         )
-    for slip in common_mistakes():
-        change = change_inertias(links, lambda body, axes, _, made=slip.made: made(body, axes))  # type: ignore[misc]
-        yield robot_mistake(f"its inertia for each link {slip.words}", 0, change)
+    for common in common_mistakes():
+        change = change_inertias(links, partial(_with_inertia_mistake, common))
+        yield robot_mistake(f"its inertia for each link {common.words}", 0, change)
     centred = change_inertias(links, lambda body, *_: replace(body, com=np.zeros(3)))
     yield robot_mistake("it has every centre of mass at its link's origin", 0, centred)

@@ -70,7 +70,7 @@ class Messages:
         table = ArrayTable(self._path, columns, origin)
         if resampled:
             table.notes.append(
-                f"{join_names(resampled)} have stamps of their own, and are interpolated"
+                f"{join_names(resampled)} have other time stamps, and are interpolated"
             )
         return table
 
