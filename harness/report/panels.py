@@ -85,6 +85,8 @@ def draw_panels(page: Any, figure: Figure) -> None:
 
 def _draw_panel(axes: Any, panel: Panel, styles: Styles) -> None:
     """Draw one panel's curves, bands, levels and y ticks."""
+    from matplotlib.lines import Line2D
+
     for order, series in enumerate(panel.series):
         y = np.maximum(series.y, _LOG_FLOOR) if panel.log else np.asarray(series.y)
         style = styles[series.label]
@@ -95,7 +97,7 @@ def _draw_panel(axes: Any, panel: Panel, styles: Styles) -> None:
             shares = np.arange(_MARKERS_PER_CURVE) + (order + 0.5) / len(panel.series)
             marked = (shares / _MARKERS_PER_CURVE * len(y)).astype(int).tolist()
             style = style | {"linewidth": width, "markevery": 1 if panel.point_labels else marked}
-        axes.plot(series.x, y, **style)
+        axes.add_line(Line2D(series.x, y, **style))
         if series.spread is not None:
             band = (y - series.spread, y + series.spread)
             axes.fill_between(series.x, *band, color=style["color"], alpha=0.3, linewidth=0)
@@ -104,18 +106,22 @@ def _draw_panel(axes: Any, panel: Panel, styles: Styles) -> None:
     for level in panel.levels:
         axes.axhline(level, **_LEVEL_STYLE)
     axes.update_datalim([(0, y) for y in (*panel.levels, *panel.y_includes)], updatex=False)
+    low, high = axes.dataLim.intervaly
+    if low <= high < low + 1e-9 * abs(low):  # a constant with round-off is drawn as a constant
+        axes.update_datalim([(0, 0.95 * low), (0, 1.05 * low)], updatex=False)
+    axes.autoscale()
     if panel.log:
         _use_log_scale(axes)
     else:
-        axes.locator_params(axis="y", nbins=3)
+        axes.locator_params(axis="y", nbins=3, prune="both")  # those two are out of view
 
 
 def _use_log_scale(axes: Any) -> None:
-    """Make the y axis logarithmic, with two to four powers of ten as its ticks."""
+    """Make the y axis logarithmic, with two or three powers of ten as its ticks."""
     low, high = np.log10(axes.dataLim.intervaly if np.isfinite(axes.dataLim.y0) else (1, 1))
     low = math.floor(low + 0.5) - 0.6
     high = max(math.ceil(high - 0.5) + 0.6, low + 2.2)
-    powers = range(math.floor(high), math.ceil(low) - 1, -math.ceil((high - low) / 3.2))
+    powers = range(math.floor(high), math.ceil(low) - 1, -math.ceil((high - low) / 3))
     axes.set_ylim(10**low, 10**high)
     axes.set_yscale("log")
     axes.minorticks_off()
@@ -127,7 +133,7 @@ def _draw_x_axis(axes: Any, label: str, x_range: Range, *ranges_below: Range) ->
     low, high = x_range
     if low < high:  # set here, as Matplotlib would leave out the part where curves are NaN
         axes.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-    axes.locator_params(axis="x", nbins=5)
+    axes.locator_params(axis="x", nbins=5, prune="both")
     if not ranges_below:
         axes.set_xlabel(label)
     elif np.allclose(x_range, ranges_below[0], rtol=0, atol=0.003 * (high - low)):  # a pixel

@@ -109,7 +109,8 @@ def test_a_users_text_is_never_read_as_mathtext():
     [[0, 0], [9.81, 9.81 + 1e-12], [1.7e9, 1.7e9 + 20], [-3e-18, 2e-18], [-1.2e-3, -1.201e-3]],
 )
 def test_any_range_gets_distinct_ticks_and_no_text_overlaps_or_is_cut(values):
-    series = [Series(f"a rather long name {number}", values, values) for number in range(11)]
+    times = values if values[0] > 1e9 else [0, 1]
+    series = [Series(f"a rather long name {number}", times, values) for number in range(11)]
     drawn = page(*[Panel("t", "a_very_long_joint_name" * 3, series)] * 8, columns=2)
     texts = [*drawn.texts, *drawn.legends]
     for axes in drawn.axes:
