@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.backends import load
+from harness.cases.inertia_regressor import InertiaRegressor
 from harness.cases.measure import relative_error
 from harness.cases.states import States, fast_motion, generator, random_states, thesis_motion
 from harness.codegen.program import Program
 from harness.dynamics.explicit.backend import Explicit
-from harness.dynamics.rne import NewtonEuler, newton_euler
-from harness.model.chain import chain_of
+from harness.dynamics.rne import NewtonEuler
 from harness.model.frames import Array
 from harness.model.inertia import Inertia
 from harness.model.robot import Robot
@@ -235,11 +235,7 @@ def torque_band(puma: Robot, states: States) -> Array:
 
     The contributions are combined as a root sum of squares, as in the paper.
     """
-
-    def torques(robot: Robot) -> Array:
-        q, qd, qdd = (list(values.T) for values in states)
-        return np.array(newton_euler(chain_of(robot), q, qd, qdd, robot.gravity)).T
-
+    torques = InertiaRegressor(puma, states).torques
     nominal = torques(puma)
     return np.sqrt(sum((torques(robot) - nominal) ** 2 for robot in _perturbed_robots(puma)))
 

@@ -14,7 +14,9 @@ from harness.results.figures import Figure
 SOFTWARE = "arm-harness"
 _STYLE = {
     "text.parse_math": False,  # a $ in a joint's name is text
+    "text.hinting": "no_hinting",  # hinting takes up to a sixth of the time to draw
     "font.size": 9,
+    "path.simplify_threshold": 0.3,  # pixels
     "axes.titley": 1.0,  # otherwise Matplotlib measures every tick to place an empty title
     "axes.spines.top": False,
     "axes.spines.right": False,
