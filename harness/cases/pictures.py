@@ -21,6 +21,8 @@ _TORQUES = {
     "torque, your motion": "motion-torques",
     servo.TORQUE: "servo-torques",
 }
+# These show each joint's error. The others show the largest, as each panel takes time to draw.
+_ERRORS_BY_JOINT = ("thesis-torques", "motion-torques")
 _ROLLOUTS = {RECOVERED: "round trip", "free fall": "free fall", "tracking": "tracking"}
 _ROLLOUTS[servo.ANGLES] = "engine's servo"
 
@@ -49,8 +51,13 @@ def _worst_joints(curves: Curves) -> list[int]:
     return sorted(np.argsort(-errors)[:MAX_JOINTS_SHOWN])
 
 
+def _error_curves(curves: Curves, joints: list[int] | slice = slice(None)) -> list[Series]:
+    """Return each backend's largest error at these joints, over time."""
+    return [Series(name, c.t, c.residuals[:, joints].max(axis=1)) for name, c in curves.items()]
+
+
 def _torque_figure(study: Study, quantity: str, curves: Curves) -> Figure:
-    """Plot a row for each joint: every backend's torque, and its error beside the tolerance."""
+    """Plot every backend's torque at each joint, and its error beside the tolerance."""
     shown = _worst_joints(curves)
     panels = []
     from_steps = quantity == servo.TORQUE
@@ -61,13 +68,14 @@ def _torque_figure(study: Study, quantity: str, curves: Curves) -> Figure:
     for index in shown:
         joint = study.robot.moving_joints[index]
         values = [Series(label, curve.t, curve.values[:, index]) for label, curve in curves.items()]
-        errors = [
-            Series(label, curve.t, curve.residuals[:, index]) for label, curve in curves.items()
-        ]
-        panels += [
-            Panel("time (s)", f"{joint.name} ({joint.torque_unit})", values),
-            Panel("time (s)", "error / joint's peak", errors, True, tolerances),
-        ]
+        panels.append(Panel("time (s)", f"{joint.name} ({joint.torque_unit})", values))
+        if _TORQUES[quantity] in _ERRORS_BY_JOINT:
+            errors = _error_curves(curves, [index])
+            panels.append(Panel("time (s)", "error / joint's peak", errors, True, tolerances))
+    if _TORQUES[quantity] not in _ERRORS_BY_JOINT:
+        panels.append(
+            Panel("time (s)", "largest error / peak", _error_curves(curves), True, tolerances)
+        )
     cut = f"; the {len(shown)} worst joints" if len(shown) < study.robot.dof else ""
     return Figure(
         _TORQUES[quantity], f"{study.robot.name} ({study.variant}): {quantity}{cut}", panels
@@ -82,7 +90,7 @@ def _rollout(study: Study, quantity: str, curves: Curves) -> list[Panel]:
     paths = [
         Series(robot.joint_names[j], worst.t, worst.values[:, j]) for j in _worst_joints(curves)
     ]
-    errors = [Series(name, curve.t, curve.residuals.max(axis=1)) for name, curve in curves.items()]
+    errors = _error_curves(curves)
     tolerance = study.tolerances.round_trip if quantity == RECOVERED else study.tolerances.stepping
     return [
         Panel("time (s)", f"{label} ({unit})", paths),

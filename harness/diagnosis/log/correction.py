@@ -2,14 +2,8 @@
 
 from dataclasses import replace
 
-from harness.diagnosis.log.candidates import (
-    JOINT_VALUES,
-)
-from harness.diagnosis.log.causes import (
-    DELAY,
-    TORQUE_GAIN,
-    TORQUE_OFFSET,
-)
+from harness.diagnosis.log.candidates import JOINT_VALUES
+from harness.diagnosis.log.causes import DELAY, TORQUE_GAIN, TORQUE_OFFSET
 from harness.diagnosis.log.fitting import Fit
 from harness.diagnosis.two_files.mechanisms import with_moment_arms
 from harness.model.cutting import without_links

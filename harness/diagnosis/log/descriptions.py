@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.causes.definition import Cause
-from harness.diagnosis.log.candidates import (
-    JOINT_VALUES,
-    Candidate,
-)
+from harness.diagnosis.log.candidates import JOINT_VALUES, Candidate
 from harness.diagnosis.log.causes import (
     ARMATURE,
     DAMPING,

@@ -6,16 +6,8 @@ import numpy as np
 
 from harness.causes.definition import Cause
 from harness.diagnosis.log import descriptions
-from harness.diagnosis.log.candidates import (
-    JOINT_VALUES,
-    PAYLOAD_INERTIA,
-    Candidate,
-)
-from harness.diagnosis.log.causes import (
-    DELAY,
-    JOINT_DIRECTION,
-    PAYLOAD,
-)
+from harness.diagnosis.log.candidates import JOINT_VALUES, PAYLOAD_INERTIA, Candidate
+from harness.diagnosis.log.causes import DELAY, JOINT_DIRECTION, PAYLOAD
 from harness.diagnosis.log.descriptions import Description, candidate_name
 from harness.diagnosis.log.fitting import Fit
 from harness.diagnosis.log.regression import rms

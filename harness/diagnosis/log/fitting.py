@@ -5,14 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cases.logged import min_peaks
-from harness.diagnosis.log.candidates import (
-    PAYLOAD_INERTIA,
-    Candidate,
-    Candidates,
-)
-from harness.diagnosis.log.causes import (
-    PAYLOAD,
-)
+from harness.diagnosis.log.candidates import PAYLOAD_INERTIA, Candidate, Candidates
+from harness.diagnosis.log.causes import PAYLOAD
 from harness.diagnosis.log.regression import Regression, corrected_torque, linearise, rms
 from harness.diagnosis.log.regressor import FIRST_MOMENTS, PARAMETERS
 from harness.diagnosis.log.reversal import find_reversed_joints

@@ -6,13 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.diagnosis.log.candidates import (
-    Candidate,
-    Candidates,
-)
-from harness.diagnosis.log.causes import (
-    TORQUE_OFFSET,
-)
+from harness.diagnosis.log.candidates import Candidate, Candidates
+from harness.diagnosis.log.causes import TORQUE_OFFSET
 from harness.diagnosis.log.terms import Means, Term
 from harness.model.frames import Array
 

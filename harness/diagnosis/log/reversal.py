@@ -4,12 +4,8 @@ import itertools
 
 import numpy as np
 
-from harness.diagnosis.log.candidates import (
-    Candidates,
-)
-from harness.diagnosis.log.causes import (
-    TORQUE_GAIN,
-)
+from harness.diagnosis.log.candidates import Candidates
+from harness.diagnosis.log.causes import TORQUE_GAIN
 from harness.diagnosis.log.regression import Regression, linearise, rms
 from harness.diagnosis.log.terms import Means, Terms
 from harness.model.frames import Array

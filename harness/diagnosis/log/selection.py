@@ -4,15 +4,8 @@ import math
 
 import numpy as np
 
-from harness.diagnosis.log.candidates import (
-    PAYLOAD_INERTIA,
-    Candidate,
-)
-from harness.diagnosis.log.causes import (
-    DELAY,
-    PAYLOAD,
-    TORQUE_GAIN,
-)
+from harness.diagnosis.log.candidates import PAYLOAD_INERTIA, Candidate
+from harness.diagnosis.log.causes import DELAY, PAYLOAD, TORQUE_GAIN
 from harness.diagnosis.log.regression import Regression
 from harness.diagnosis.search import prune
 from harness.model.frames import Array

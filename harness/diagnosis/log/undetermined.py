@@ -5,12 +5,8 @@ import math
 from collections.abc import Iterator
 
 from harness.causes.definition import Cause
-from harness.diagnosis.log.candidates import (
-    JOINT_CAUSES,
-)
-from harness.diagnosis.log.causes import (
-    PAYLOAD,
-)
+from harness.diagnosis.log.candidates import JOINT_CAUSES
+from harness.diagnosis.log.causes import PAYLOAD
 from harness.diagnosis.log.descriptions import candidate_name
 from harness.diagnosis.log.fitting import Fit
 from harness.diagnosis.log.selection import SIGMAS, without

@@ -1,15 +1,7 @@
 """The causes of a difference between two descriptions of one robot."""
 
 from harness.causes.definition import Kind, define
-from harness.causes.examples import (
-    INERTIAL,
-    MJCF_INERTIAL,
-    Example,
-    compare,
-    forearm,
-    mjcf,
-    urdf,
-)
+from harness.causes.examples import INERTIAL, MJCF_INERTIAL, Example, compare, forearm, mjcf, urdf
 
 
 def _edited(robot: str, old: str, new: str) -> Example:

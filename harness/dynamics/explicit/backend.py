@@ -10,12 +10,7 @@ from harness.dynamics.explicit.energy import MAX_TERMS, Elements, derive_element
 from harness.dynamics.explicit.factoring import factored
 from harness.dynamics.explicit.nesting import Evaluator
 from harness.dynamics.explicit.table import PolynomialTable
-from harness.dynamics.explicit.terms import (
-    Equations,
-    Terms,
-    absolute_angles,
-    write_out,
-)
+from harness.dynamics.explicit.terms import Equations, Terms, absolute_angles, write_out
 from harness.dynamics.formulation import Formulation
 from harness.dynamics.vectors import Matrix, Vector, apply
 from harness.errors import InputError, UnsupportedError

@@ -54,14 +54,14 @@ def _parse_ros2_row(cells: list[str]) -> Record:
         raise ValueError("is not a JointState, as the first row is")
     names, rest = _names_and_rest(cells[3:])
     values = {}
-    for field_name in _FIELDS:
+    for field in _FIELDS:
         if not rest:
-            raise ValueError(f"has no {field_name} for its joints: {join_names(names, 12)}")
+            raise ValueError(f"has no {field} for its joints: {join_names(names, 12)}")
         if rest[0]:
-            values[field_name] = _numbers(rest[: len(names)])
+            values[field] = _numbers(rest[: len(names)])
             rest = rest[len(names) :]
         else:  # an empty array is one empty cell
-            values[field_name], rest = [], rest[1:]
+            values[field], rest = [], rest[1:]
     if any(rest):
         raise ValueError(f"has more values than its joints take: {join_names(names, 12)}")
     return f"{cells[0]}{cells[1]:0>9}", names, values
@@ -74,7 +74,7 @@ def _rostopic_format(header: list[str], first: list[str]) -> RecordFormat:
     """
     indices = {heading.lower(): index for index, heading in enumerate(header)}
     count = sum(f"field.name{index}" in indices for index in range(len(header)))
-    present = [field_name for field_name in _FIELDS if f"field.{field_name}0" in indices]
+    present = [field for field in _FIELDS if f"field.{field}0" in indices]
     recorded = indices.get("%time", indices.get("time", 0))
     time = indices.get("field.header.stamp", recorded)
     stamped = time != recorded and (first[time].strip("0") or len(first[recorded]) < 12)
@@ -82,9 +82,7 @@ def _rostopic_format(header: list[str], first: list[str]) -> RecordFormat:
     def parse(cells: list[str]) -> Record:
         if len(cells) == len(header):
             keys = (
-                f"field.{field_name}{index}"
-                for field_name in ("name", *present)
-                for index in range(count)
+                f"field.{field}{index}" for field in ("name", *present) for index in range(count)
             )
             selected = [cells[indices[key]] for key in keys if key in indices]
             names, rest = selected[:count], selected[count:]
@@ -100,8 +98,7 @@ def _rostopic_format(header: list[str], first: list[str]) -> RecordFormat:
                 f"has {len(rest)} values for its joints: {join_names(names, 12) or 'none'}"
             )
         values = {
-            field_name: _numbers(rest[i * size : (i + 1) * size])
-            for i, field_name in enumerate(fields)
+            field: _numbers(rest[i * size : (i + 1) * size]) for i, field in enumerate(fields)
         }
         return cells[time if stamped else recorded], names, values
 
@@ -161,9 +158,7 @@ def _per_quantity_format(
         if len(cells) < len(header):
             raise ValueError(f"has {len(cells)} cells, but the header has {len(header)}")
         split = _split_list if has_lists else _as_list
-        values = {
-            field_name: _numbers(split(cells[index])) for index, field_name in indices.items()
-        }
+        values = {field: _numbers(split(cells[index])) for index, field in indices.items()}
         count = max(map(len, values.values()))
         names = [str(j + 1) for j in range(count)] if name is None else split(cells[name])
         return cells[time], [f"axis{name}" if name.isdecimal() else name for name in names], values
