@@ -7,9 +7,9 @@ import harness
 from harness.cases.round_trip import replay, retrace
 from harness.cases.study import Options
 from harness.cases.suite import run_case, run_study, studies_of, summarise
+from harness.diagnosis.registry import load_registry
 from harness.dynamics.kane import Kane
 from harness.model.inertia import Inertia
-from harness.diagnosis.registry import load_registry
 from harness.report.html import as_html
 
 
