@@ -12,12 +12,12 @@ from pathlib import Path
 
 import harness
 from harness import engines
-from harness.causes.definition import Cause
 from harness.arms import locate
+from harness.causes.definition import Cause
 from harness.diagnosis.engine.check_file import check_file
 from harness.diagnosis.engine.options import CheckOptions
-from harness.formats.packages import ReadContext
 from harness.engines import causes as shared_causes
+from harness.formats.packages import ReadContext
 from harness.results.records import RobotReport, Setup
 from harness.system.files import write_files
 

@@ -19,7 +19,7 @@ import numpy as np
 import harness
 from harness.cases.states import random_states
 from harness.diagnosis.plausibility.surroundings import Surroundings, find_surroundings
-from harness.diagnosis.plausibility.warnings import warnings_of
+from harness.diagnosis.plausibility.warnings import find_warnings
 from harness.formats.description import Description, Format
 from harness.formats.mjcf.reader import read_mjcf
 from harness.formats.packages import ReadContext
@@ -244,14 +244,14 @@ def outcomes(description: Description) -> Iterator[tuple[Planted, bool]]:
     robot = description.robot
     rng = np.random.default_rng(0)
     before = {
-        (finding.cause, part) for finding in warnings_of(robot) for part in finding.parts or ()
+        (finding.cause, part) for finding in find_warnings(robot) for part in finding.parts or ()
     }
     already_warned = {part for _, part in before}
     plants = (*in_links(robot, already_warned, rng), *in_joints(robot, already_warned, rng))
     for planted in (*plants, *in_the_text(description)):
         after = {
             (finding.cause, part)
-            for finding in warnings_of(planted.robot)
+            for finding in find_warnings(planted.robot)
             for part in finding.parts or ()
         }
         named = {part for cause, part in after - before if cause == planted.cause}
@@ -263,7 +263,7 @@ def main(folders: list[str]) -> None:
     tried, caught, untouched = Counter[str](), Counter[str](), Counter[str]()
     robots = clean = 0
     for description in robots_in(folders):
-        causes = {warning.cause for warning in warnings_of(description.robot)}
+        causes = {warning.cause for warning in find_warnings(description.robot)}
         untouched.update(causes)
         robots, clean = robots + 1, clean + (not causes)
         for planted, found in outcomes(description):

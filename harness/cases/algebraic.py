@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from harness.cases.measure import Error, floored, joint_scales, residuals, worst
+from harness.cases.measure import Error, joint_scales, judging_scales, largest_error, residuals
 from harness.cases.states import (
     PEAK_ACCELERATION,
     PEAK_SPEED,
     THESIS_DURATION,
     States,
     fast_motion,
-    generator,
     position_ranges,
+    random_generator,
     random_states,
     thesis_motion,
 )
@@ -35,7 +35,7 @@ _PRINTED_ROUND_OFF = 1e-14
 
 def sample_poses(study: Study, random: int) -> Array:
     """Return the robot's named poses, followed by this many random ones."""
-    random_poses = random_states(study.robot, random, generator(study.options.seed, 1)).q
+    random_poses = random_states(study.robot, random, random_generator(study.options.seed, 1)).q
     return np.vstack([*(q for _, q in study.robot.poses), random_poses])
 
 
@@ -44,7 +44,9 @@ def kinematics(study: Study, name: str) -> Iterator[Outcome]:
     robot = study.robot
     q = sample_poses(study, 20)
     reference = robot.dh.poses(q) if robot.dh else robot.link_poses(q)
-    error = worst(residuals(study.backend(name).link_poses(q), reference, max(1.0, robot.reach)))
+    error = largest_error(
+        residuals(study.backend(name).link_poses(q), reference, max(1.0, robot.reach))
+    )
     source = "dh-table" if robot.dh else "file"
     yield Outcome("link poses", Error(error.size), study.tolerances_for(name).kinematics, source)
 
@@ -53,7 +55,7 @@ def gravity_hold(study: Study, name: str) -> Iterator[Outcome]:
     """Compare the holding torques at named and random poses."""
     q = sample_poses(study, min(max(1, study.options.samples // 10), _MAX_STATES_AT_ONCE))
     ours, theirs = study.reference(name).gravity_torque(q), study.backend(name).gravity_torque(q)
-    error = worst(residuals(theirs, ours, study.torque_scales(name, ours)))
+    error = largest_error(residuals(theirs, ours, study.torque_scales(name, ours)))
     yield Outcome("holding torque", error, study.tolerances_for(name).torque)
 
 
@@ -64,7 +66,7 @@ def _compare_along(study: Study, name: str, quantity: str, t: Array, states: Sta
     scaled = residuals(theirs, ours, study.torque_scales(name, ours))
     shown = slice(None, None, max(1, len(t) // 1000))
     curve = Curve(t[shown], theirs[shown].copy(), scaled[shown].copy())
-    return Outcome(quantity, worst(scaled), study.tolerances_for(name).torque, curve=curve)
+    return Outcome(quantity, largest_error(scaled), study.tolerances_for(name).torque, curve=curve)
 
 
 def trajectory(study: Study, name: str) -> Iterator[Outcome]:
@@ -98,7 +100,7 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
     reference = study.reference(name)
     other = study.backend(name)
     n = study.robot.dof
-    rng = generator(study.options.seed, 2)
+    rng = random_generator(study.options.seed, 2)
     block = max(1, _ENTRIES_AT_ONCE // n**2)
     peaks: dict[str, Array] = {}
     errors: dict[str, Array] = {}
@@ -121,14 +123,14 @@ def random_state_terms(study: Study, name: str) -> Iterator[Outcome]:
         except UnsupportedError as error:
             undefined = error  # the other terms still have their answers
         for quantity, (theirs, ours) in pairs.items():
-            scales = floored(joint_scales(ours), single)
+            scales = judging_scales(joint_scales(ours), single)
             if quantity not in ("mass matrix", "forward dynamics"):
                 scales = study.torque_scales(name, ours)
             peaks[quantity] = np.maximum(peaks.get(quantity, 0), scales)
             errors[quantity] = np.maximum(errors.get(quantity, 0), residuals(theirs, ours).max(0))
     for quantity, largest in errors.items():
         tolerance = limits.acceleration if quantity == "forward dynamics" else limits.torque
-        yield Outcome(quantity, worst(largest[None] / peaks[quantity]), tolerance)
+        yield Outcome(quantity, largest_error(largest[None] / peaks[quantity]), tolerance)
     if undefined:
         raise undefined
 
@@ -138,7 +140,7 @@ def worst_state(study: Study, name: str) -> Iterator[Outcome]:
     robot = study.robot
     reference = study.reference(name)
     other = study.backend(name)
-    rng = generator(study.options.seed, 3)
+    rng = random_generator(study.options.seed, 3)
     count = min(max(study.options.samples, 100), _MAX_STATES_AT_ONCE)
     rates = np.outer([PEAK_SPEED, PEAK_ACCELERATION], np.ones(robot.dof))
     lower, upper = (
@@ -153,7 +155,7 @@ def worst_state(study: Study, name: str) -> Iterator[Outcome]:
         )
         scaled = residuals(theirs, ours, scales)
         elite = states[np.argsort(scaled.max(axis=1))[-count // 50 :]]
-        state = states[worst(scaled).sample]
+        state = states[largest_error(scaled).sample]
         spread = (upper - lower) / 2 ** (round_number + 1)
         offspring = elite[rng.integers(len(elite), size=count)] + rng.normal(
             0, spread, states.shape
@@ -163,7 +165,9 @@ def worst_state(study: Study, name: str) -> Iterator[Outcome]:
         f"{symbol} = ({', '.join(f'{value:.4g}' for value in row)})"
         for symbol, row in zip(States._fields, state, strict=True)
     )
-    yield Outcome("torque at the worst state", worst(scaled), study.tolerances.torque, note=where)
+    yield Outcome(
+        "torque at the worst state", largest_error(scaled), study.tolerances.torque, note=where
+    )
 
 
 def published(study: Study, name: str) -> Iterator[Outcome]:
@@ -179,7 +183,7 @@ def published(study: Study, name: str) -> Iterator[Outcome]:
         if study.is_single(name):  # it has fewer digits than a paper may print
             resolution = study.tolerances.single * study.torque_scales(name, printed)
             units = np.maximum(units, resolution / Tolerances().published)
-        error = worst(residuals(_holding_as_published(study, name, row), printed, units))
+        error = largest_error(residuals(_holding_as_published(study, name, row), printed, units))
         yield Outcome(row.source, error, study.tolerances.published, "paper")
 
 

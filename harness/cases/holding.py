@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.cases.states import generator, position_ranges
+from harness.cases.states import position_ranges, random_generator
 from harness.codegen.runner import Runner
 from harness.codegen.trace import trace
 from harness.dynamics.rne import newton_euler
 from harness.dynamics.vectors import Vector
-from harness.model.chain import chain_of
+from harness.model.chain import build_chain
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
@@ -43,7 +43,7 @@ class Holding:
         link: str | None = None,
         seed: int = 0,
     ) -> None:
-        chains = (chain_of(robot), chain_of(robot.with_payload(1.0, com, link=link)))
+        chains = (build_chain(robot), build_chain(robot.with_payload(1.0, com, link=link)))
         rest = [0.0] * robot.dof
 
         def both(q: Vector) -> Vector:
@@ -58,7 +58,7 @@ class Holding:
             if joint.prismatic and joint.limits:
                 column[:] = joint.limits
         lower, upper = self._ranges
-        self._poses = generator(seed, 5).uniform(lower, upper, (_SAMPLES, robot.dof))
+        self._poses = random_generator(seed, 5).uniform(lower, upper, (_SAMPLES, robot.dof))
         self._sampled = self._torque_terms(self._poses)
         self._largest_sampled = np.abs(self._sampled).max(axis=1)
         # Where the search from each sample ended. With another mass it resumes there.

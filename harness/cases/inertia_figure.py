@@ -1,12 +1,12 @@
 """Build the figure that shows each link's inertia as a box, over its shapes."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from harness.formats.meshes import solid_of
+from harness.formats.meshes import shape_solid
 from harness.model.frames import Array
 from harness.model.inertia import Inertia
 from harness.model.parts import Link
@@ -41,7 +41,7 @@ def inertia_figures(robot: Robot, name: str = "") -> list[Figure]:
         "Each box is the uniform solid with a link's mass, centre and inertia, so it should "
         "roughly fill that link's shape. Red marks a link that a finding or a warning names."
     )
-    if any(shape.mesh and not solid_of(shape) for link in robot.links for shape in link.shapes):
+    if any(shape.mesh and not shape_solid(shape) for link in robot.links for shape in link.shapes):
         caption += " Meshes that could not be read are not drawn."
     title = f"{name or robot.name}: inertias as equivalent boxes"
     return [Figure("inertias", title, links=drawn, up=upward(robot), caption=caption)]
@@ -52,22 +52,20 @@ def upward(robot: Robot) -> tuple[float, ...]:
     return tuple(-part for part in robot.gravity) if any(robot.gravity) else (0.0, 0.0, 1.0)
 
 
-def marked(figure: Figure, suspects: Iterable[Finding]) -> Figure:
+def mark_links(figure: Figure, findings: Sequence[Finding]) -> Figure:
     """Return the figure with each link that a finding names marked with its causes."""
-    causes: dict[str, dict[str, None]] = {}
-    for finding in suspects:
-        for part in finding.parts or ():
-            kind, _, name = part.partition(" ")
-            if kind in ("link", "body"):
-                causes.setdefault(name, {})[finding.cause] = None
-    links = [replace(link, mark=", ".join(causes.get(link.name, ()))) for link in figure.links]
+    links = []
+    for link in figure.links:
+        parts = {f"link {link.name}", f"body {link.name}"}
+        causes = (finding.cause for finding in findings if parts & set(finding.parts or ()))
+        links.append(replace(link, mark=", ".join(dict.fromkeys(causes))))
     return replace(figure, links=links)
 
 
 def _surface(link: Link) -> Array | None:
     """Return the triangles of a link's visual shapes or, failing that, of its collision shapes."""
     for collides in (False, True):
-        solids = (solid_of(shape) for shape in link.shapes if shape.collides == collides)
+        solids = (shape_solid(shape) for shape in link.shapes if shape.collides == collides)
         if triangles := [solid.triangles for solid in solids if solid]:
             return np.concatenate(triangles)
     return None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.cases.measure import joint_scales
-from harness.cases.states import generator, random_states
+from harness.cases.states import random_generator, random_states
 from harness.dynamics.rne import NewtonEuler
 from harness.formats.logs.motion import Motion
 from harness.formats.logs.smoothing import smoothed
@@ -28,7 +28,7 @@ def min_peaks(robot: Robot, motion: Motion) -> Array:
 
     An upright arm needs no torque, but its sensors still have errors.
     """
-    usual = NewtonEuler(robot).inverse_dynamics(*random_states(robot, 64, generator(0)))
+    usual = NewtonEuler(robot).inverse_dynamics(*random_states(robot, 64, random_generator(0)))
     return _MIN_PEAK * joint_scales(usual @ motion.sensing(robot))
 
 

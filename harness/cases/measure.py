@@ -14,7 +14,7 @@ FLOOR = 1e-3
 SINGLE_FLOOR = 0.05
 
 
-class Gap(NamedTuple):
+class AbsoluteError(NamedTuple):
     """The largest unscaled difference. It may be at another joint than the largest scaled one."""
 
     amount: float = 0.0
@@ -28,7 +28,7 @@ class Error(NamedTuple):
     size: float  # infinite for NaN
     joint: int | None = None
     sample: int = 0
-    gap: Gap = Gap()
+    gap: AbsoluteError = AbsoluteError()
 
 
 def joint_scales(reference: Array, arm_scale: float = 0.0) -> Array:
@@ -44,7 +44,7 @@ def residuals(values: Array, reference: Array, scales: Array | float = 1.0) -> A
         return np.nan_to_num(difference / scales, nan=math.inf, posinf=math.inf)
 
 
-def worst(scaled: Array, scales: Array | None = None) -> Error:
+def largest_error(scaled: Array, scales: Array | None = None) -> Error:
     """Return the largest scaled difference. With the `scales` (n,) that were used, also the gap."""
     sample, joint = np.unravel_index(np.argmax(scaled), scaled.shape)
     error = Error(float(scaled[sample, joint]), int(joint), int(sample))
@@ -54,10 +54,12 @@ def worst(scaled: Array, scales: Array | None = None) -> Error:
     with np.errstate(over="ignore"):
         amounts = shares * scales
     largest = int(amounts.argmax())
-    return error._replace(gap=Gap(float(amounts[largest]), largest, float(shares[largest])))
+    return error._replace(
+        gap=AbsoluteError(float(amounts[largest]), largest, float(shares[largest]))
+    )
 
 
-def floored(scales: Array, single_precision: bool, arm_scale: float = 0.0) -> Array:
+def judging_scales(scales: Array, single_precision: bool, arm_scale: float = 0.0) -> Array:
     """Return the scales that errors are judged by. In single precision they have a higher floor."""
     if not single_precision:
         return scales
@@ -68,10 +70,10 @@ def scaled_error(
     values: Array, reference: Array, scales: Array, judged_by: Array | None = None
 ) -> Error:
     """Return the error relative to `judged_by`, or else `scales`. Its gap always uses `scales`."""
-    error = worst(residuals(values, reference, scales), scales)
+    error = largest_error(residuals(values, reference, scales), scales)
     if judged_by is None:
         return error
-    return worst(residuals(values, reference, judged_by))._replace(gap=error.gap)
+    return largest_error(residuals(values, reference, judged_by))._replace(gap=error.gap)
 
 
 def relative_error(
@@ -82,11 +84,11 @@ def relative_error(
     `arm_scale` is the arm's typical largest torque, which sets the floor of the peaks.
     """
     scales = joint_scales(reference, arm_scale)
-    judged_by = floored(scales, True, arm_scale) if single_precision else None
+    judged_by = judging_scales(scales, True, arm_scale) if single_precision else None
     return scaled_error(values, reference, scales, judged_by)
 
 
-def renumbered(error: Error, joints: Sequence[int]) -> Error:
+def with_joint_indices(error: Error, joints: Sequence[int]) -> Error:
     """Convert the joint indices of an error that was measured on only these joints."""
     gap = error.gap._replace(joint=joints[error.gap.joint])
     return error._replace(joint=joints[error.joint or 0], gap=gap)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from harness.backends import backend_class
 from harness.cases.measure import SINGLE_FLOOR
-from harness.cases.states import single_scale, torque_scale
+from harness.cases.states import single_precision_scale, torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.dynamics.rne import NewtonEuler
 from harness.model.floating import with_base_joints
@@ -20,7 +20,7 @@ def precision_notes(robot: Robot, backends: Iterable[str], tolerances: Tolerance
 
 def single_precision_note(subject: str, robot: Robot, tolerance: float) -> str:
     """Return the note for `subject`, with the size of the differences that pass unnoticed."""
-    scale = single_scale(robot, torque_scale(NewtonEuler(with_base_joints(robot))))
+    scale = single_precision_scale(robot, torque_scale(NewtonEuler(with_base_joints(robot))))
     hidden = tolerance * SINGLE_FLOOR * scale
     return (
         f"single precision ({subject}): differences under {number(tolerance)} of a joint's peak, "

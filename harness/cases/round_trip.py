@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.cases.measure import Error, residuals, worst
+from harness.cases.measure import Error, largest_error, residuals
 from harness.cases.states import THESIS_DURATION, thesis_motion
 from harness.cases.study import Curve, Outcome, Study
 from harness.errors import UnsupportedError
@@ -102,7 +102,7 @@ def round_trip(study: Study, name: str) -> Iterator[Outcome]:
         curve = retrace(study.reference(name), study.backend(name), curve.t)
     elif name != "rne":
         curve = replay(study.reference(name), study.backend(name), windows)
-    error = worst(curve.residuals)
+    error = largest_error(curve.residuals)
     note = f"in {windows} windows, as the whole replay is unstable" if windows > 1 else ""
     if not math.isfinite(error.size):
         error = Error(math.inf)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.cases.measure import residuals, worst
+from harness.cases.measure import largest_error, residuals
 from harness.cases.simulated import STEP
 from harness.cases.states import THESIS_DURATION, thesis_motion
 from harness.cases.study import Curve, Outcome, Study
@@ -147,13 +147,19 @@ def servo_tracking(study: Study, name: str) -> Iterator[Outcome]:
     if not backend.SERVO_SATURATES:
         note = "without a torque limit, which its servo lacks"
     if backend.SINGLE_PRECISION:
-        yield Outcome(TORQUE, worst(errors), study.tolerances.single, note=note)
+        yield Outcome(TORQUE, largest_error(errors), study.tolerances.single, note=note)
         return
     drift = Curve(t, q, residuals(q, ours.q))
-    yield Outcome(ANGLES, worst(drift.residuals), study.tolerances.stepping, curve=drift, note=note)
+    yield Outcome(
+        ANGLES, largest_error(drift.residuals), study.tolerances.stepping, curve=drift, note=note
+    )
     curve = Curve(t[:-1][judged], applied[judged], errors[judged])
     yield Outcome(
-        TORQUE, worst(curve.residuals), study.tolerances.acceleration, curve=curve, note=note
+        TORQUE,
+        largest_error(curve.residuals),
+        study.tolerances.acceleration,
+        curve=curve,
+        note=note,
     )
     if not judged.all():
         raise UnsupportedError(

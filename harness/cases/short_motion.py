@@ -14,7 +14,7 @@ from harness.results.figures import Figure, Panel, Series
 from harness.results.records import Drift
 
 STEP, STEPS = 1e-3, 300  # s
-MOST_JOINTS = 64  # beyond this, it takes longer than it is worth
+MAX_MOTION_JOINTS = 64  # beyond this, it takes longer than it is worth
 _STRIDE = 10  # torques are compared at every so many steps
 _TRAVEL, _MAX_SHARE_OF_RANGE = 0.5, 0.6  # rad or m; and of a joint's range
 _RIPPLE = 0.25  # of each speed, which thus keeps its sign: friction is compared while sliding
@@ -33,7 +33,7 @@ class Trace(NamedTuple):
     wanted: Array  # the same for the robot that it is compared with
     drift: Array  # (steps + 1,) mm; shorter if the replay diverged
 
-    def drift_of(self, name: str, variant: str) -> Drift:
+    def to_drift(self, name: str, variant: str) -> Drift:
         """Return the largest drift as a record for the report."""
         steps = len(self.drift) - 1
         return Drift(name, variant, float(self.drift.max()), round(STEP * steps, 6), steps < STEPS)

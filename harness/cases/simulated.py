@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.cases.algebraic import sample_poses
-from harness.cases.measure import Error, relative_error, residuals, worst
+from harness.cases.measure import Error, largest_error, relative_error, residuals
 from harness.cases.states import fast_motion
 from harness.cases.study import Curve, Outcome, Study, reference_for
 from harness.engines.engine import Engine
@@ -58,7 +58,7 @@ def _error_as_torque(
     torques = np.array(applied)
     bias = study.reference(name).inverse_dynamics(path, speeds, 0 * q)
     scales = study.torque_scales(name, np.vstack([torques, bias]))
-    return max(worst(residuals(needed, torques, scales)), position_error)
+    return max(largest_error(residuals(needed, torques, scales)), position_error)
 
 
 def _holds(study: Study, reference: Backend) -> list[tuple[Array, int, Controller]]:
@@ -79,7 +79,7 @@ def simulated_hold(study: Study, name: str) -> Iterator[Outcome]:
             errors.append(_error_as_torque(study, name, q, hold, steps))
         else:
             positions, _ = study.backend(name).rollout(q, 0 * q, hold, STEP, steps)
-            errors.append(worst(residuals(positions, np.broadcast_to(q, positions.shape))))
+            errors.append(largest_error(residuals(positions, np.broadcast_to(q, positions.shape))))
         horizons.append(steps * STEP)
     note = f"held for {min(horizons):.3g} to {max(horizons):.3g} s"
     quantity = "drift, as torque" if study.is_single(name) else "drift"
@@ -115,4 +115,4 @@ def native_stepping(study: Study, name: str) -> Iterator[Outcome]:
         theirs, _ = backend.rollout(*arguments)
         scaled = residuals(theirs, ours)
         curve = Curve(STEP * np.arange(steps + 1), theirs, scaled)
-        yield Outcome(quantity, worst(scaled), study.tolerances.stepping, curve=curve)
+        yield Outcome(quantity, largest_error(scaled), study.tolerances.stepping, curve=curve)

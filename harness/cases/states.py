@@ -24,7 +24,7 @@ class States(NamedTuple):
     qdd: Array
 
 
-def generator(seed: int, *stream: int) -> np.random.Generator:
+def random_generator(seed: int, *stream: int) -> np.random.Generator:
     """Return a random generator. Each `stream` gives independent numbers for the same seed."""
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed must be a whole number of zero or more, not {seed!r}")
@@ -73,11 +73,11 @@ def moving_states(ranges: Array, count: int, rng: np.random.Generator) -> States
 
 def torque_scale(reference: Backend) -> float:
     """Return the arm's largest torque over a fixed set of random states."""
-    states = random_states(reference.robot, 16, generator(0))
+    states = random_states(reference.robot, 16, random_generator(0))
     return float(np.abs(reference.inverse_dynamics(*states)).max())
 
 
-def single_scale(robot: Robot, largest_torque: float) -> float:
+def single_precision_scale(robot: Robot, largest_torque: float) -> float:
     """Return the torque that single-precision round-off is proportional to.
 
     That is the largest torque or, for a balanced robot, a share of its weight times its reach.

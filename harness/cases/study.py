@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from harness.backends import backend, backend_class
-from harness.cases.measure import Error, floored, joint_scales
-from harness.cases.states import single_scale, torque_scale
+from harness.cases.measure import Error, joint_scales, judging_scales
+from harness.cases.states import single_precision_scale, torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.formats.logs.motion import Motion
 from harness.model.backend import Backend
@@ -72,7 +72,9 @@ class Study:
     def torque_scales(self, name: str, torques: Array) -> Array:
         """Return the scales (n,) for this backend's errors in these torques (samples, n)."""
         scales = joint_scales(torques, self.torque_scale)
-        return floored(scales, self.is_single(name), single_scale(self.robot, self.torque_scale))
+        return judging_scales(
+            scales, self.is_single(name), single_precision_scale(self.robot, self.torque_scale)
+        )
 
     def reference(self, name: str) -> Backend:
         """Return the backend that this one is compared with."""

@@ -142,11 +142,13 @@ def summarise(
     verdict, reason = _verdict(comparisons, backends)
     report = RobotReport(robot.name, verdict, reason=reason, comparisons=comparisons)
     report.figures = [figure for result in results for figure in result.figures]
-    for mark in robot.provenance:
-        (report.assumed if mark.assumed else report.sources).append(
-            f"{mark.subject}: {mark.source}"
-        )
-    report.left_out = [*robot.features_beyond_rigid_tree, *map(str, robot.left_out)]
+    for value in robot.provenance:
+        if value.assumed:
+            report.assume(value.subject, value.source)
+        else:
+            report.sources.append(f"{value.subject}: {value.source}")
+    for item in (*robot.features_beyond_rigid_tree, *robot.left_out):
+        report.leave_out(item.name, item.detail)
     report.notes += robot.notes
     if robot.dh is None and any(map(is_engine, backends)):
         report.notes.append(
@@ -154,7 +156,8 @@ def summarise(
         )
     report.notes += precision_notes(robot, backends, tolerances or Tolerances())
     if robot.has_losses:
-        report.left_out.append("joint damping and friction, which `arm-harness check` compares")
+        name = "joint damping and friction"
+        report.leave_out(name, f"{name}, which `arm-harness check` compares")
     return report
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.cases.states import generator, moving_states, position_ranges
+from harness.cases.states import moving_states, position_ranges, random_generator
 from harness.dynamics.whole import WholeRobot
 from harness.model.frames import Array
 
@@ -22,7 +22,7 @@ class WholeStates(NamedTuple):
 
 def whole_states(whole: WholeRobot, count: int, seed: int) -> WholeStates:
     """Return `count` random states in which every joint moves."""
-    rng = generator(seed, 12)
+    rng = random_generator(seed, 12)
     coupling = whole.coupling
     free = moving_states(free_ranges(whole), count, rng)
     q = free.q @ coupling.basis.T + coupling.offset

@@ -47,7 +47,7 @@ def export(
             say(console, verification.line, "yellow" if verification.error is None else "")
         else:
             tell(f"warning: {verification.line}")
-    labelled = {"Changed": result.changes, "Lost": result.cannot_hold, "Note": result.notes}
+    labelled = {"Changed": result.changes, "Lost": result.cannot_represent, "Note": result.notes}
     for label, lines in labelled.items():
         for line in lines:
             say(console, f"{label}: {line}")

@@ -68,7 +68,7 @@ def _write_outputs(
     """Write the CSV to `out`, or else to standard output, and any plot to `plot`."""
     from harness.cli.output import tell
     from harness.formats.logs.csv_writer import csv_lines
-    from harness.report.plots import png_of
+    from harness.report.plots import render_png
     from harness.system.files import Content, write_files
 
     header = ["t"]
@@ -78,7 +78,7 @@ def _write_outputs(
     lines = csv_lines(header, list(columns.values()))
     files: dict[Path, Content] = {out: lines} if out else {}
     if plot:
-        files[plot] = png_of(figure)
+        files[plot] = render_png(figure)
     write_files(files)
     if not out:
         sys.stdout.writelines(block.decode() for block in lines)

@@ -24,7 +24,7 @@ def known_ids(allow: Collection[str], kinds: Collection[Kind]) -> frozenset[str]
     return ids
 
 
-def allowed(findings: list[Finding] | None, allow: Collection[str]) -> list[Finding]:
+def mark_allowed(findings: list[Finding] | None, allow: Collection[str]) -> list[Finding]:
     """Return the findings, with `allowed` set in those whose cause is among these ids."""
     return [replace(finding, allowed=finding.cause in allow) for finding in findings or ()]
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from harness.cases.measure import relative_error
-from harness.cases.states import generator, random_states, torque_scale
+from harness.cases.states import random_generator, random_states, torque_scale
 from harness.causes import examples
 from harness.causes.definition import Kind, define
-from harness.diagnosis.inertia_regressor import RegressorBackend
-from harness.diagnosis.sizes import new_finding, sized
+from harness.diagnosis.findings import new_finding, with_size
+from harness.diagnosis.regressor_backend import RegressorBackend
 from harness.formats.fix import Place
 from harness.model.floating import with_base_joints
 from harness.model.robot import Robot
@@ -38,11 +38,11 @@ def unstated_masses(robot: Robot, seed: int) -> Iterator[Finding]:
     for assumed, indices in groups.items():
         links = {index: tree.links[index] for index in indices}
         otherwise = {i: link.unstated.otherwise for i, link in links.items() if link.unstated}
-        states = random_states(tree, _STATES, generator(seed, 13))
+        states = random_states(tree, _STATES, random_generator(seed, 13))
         ours = RegressorBackend(tree)
         theirs = RegressorBackend(tree.with_inertias(otherwise)).inverse_dynamics(*states)
         error = relative_error(theirs, ours.inverse_dynamics(*states), torque_scale(ours))
         places = [Place.of_part(UNSTATED_MASS, link) for link in links.values()]
         finding = new_finding(places, "any simulator", robot.path)
         explanation = f"{UNSTATED_MASS.what} We assumed {assumed}."
-        yield sized(replace(finding, explanation=explanation), [error], tree)
+        yield with_size(replace(finding, explanation=explanation), [error], tree)

@@ -14,7 +14,7 @@ from harness.codegen.trace import trace
 from harness.dynamics.vectors import Matrix, Vector, solve_symmetric
 from harness.errors import UnsupportedError
 from harness.model.backend import Backend
-from harness.model.chain import chain_of
+from harness.model.chain import build_chain
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
@@ -28,7 +28,7 @@ class Formulation(Backend):
 
     def __init__(self, robot: Robot) -> None:
         super().__init__(robot)
-        self.chain = chain_of(robot)
+        self.chain = build_chain(robot)
         self._one_state: OneState | None = None
 
     @abstractmethod

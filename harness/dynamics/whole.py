@@ -10,7 +10,7 @@ import numpy as np
 
 from harness.dynamics.rne import NewtonEuler
 from harness.model.backend import Backend
-from harness.model.coupling import coupling_of
+from harness.model.coupling import build_coupling
 from harness.model.drives import MomentArms
 from harness.model.floating import with_base_joints
 from harness.model.frames import Array
@@ -28,7 +28,7 @@ class WholeRobot:
         self.tree = with_base_joints(robot)
         self._formulation = formulation
         self.rigid = formulation(self.tree)
-        self.coupling = coupling_of(self.tree)
+        self.coupling = build_coupling(self.tree)
         is_original = np.isin(self.tree.joint_names, robot.joint_names)
         self.joints = np.flatnonzero(is_original)  # the robot's joints, without the bases'
         self.bases = np.flatnonzero(~is_original).reshape(-1, 6)

@@ -272,7 +272,7 @@ def chunks(count: int) -> Iterator[slice]:
     return (slice(start, start + _STATES_AT_ONCE) for start in range(0, count, _STATES_AT_ONCE))
 
 
-def with_digits_restored(stored: Array, before: Array, change: Array) -> Array:
+def restore_lost_digits(stored: Array, before: Array, change: Array) -> Array:
     """Return a single-precision state after a step, without the rounding of its last addition.
 
     `change` is the engine's own rate times the step. Where it does not account for the state
@@ -283,7 +283,7 @@ def with_digits_restored(stored: Array, before: Array, change: Array) -> Array:
     return np.where(np.abs(exact - stored) <= rounding, exact, stored)
 
 
-def in_order(matrices: Array, theirs: NDArray[np.intp]) -> Array:
+def reorder_mass_matrices(matrices: Array, theirs: NDArray[np.intp]) -> Array:
     """Reorder mass matrices (samples, n, n) from the engine's joint order to ours, in place."""
     if (theirs != np.arange(len(theirs))).any():
         for part in chunks(len(matrices)):

@@ -34,7 +34,7 @@ class Solid(NamedTuple):
 
 
 @lru_cache(maxsize=1024)  # shapes compare by identity, so a file that is read again is not cached
-def solid_of(shape: Shape) -> Solid | None:
+def shape_solid(shape: Shape) -> Solid | None:
     """Return the shape as a solid, or None if its mesh is missing, flat, damaged or unsupported."""
     if not shape.mesh:
         triangles = shape.triangles()
@@ -54,7 +54,7 @@ def solid_of(shape: Shape) -> Solid | None:
 
 def solid_inertia(shape: Shape, density: float, file: Path) -> Inertia:
     """Return the shape's inertia at this density (kg/m^3). Raise if its mesh cannot be read."""
-    if (solid := solid_of(shape)) is None:
+    if (solid := shape_solid(shape)) is None:
         cause = f"takes a mass from the mesh {shape.mesh}, which is missing, flat or damaged"
         raise InputError.at(file, None, cause)
     return solid.uniform.scaled(density)

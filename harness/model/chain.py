@@ -59,7 +59,7 @@ class Chain:
 
 
 @lru_cache(maxsize=4)  # robots compare by identity, and each formulation asks for the same
-def chain_of(robot: Robot) -> Chain:
+def build_chain(robot: Robot) -> Chain:
     """Return the robot as a chain, with welded links merged and mass in base parameters."""
     anchors = [index + 1 for index, joint in enumerate(robot.joints) if joint.moves]
     body_of = {0: BASE} | {anchor: body for body, anchor in enumerate(anchors)}

@@ -19,7 +19,7 @@ class Coupling(NamedTuple):
     gap_offsets: Array  # (followers,)
 
 
-def coupling_of(robot: Robot) -> Coupling:
+def build_coupling(robot: Robot) -> Coupling:
     """Return the robot's couplings. The readers ensure that mimic joints form no cycle."""
     names, n = robot.joint_names, robot.dof
     mimics = {index: joint.mimic for index, joint in enumerate(robot.moving_joints) if joint.mimic}

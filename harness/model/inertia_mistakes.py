@@ -33,8 +33,8 @@ ENTRIES = {
 class InertiaMistake(NamedTuple):
     """A mistake's description, and the function that makes it."""
 
-    words: str  # completes a sentence that starts with "the inertia"
-    made: Callable[[Inertia, Array], Inertia]
+    description: str  # completes a sentence that starts with "the inertia"
+    apply: Callable[[Inertia, Array], Inertia]
 
 
 def as_written(body: Inertia, axes: Array) -> Array:

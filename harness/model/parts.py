@@ -113,7 +113,7 @@ class Joint:
         return "N" if self.prismatic else "N m"
 
 
-def torque_range_in_words(lower: float, upper: float) -> str:
+def describe_torque_range(lower: float, upper: float) -> str:
     """Return a torque limit as text: one number, a range, "none" or "no motor"."""
     if lower != -upper:
         return f"{lower:g} to {upper:g}"

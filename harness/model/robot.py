@@ -125,23 +125,23 @@ class Robot:
         return any(link.gravity_compensated.mass for link in self.links)
 
     @property
-    def features_beyond_rigid_tree(self) -> list[str]:
+    def features_beyond_rigid_tree(self) -> list[LeftOut]:
         """What this robot has that a backend's rigid-body dynamics leaves out."""
         floating = join_names(self.links[index].name for index in self.floating_links)
         followers = join_names(joint.name for joint in self.moving_joints if joint.mimic)
         with_springs = join_names(joint.name for joint in self.moving_joints if joint.stiffness)
         rotors = join_names(joint.name for joint in self.moving_joints if joint.rotor_inertia)
         servos = sum(not actuator.is_direct_motor for actuator in self.actuators)
-        present = {
-            f"the motion of the floating base {floating}: it is held fixed": floating,
-            f"the coupling of {followers}: each joint moves independently": followers,
-            f"the springs of {with_springs}": with_springs,
-            f"the drake:rotor_inertia of {rotors}": rotors,
-            f"{len(self.tendons)} fixed tendon(s)": self.tendons,
-            "gravity compensation": self.has_gravity_compensation,
-            f"the gears and control laws of {servos} actuator(s)": servos,
-        }
-        return [what for what, is_present in present.items() if is_present]
+        features = [
+            (floating, f"the motion of the floating base {floating}", ": it is held fixed"),
+            (followers, f"the coupling of {followers}", ": each joint moves independently"),
+            (with_springs, f"the springs of {with_springs}", ""),
+            (rotors, f"the drake:rotor_inertia of {rotors}", ""),
+            (self.tendons, f"{len(self.tendons)} fixed tendon(s)", ""),
+            (self.has_gravity_compensation, "gravity compensation", ""),
+            (servos, f"the gears and control laws of {servos} actuator(s)", ""),
+        ]
+        return [LeftOut(name, name + effect) for present, name, effect in features if present]
 
     @property
     def is_rigid_tree(self) -> bool:

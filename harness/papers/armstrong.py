@@ -8,7 +8,7 @@ import numpy as np
 from harness.backends import load
 from harness.cases.inertia_regressor import InertiaRegressor
 from harness.cases.measure import relative_error
-from harness.cases.states import States, fast_motion, generator, random_states, thesis_motion
+from harness.cases.states import States, fast_motion, random_generator, random_states, thesis_motion
 from harness.codegen.program import Program
 from harness.dynamics.explicit.backend import Explicit
 from harness.dynamics.rne import NewtonEuler
@@ -34,7 +34,7 @@ def section() -> Section:
     seconds = time.perf_counter() - started
     abbreviated_model = full.abbreviated(0.01)
     rne = NewtonEuler(puma)
-    states = random_states(puma, 1000, generator(0, 7))
+    states = random_states(puma, 1000, random_generator(0, 7))
     exact = rne.inverse_dynamics(*states)
     abbreviated = abbreviated_model.inverse_dynamics(*states)
     mass_error = np.abs(abbreviated_model.mass_matrix(states.q) - rne.mass_matrix(states.q)).max()

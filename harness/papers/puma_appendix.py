@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.cases.states import generator
+from harness.cases.states import random_generator
 from harness.dynamics.explicit.backend import Explicit
 from harness.dynamics.explicit.nesting import Evaluator
 from harness.model.frames import Array
@@ -84,7 +84,7 @@ def _our_elements(model: Explicit, q: Array) -> dict[str, Any]:
 
 def check_elements(model: Explicit) -> list[ElementCheck]:
     """Compare each printed element with ours over 200 poses, using exact constants."""
-    q = generator(0, 6).uniform(-np.pi, np.pi, (200, model.robot.dof))
+    q = random_generator(0, 6).uniform(-np.pi, np.pi, (200, model.robot.dof))
     scanned: dict[str, Any] = constants(model.robot)
     corrected = dict(scanned)
     checks = []

@@ -90,7 +90,7 @@ def _heading(robot: RobotReport, findings: list[Finding], verbose: bool) -> Line
 def _brief(robot: RobotReport, findings: list[Finding]) -> Line:
     """Return one cause in one line, for a crowded screen."""
     first = findings[0]
-    size = sizes.torque(first) or ("fails" if first.failure else sizes.in_words(first))
+    size = sizes.torque(first) or ("fails" if first.failure else sizes.describe_size(first))
     engine = (
         f"{summary.engine_label(robot, first.engine)}, " if first.engine and not first.sides else ""
     )
@@ -107,7 +107,7 @@ def _cause(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterat
     shown = findings if verbose else sorted(largest.values(), key=findings.index)
     for finding in shown:
         several = verbose and len(findings) > len(largest)
-        text = sizes.in_words(finding) + (f", for {finding.subject}" if several else "")
+        text = sizes.describe_size(finding) + (f", for {finding.subject}" if several else "")
         if verbose:
             text += f"; {summary.remedy_outcome(finding)}"
         engines_by_size.setdefault(text, []).append(summary.engine_label(robot, finding.engine))
@@ -154,7 +154,7 @@ def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> I
             yield Line(prefix + finding.slip, indent=4, max_rows=3)
         else:
             yield Line(finding.explanation, indent=4, priority=2 if finding.sides else 0)
-        yield Line(prefix + (finding.failure or sizes.in_words(finding)), indent=4)
+        yield Line(prefix + (finding.failure or sizes.describe_size(finding)), indent=4)
         sides = finding.sides or []
         for side, name in zip(
             sides, summary.short_names([side.file for side in sides]), strict=True
@@ -169,7 +169,7 @@ def _setup(setup: Setup) -> Iterator[Line]:
     yield Line(f"{setup.engine} {summary.with_defaults(setup)}: {outcome}", indent=2)
     for note in sorted(setup.notes, key=sizes.magnitude, reverse=True):
         label = ", switched off only to measure" if note.isolation else ""
-        yield Line(f"{note.cause}{label}: {sizes.in_words(note)}", indent=4)
+        yield Line(f"{note.cause}{label}: {sizes.describe_size(note)}", indent=4)
         yield Line(note.explanation, indent=6)
     yield Line(f"This code loads {summary.what_was_loaded(setup)}.", indent=2)
     yield Line("\n".join(setup.code), "cyan", indent=4, verbatim=True)

@@ -58,7 +58,9 @@ def overview(registry: Registry) -> list[tuple[str, list[str]]]:
 
 def cause_in(registry: Registry, report: Report, robot: RobotReport, id: str) -> Cause | None:
     """Return the cause that this id means in this report; None if it is from a later release."""
-    preferred = [Kind.LOG if robot.log else Kind.DIFFERENCE] if report.command == "compare" else []
+    preferred = []
+    if report.command == "compare":
+        preferred = [Kind.LOG if robot.log else Kind.DIFFERENCE]
     causes = registry.find(id, preferred) or registry.find(id, OF_CHECK)
     return causes[0] if causes else None
 

@@ -6,13 +6,13 @@ from functools import partial
 from harness.causes.registry import Registry
 from harness.report import cause_entry, sizes, summary
 from harness.report.cause_chart import cause_chart
-from harness.report.plots import png_of
+from harness.report.plots import render_png
 from harness.results.figures import Figure
 from harness.results.records import Report
 
 
 def _data_uri(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(png_of(figure)).decode()
+    return "data:image/png;base64," + base64.b64encode(render_png(figure)).decode()
 
 
 def as_html(report: Report, registry: Registry) -> str:

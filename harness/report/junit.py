@@ -3,7 +3,7 @@
 import re
 import xml.etree.ElementTree as ET
 
-from harness.report.sizes import in_words
+from harness.report.sizes import describe_size
 from harness.report.summary import caveats, engine_label, remedy_outcome, size, warning_line
 from harness.results.records import Report, RobotReport
 
@@ -49,7 +49,7 @@ def _cases(robot: RobotReport) -> list[tuple[str, str, str]]:
         cases.append((f"{comparison.case}: {comparison.quantity} [{label}]", outcome, message))
     for finding in robot.findings:
         engine = engine_label(robot, finding.engine)
-        errors = f"In {engine}: {in_words(finding)}; {remedy_outcome(finding)}"
+        errors = f"In {engine}: {describe_size(finding)}; {remedy_outcome(finding)}"
         message = f"{finding.explanation} {errors}. Remedy: {finding.remedy}"
         outcome = "failure" if finding.is_failure else "skipped"
         cases.append((f"{finding.cause}: {finding.subject} [{finding.engine}]", outcome, message))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from harness.report.plots import png_of
+from harness.report.plots import render_png
 from harness.report.summary import Cell, headline, matrix, tally, warning_line
 from harness.results.figures import Figure
 from harness.results.records import Report
@@ -35,7 +35,7 @@ def as_markdown(report: Report) -> dict[str, str | bytes]:
             name = f"{re.sub(r'[^a-z0-9]+', '-', owner.lower()).strip('-')[:60]}-{figure.name}"
             while f"{name}.png" in files:
                 name += "-again"
-            files[f"{name}.png"] = png_of(figure)
+            files[f"{name}.png"] = render_png(figure)
             links.append(f"![{_escaped(figure.title)}]({name}.png)")
         return links
 

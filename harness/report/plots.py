@@ -29,16 +29,16 @@ _STYLE = {
 _DPI = 96
 
 
-def png_of(figure: Figure) -> bytes:
+def render_png(figure: Figure) -> bytes:
     """Return the figure as a PNG. It is rendered once, and then kept in the figure."""
     if figure.png is None:
         figure.png = _render(figure)
     return figure.png
 
 
-def only_its_picture(figure: Figure) -> Figure:
+def rendered_copy(figure: Figure) -> Figure:
     """Return the figure rendered and without its data, which is cheap to send and to keep."""
-    return Figure(figure.name, figure.title, png=png_of(figure), caption=figure.caption)
+    return Figure(figure.name, figure.title, png=render_png(figure), caption=figure.caption)
 
 
 def draw(figure: Figure) -> Any:

@@ -31,7 +31,7 @@ def as_sarif(report: Report, registry: Registry) -> str:
             rule = _cause_rule(cause) if cause else _rule(finding.cause, finding.explanation)
             rules[finding.cause] = rule
         for finding in robot.findings:
-            size = f"{summary.engine_label(robot, finding.engine)}: {sizes.in_words(finding)}"
+            size = f"{summary.engine_label(robot, finding.engine)}: {sizes.describe_size(finding)}"
             results.append(_finding_result(report, robot, finding, size))
         for warning in robot.warnings or ():
             size = sizes.effect_of_correcting(warning) or "It is a warning"

@@ -31,7 +31,7 @@ def torque(finding: Finding) -> str:
     return f"{amount} ({percent(finding.share)}) at {finding.joint}"
 
 
-def in_words(finding: Finding) -> str:
+def describe_size(finding: Finding) -> str:
     """Return the finding's size, as in "off by 7.6 N m (143%) at j2", or how the engine failed."""
     if finding.failure:
         return f"fails: {finding.failure}"

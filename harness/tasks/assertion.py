@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from harness.backends import RobotSource, backend, engines_for, load, require_backends
 from harness.cases.measure import Error, relative_error
-from harness.cases.states import States, generator, random_states, torque_scale
+from harness.cases.states import States, random_generator, random_states, torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.own_code.explain import Observed, explain
 from harness.errors import InputError
@@ -74,7 +74,7 @@ def assert_dynamics(
     if backends is None:
         backends = engines_for(model)
     engines = {name: backend(name, model) for name in require_backends(backends)}
-    states = random_states(model, samples, generator(seed, 11))
+    states = random_states(model, samples, random_generator(seed, 11))
     failures: list[str] = []
     for method, function in functions.items():
         key = "acceleration" if method == "forward_dynamics" else "torque"

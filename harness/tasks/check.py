@@ -14,7 +14,7 @@ from harness.backends import (
     require_backends,
     versions,
 )
-from harness.cases.states import generator
+from harness.cases.states import random_generator
 from harness.cases.tolerances import Tolerances
 from harness.causes.kinds import OF_CHECK
 from harness.diagnosis.acceptance import FAIL_ON, decide_failures, known_ids
@@ -24,7 +24,7 @@ from harness.engines import DEFAULT_NAMES, NAMES
 from harness.errors import HarnessError, InputError, MissingPackageError, unknown_name
 from harness.formats.packages import ReadContext
 from harness.formats.scan import scan, sift
-from harness.report.plots import only_its_picture
+from harness.report.plots import rendered_copy
 from harness.results.records import Fault, Report, RobotReport, Verdict
 from harness.system.workers import Lost, run_jobs
 from harness.tasks.report_files import read_report
@@ -78,7 +78,7 @@ def check(
     Raises:
         HarnessError: An argument is invalid, a named engine is missing, or there is no robot file.
     """
-    generator(seed)  # refuses a bad seed before any work
+    random_generator(seed)  # refuses a bad seed before any work
     allow = known_ids(allow, OF_CHECK)
     if fail_on not in FAIL_ON:
         raise InputError(unknown_name("--fail-on", fail_on, FAIL_ON))
@@ -110,7 +110,7 @@ def check(
 def _check_and_draw(file: Path, options: CheckOptions) -> RobotReport:
     """Check a file and draw its figures in the worker, so that a folder's data need not be kept."""
     report = check_file(file, options)
-    report.figures = list(map(only_its_picture, report.figures))
+    report.figures = list(map(rendered_copy, report.figures))
     return report
 
 

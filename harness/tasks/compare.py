@@ -9,7 +9,7 @@ from typing import Any
 
 from harness.arms import NAMES
 from harness.backends import RobotSource, load, versions
-from harness.cases.inertia_figure import inertia_figures, marked
+from harness.cases.inertia_figure import inertia_figures, mark_links
 from harness.cases.precision import single_precision_note
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.two_files import causes
@@ -103,7 +103,8 @@ def compare(
         " and ".join(robot.name for robot in robots), "agree", " and ".join(labels)
     )
     for label, robot in zip(labels, robots, strict=True):
-        report.left_out += [f"{item} ({label})" for item in robot.left_out]
+        for item in robot.left_out:
+            report.leave_out(item.name, f"{item} ({label})")
         report.notes += [f"{note} ({label})" for note in robot.notes]
     robots = [(_with_free_root(robot) if floating else robot).with_rotors() for robot in robots]
     if floating and not any(robot.floating_links for robot in robots):
@@ -136,7 +137,7 @@ def _with_free_root(robot: Robot) -> Robot:
 def _without_actuators(robot: Robot, label: str, report: RobotReport) -> Robot:
     """Remove the actuators, as the other file has none. Report any that is not a plain motor."""
     if not all(actuator.is_direct_motor for actuator in robot.actuators):
-        report.left_out.append(f"the actuators, which only one file describes ({label})")
+        report.leave_out("the actuators", f"the actuators, which only one file describes ({label})")
     return replace(robot.with_joints(gravcomp_via_actuator=False), actuators=())
 
 
@@ -200,7 +201,9 @@ def _compare_into(
         names = short_names(labels)
         suspects = [finding for finding in report.findings if not is_negligible([finding])]
         for robot, name in zip(robots, names, strict=True):
-            report.figures += [marked(figure, suspects) for figure in inertia_figures(robot, name)]
+            report.figures += [
+                mark_links(figure, suspects) for figure in inertia_figures(robot, name)
+            ]
         motion, report.drifts = motion_figure(match.first, other, corrected, names)
         report.figures += motion
 

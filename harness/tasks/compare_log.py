@@ -27,7 +27,7 @@ from harness.report.sizes import number
 from harness.results.figures import Figure, Panel, Series
 from harness.results.records import Comparison, LogFit, Report, RobotReport, judge
 from harness.system.files import protect_inputs
-from harness.tasks.export import export_robot, target_of
+from harness.tasks.export import export_format, export_robot
 
 _MIN_BLOCKS = 16
 _MAX_ERROR_OVER_NOISE = 2.0  # a larger RMS error is not noise
@@ -47,7 +47,7 @@ def compare_log(
     With `write`, the corrected robot is also exported to that file.
     """
     if write:
-        target_of(write)
+        export_format(write)
         protect_inputs(write, [source.path, log])
     source = source.with_rotors()
     # The log has the motors' total torques, so control laws and gravity compensation do not count.
@@ -57,9 +57,10 @@ def compare_log(
         cause = "has no torques to compare. If it does, name them, as in " + option("tau=effort*")
         raise InputError.at(log, None, "; ".join([cause, *motion.notes]))
     report = RobotReport(f"{robot.name} and {log.name}", "agree", f"{label} and {log}")
-    report.left_out += [f"{item} ({label})" for item in robot.left_out]
+    for item in robot.left_out:
+        report.leave_out(item.name, f"{item} ({label})")
     if source.floating_links:
-        report.left_out.append("the floating base: it is held level")
+        report.leave_out("the floating base", "the floating base: it is held level")
     report.notes += [*robot.notes, *motion.notes]
     terms = Terms(robot, motion) if len(np.unique(motion.t[:1000])) >= _MIN_BLOCKS else None
     corrected = source
@@ -166,8 +167,8 @@ def _write(robot: Robot, out: Path, report: RobotReport) -> list[str]:
     lines = [f"Wrote {out}", *(verification.line for verification in result.verifications)]
     sensor_ids = {cause.id for cause in SENSOR_CAUSES}
     sensors = dict.fromkeys(f.cause for f in report.findings if f.cause in sensor_ids)
-    omitted = list(result.cannot_hold)
+    omitted = list(result.cannot_represent)
     if sensors:
         omitted.insert(0, f"{join_names(sensors)}, which belong to the log")
     lines += [f"Changed: {change}" for change in result.changes]
-    return lines + [f"Not held: {item}" for item in omitted] + result.warnings
+    return lines + [f"Lost: {item}" for item in omitted] + result.warnings

@@ -15,7 +15,7 @@ import numpy as np
 from harness import engines
 from harness.backends import FORMULATIONS, backend
 from harness.cases.measure import relative_error
-from harness.cases.states import States, generator, random_states, torque_scale
+from harness.cases.states import States, random_generator, random_states, torque_scale
 from harness.cases.tolerances import Tolerances
 from harness.codegen import emit
 from harness.codegen.program import OperationCount
@@ -74,7 +74,7 @@ def derive(robot: Robot, method: str, suffix: str, significance: float = 0.0) ->
     ]
     result = Derivation("", remarks=[_abbreviation_error(model)] if significance else [])
     heading += result.remarks
-    states = random_states(robot, _VERIFIED_STATES, generator(0, 8))
+    states = random_states(robot, _VERIFIED_STATES, random_generator(0, 8))
     if suffix in (".tex", ".txt"):
         equations = cast(Explicit, model).equations
         printed = listing(model.chain, equations, robot.joint_names)
@@ -109,7 +109,7 @@ def derive(robot: Robot, method: str, suffix: str, significance: float = 0.0) ->
 
 def _abbreviation_error(model: Formulation) -> str:
     """Return a sentence on how far the abbreviated model is from the exact one."""
-    states = random_states(model.robot, 1000, generator(0, 7))
+    states = random_states(model.robot, 1000, random_generator(0, 7))
     exact = backend("rne", model.robot).inverse_dynamics(*states)
     abbreviated = model.inverse_dynamics(*states)
     return (

@@ -14,7 +14,7 @@ from harness.cases.tolerances import Tolerances
 from harness.engines import DEFAULT_NAMES
 from harness.errors import InputError, UnsupportedError, join_names
 from harness.model.frames import Array
-from harness.model.parts import torque_range_in_words
+from harness.model.parts import describe_torque_range
 from harness.model.robot import Robot
 from harness.results.records import Table
 
@@ -150,7 +150,7 @@ def _worst_table(
             [
                 joint.name,
                 f"{torque} {joint.torque_unit}{over}",
-                torque_range_in_words(lower, upper),
+                describe_torque_range(lower, upper),
                 "-" if max_mass.value == math.inf else f"{max(max_mass.value, 0):.4g}",
                 pose if down.value or up.value else "any",
             ]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.cases.states import generator
+from harness.cases.states import random_generator
 from harness.errors import EngineError, InputError, join_names
 from harness.formats.logs.options import LogOptions
 from harness.formats.logs.series import LogColumns, read_series
@@ -63,7 +63,7 @@ def simulate(
         notes.append("the replay is rigid-body, without the joints' damping, friction and limits")
     state = np.concatenate(start)
     states = _integrate(dynamics, t, tau, state, 0 if hold else 3)
-    signs = generator(0, 9).choice([-1.0, 1.0], len(state))
+    signs = random_generator(0, 9).choice([-1.0, 1.0], len(state))
     # A different spline too: where the two differ, the rows are too coarse to define the torque.
     perturbed = tau * (1 + _PERTURBATION * signs[: robot.dof])
     twin = _integrate(dynamics, t, perturbed, state + _PERTURBATION * signs, 0 if hold else 5)

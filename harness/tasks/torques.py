@@ -9,7 +9,7 @@ from harness.cases.pictures import MAX_JOINTS_SHOWN
 from harness.formats.logs.motion import Motion
 from harness.model.backend import Backend
 from harness.model.frames import Array
-from harness.model.parts import Joint, torque_range_in_words
+from harness.model.parts import Joint, describe_torque_range
 from harness.results.figures import Figure, Panel, Series
 from harness.results.records import Table
 
@@ -43,7 +43,7 @@ def study_torques(dynamics: Backend, motion: Motion, log_tolerance: float) -> To
         row = int(np.abs(tau[:, j]).argmax())
         peak = abs(tau[row, j])
         mean = np.sqrt(np.mean(tau[:, j] ** 2))
-        limit = [torque_range_in_words(*joint.torque_range), _margin(tau[:, j], joint)]
+        limit = [describe_torque_range(*joint.torque_range), _margin(tau[:, j], joint)]
         rows.append(
             [
                 joint.name,

@@ -9,16 +9,16 @@ from typing import Any
 
 from harness.arms import NAMES
 from harness.backends import DEFAULT_BACKENDS, RobotSource, load, require_backends, versions
-from harness.cases.states import generator
+from harness.cases.states import random_generator
 from harness.cases.study import Options
 from harness.cases.suite import StudyResult, run_study, studies_of, summarise
 from harness.cases.tolerances import Tolerances
 from harness.causes.definition import Kind
-from harness.diagnosis.acceptance import allowed, known_ids
-from harness.diagnosis.plausibility.warnings import warnings_of
+from harness.diagnosis.acceptance import known_ids, mark_allowed
+from harness.diagnosis.plausibility.warnings import find_warnings
 from harness.errors import InputError
 from harness.formats.logs.motion import read_motion
-from harness.report.plots import png_of
+from harness.report.plots import render_png
 from harness.results.records import Report, RobotReport, Section
 from harness.system.workers import Job, run_jobs
 
@@ -72,7 +72,7 @@ def validate(
     sources = robots or NAMES
     names = DEFAULT_BACKENDS if backends is None else require_backends(backends)
     limits = Tolerances().overridden(tolerances)
-    generator(seed)
+    random_generator(seed)
     allow = known_ids(allow, [Kind.WARNING])
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples must be from 1 to {MAX_SAMPLES:,}, not {samples}")
@@ -96,7 +96,7 @@ def validate(
             report.robots.append(RobotReport(robot.name, "incomplete", reason=failures[0]))
             continue
         report.robots.append(summarise(robot, names, outcomes, limits))
-        report.robots[-1].warnings = allowed(warnings_of(robot, seed=seed), allow)
+        report.robots[-1].warnings = mark_allowed(find_warnings(robot, seed=seed), allow)
         if path := variants[0].options.motion:
             report.robots[-1].notes += path.notes
     for result in results:
@@ -126,4 +126,4 @@ def _paper_section(module: str) -> Section:
 def _render_figures(result: object) -> None:
     if isinstance(result, StudyResult | Section):
         for figure in result.figures:
-            png_of(figure)
+            render_png(figure)

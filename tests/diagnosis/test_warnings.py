@@ -10,9 +10,9 @@ from support import ARMS, FAULTS, MODELS, ROOT, diagnose, edited, random_tree, r
 
 import harness
 from harness.cases.states import random_states
-from harness.diagnosis.inertia_regressor import RegressorBackend
-from harness.diagnosis.plausibility.warnings import warnings_of
-from harness.formats.meshes import solid_of
+from harness.diagnosis.plausibility.warnings import find_warnings
+from harness.diagnosis.regressor_backend import RegressorBackend
+from harness.formats.meshes import shape_solid
 from harness.model.shapes import Shape
 
 WRONG = 'ixx="0.0189" iyy="0.0189" izz="0.0011"'
@@ -23,7 +23,7 @@ ARM = "link upper_arm"
 
 
 def warned(path):
-    return {(warning.cause, warning.subject) for warning in warnings_of(harness.load(path))}
+    return {(warning.cause, warning.subject) for warning in find_warnings(harness.load(path))}
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_one_mistake_gives_one_warning(tmp_path, mistake, shapes):
 
 def test_a_file_in_cad_units_throughout(tmp_path):
     changes = [('value="1.8"', 'value="1800"'), (RIGHT, 'ixx="1.1e6" iyy="1.89e7" izz="1.89e7"')]
-    mass, inertia = warnings_of(harness.load(edited(tmp_path, *changes, text=SOUND)))
+    mass, inertia = find_warnings(harness.load(edited(tmp_path, *changes, text=SOUND)))
     assert "probably grams" in mass.explanation and "probably g mm^2" in inertia.explanation
 
 
@@ -96,7 +96,7 @@ def test_a_mesh_counts_as_its_solid(tmp_path, suffix):
     path = edited(tmp_path, scaled, (RIGHT, WRONG), text=SOUND)
     assert (
         "ixx is 0.0189 and izz is 0.0011; its shape gives 0.00108 and 0.0189"
-        in warnings_of(harness.load(path))[0].explanation
+        in find_warnings(harness.load(path))[0].explanation
     )
     unscaled = (BOX, f'<mesh filename="arm{suffix}"/>')
     assert warned(edited(tmp_path, unscaled, text=SOUND)) == {("length-units", ARM)}
@@ -107,7 +107,7 @@ def test_a_collada_file_has_its_own_unit(tmp_path):
     (tmp_path / "a.dae").write_text(
         text.replace("<up_axis", '<unit name="mm" meter="0.001"/><up_axis')
     )
-    corners = solid_of(Shape("mesh", (1, 1, 1), mesh=str(tmp_path / "a.dae"))).corners
+    corners = shape_solid(Shape("mesh", (1, 1, 1), mesh=str(tmp_path / "a.dae"))).corners
     assert np.ptp(corners, axis=0) == pytest.approx([0.35, 0.06, 0.06])
 
 
@@ -142,7 +142,7 @@ MJCF = """<mujoco>{}<worldbody><body><joint axis="0 1 0" range="{}"/><geom size=
 )
 def test_angles_in_mjcf(tmp_path, compiler, limits, euler, words):
     path = edited(tmp_path, text=MJCF.format(compiler, limits, euler), name="a.xml")
-    found = [warning.explanation for warning in warnings_of(harness.load(path))]
+    found = [warning.explanation for warning in find_warnings(harness.load(path))]
     assert [words in text for text in found] == ([True] if words else [])
 
 
@@ -156,7 +156,7 @@ def test_sound_robots_have_none(source):
 
 def test_a_weak_motor_is_sized_by_the_holding_torque(tmp_path):
     path = edited(tmp_path, ('effort="20"', 'effort="1"'), text=SOUND)
-    (warning,) = warnings_of(harness.load(path))
+    (warning,) = find_warnings(harness.load(path))
     assert warning.torque == pytest.approx(1.1 * 9.81 * 0.14 - 1, rel=1e-2)
 
 
@@ -198,5 +198,5 @@ def test_no_numbers_are_too_odd_to_judge(seed):
         body = replace(link.inertia, mass=odd[1], com=link.inertia.com * odd[2], tensor=tensor)
         shapes = (Shape("box", tuple(10.0 ** rng.integers(-9, 4, 3))),) if odd[3] else ()
         links.append(replace(link, inertia=body, shapes=shapes))
-    for warning in warnings_of(replace(robot, links=tuple(links))):
+    for warning in find_warnings(replace(robot, links=tuple(links))):
         assert math.isfinite(warning.torque or 0.0) and "nan" not in warning.explanation

@@ -253,7 +253,7 @@ def test_a_backend_still_gives_the_rigid_tree_on_a_fixed_base(tmp_path, backend)
 
 @pytest.mark.parametrize("name", ["options.xml", "gear.xml", "coupled.xml"])
 def test_mjcf_to_mjcf_is_the_same_simulation(tmp_path, name):
-    assert export(FAULTS / name, tmp_path / name).cannot_hold == []
+    assert export(FAULTS / name, tmp_path / name).cannot_represent == []
     ends = []
     for path in (FAULTS / name, tmp_path / name):
         model = mujoco.MjModel.from_xml_path(str(path))

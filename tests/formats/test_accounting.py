@@ -16,7 +16,7 @@ from harness.tasks.payload import study_payload
 
 def told(source, out):
     result = export(source, out)
-    return " | ".join([*result.cannot_hold, *result.changes])
+    return " | ".join([*result.cannot_represent, *result.changes])
 
 
 RICH = BASELINE.replace(
@@ -46,10 +46,10 @@ def test_an_element_or_attribute_that_nobody_foresaw_is_listed_wherever_it_stand
 
 def test_a_file_that_is_read_whole_has_nothing_listed(tmp_path):
     assert harness.load(MODELS / "baseline.urdf").left_out == ()
-    assert export(MODELS / "baseline.urdf", tmp_path / "a.xml").cannot_hold == [
+    assert export(MODELS / "baseline.urdf", tmp_path / "a.xml").cannot_represent == [
         "the speed limits of j1, j2, j3"
     ]
-    assert export(FAULTS / "safety.urdf", tmp_path / "a.urdf").cannot_hold == []
+    assert export(FAULTS / "safety.urdf", tmp_path / "a.urdf").cannot_represent == []
 
 
 @pytest.mark.parametrize(

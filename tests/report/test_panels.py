@@ -8,7 +8,7 @@ import pytest
 from PIL import Image, ImageColor
 
 from harness.report.panels import COLOURS
-from harness.report.plots import draw, png_of
+from harness.report.plots import draw, render_png
 from harness.results.figures import Figure, Panel, Series
 
 T = np.linspace(0, 1, 50)
@@ -41,7 +41,7 @@ def visible_tick_labels(axis):
 def test_the_png_has_each_curve_at_its_value():
     values = [0.25, 0.75, 2.75]
     figure = Figure("a", "title", [Panel("t", "y", list(map(level, "abcd", [*values, np.nan])))], 1)
-    image = np.asarray(Image.open(io.BytesIO(png_of(figure))).convert("RGB"), dtype=int)
+    image = np.asarray(Image.open(io.BytesIO(render_png(figure))).convert("RGB"), dtype=int)
     to_data = draw(figure).axes[0].transData.inverted()
     matches = (np.abs(image - ImageColor.getrgb(colour)).max(axis=2) < 16 for colour in COLOURS[:4])
     *rows, of_nan = (np.flatnonzero(match.mean(axis=1) > 0.5) for match in matches)
@@ -101,7 +101,7 @@ def test_columns_with_headings_share_each_rows_scale():
 def test_a_users_text_is_never_read_as_mathtext():
     text = r"$\nonsense{$"
     panel = Panel(text, text, [level(text, 1.0)], point_labels=(text,))
-    assert png_of(Figure("a", text, [panel], 1, headings=[text]))
+    assert render_png(Figure("a", text, [panel], 1, headings=[text]))
 
 
 @pytest.mark.parametrize(

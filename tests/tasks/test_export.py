@@ -52,8 +52,8 @@ def test_mjcf_to_urdf(tmp_path, name):
 
 
 def test_what_the_target_cannot_hold_is_listed(tmp_path):
-    assert "armature" in export(MODELS / "armature.xml", tmp_path / "a.urdf").cannot_hold[0]
-    assert "speed limits" in export(MODELS / "mimic.urdf", tmp_path / "a.xml").cannot_hold[0]
+    assert "armature" in export(MODELS / "armature.xml", tmp_path / "a.urdf").cannot_represent[0]
+    assert "speed limits" in export(MODELS / "mimic.urdf", tmp_path / "a.xml").cannot_represent[0]
     assert 'polycoef="0 -0.5 0 0 0"' in (tmp_path / "a.xml").read_text()
 
 
@@ -81,7 +81,7 @@ def test_names_geometry_and_mesh_references_are_kept(tmp_path, suffix):
     assert (
         kept
         if suffix == ".urdf"
-        else "<transmission> t with <joint> (line 37)" in result.cannot_hold
+        else "<transmission> t with <joint> (line 37)" in result.cannot_represent
     )
     before, after = (
         robot.links[robot.link_index("l2")].shapes for robot in map(harness.load, (source, out))
@@ -115,13 +115,13 @@ def test_the_input_is_never_overwritten(tmp_path):
 def test_sdf_with_a_link_and_a_joint_of_one_name(tmp_path):
     result = export(edited(tmp_path, ('name="j2"', 'name="l2"')), tmp_path / "a.sdf")
     assert result.verifications[0].error < 1e-10
-    assert "the name 'l2', which becomes 'l2_'" in result.cannot_hold
+    assert "the name 'l2', which becomes 'l2_'" in result.cannot_represent
 
 
 def test_a_shape_that_cannot_be_read_is_dropped_and_listed(tmp_path):
     faulty = '<link name="l2"><collision><geometry><box size="1 1 1 1"/></geometry></collision>'
     result = export(edited(tmp_path, ('<link name="l2">', faulty)), tmp_path / "a.urdf")
-    assert "<collision> of link l2 (line 11)" in result.cannot_hold[0]
+    assert "<collision> of link l2 (line 11)" in result.cannot_represent[0]
     assert diagnose(tmp_path / "a.urdf").verdict == "agree"
 
 

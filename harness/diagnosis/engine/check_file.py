@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.cases.inertia_figure import inertia_figures, marked
+from harness.cases.inertia_figure import inertia_figures, mark_links
 from harness.cases.precision import precision_notes
-from harness.diagnosis.acceptance import allowed
+from harness.diagnosis.acceptance import mark_allowed
 from harness.diagnosis.engine.advice import check_command, next_step
 from harness.diagnosis.engine.check_engine import EngineOutcome, check_engine
 from harness.diagnosis.engine.comparisons import compare_formulations
 from harness.diagnosis.engine.motion import motion_figures
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.reference import Reference, References
-from harness.diagnosis.plausibility.warnings import warnings_of
+from harness.diagnosis.plausibility.warnings import find_warnings
 from harness.diagnosis.unstated import unstated_masses
 from harness.formats.copies import Copier
 from harness.formats.reading import read_with_rotors
@@ -46,9 +46,9 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
         report.notes += outcome.notes
     _decide_verdict(report, formulations, outcomes)
 
-    report.findings = allowed(report.findings, options.allow)
-    warnings = warnings_of(robot, description.document, options.seed)
-    report.warnings = allowed(warnings, options.allow)
+    report.findings = mark_allowed(report.findings, options.allow)
+    warnings = find_warnings(robot, description.document, options.seed)
+    report.warnings = mark_allowed(warnings, options.allow)
     not_exportable = {cause for outcome in outcomes for cause in outcome.not_exportable}
     report.next_step = next_step(report, not_exportable, description, options.context)
     report.advice = f"{report.next_step.text} {report.next_step.command}".strip()
@@ -80,6 +80,6 @@ def _add_figures(
     defects = [finding for finding in report.findings if finding.blame == "file"]
     to_mark = [*defects, *(report.warnings or ())]
     motions = [outcome.motion for outcome in outcomes if outcome.motion]
-    report.figures = [marked(figure, to_mark) for figure in inertia_figures(reference.robot)]
+    report.figures = [mark_links(figure, to_mark) for figure in inertia_figures(reference.robot)]
     report.figures += motion_figures(reference.probes.whole, motions)
     report.drifts = [drift for motion in motions for drift in motion.drifts]

@@ -9,7 +9,7 @@ import numpy as np
 from harness.cases.measure import Error
 from harness.diagnosis.engine.explain import Confirmed
 from harness.diagnosis.engine.runs import EngineRuns, Run
-from harness.diagnosis.sizes import new_finding, sized
+from harness.diagnosis.findings import new_finding, with_size
 from harness.engines.setting import Quantity, Stage, Use
 from harness.errors import EngineError, InputError
 from harness.formats.fix import Place
@@ -50,7 +50,7 @@ def measured_finding(
     if before.failure:
         return finding
     tree = before.reference.probes.whole.tree
-    return sized(finding, before.errors.values(), tree, _torque_errors(runs, before, after))
+    return with_size(finding, before.errors.values(), tree, _torque_errors(runs, before, after))
 
 
 def _torque_errors(runs: EngineRuns, before: Run, after: Run) -> list[Error]:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from harness.cases.short_motion import MOST_JOINTS, ShortMotion, Trace
+from harness.cases.short_motion import MAX_MOTION_JOINTS, ShortMotion, Trace
 from harness.diagnosis.engine.explain import Explanation
 from harness.diagnosis.engine.runs import EngineRuns, Run
 from harness.dynamics.whole import WholeRobot
@@ -33,7 +33,7 @@ class EngineMotion:
 def run_motion(name: str, runs: EngineRuns, explanation: Explanation) -> EngineMotion | None:
     """Return the engine's motion, or None for a robot with too many joints."""
     first, remedied = explanation.first, explanation.remedied
-    if first.robot.dof > MOST_JOINTS:
+    if first.robot.dof > MAX_MOTION_JOINTS:
         return None
     motion = EngineMotion(name, has_remedies=bool(explanation.causes))
     if first.loaded != "as written":
@@ -48,7 +48,7 @@ def run_motion(name: str, runs: EngineRuns, explanation: Explanation) -> EngineM
             continue
         motion.traces[heading] = trace
         if heading == _BEFORE or motion.has_remedies:
-            motion.drifts.append(trace.drift_of(name, explanation.variant(run)))
+            motion.drifts.append(trace.to_drift(name, explanation.variant(run)))
     return motion
 
 

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.cases.measure import Error, floored, joint_scales, relative_error, scaled_error
+from harness.cases.measure import Error, joint_scales, judging_scales, relative_error, scaled_error
 from harness.cases.states import (
     States,
-    generator,
     moving_states,
     position_ranges,
+    random_generator,
     random_states,
-    single_scale,
+    single_precision_scale,
     torque_scale,
 )
 from harness.diagnosis.engine.step_probes import StepProbes
@@ -40,7 +40,7 @@ class Reference:
         self._dynamics = NewtonEuler(robot)
         self.probes = StepProbes(robot, seed)
         self._scale = torque_scale(self._dynamics)
-        rng = generator(seed, 4)
+        rng = random_generator(seed, 4)
         self._states_beyond_limits = random_states(robot, _STATES, rng)
         self.states = moving_states(position_ranges(robot, within_limits=True), _STATES, rng)
 
@@ -86,7 +86,9 @@ class Reference:
         return self._scaled(engine, theirs, ours, joint_scales(ours, self._scale))
 
     def _scaled(self, engine: Backend, theirs: Array, ours: Array, scales: Array) -> Error:
-        judged_by = floored(scales, engine.SINGLE_PRECISION, single_scale(self.robot, self._scale))
+        judged_by = judging_scales(
+            scales, engine.SINGLE_PRECISION, single_precision_scale(self.robot, self._scale)
+        )
         return scaled_error(theirs, ours, scales, judged_by)
 
     def stepping(self, engine: Engine) -> Error:

@@ -8,9 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.cases.measure import Error, Gap, floored, joint_scales, renumbered, scaled_error
+from harness.cases.measure import (
+    AbsoluteError,
+    Error,
+    joint_scales,
+    judging_scales,
+    scaled_error,
+    with_joint_indices,
+)
 from harness.cases.short_motion import STEP
-from harness.cases.states import single_scale
+from harness.cases.states import single_precision_scale
 from harness.cases.whole_states import WholeStates, whole_states
 from harness.dynamics.whole import WholeRobot
 from harness.engines.engine import Engine, State
@@ -60,8 +67,8 @@ class StepProbes:
             return self.scales
         # A servo's torque is what is left of its two terms, and is rounded with them.
         damping_terms = 0.02 * np.abs(self.whole.feedback[1]).sum(axis=1)
-        arm = single_scale(self.whole.robot, 0.0)
-        return np.maximum(floored(self.scales, True, arm), damping_terms)
+        arm = single_precision_scale(self.whole.robot, 0.0)
+        return np.maximum(judging_scales(self.scales, True, arm), damping_terms)
 
     def engine_state(self, q: Array, qd: Array) -> State:
         """Convert our state, in which a floating base is six joints, to an adapter's."""
@@ -206,11 +213,11 @@ class StepProbes:
         if ignored.any():
             loose = (joint for joint, free in zip(coupling.followers, ignored, strict=True) if free)
             joint = max(loose, key=self.scales.__getitem__)
-            return Error(1.0, joint, gap=Gap(float(self.scales[joint]), joint, 1.0))
+            return Error(1.0, joint, gap=AbsoluteError(float(self.scales[joint]), joint, 1.0))
         work = reaction @ coupling.basis
         scales = (self.scales, self.error_scales(engine.SINGLE_PRECISION))
         error = scaled_error(work, 0 * work, *(scale @ np.abs(coupling.basis) for scale in scales))
-        return renumbered(error, coupling.free)
+        return with_joint_indices(error, coupling.free)
 
     @cached_property
     def fastest_modes(self) -> FastestModes:

@@ -89,13 +89,23 @@ class Regression:
         self._unit = self._matrix / np.where(self.lengths, self.lengths, 1.0)
         self._solved: dict[frozenset[Candidate], Solution] = {}
 
+    def _excited(self, indices: list[int]) -> list[int]:
+        """Return those of these parameters that have any effect on the torques."""
+        return [index for index in indices if self.lengths[index] > _SINGULAR * self.lengths.max()]
+
+    def _active_bounds(self, indices: list[int], target: Array) -> list[int]:
+        """Return those of these parameters that the best fit puts on their lower bound."""
+        from scipy.optimize import lsq_linear
+
+        indices = self._excited(indices)
+        lower = self.candidates.lower_bounds[indices] * self.lengths[indices]
+        fit = lsq_linear(self._unit[:, indices], target, (lower, np.inf), method="bvls")
+        return [index for index, active in zip(indices, fit.active_mask, strict=True) if active]
+
     def _fit(self, indices: list[int], target: Array) -> Array:
         """Return the unbounded least-squares values of the parameters at these indices."""
         values = np.zeros(self.candidates.size)
-        indices = [
-            index for index in indices if self.lengths[index] > _SINGULAR * self.lengths.max()
-        ]
-        if indices:
+        if indices := self._excited(indices):
             solution = np.linalg.lstsq(self._unit[:, indices], target, rcond=_SINGULAR)[0]
             values[indices] = solution / self.lengths[indices]
         return values
@@ -107,17 +117,12 @@ class Regression:
             held = np.zeros(self.candidates.size)
             zeroed = [index for candidate in key for index in candidate.zeroed if index not in free]
             held[zeroed] = self.candidates.lower_bounds[zeroed]
-            # The worst violation is fixed at its bound, until none is left. SciPy's lsq_linear
-            # can also release a bound, and so fits about one set in a hundred more closely. But it
-            # takes a third longer, and on logs that no cause explains it selects other causes.
-            while True:
+            values = held + self._fit(free, self._target - self._matrix @ held)
+            if (values < self.candidates.lower_bounds).any():
+                bounded = self._active_bounds(free, self._target - self._matrix @ held)
+                held[bounded] = self.candidates.lower_bounds[bounded]
+                free = [index for index in free if index not in bounded]
                 values = held + self._fit(free, self._target - self._matrix @ held)
-                shortfall = np.maximum(self.candidates.lower_bounds - values, 0.0) * self.lengths
-                if not shortfall.any():
-                    break
-                worst = int(shortfall.argmax())
-                held[worst] = self.candidates.lower_bounds[worst]
-                free.remove(worst)
             self._solved[key] = Solution(values, self.misfit(values))
         return self._solved[key]
 

@@ -11,10 +11,10 @@ import numpy as np
 from harness.cases.measure import joint_scales, scaled_error
 from harness.cases.states import States
 from harness.diagnosis.fitting import Change, Fit, Fitter
-from harness.diagnosis.inertia_regressor import RegressorBackend
 from harness.diagnosis.own_code.mistake import Mistake
 from harness.diagnosis.own_code.mistaken_model import MistakenModel
 from harness.diagnosis.own_code.mistakes import mistakes_for
+from harness.diagnosis.regressor_backend import RegressorBackend
 from harness.dynamics.rne import NewtonEuler
 from harness.model.frames import Array
 from harness.model.robot import Robot

@@ -159,7 +159,7 @@ def _drives(robot: Robot) -> Iterator[Mistake]:
 
 
 def _with_inertia_mistake(mistake: InertiaMistake, body: Inertia, axes: Array, _: Array) -> Inertia:
-    return mistake.made(body, axes)
+    return mistake.apply(body, axes)
 
 
 def _every_link(robot: Robot) -> Iterator[Mistake]:
@@ -175,6 +175,6 @@ def _every_link(robot: Robot) -> Iterator[Mistake]:
         )
     for common in common_mistakes():
         change = change_inertias(links, partial(_with_inertia_mistake, common))
-        yield robot_mistake(f"its inertia for each link {common.words}", 0, change)
+        yield robot_mistake(f"its inertia for each link {common.description}", 0, change)
     centred = change_inertias(links, lambda body, *_: replace(body, com=np.zeros(3)))
     yield robot_mistake("it has every centre of mass at its link's origin", 0, centred)

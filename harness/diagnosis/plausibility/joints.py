@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.cases.states import States, generator, random_states
+from harness.cases.inertia_regressor import InertiaRegressor
+from harness.cases.states import States, random_generator, random_states
 from harness.causes import examples
 from harness.causes.definition import Kind, define
-from harness.diagnosis.inertia_regressor import InertiaRegressor
-from harness.model.coupling import coupling_of
+from harness.model.coupling import build_coupling
 from harness.model.robot import Robot
 from harness.model.warning import ANGLE_UNITS, ModelWarning, look_like_degrees
 
@@ -50,7 +50,7 @@ def limits_in_degrees(robot: Robot) -> Iterator[ModelWarning]:
 
 def weak_motors(robot: Robot, seed: int) -> Iterator[ModelWarning]:
     """Yield a warning for each joint that cannot hold the robot still in some sampled pose."""
-    coupling = coupling_of(robot)
+    coupling = build_coupling(robot)
     on_tendons = {name for tendon in robot.tendons for name, _ in tendon.moment_arms}
     independent = [
         index
@@ -60,7 +60,7 @@ def weak_motors(robot: Robot, seed: int) -> Iterator[ModelWarning]:
     ]
     if not independent:
         return
-    q = random_states(robot, _POSES, generator(seed, 14), within_limits=True).q
+    q = random_states(robot, _POSES, random_generator(seed, 14), within_limits=True).q
     q = q[:, coupling.free] @ coupling.basis.T + coupling.offset
     regressor = InertiaRegressor(robot, States(q, 0 * q, 0 * q))
     holding = regressor.torques(robot)

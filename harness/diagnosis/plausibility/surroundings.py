@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from harness.causes.definition import Cause
-from harness.formats.meshes import Solid, solid_of
+from harness.formats.meshes import Solid, shape_solid
 from harness.model.frames import Array, Transform
 from harness.model.inertia import Inertia
 from harness.model.inertia_defects import moving_groups
@@ -165,7 +165,7 @@ class _Solids:
 
 def _solids(shapes: tuple[Shape, ...], pose: Transform, reach: float) -> _Solids | None:
     """Return a link's solids, or None if a mesh is missing: the rest may be a small part of it."""
-    read = [(shape, solid_of(shape)) for shape in shapes]
+    read = [(shape, shape_solid(shape)) for shape in shapes]
     kept = [(shape, solid.moved(pose)) for shape, solid in read if solid]
     if len(kept) < len(read):
         return None

@@ -13,7 +13,7 @@ from harness.diagnosis.plausibility.surroundings import (
     Surroundings,
     min_density,
 )
-from harness.formats.meshes import solid_of
+from harness.formats.meshes import shape_solid
 from harness.model.frames import Transform
 from harness.model.inertia_defects import moving_groups
 from harness.model.parts import Link
@@ -134,7 +134,7 @@ def _too_long(lengths: list[float], longest: float) -> list[int]:
 
 
 def _extent(shape: Shape) -> float:
-    solid = solid_of(shape)
+    solid = shape_solid(shape)
     return float(np.abs(solid.corners).max()) if solid else 0.0
 
 

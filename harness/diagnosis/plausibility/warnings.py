@@ -6,9 +6,10 @@ Each test runs on the robot with the earlier corrections made, so one mistake gi
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from harness.cases.inertia_regressor import InertiaRegressor
 from harness.cases.measure import joint_scales, scaled_error
-from harness.cases.states import generator, random_states
-from harness.diagnosis.inertia_regressor import InertiaRegressor
+from harness.cases.states import random_generator, random_states
+from harness.diagnosis.findings import with_size
 from harness.diagnosis.plausibility import (
     centres,
     inertia_entries,
@@ -18,7 +19,6 @@ from harness.diagnosis.plausibility import (
     units,
 )
 from harness.diagnosis.plausibility.surroundings import find_surroundings
-from harness.diagnosis.sizes import sized
 from harness.formats.fix import Place, subject_of
 from harness.formats.xml_document import Document
 from harness.model.floating import with_base_joints
@@ -37,7 +37,7 @@ _STATES = 32
 _DUMMY_MASS, _MIN_EFFECT = 1e-3, 1e-2
 
 
-def warnings_of(robot: Robot, document: Document | None = None, seed: int = 0) -> list[Finding]:
+def find_warnings(robot: Robot, document: Document | None = None, seed: int = 0) -> list[Finding]:
     """Return the robot's warnings. `document` only provides the line of each value."""
     warnings = list(_detect(robot, seed))
     stages = [robot]
@@ -53,7 +53,7 @@ def warnings_of(robot: Robot, document: Document | None = None, seed: int = 0) -
     for warning, before, after in zip(warnings, torques, torques[1:], strict=False):
         finding = _to_finding(warning, robot, document)
         if warning.inertias or warning.origins:
-            finding = sized(finding, [scaled_error(before, after, scales)], likely)
+            finding = with_size(finding, [scaled_error(before, after, scales)], likely)
         masses = [links[name].inertia.mass for name in warning.inertias]
         is_dummy = masses and max(masses) < _DUMMY_MASS * likely.moving_mass and not warning.origins
         if (
@@ -100,7 +100,7 @@ def _corrected(robot: Robot, warnings: Iterable[ModelWarning]) -> Robot:
 
 def _torques(stages: list[Robot], likely: Robot, seed: int) -> Iterator[Array]:
     """Yield the torques (states, n) of each robot in `stages`, at the same random states."""
-    states = random_states(likely, _STATES, generator(seed, 13), within_limits=True)
+    states = random_states(likely, _STATES, random_generator(seed, 13), within_limits=True)
     regressors: dict[int, InertiaRegressor] = {}
     for stage in stages:
         tree = with_base_joints(stage)

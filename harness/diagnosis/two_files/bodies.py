@@ -36,7 +36,7 @@ class Body(NamedTuple):
         for link, pose in self.links.items():
             inertia = link.inertia
             if mistake and only in (None, link):
-                inertia = mistake.made(inertia, link.inertial_axes)
+                inertia = mistake.apply(inertia, link.inertial_axes)
             total += inertia.moved(pose)
         return total
 
@@ -93,7 +93,7 @@ def _common_mistake(first: Body, second: Body) -> str | None:
                 residual = np.abs(right.inertia(mistake, only).tensor - target.tensor).max()
                 if residual <= _MAX_RESIDUAL * size:
                     subjects.setdefault(
-                        mistake.words, f"Against {right.label}, the inertia in {wrong.label}"
+                        mistake.description, f"Against {right.label}, the inertia in {wrong.label}"
                     )
     if not subjects:
         return None

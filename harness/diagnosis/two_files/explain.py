@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from harness.cases.measure import Error
-from harness.diagnosis.inertia_regressor import RegressorBackend
-from harness.diagnosis.sizes import sized
+from harness.diagnosis.findings import with_size
+from harness.diagnosis.regressor_backend import RegressorBackend
 from harness.diagnosis.two_files import causes
 from harness.diagnosis.two_files.alignment import (
     Framing,
@@ -75,7 +75,9 @@ def explain(
         finding = to_finding(part, labels)
         finding = replace(finding, error_after=finite_or_none(after))
         # A different coupling changes the joints' positions, so it has no size as a torque.
-        findings.append(sized(finding, errors, model, [] if part.cause == causes.MIMIC else None))
+        findings.append(
+            with_size(finding, errors, model, [] if part.cause == causes.MIMIC else None)
+        )
     return findings, corrected
 
 

@@ -35,7 +35,7 @@ def match_joints(first: Robot, second: Robot) -> Match:
     robots, counts = [first, second], f"{first.dof} moving joints against {second.dof}"
     unmatched = join_names(sorted(set(first.joint_names) ^ set(second.joint_names)))
     pairs = _pairs_by_name(first, second)
-    if in_order := not pairs:
+    if reorder_mass_matrices := not pairs:
         pairs = dict(zip(first.joint_names, second.joint_names, strict=False))
     held = [
         {
@@ -60,13 +60,17 @@ def match_joints(first: Robot, second: Robot) -> Match:
     model, other = (merge_welded_links(robot, first.joint_names) for robot in (first, second))
     joints = zip(model.joints, other.joints, strict=True)
     incompatible = join_names(b.name for a, b in joints if (a.parent, a.kind) != (b.parent, b.kind))
-    if in_order and any(held) and (incompatible or not _have_same_kinematics(model, other)):
+    if (
+        reorder_mass_matrices
+        and any(held)
+        and (incompatible or not _have_same_kinematics(model, other))
+    ):
         raise DifferentRobots(f"{counts} ({unmatched})")
     if incompatible:
         raise DifferentRobots(
             f"{incompatible} differ in their type, or in the joint that carries them"
         )
-    return Match(first, second, not in_order, held)
+    return Match(first, second, not reorder_mass_matrices, held)
 
 
 def _pairs_by_name(first: Robot, second: Robot) -> dict[str, str]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harness.cases.short_motion import MOST_JOINTS, ShortMotion, Trace
+from harness.cases.short_motion import MAX_MOTION_JOINTS, ShortMotion, Trace
 from harness.cases.whole_states import WholeStates
 from harness.dynamics.whole import WholeRobot
 from harness.model.frames import Array
@@ -17,7 +17,7 @@ def motion_figure(
     first: Robot, second: Robot, corrected: Robot | None, names: Sequence[str]
 ) -> tuple[list[Figure], list[Drift]]:
     """Return the plot, if any, and the tool's drifts. All robots have the same joints and order."""
-    if first.dof > MOST_JOINTS:
+    if first.dof > MAX_MOTION_JOINTS:
         return [], []
     motion = ShortMotion(WholeRobot(first))
     columns = {}
@@ -26,7 +26,7 @@ def motion_figure(
         if robot:
             trace = _trace(motion, WholeRobot(robot))
             columns[heading] = {names[1]: trace}
-            drifts.append(trace.drift_of(names[1], heading))
+            drifts.append(trace.to_drift(names[1], heading))
     note = "Both are computed by our Newton-Euler, without their actuators."
     return [motion.figure(columns, names[0], note)], drifts
 

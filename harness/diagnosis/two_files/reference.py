@@ -4,8 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.cases.measure import Error, Gap, relative_error, renumbered, residuals, worst
-from harness.cases.states import generator, random_states, single_scale, torque_scale
+from harness.cases.measure import (
+    AbsoluteError,
+    Error,
+    largest_error,
+    relative_error,
+    residuals,
+    with_joint_indices,
+)
+from harness.cases.states import (
+    random_generator,
+    random_states,
+    single_precision_scale,
+    torque_scale,
+)
 from harness.cases.whole_states import sweeping_controls
 from harness.dynamics.rne import NewtonEuler
 from harness.dynamics.whole import WholeRobot
@@ -26,7 +38,7 @@ class ReferenceTorques:
 
     def __init__(self, first: Robot, second: Robot, seed: int) -> None:
         self._first = WholeRobot(first)
-        rng = generator(seed, 10)
+        rng = random_generator(seed, 10)
         coupling = self._first.coupling
         self._uncoupled_states = random_states(first, _STATES, rng)
         q, qd, qdd = (
@@ -36,7 +48,7 @@ class ReferenceTorques:
         self._scale = torque_scale(self._first.rigid)
         self._single = first.single_precision or second.single_precision
         if self._single:
-            self._scale = single_scale(first, self._scale)
+            self._scale = single_precision_scale(first, self._scale)
         self._coupled = first.has_couplings or second.has_couplings
         # Each robot chooses half of the controls, so that each one's limits are reached.
         self._controls: dict[str, Array] = {}
@@ -75,7 +87,12 @@ class ReferenceTorques:
             # A rounded axis puts some of the arm's weight on a joint that should carry none.
             scale = (self._scale, self._single) if is_torque else (0.0, False)
             error = relative_error(values, self._torques[quantity], *scale)
-            yield quantity, renumbered(error if is_torque else error._replace(gap=Gap()), free)
+            yield (
+                quantity,
+                with_joint_indices(
+                    error if is_torque else error._replace(gap=AbsoluteError()), free
+                ),
+            )
 
     def _coupling_error(self, other: WholeRobot) -> Error:
         """Return how far, in rad or m, either robot's positions violate the other's couplings."""
@@ -85,5 +102,7 @@ class ReferenceTorques:
             (other.coupling, self._first.coupling),
         ):
             q = self._uncoupled_states.q[:, source.free] @ source.basis.T + source.offset
-            errors.append(worst(residuals(q[:, target.free] @ target.basis.T + target.offset, q)))
+            errors.append(
+                largest_error(residuals(q[:, target.free] @ target.basis.T + target.offset, q))
+            )
         return max(errors)

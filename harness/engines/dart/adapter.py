@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.engines import shared_suspects
 from harness.engines.dart import settings
-from harness.engines.engine import Engine, State, Stepped, in_order
+from harness.engines.engine import Engine, State, Stepped, reorder_mass_matrices
 from harness.engines.setting import Script, When, execute
 from harness.engines.suspect import Evidence, Suspect
 from harness.formats.description import Format
@@ -99,7 +99,7 @@ class Dart(Engine):
         for matrix, position in zip(mass, q, strict=True):
             self._model.setPositions(self._full_vector(position))
             matrix[:] = self._model.getMassMatrix()
-        return in_order(mass, self._theirs)
+        return reorder_mass_matrices(mass, self._theirs)
 
     def rollout(
         self, q: Array, qd: Array, controller: Controller, dt: float, steps: int

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.engines.engine import Engine, State, Stepped, chunks, in_order
+from harness.engines.engine import Engine, State, Stepped, chunks, reorder_mass_matrices
 from harness.engines.mujoco import settings, suspects
 from harness.engines.setting import Script, When, execute
 from harness.errors import EngineError, LoadError, UnsupportedError
@@ -107,7 +107,7 @@ class MuJoCo(Engine):
             self._data.qpos[self._theirs] = position
             self._mujoco.mj_fwdPosition(self._model, self._data)
             self._mujoco.mj_fullM(self._model, self._data, matrix)
-        return in_order(mass, self._theirs)
+        return reorder_mass_matrices(mass, self._theirs)
 
     def link_poses(self, q: Array) -> Array:
         mujoco, model, data = self._mujoco, self._model, self._data

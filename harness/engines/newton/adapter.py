@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.engines.engine import Engine, State, Stepped, with_digits_restored
+from harness.engines.engine import Engine, State, Stepped, restore_lost_digits
 from harness.engines.newton import settings, suspects
 from harness.engines.setting import Script, When, execute
 from harness.errors import EngineError, MissingPackageError
@@ -216,8 +216,8 @@ class Newton(Engine):
 
     def _after_step(self, q: Array, qd: Array, rates: Array, dt: float) -> tuple[Array, Array]:
         speeds = self._after.joint_qd.numpy()[self._speeds]
-        qd = with_digits_restored(speeds, qd, dt * rates[self._speeds])
-        return with_digits_restored(self._after.joint_q.numpy()[self._positions], q, dt * qd), qd
+        qd = restore_lost_digits(speeds, qd, dt * rates[self._speeds])
+        return restore_lost_digits(self._after.joint_q.numpy()[self._positions], q, dt * qd), qd
 
     def rollout(
         self, q: Array, qd: Array, controller: Controller, dt: float, steps: int

@@ -12,7 +12,7 @@ from harness.engines.newton.settings import DAMPING_IGNORED, UNREAD_COUPLING
 from harness.engines.suspect import Evidence, Suspect, places_of, suspect_at
 from harness.formats.description import Format
 from harness.formats.fix import Place
-from harness.model.coupling import coupling_of
+from harness.model.coupling import build_coupling
 from harness.model.drives import UNBOUNDED
 from harness.model.robot import Robot
 from harness.model.servos import plain_servos
@@ -81,7 +81,7 @@ def suspects_in(evidence: Evidence) -> list[Suspect]:
 
 def _to_free_joints(robot: Robot) -> list[tuple[int, int, float, float]]:
     """Return each coupling's follower, leader, multiplier and offset. No leader follows another."""
-    coupling = coupling_of(robot)
+    coupling = build_coupling(robot)
     rows = []
     for follower in coupling.followers:
         column = int(np.abs(coupling.basis[follower]).argmax())

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from harness.engines import forces, shared_suspects
-from harness.engines.engine import Engine, State, Stepped, with_digits_restored
+from harness.engines.engine import Engine, State, Stepped, restore_lost_digits
 from harness.engines.physx import settings
 from harness.engines.setting import Script, When, execute
 from harness.engines.suspect import Evidence, Suspect, suspect_at
@@ -180,10 +180,10 @@ class PhysX(Engine):
     def _step(self, q: Array, qd: Array, tau: Array, dt: float) -> tuple[Array, Array]:
         self._stepped.set_state(q, qd)
         qdd = self._stepped.step(tau, dt)
-        qd = with_digits_restored(self._stepped.read("qvel"), qd, dt * qdd)
+        qd = restore_lost_digits(self._stepped.read("qvel"), qd, dt * qdd)
         stored = self._stepped.read("qpos")
         stored += self._wraps * math.tau * np.round((q + dt * qd - stored) / math.tau)
-        return with_digits_restored(stored, q, dt * qd), qd
+        return restore_lost_digits(stored, q, dt * qd), qd
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
         """Take a step. It gives no base acceleration: it adjusts the base's velocity afterwards."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from harness.engines import forces, shared_suspects
-from harness.engines.engine import Engine, State, Stepped, chunks, in_order
+from harness.engines.engine import Engine, State, Stepped, chunks, reorder_mass_matrices
 from harness.engines.pinocchio import settings
 from harness.engines.setting import Script, When, execute
 from harness.engines.suspect import Evidence, Suspect
@@ -98,7 +98,7 @@ class Pinocchio(Engine):
         mass = np.empty((len(q), self.robot.dof, self.robot.dof))
         for matrix, configuration in zip(mass, self.configuration(q), strict=True):
             matrix[:] = self._pinocchio.crba(self._model, self._data, configuration)
-        return in_order(mass, self._theirs)
+        return reorder_mass_matrices(mass, self._theirs)
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
         """Take a semi-implicit Euler step with its accelerations, as it has no stepper."""

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.engines.engine import Engine, State, Stepped, chunks, in_order
+from harness.engines.engine import Engine, State, Stepped, chunks, reorder_mass_matrices
 from harness.engines.pybullet import settings, suspects
 from harness.engines.setting import Script, Stage, When, execute
 from harness.errors import EngineError
@@ -170,7 +170,7 @@ class PyBullet(Engine):
             theirs = position[self._ours].tolist()
             matrix[:] = self._bullet.calculateMassMatrix(self._body, theirs, **self._on)
         mass *= self._scale
-        return in_order(mass, self._theirs)
+        return reorder_mass_matrices(mass, self._theirs)
 
     def _forward_dynamics(self, q: Array, qd: Array, tau: Array) -> Array:
         """Take one step of one second. It is semi-implicit, so it adds exactly qdd to qd."""

@@ -13,7 +13,7 @@ from harness.formats.logs.layout import NAMES, option
 from harness.formats.logs.options import LogOptions
 from harness.formats.logs.sanity import busiest_rows, check_units
 from harness.formats.logs.series import LogColumns, read_series
-from harness.model.coupling import coupling_of
+from harness.model.coupling import build_coupling
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
@@ -64,7 +64,7 @@ class Motion:
 
         A coupled joint without a sensor loads the joint that has one.
         """
-        basis = coupling_of(robot).basis
+        basis = build_coupling(robot).basis
         matrix = np.eye(robot.dof)[:, self.sensed]
         for column in basis.T:
             coupled = np.flatnonzero(column)
@@ -140,7 +140,7 @@ def _map_to_all_joints(
     """
     logged = series.joints["q"]
     names = robot.joint_names
-    coupling = coupling_of(robot)
+    coupling = build_coupling(robot)
     for name in options.lock:
         if name not in names:
             raise InputError(f"--lock: {unknown_name('joint', name, names)}")

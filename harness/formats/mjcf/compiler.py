@@ -185,9 +185,11 @@ def _source_elements(root: Node, model: Any) -> tuple[dict[int, Node], dict[int,
         (joints, range(model.njnt), model.joint),
     ):
         names = {view(index).name: index for index in indices}
-        in_order = len(nodes) == len(names) and all(
+        reorder_mass_matrices = len(nodes) == len(names) and all(
             node.get("name", name) == name for node, name in zip(nodes, names, strict=True)
         )
         by_name = {names[node.attrib["name"]]: node for node in nodes if node.get("name") in names}
-        mappings.append(dict(zip(indices, nodes, strict=True)) if in_order else by_name)
+        mappings.append(
+            dict(zip(indices, nodes, strict=True)) if reorder_mass_matrices else by_name
+        )
     return mappings[0], mappings[1]

@@ -24,7 +24,7 @@ class Export:
     """What an export changed and lost, and what each engine made of it."""
 
     changes: list[str]
-    cannot_hold: list[str]
+    cannot_represent: list[str]
     verifications: list[Verification]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -44,7 +44,7 @@ def export(
 
     Nothing is written if an engine computes other dynamics and the source is not to blame.
     """
-    target_of(out)
+    export_format(out)
     context = context or ReadContext()
     description = read_with_rotors(locate(source), context)
     protect_inputs(out, _files_read(description))
@@ -58,7 +58,7 @@ def export_robot(robot: Robot, out: Path) -> Export:
     return _export_description(description, out, ReadContext(), smallest_change=True)
 
 
-def target_of(out: Path) -> Format:
+def export_format(out: Path) -> Format:
     """Return the format that this path's suffix stands for. Raise if there is none."""
     target = _TARGETS.get(out.suffix.lower())
     if target is None:
@@ -69,7 +69,7 @@ def target_of(out: Path) -> Format:
 def _export_description(
     description: Description, out: Path, context: ReadContext, smallest_change: bool
 ) -> Export:
-    target = target_of(out)
+    target = export_format(out)
     typos = hidden_typos(description)
     try:
         *preferred, fallback = build_candidates(description, context, target, out, smallest_change)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.diagnosis.plausibility.warnings import TYPOS, warnings_of
+from harness.diagnosis.plausibility.warnings import TYPOS, find_warnings
 from harness.errors import place
 from harness.formats.description import Description
 from harness.model.inertia_defects import moving_groups
@@ -53,7 +53,7 @@ def hidden_typos(description: Description) -> list[str]:
         f"{place(warning.file, warning.line)}: {warning.subject}: {warning.explanation} "
         f"({warning.cause}) Fixing the inertias would hide this likely typo. "
         f"{describe_regrouping(robot, fixes[part])}. Correct the file, and export again"
-        for warning in warnings_of(robot, description.document)
+        for warning in find_warnings(robot, description.document)
         for part in warning.parts or ()
         if warning.cause in TYPOS and part in fixes
     ]

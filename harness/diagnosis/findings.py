@@ -29,7 +29,7 @@ def new_finding(places: Sequence[Place], engine: str, path: Path | None) -> Find
     )
 
 
-def sized(
+def with_size(
     finding: Finding,
     errors: Collection[Error],
     robot: Robot,
