@@ -29,7 +29,7 @@ ReportFolder = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Write report.html and report.json here."),
 ]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use; by default one a core.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use; by default all.")]
 Backends = Annotated[
     list[str] | None,
     typer.Option(

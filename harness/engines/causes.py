@@ -37,7 +37,7 @@ MIMIC = define(
     what="The engine ignores the coupling between joints.",
     why="A gripper's second finger then swings freely, and its leader does not carry its load.",
     remedy="Add the engine's own constraint, where it has an exact one; `check` prints the code",
-    detection="Each coupling is pushed open. The engine must push back, with a force that does no work.",
+    detection="Each coupling is pushed open. The engine must push back, and do no work.",
     example=check(urdf(robot=forearm('<mimic joint="shoulder"/>'))),
 )
 FRICTION_IGNORED = define(

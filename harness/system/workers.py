@@ -7,6 +7,7 @@ do not serve: they cannot stop one job, and they import the caller's main module
 
 import contextlib
 import gc
+import itertools
 import os
 import pickle
 import queue
@@ -148,7 +149,6 @@ def run_jobs(
     workers: int,
     time_limit: float | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
-    on_result: Callable[[Any], None] = lambda result: None,
     warm_up: Job | None = None,
 ) -> list[Any]:
     """Run the jobs, and return for each its result, the HarnessError that it raised, or `Lost`.
@@ -158,7 +158,6 @@ def run_jobs(
         workers: The largest number of processes to use.
         time_limit: Seconds for each job.
         progress: Called with the number of jobs done, and their total.
-        on_result: Called with each result as it arrives, while the other jobs go on.
         warm_up: A job to run first, with no time limit. Its result is ignored.
     """
     team = [Worker() for _ in range(max(1, min(workers, len(jobs))))]
@@ -179,8 +178,7 @@ def run_jobs(
         if warm_up:
             pool.submit(team[0].run, warm_up).result()
         futures = [pool.submit(run, job) for job in jobs]
-        for done, future in enumerate(as_completed(futures), start=1):
-            on_result(future.result())
+        for done, _ in enumerate(as_completed(futures), start=1):
             progress(done, len(jobs))
         return [future.result() for future in futures]
     finally:
@@ -200,10 +198,12 @@ def serve() -> None:
     results.flush()
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_receive_jobs, args=[inbox], daemon=True).start()
-    while True:
+    for number in itertools.count():
         pickle.dump(_outcome(inbox.get()), results)
         results.flush()
         gc.collect()  # a few objects in cycles hold whole engines, which the threshold would keep
+        if number == 0:
+            gc.freeze()  # what is left is mostly modules, which need not be searched after each job
 
 
 def _receive_jobs(inbox: queue.SimpleQueue[bytes]) -> None:

@@ -1,7 +1,7 @@
 """Check files and folders, each file in a worker process."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -62,7 +62,7 @@ def check(
         xacro_in_folders: Whether to expand xacro files that are found in a folder. Xacro can run
             code.
         floating: Whether a URDF's root link is free, and not fixed to the world.
-        jobs: The number of files to check at once, each in a process of its own.
+        jobs: The number of cores to use. Each file is checked in a process of its own.
         timeout: The time limit for each file, in seconds.
         progress: A function to call with the number of files done, and their total.
         fail_on: What fails the check: "any" finding, only defects of the "file", or those and any
@@ -94,6 +94,7 @@ def check(
         plots,
     )
     files, passed_over = _find_files(paths, xacro_in_folders, only_robots)
+    options = replace(options, has_second_core=jobs >= 2 * len(files))
     work = _check_and_draw if plots and len(files) > 1 else check_file
     checks = [partial(work, file, options) for file in files]
     warm_up = partial(prepare_engines, options.engines)

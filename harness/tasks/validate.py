@@ -108,9 +108,9 @@ def validate(
 
 
 def _run(work: list[Job], jobs: int, progress: Callable[[int, int], None]) -> list[Any]:
-    """Return the jobs' results. With workers, each result's plots are drawn while others run."""
+    """Return the jobs' results. Workers also draw the plots, which is a third of the time."""
     if jobs > 1:
-        return run_jobs(work, jobs, progress=progress, on_result=_render_figures)
+        return run_jobs([partial(_run_and_draw, job) for job in work], jobs, progress=progress)
     results: list[Any] = []
     for job in work:
         progress(len(results), len(work))
@@ -118,12 +118,13 @@ def _run(work: list[Job], jobs: int, progress: Callable[[int, int], None]) -> li
     return results
 
 
+def _run_and_draw(job: Job) -> StudyResult | Section:
+    result: StudyResult | Section = job()
+    for figure in result.figures:
+        render_png(figure)  # which keeps the picture in the figure
+    return result
+
+
 def _paper_section(module: str) -> Section:
     section: Section = importlib.import_module(f"harness.papers.{module}").section()
     return section
-
-
-def _render_figures(result: object) -> None:
-    if isinstance(result, StudyResult | Section):
-        for figure in result.figures:
-            render_png(figure)

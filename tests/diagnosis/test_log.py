@@ -165,6 +165,7 @@ def test_the_command_and_its_report(tmp_path):
 PUBLIC = Path(os.environ.get("ARM_HARNESS_ROBOTS", "none"))
 
 
+@slow
 @pytest.mark.skipif(not (PUBLIC.parent / "logs/panda.csv").exists(), reason="needs a public log")
 def test_a_real_panda_without_its_hand(tmp_path):
     """The written model's error is measured again here, with a Butterworth filter."""

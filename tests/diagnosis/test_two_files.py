@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from in_process import invoke
-from support import FAULTS, MODELS, ROOT, edited, random_tree, run
+from support import FAULTS, MODELS, ROOT, edited, needs_public_robots, random_tree, run, slow
 
 import harness
 from harness.model.frames import IDENTITY, Transform, frozen, rotation_from_rpy
@@ -205,7 +205,8 @@ def test_the_joints_that_two_files_share_are_compared(tmp_path, names):
     assert blamed(welded, gripper) == {("extra-joints", "joint grip")}
 
 
-@pytest.mark.skipif(not os.environ.get("ARM_HARNESS_ROBOTS"), reason="needs public robot files")
+@slow
+@needs_public_robots
 def test_two_public_descriptions_of_the_ur10e():
     pair = [Path(os.environ["ARM_HARNESS_ROBOTS"], "pairs", f"ur10e.{x}") for x in ("xml", "urdf")]
     (report,) = harness.compare(*pair, plots=False).robots

@@ -26,6 +26,7 @@ from support import (
     needs_physx,
     notes,
     run,
+    slow,
 )
 
 import harness
@@ -183,6 +184,7 @@ def test_backend_and_torques(engine, tmp_path):
     assert ("single precision" in done.stderr) == (engine in SINGLE)
 
 
+@slow
 def test_all_means_every_installed_engine():
     report = harness.check(MODELS / "baseline.urdf", backends=["all"], plots=False).robots[0]
     assert tuple(setup.engine for setup in report.setups) == EVERY_ENGINE

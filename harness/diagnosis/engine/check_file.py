@@ -1,6 +1,8 @@
 """Check one file: our formulations against each other, then each engine against them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +19,10 @@ from harness.diagnosis.engine.reference import Reference, References
 from harness.diagnosis.plausibility.warnings import find_warnings
 from harness.diagnosis.unstated import unstated_masses
 from harness.formats.copies import Copier
+from harness.formats.description import Description
 from harness.formats.reading import read_with_rotors
-from harness.results.records import Comparison, RobotReport
+from harness.results.records import Comparison, Finding, RobotReport
+from harness.system.workers import run_jobs
 
 
 def check_file(path: Path, options: CheckOptions) -> RobotReport:
@@ -26,8 +30,9 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     description = read_with_rotors(path, options.context)
     robot = description.robot
     references = References(robot, options.seed)
-    formulations = compare_formulations(references.original, options.tolerances.torque)
-    with Copier.open(description, options.context) as copier:
+    with ThreadPoolExecutor(1) as thread, Copier.open(description, options.context) as copier:
+        get_warnings = _start_warnings(description, options, thread)
+        formulations = compare_formulations(references.original, options.tolerances.torque)
         outcomes = [check_engine(name, copier, references, options) for name in options.engines]
 
     report = RobotReport(robot.name, "agree", str(path), command=check_command(path, options))
@@ -47,14 +52,40 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     _decide_verdict(report, formulations, outcomes)
 
     report.findings = mark_allowed(report.findings, options.allow)
-    warnings = find_warnings(robot, description.document, options.seed)
-    report.warnings = mark_allowed(warnings, options.allow)
+    report.warnings = mark_allowed(get_warnings(), options.allow)
     not_exportable = {cause for outcome in outcomes for cause in outcome.not_exportable}
     report.next_step = next_step(report, not_exportable, description, options.context)
     report.advice = f"{report.next_step.text} {report.next_step.command}".strip()
     if options.plots:
         _add_figures(report, references.original, outcomes)
     return report
+
+
+def _start_warnings(
+    description: Description, options: CheckOptions, thread: ThreadPoolExecutor
+) -> Callable[[], list[Finding]]:
+    """Return the function that gives the file's warnings.
+
+    They take nearly as long as the engines if there are meshes to read. So where a core is free,
+    another worker finds them meanwhile, which takes a quarter off the check.
+    """
+    robot = description.robot
+    find_here = partial(find_warnings, robot, description.document, options.seed)
+    has_meshes = any(shape.mesh for link in robot.links for shape in link.shapes)
+    if not (options.has_second_core and has_meshes and robot.path):
+        return find_here
+    pending = thread.submit(run_jobs, [partial(_read_warnings, robot.path, options)], workers=1)
+
+    def collect() -> list[Finding]:
+        (result,) = pending.result()
+        return result if isinstance(result, list) else find_here()  # to fail as on one core
+
+    return collect
+
+
+def _read_warnings(path: Path, options: CheckOptions) -> list[Finding]:
+    description = read_with_rotors(path, options.context)
+    return find_warnings(description.robot, description.document, options.seed)
 
 
 def _decide_verdict(

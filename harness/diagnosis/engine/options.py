@@ -17,3 +17,4 @@ class CheckOptions:
     seed: int = 0
     tolerances: Tolerances = field(default_factory=Tolerances)
     plots: bool = False
+    has_second_core: bool = False  # whether this file's check may start a worker of its own
