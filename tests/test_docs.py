@@ -42,7 +42,7 @@ def run_line(line, folder):
 
 
 def without_round_off(text):
-    return re.sub(r"\de-1\d", "0", text)
+    return re.sub(r"\de-1\d", "0", re.sub(r" +$", "", text, flags=re.M))
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def supported_functions():
         yield from (getattr(member, method) for method in generate.METHODS.get(name, ()))
 
 
-@pytest.mark.parametrize("function", supported_functions(), ids=lambda x: x.__qualname__)
+@pytest.mark.parametrize("function", list(supported_functions()), ids=lambda x: x.__qualname__)
 def test_a_supported_function_documents_each_argument_and_its_result(function):
     description, sections = generate.sections(function)
     documented = generate.items(sections.get("Args", ""))
@@ -134,12 +134,13 @@ def test_every_option_has_the_keyword_that_the_manual_says(name):
         assert keyword in inspect.signature(function).parameters, option
 
 
-def test_the_functions_that_architecture_md_names_exist():
+def test_the_functions_and_types_that_architecture_md_names_exist():
     text = (ROOT / "docs/architecture.md").read_text()
     named = re.findall(r"`([\w.]+)`[^`|]*\| `([\w/]+\.py)`", text)
     assert len(named) > 10
     for function, file in named:
-        assert f"def {function.rpartition('.')[2]}(" in (ROOT / "harness" / file).read_text()
+        source = (ROOT / "harness" / file).read_text()
+        assert re.search(rf"(def|class) {function.rpartition('.')[2]}\b", source), function
 
 
 def test_the_documented_tolerances_and_counts_are_the_real_ones():

@@ -42,7 +42,7 @@ def follow(entry, folder):
     return CliRunner().invoke(app, [*command[1:], "--verbose"], catch_exceptions=False).stdout
 
 
-@pytest.mark.parametrize("cause", map(parameter, load_registry().causes))
+@pytest.mark.parametrize("cause", [parameter(cause) for cause in load_registry().causes])
 def test_the_example_triggers_its_cause(cause, tmp_path, monkeypatch):
     applied, plan = [], EngineRuns.plan
 

@@ -17,7 +17,7 @@ import numpy as np
 import pybullet
 import pytest
 from pybullet_utils.bullet_client import BulletClient
-from support import FURTHER, INSTALLED_ENGINES, MODELS, diagnose, run
+from support import FURTHER, INSTALLED_ENGINES, MODELS, diagnose, run, slow
 
 import harness
 from harness.cases.measure import relative_error
@@ -136,7 +136,11 @@ def the_advice_removes_the_causes_that_it_names(path, folder):
     assert error_of(harness.backend("rne", out).inverse_dynamics(*states), wanted, states) < 1e-9
 
 
-@every_model
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(path, marks=[] if path.parent == MODELS else [slow]) for path in ROBOTS],
+    ids=lambda x: f"{x.parent.name}/{x.name}",
+)
 def test_what_check_prints(path, tmp_path):
     """One test, so that each file is checked once however the tests are shared out."""
     assert checked(path).verdict in ("agree", "explained"), checked(path).reason

@@ -87,7 +87,9 @@ def test_an_engine_given_a_planted_fault_is_caught(tmp_path, cause, engine):
     faulty = read_with_rotors(diver(tmp_path, PLANTED[cause], name="b.xml"), ReadContext())
     with Copier.open(faulty, ReadContext()) as copier:
         runs = EngineRuns(adapter(engine), copier, References(faulty.robot, seed=0))
-        own = runs.run([one for one in runs.suspects if one.cause in ("mimic", "springs-ignored")])
+        own = runs.run(
+            [one for one in runs.suspects if one.cause.id in ("mimic", "springs-ignored")]
+        )
         assert own.error < 1e-8
         with runs.engine_for(own, Stage.WHOLE) as loaded:
             errors = [true.measure(one, loaded).size for one in true.quantities(Stage.WHOLE)]

@@ -163,7 +163,7 @@ def test_a_torque_range_is_what_mujoco_applies_at_the_ends_of_its_controls(
 def test_a_joint_that_a_coupling_drives_is_not_taken_for_one_without_a_motor(tmp_path):
     coupling = ("</mujoco>", '<equality><joint joint1="j2" joint2="j1"/></equality></mujoco>')
     path = edited(tmp_path, coupling, text=(FAULTS / "passive.xml").read_text(), name="a.xml")
-    assert "no known limit: j2" in " ".join(study_payload(harness.load(path)).conclusions)
+    assert "no limit is known: j2" in " ".join(study_payload(harness.load(path)).conclusions)
 
 
 @pytest.mark.parametrize("name", ["pid-then-motor.xml", "oneway.xml", "passive.xml"])
