@@ -25,6 +25,7 @@ class ReadContext:
     packages: Mapping[str, Path] = field(default_factory=dict)
     xacro_arguments: Mapping[str, str] = field(default_factory=dict)
     floating: bool = False  # whether a URDF's root is meant to be free
+    model: str | None = None  # the robot to read, in a file that has several
     _found: dict[tuple[str, Path], PackageLocation | None] = field(
         default_factory=dict, compare=False
     )
@@ -36,10 +37,11 @@ class ReadContext:
         packages: Mapping[str, str | Path] | None,
         xacro_arguments: Mapping[str, str] | None,
         floating: bool = False,
+        model: str | None = None,
     ) -> "ReadContext":
         """Create a context from the arguments of the public functions."""
         folders = {name: Path(folder) for name, folder in (packages or {}).items()}
-        return cls(folders, dict(xacro_arguments or {}), floating)
+        return cls(folders, dict(xacro_arguments or {}), floating, model)
 
     def without_cache(self) -> "ReadContext":
         """Return a copy that has not yet searched for any package."""

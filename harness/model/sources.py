@@ -9,6 +9,8 @@ class LeftOut:
 
     name: str  # a short noun phrase for the verdict's line, such as "closed loops"
     detail: str = ""  # the full description, if the name is not all of it
+    values: str = ""  # its content, without lines or paths, by which two files are told apart
+    bears_on: tuple[str, ...] = ()  # the ids of `compare`'s causes that it makes unknown
 
     def __str__(self) -> str:
         return self.detail or self.name
