@@ -42,6 +42,7 @@ def load(
     *,
     packages: Mapping[str, str | Path] | None = None,
     xacro_arguments: Mapping[str, str] | None = None,
+    model: str | None = None,
 ) -> Robot:
     """Read a robot. Expanding xacro runs the expressions in it as Python.
 
@@ -50,6 +51,7 @@ def load(
             SDFormat, USD or arm TOML file. A `Robot` is returned as it is.
         packages: The folder of each ROS package, by name. By default they are searched for.
         xacro_arguments: The value of each xacro argument, by name.
+        model: The robot to read, in an SDFormat or USD file that has several.
 
     Returns:
         The robot. A backend computes it with a fixed base and independent joints.
@@ -59,7 +61,9 @@ def load(
     """
     if isinstance(source, Robot):
         return source
-    return read_description(locate(source), ReadContext.of(packages, xacro_arguments)).robot
+    return read_description(
+        locate(source), ReadContext.of(packages, xacro_arguments, model=model)
+    ).robot
 
 
 def backend_class(name: str) -> type[Backend]:

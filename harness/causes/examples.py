@@ -7,6 +7,10 @@ from dataclasses import dataclass
 _SUFFIXES = {"<mujoco": ".xml", "<sdf": ".sdf", "#usda": ".usda", "name =": ".toml"}
 
 MJCF_INERTIAL = '<inertial pos="0.2 0 0" mass="1" diaginertia="0.002 0.014 0.015"/>'
+SDF_INERTIAL = """<inertial>
+  <pose>0.2 0 0 0 0 0</pose> <mass>1</mass>
+  <inertia><ixx>0.002</ixx> <iyy>0.014</iyy> <izz>0.015</izz></inertia>
+</inertial>"""
 BOX = '<collision><geometry><box size="0.4 0.1 0.1"/></geometry></collision>'
 TETRAHEDRON_OBJ = "v 0 0 0\nv 0.1 0 0\nv 0 0.1 0\nv 0 0 0.1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
 
@@ -112,10 +116,12 @@ def mjcf_body(name: str, joint: str, attributes: str = 'pos="0.4 0 0"') -> str:
     return _element(f"body{named} {attributes}", hinge, MJCF_INERTIAL) + "\n"
 
 
-def sdf(inertial: str) -> str:
-    """Return a pendulum in SDFormat, with this <inertial>."""
-    ends = "<parent>world</parent> <child>arm</child> <axis><xyz>0 1 0</xyz></axis>"
-    joint = _element('joint name="shoulder" type="revolute"', ends)
+def sdf(inertial: str, axis: str = "") -> str:
+    """Return a pendulum in SDFormat, with this <inertial>, and extra elements in its <axis>."""
+    ends = "<parent>world</parent> <child>arm</child>"
+    joint = _element(
+        'joint name="shoulder" type="revolute"', ends, _element("axis", "<xyz>0 1 0</xyz>", axis)
+    )
     model = _element('model name="pendulum"', _element('link name="arm"', inertial), joint)
     return _element('sdf version="1.9"', model) + "\n"
 

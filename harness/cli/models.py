@@ -21,6 +21,7 @@ def export(
         ),
     ] = False,
     floating: shared.Floating = False,
+    model: shared.Model = None,
     package: shared.Packages = None,
     arg: shared.XacroArguments = None,
 ) -> None:
@@ -33,7 +34,7 @@ def export(
     from harness.tasks.export import verifiers_of
 
     context = ReadContext.of(
-        shared.pairs("--package", package), shared.pairs("--arg", arg), floating
+        shared.pairs("--package", package), shared.pairs("--arg", arg), floating, model
     )
     require_writable(out)
     ready_engines(verifiers_of(out))

@@ -62,6 +62,10 @@ XacroArguments = Annotated[
 Floating = Annotated[
     bool, typer.Option("--floating", help="A URDF's root link is free, not fixed to the world.")
 ]
+Model = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The robot to read, in a file that has several."),
+]
 Payload = Annotated[float, typer.Option(metavar="KG", help="A point mass at the tool point.")]
 NoArmature = Annotated[
     bool, typer.Option("--no-armature", help="Leave out reflected motor inertia, as PyBullet must.")

@@ -12,7 +12,7 @@ from harness.dynamics.rne import NewtonEuler
 from harness.model.backend import Backend
 from harness.model.coupling import build_coupling
 from harness.model.drives import MomentArms
-from harness.model.floating import with_base_joints
+from harness.model.floating import angular_damping, with_base_joints
 from harness.model.frames import Array
 from harness.model.robot import Robot
 
@@ -77,7 +77,18 @@ class WholeRobot:
             )
             tau += pull @ self._tendons
         tau -= self._compensation_torque(q) * ~self._via_actuator
-        return tau + self.tree.joint_losses(qd) if losses else tau
+        return tau + self.tree.joint_losses(qd) + self._base_damping(q, qd) if losses else tau
+
+    def _base_damping(self, q: Array, qd: Array) -> Array:
+        """Return the torques of the free joints' angular damping. The rest is in `tree`."""
+        tau = np.zeros(q.shape)
+        for link, six in zip(self.robot.floating_links, self.bases, strict=True):
+            if damping := self.robot.free_joint(link).damping:
+                for row, position, velocity in zip(
+                    np.atleast_2d(tau), *np.atleast_2d(q, qd), strict=True
+                ):
+                    row[six[3:]] = angular_damping(damping, position[six], velocity[six])
+        return tau
 
     def _compensation_torque(self, q: Array) -> Array:
         """Return the torque of gravity compensation: that of the weight which it cancels."""

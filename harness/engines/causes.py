@@ -8,6 +8,7 @@ from harness.causes.examples import (
     BOX,
     DAMPED_URDF,
     FLOATING_URDF,
+    SDF_INERTIAL,
     SERVO_MJCF,
     TETRAHEDRON_OBJ,
     Example,
@@ -17,6 +18,7 @@ from harness.causes.examples import (
     mesh,
     mjcf,
     mjcf_body,
+    sdf,
     tendon_mjcf,
     urdf,
 )
@@ -52,7 +54,7 @@ SPRINGS_IGNORED = define(
     "springs-ignored",
     Kind.LIMITATION,
     what="The engine does not get the file's joint springs, or its tendons' springs and damping.",
-    why="URDF cannot represent springs, and few loaders read them from other formats.",
+    why="The engine has no such springs, or its loader does not read them.",
     remedy="Add their torques in each step; `check` prints the function",
     example=check(mjcf(joint='stiffness="2"')),
 )
@@ -112,12 +114,27 @@ NO_FREE_BODIES = define(
     detection=AGAINST_ROBOT_WITHOUT,
     example=check(mjcf(world='<body name="ball"><freejoint/><geom size="0.05"/></body>')),
 )
+FREE_JOINT_DAMPING = define(
+    "free-joint-damping",
+    Kind.LIMITATION,
+    what="The engine drops a free joint's damping and armature, or applies them differently.",
+    why='A <joint type="free"> inherits both from the defaults, which is rarely meant. In MuJoCo '
+    "the base then moves as if in a fluid.",
+    remedy="Use <freejoint>, which inherits nothing; the error after is without those values",
+    detection=AGAINST_ROBOT_WITHOUT,
+    example=check(
+        mjcf(inside=mjcf_body("forearm", "elbow"), joint='type="free" damping="0.5"').replace(
+            'name="shoulder" axis="0 1 0" ', ""
+        )
+    ),
+)
 LOADER_DIFFERS = define(
     "loader-differs",
     Kind.LIMITATION,
-    what="The engine's loader reads something in this file differently from its format.",
-    why="The engine simulates another robot, or refuses the file. Which element is not known.",
-    remedy="Give it the file as URDF, which it loads correctly",
+    what="The engine's loader and ours read something in this file differently.",
+    why="Which element it is, and which reading is right, is not known. Check before you trust "
+    "either.",
+    remedy="If our reading is right, give the engine our URDF export, on which it agrees",
     detection="It is the last resort: no narrower remedy works, and our URDF export does.",
     example=check(
         mjcf(
@@ -144,6 +161,14 @@ ARMATURE_UNSET = define(
     why="An engine that is given a URDF export would otherwise lack the motors' inertia.",
     remedy="Set each joint's armature after loading",
     example=Example({}, ("arm-harness check puma560 --backends mujoco",)),
+)
+SPRINGS_UNSET = define(
+    "springs-unset",
+    Kind.SETUP,
+    what="Our URDF export has no joint springs, so the set-up adds them.",
+    why="The engine has springs, and only the stand-in for your file lacks them.",
+    remedy="Set each joint's spring, or add the set-up's spring_torques in each step",
+    example=check(sdf(SDF_INERTIAL, "<dynamics><spring_stiffness>2</spring_stiffness></dynamics>")),
 )
 ACTUATORS_UNSET = define(
     "actuators-unset",

@@ -65,6 +65,7 @@ class Engine(Backend):
     MESH_SUFFIXES: ClassVar[tuple[str, ...]] = ()  # those that it reads; none if it opens no mesh
     ACCEPTS: ClassVar[tuple[Cause, ...]] = ()  # inertia defects that it loads correctly
     HAS_ARMATURE: ClassVar[bool] = True
+    HAS_SPRINGS: ClassVar[bool] = True  # if so, it is not blamed for those that our export loses
     # Whether `rollout` is the engine's own stepper, with the file's damping and friction.
     STEPS_NATIVELY: ClassVar[bool] = False
     EXPLICIT_DAMPING_STEP: ClassVar[float | None] = None  # its default step, if damping is explicit

@@ -112,6 +112,34 @@ def _law(robot: Robot, actuator: Actuator) -> tuple[object, ...]:
     return moment_arms, actuator.gain, actuator.bias, actuator.control_range, actuator.force_range
 
 
+def spring_table(robot: Robot) -> list[tuple[object, ...]]:
+    """Return the springs of joints and tendons, in the form that the code of `SPRINGS` takes."""
+    springs: list[tuple[object, ...]] = [
+        ({index: 1.0}, joint.stiffness, (joint.rest, joint.rest), 0.0)
+        for index, joint in enumerate(robot.moving_joints)
+        if joint.stiffness
+    ]
+    for tendon in robot.tendons:
+        if tendon.stiffness or tendon.damping:
+            arms = moment_arms_by_index(robot, tendon.moment_arms)
+            springs.append((arms, tendon.stiffness, tendon.slack, tendon.damping))
+    return springs
+
+
+def with_springs_restored(settings: list[Setting], robot: Robot) -> list[Setting]:
+    """Make the remedy for springs a part of the set-up, since it is our export that lost them."""
+    if not robot.has_springs or any(t.stiffness or t.damping for t in robot.tendons):
+        return settings  # no engine that gets our export has tendons
+    return [
+        replace(
+            setting.bound(springs=spring_table(robot)), cause=causes.SPRINGS_UNSET, use=Use.USUAL
+        )
+        if setting.cause == causes.SPRINGS_IGNORED
+        else setting
+        for setting in settings
+    ]
+
+
 def couplings_by_index(robot: Robot) -> list[tuple[int, int, float, float]]:
     """Return each coupling's follower, leader, multiplier and offset."""
     return [

@@ -16,23 +16,15 @@ _NO_FRICTION = causes.FRICTION_IGNORED.reworded(
 
 
 def lost_forces(evidence: Evidence, has_armature: bool = True) -> list[Suspect]:
-    """Suspect the springs, gravity compensation and tendon armature, which URDF loses.
+    """Suspect springs, gravity compensation, tendon armature, and a free joint's damping.
 
     For an engine that has no armature at all, `no_armature` covers the tendons'.
     """
     robot = evidence.robot
-    springs = [
-        ({index: 1.0}, joint.stiffness, (joint.rest, joint.rest), 0.0)
-        for index, joint in enumerate(robot.moving_joints)
-        if joint.stiffness
-    ]
     tendons = [tendon for tendon in robot.tendons if tendon.stiffness or tendon.damping]
-    for tendon in tendons:
-        arms = forces.moment_arms_by_index(robot, tendon.moment_arms)
-        springs.append((arms, tendon.stiffness, tendon.slack, tendon.damping))
     places = evidence.joints(causes.SPRINGS_IGNORED, lambda joint: joint.stiffness)
     places += places_of(causes.SPRINGS_IGNORED, tendons)
-    suspects = suspect_at(places, code_values={"springs": springs})
+    suspects = suspect_at(places, code_values={"springs": forces.spring_table(robot)})
 
     links = (link for link in robot.links if link.gravity_compensated.mass)
     places = tuple(Place.of_part(causes.NO_GRAVITY_COMPENSATION, link) for link in links)
@@ -40,6 +32,10 @@ def lost_forces(evidence: Evidence, has_armature: bool = True) -> list[Suspect]:
     if has_armature:
         places = tendons_with_armature(robot, causes.NO_TENDON_ARMATURE)
         suspects += suspect_at(places, adjust_reference=_without_tendon_armature)
+
+    damped = robot.damped_floating_links
+    places = tuple(Place.of_part(causes.FREE_JOINT_DAMPING, link) for link in damped)
+    suspects += suspect_at(places, adjust_reference=Robot.without_free_joint_damping)
     return suspects
 
 

@@ -1,7 +1,10 @@
 """The causes that files of several formats can have. Each format's fixes define the others."""
 
+from collections.abc import Iterable
+
 from harness.causes import examples
 from harness.causes.definition import Cause, Kind, define
+from harness.errors import join_names
 
 FILE_FORM = define(
     "file-form",
@@ -64,8 +67,8 @@ EXTENSION_REFUSED = define(
 MISSING_MESH = define(
     "missing-mesh",
     Kind.MISSING_FILES,
-    what="Mesh files were not found, so their shapes are dropped; they carry no mass.",
-    why="The engine refuses the file as it is, so the verdict is for a copy without those shapes.",
+    what="Meshes were not found, so the engine got a copy without their shapes.",
+    why="The engine refuses the file as it is, so the verdict is for that copy. No mass changes.",
     remedy="Supply the meshes, or say where they are with --package",
     example=examples.check(examples.urdf(link=examples.mesh("absent.obj"))),
 )
@@ -73,3 +76,8 @@ MISSING_MESH = define(
 # These two only name a fix, for `harness.working_copy`. No report has them, so they have no entry.
 VISUALS = Cause("visuals", Kind.SETUP)  # removed for an engine that would need a display
 ANY_MESH = Cause("meshes", Kind.SETUP)  # removed by `export`, to see if they stop an engine
+
+
+def naming_files(cause: Cause, files: Iterable[str]) -> Cause:
+    """Return the cause for missing files, with the first of their names in its sentence."""
+    return cause.reworded(f"{cause.what} Missing: {join_names(dict.fromkeys(files), 1)}.")

@@ -25,6 +25,7 @@ from harness.formats.xml_document import Document, parse
 from harness.model.robot import Robot
 from harness.model.shapes import Shape
 
+_MIRROR = "mirror"
 _in_use: ContextVar["Copier | None"] = ContextVar("copier", default=None)
 
 
@@ -37,6 +38,7 @@ def working_copy(
     packages: Mapping[str, str | Path] | None = None,
     xacro_arguments: Mapping[str, str] | None = None,
     floating: bool = False,
+    model: str | None = None,
 ) -> str:
     """Write a temporary copy of a robot file, for an engine that cannot load the file itself.
 
@@ -56,6 +58,7 @@ def working_copy(
         xacro_arguments: The value of each xacro argument, by name. By default the file's own
             defaults are used.
         floating: Whether a URDF's root link is a floating base. By default it is fixed.
+        model: The robot to read, in an SDFormat or USD file that has several.
 
     Returns:
         The path of the copy. It is deleted when Python exits.
@@ -63,7 +66,7 @@ def working_copy(
     Raises:
         HarnessError: If the file cannot be read, or does not have one of the named fixes.
     """
-    context = ReadContext.of(packages, xacro_arguments, floating)
+    context = ReadContext.of(packages, xacro_arguments, floating, model)
     copier = _in_use.get()
     if copier is None or not copier.serves(Path(path), context):
         folder = Path(tempfile.mkdtemp(prefix="arm-harness-"))
@@ -112,7 +115,7 @@ class Copier:
 
         def key(options: ReadContext) -> object:
             folders = {name: folder.absolute() for name, folder in options.packages.items()}
-            return folders, options.xacro_arguments, options.floating
+            return folders, options.xacro_arguments, options.floating, options.model
 
         return path == self.path and key(context) == key(self.context)
 
@@ -191,7 +194,7 @@ class Copier:
         texts += [node.get(key, "") for node in nodes for key in spec.PATH_ATTRIBUTES]
         names = {name for text in texts for name in text.split("/")} - {"", ".", ".."}
         home = Path(os.path.abspath(self.path)).parent  # noqa: PTH100
-        mirror = self.folder.joinpath(_mirror_name(), *home.parts[1:])
+        mirror = self.folder.joinpath(_MIRROR, *home.parts[1:])
         mirror.mkdir(parents=True)
         for real, mirrored in zip([home, *home.parents], [mirror, *mirror.parents], strict=False):
             for name in names:
@@ -203,7 +206,7 @@ class Copier:
         """Return an engine's message without our temporary paths."""
         message = re.sub(r"\S*arm-harness-(copy|part)-\d+\.\w+(:\d+)?", "our copy", message)
         for folder in (self.folder / "export", self.folder):
-            message = message.replace(str(folder / _mirror_name()), "")
+            message = message.replace(str(folder / _MIRROR), "")
         return message
 
 
@@ -214,7 +217,7 @@ class _ExportCopier(Copier):
         links = (
             replace(link, shapes=tuple(filter(_is_portable, link.shapes))) for link in robot.links
         )
-        robot = replace(robot, links=tuple(links))
+        robot = replace(robot, links=tuple(links)).without_free_joint_damping()
         path = Path("export.urdf")
         document = Document(path, parse(write_urdf(robot).text, path), generated=True)
         super().__init__(Description(robot, Format.URDF, document), ReadContext(), folder)
@@ -232,10 +235,6 @@ class _ExportCopier(Copier):
 
         fixes = Format.URDF.spec.fixes(self.description, self.context)
         return [replace(fix, places=tuple(map(relocated, fix.places))) for fix in fixes]
-
-
-def _mirror_name() -> str:
-    return f"mirror-{os.getpid():07}"  # forked copies of this process write side by side
 
 
 def _is_portable(shape: Shape) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from harness.errors import InputError
+from harness.errors import InputError, unknown_name
 from harness.formats.description import Description, Format
 from harness.formats.packages import ReadContext
 from harness.formats.spec import FormatSpec, XmlFormatSpec
@@ -22,6 +22,14 @@ def spec_by_suffix(path: Path) -> FormatSpec | None:
     return next((spec for spec in others if path.suffix.lower() in spec.SUFFIXES), None)
 
 
+def format_by_suffix(path: Path) -> Format | None:
+    """Return the format that a file with this name usually has, without reading it."""
+    suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}  # as in model.sdf.xacro
+    return next((format_ for format_ in Format if format_.suffix in suffixes), None) or next(
+        (format_ for format_ in Format if path.suffix.lower() in format_.spec.SUFFIXES), None
+    )
+
+
 def read_description(path: Path, context: ReadContext) -> Description:
     """Read a robot file. Raise if it is faulty, or has no dynamics to compare."""
     context = context.without_cache()
@@ -33,7 +41,9 @@ def read_description(path: Path, context: ReadContext) -> Description:
     if all(body.is_zero for anchor, body in robot.welded_inertias.items() if anchor):
         cause = "has no inertial data on any moving link, so it has no dynamics to compare"
         raise InputError.at(path, None, cause)
-    robot = replace(robot, notes=context.choices())
+    if context.model not in (None, robot.name) and not description.format.spec.CHOOSES_MODEL:
+        raise InputError.at(path, None, unknown_name("--model", context.model or "", [robot.name]))
+    robot = replace(robot, notes=(*robot.notes, *context.choices()))
     if context.floating and not robot.floating_links:
         detail = "a floating base: --floating frees only a URDF's root, so this base stays fixed"
         robot = replace(robot, left_out=(*robot.left_out, LeftOut("a floating base", detail)))

@@ -26,6 +26,7 @@ class Feature(Enum):
     JOINT_SPRINGS = auto()
     ACTUATORS = auto()  # with their control laws, tendons and gravity compensation
     FLOATING_ROOT = auto()
+    FREE_JOINT_DAMPING = auto()  # and a free joint's armature
     INLINE_MESHES = auto()  # the triangles themselves, and not a file's name
 
 
@@ -52,6 +53,8 @@ class FormatSpec:
     HAS_STRICT_VERIFIER: ClassVar[bool] = False
     # Whether its shapes can all be removed from a copy, to load that faster.
     SHAPES_ARE_OPTIONAL: ClassVar[bool] = False
+    # Whether a file can have several robots, so that its reader obeys `ReadContext.model`.
+    CHOOSES_MODEL: ClassVar[bool] = False
 
     def read(self, path: Path, context: ReadContext) -> Description:
         """Read a file."""

@@ -61,8 +61,18 @@ def describe_unread(parts: Iterable[Unread], path: Path) -> list[LeftOut]:
             names = dict.fromkeys(filter(None, (part.node.get("name") for part in members)))
             name = f"<{tag}> {join_names(names, 2)}".rstrip()
             contents = f" with {inner}" if (inner := _inner_tags(members)) else ""
-        items.append(LeftOut(name, f"{name}{contents} ({where})"))
+        values = repr([_content(part) for part in members])
+        items.append(LeftOut(name, f"{name}{contents} ({where})", values))
     return items
+
+
+def _content(part: Unread) -> object:
+    """Return all that an unread part says, and whose it is, but not where or how it is written."""
+    owners = [node.get("name") for node in part.ancestors[1:]]
+    if part.attribute:
+        return owners, part.node.get("name"), part.attribute, part.node.get(part.attribute)
+    nodes = part.node.descendants()
+    return owners, [(n.tag, sorted(n.attrib.items()), (n.text or "").split()) for n in nodes]
 
 
 def _inner_tags(parts: list[Unread]) -> str:

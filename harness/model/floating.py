@@ -30,6 +30,7 @@ def with_base_joints(robot: Robot) -> Robot:
     """Return the same robot on a fixed base, with six joints for each floating link.
 
     The floating link's initial pose is dropped, since it does not affect the dynamics.
+    A free joint's armature is included. Of its damping, `angular_damping` gives the rest.
     """
     if not robot.floating_links:
         return robot
@@ -41,12 +42,20 @@ def with_base_joints(robot: Robot) -> Robot:
         if index in robot.floating_links:
             number = robot.floating_links.index(index) + 1
             label = "base" if number == 1 else f"base {number}"
-            parent = 0
+            parent, free = 0, robot.free_joint(index)
+            if free.armature:  # about every axis alike, so it adds no gyroscopic torque
+                tensor = link.inertia.tensor + free.armature * np.eye(3)
+                link = replace(link, inertia=replace(link.inertia, tensor=tensor))
             for order, (coordinate, axis) in enumerate(_AXIS_INDEX.items()):
                 name = unused_name(f"{label} {coordinate}", taken)
-                joint = Joint(
-                    name, JointKind.PRISMATIC if order < 3 else JointKind.REVOLUTE, parent
-                )
+                joint = Joint(name, JointKind.REVOLUTE, parent)
+                if order < 3:
+                    joint = replace(
+                        joint,
+                        kind=JointKind.PRISMATIC,
+                        armature=free.armature,
+                        damping=free.damping,
+                    )
                 limits = (-_MAX_PITCH, _MAX_PITCH) if coordinate == "pitch" else None
                 axis_vector = frozen(np.eye(3)[axis])
                 joints.append(replace(joint, axis=axis_vector, limits=limits, line=link.line))
@@ -65,6 +74,15 @@ def _rotation_axes(angles: Array) -> Array:
     yaw, pitch, _ = angles
     after_yaw, after_pitch = rotation_from_rpy((0, 0, yaw)), rotation_from_rpy((0, pitch, yaw))
     return np.column_stack([(0, 0, 1), after_yaw[:, 1], after_pitch[:, 0]])
+
+
+def angular_damping(damping: float, q: Array, qd: Array) -> Array:
+    """Return the torques (3,) on yaw, pitch and roll of a damper on the base's angular velocity.
+
+    `q` and `qd` (6,) are those of the base's joints.
+    """
+    axes = _rotation_axes(q[3:])
+    return np.asarray(damping * axes.T @ axes @ qd[3:])
 
 
 def base_motion(q: Array, qd: Array) -> BaseMotion:

@@ -79,6 +79,7 @@ class Joint:
     torque_range: tuple[float, float] = UNBOUNDED  # N m or N; (0, 0) without a motor
     max_speed: float | None = None  # rad/s or m/s
     mimic: Mimic | None = None
+    # If it floats, its armature and damping act on each of the six axes, as in MuJoCo.
     floats: bool = False  # the child floats; the kind is FIXED, so backends hold it still
     stiffness: float = 0.0  # N m/rad or N/m
     rest: float = 0.0  # where the spring is relaxed

@@ -19,7 +19,7 @@ from harness.model.dh import DhTable
 from harness.model.drives import UNBOUNDED, Actuator, Tendon
 from harness.model.frames import IDENTITY, Array, Transform, joint_motion
 from harness.model.inertia import Inertia, tensor_from
-from harness.model.parts import Joint, Link
+from harness.model.parts import Joint, JointKind, Link
 from harness.model.sources import LeftOut, Provenance, PublishedTorque
 from harness.model.warning import ModelWarning
 
@@ -275,9 +275,27 @@ class Robot:
         )
         return replace(self, joints=tuple(joints))
 
+    def free_joint(self, link: int) -> Joint:
+        """Return the joint of a floating link. A free root has none, so it gets a plain one."""
+        return self.joints[link - 1] if link else Joint("", JointKind.FIXED, 0, floats=True)
+
+    @property
+    def damped_floating_links(self) -> list[Link]:
+        """The floating links whose free joint has damping or armature."""
+        joints = {index: self.free_joint(index) for index in self.floating_links}
+        return [self.links[i] for i, joint in joints.items() if joint.armature or joint.damping]
+
+    def without_free_joint_damping(self) -> "Robot":
+        """Return a copy whose free joints have no damping and no armature."""
+        joints = (
+            replace(joint, armature=0.0, damping=0.0) if joint.floats else joint
+            for joint in self.joints
+        )
+        return replace(self, joints=tuple(joints))
+
     def with_fixed_base(self) -> "Robot":
         """Return a copy in which every floating base is fixed."""
-        return replace(self.with_joints(floats=False), free_root=False)
+        return replace(self.without_free_joint_damping().with_joints(floats=False), free_root=False)
 
     def without_gravity_compensation(self) -> "Robot":
         """Return a copy in which no link's weight is compensated."""

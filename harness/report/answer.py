@@ -66,6 +66,8 @@ def _verdict(report: Report, robot: RobotReport) -> Iterator[Line]:
         yield Line(
             f"Once set up, these give the file's torques to {summary.size(error)}: {engines}"
         )
+    for text in dict.fromkeys(setup.missing_files for setup in robot.setups if setup.missing_files):
+        yield Line(text, "yellow")
     if robot.findings and not robot.exit_status:
         yield Line(f"It passes: {summary.why_it_passes(report, robot)}.")
 

@@ -14,7 +14,7 @@ from harness.results.records import Finding, Report, RobotReport
 _SCHEMA = (
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
 )
-_COVERAGE = "Part of the robot was left out, or a copy stood in for the file."
+_COVERAGE = "Part of the robot was left out, or the engines did not load the file itself."
 
 
 def as_sarif(report: Report, registry: Registry) -> str:

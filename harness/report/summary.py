@@ -109,11 +109,13 @@ def stand_ins(robot: RobotReport) -> dict[str, str]:
 
 
 def caveat_list(robot: RobotReport, brief: bool = False) -> list[str]:
-    """Return what must stand beside the verdict: what was left out, and any stand-in."""
+    """Return what must stand beside the verdict: what was left out, and what read the file."""
     engines: dict[str, list[str]] = {}
     for engine, given in stand_ins(robot).items():
         engines.setdefault(given, []).append(engine)
     items = [f"{', '.join(names)} on {given}" for given, names in engines.items()]
+    if robot.second_reader and robot.verdict in ("agree", "explained"):
+        items.append(f"our reading alone: check --backends {robot.second_reader} would test it")
     if robot.left_out and robot.verdict in ("agree", "explained"):
         names = join_names(dict.fromkeys(robot.left_out_names or ()), 3)
         items.insert(0, f"partial, without {names}" if names and not brief else "partial")

@@ -151,6 +151,7 @@ class Setup:
     further_isolation: dict[str, list[str]] | None = None  # by what else was measured
     limits: dict[str, bool] | None = None  # whether it enforces each kind that the file has
     opening: Opening | None = None
+    missing_files: str | None = None  # says which, if the engine refuses the file without them
 
 
 @dataclass(frozen=True)
@@ -197,6 +198,7 @@ class RobotReport:
     next_step: NextStep | None = None
     left_out_names: list[str] | None = None  # a few words for each of `left_out`
     assumed_names: list[str] | None = None  # likewise for `assumed`
+    second_reader: str | None = None  # if no engine loaded the file itself, one that would
 
     def leave_out(self, name: str, description: str = "") -> None:
         """Record something that was not compared. Its name goes beside the verdict."""
@@ -291,7 +293,14 @@ class Report:
 _ADDED_KEYS = {"loaded", "stand_in", "variant", "isolation", "default_loaded"}
 _ADDED_KEYS |= {"further_isolation", "limits", "opening", "warnings", "fail_on", "baseline"}
 _ADDED_KEYS |= {"command", "sides", "slip", "fault", "drifts", "uncertainty", "log", "written"}
-_ADDED_KEYS |= {"next_step", "left_out_names", "assumed_names", "detail"}
+_ADDED_KEYS |= {
+    "next_step",
+    "left_out_names",
+    "assumed_names",
+    "detail",
+    "second_reader",
+    "missing_files",
+}
 
 
 def _stored_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

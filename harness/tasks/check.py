@@ -47,6 +47,7 @@ def check(
     baseline: Report | str | Path | None = None,
     plots: bool = True,
     only_robots: bool = False,
+    model: str | None = None,
 ) -> Report:
     """Find out whether the engines compute each file's dynamics and, where they do not, why.
 
@@ -70,6 +71,7 @@ def check(
         baseline: An earlier report of `check`, or its path. What it has does not fail the check.
         plots: Whether to run the short motion and make the figures that the report's page shows.
         only_robots: Whether to skip named files that are not robots, as in a folder.
+        model: The robot to read, in an SDFormat or USD file that has several.
 
     Returns:
         A report with one entry for each file. A file that cannot be read raises no error, and has
@@ -87,7 +89,7 @@ def check(
         raise InputError(f"the timeout must be a positive number of seconds, not {timeout}")
     options = CheckOptions(
         _engine_names(backends),
-        ReadContext.of(packages, xacro_arguments, floating),
+        ReadContext.of(packages, xacro_arguments, floating, model),
         allow,
         seed,
         Tolerances().overridden(tolerances),

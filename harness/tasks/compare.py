@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,22 @@ from harness.backends import RobotSource, load, versions
 from harness.cases.inertia_figure import inertia_figures, mark_links
 from harness.cases.precision import single_precision_note
 from harness.cases.tolerances import Tolerances
+from harness.diagnosis.second_reader import second_reader
 from harness.diagnosis.two_files import causes
 from harness.diagnosis.two_files.alignment import merge_welded_links
 from harness.diagnosis.two_files.differences import Difference, Statement
 from harness.diagnosis.two_files.explain import explain, to_finding
+from harness.diagnosis.two_files.free_joints import free_joint_findings
 from harness.diagnosis.two_files.matching import DifferentRobots, Match, match_joints
 from harness.diagnosis.two_files.motion import motion_figure
 from harness.diagnosis.two_files.reference import RIGID, ReferenceTorques
+from harness.diagnosis.two_files.unread import unread_differences, with_unread_sides
 from harness.diagnosis.unstated import unstated_masses
+from harness.engines import DEFAULT_NAMES
 from harness.errors import InputError, join_names
 from harness.formats.logs.opening import is_log
 from harness.formats.logs.options import LogOptions
+from harness.formats.reading import format_by_suffix
 from harness.model.robot import Robot
 from harness.report.sizes import is_negligible, percent
 from harness.report.summary import short_names
@@ -46,6 +50,7 @@ def compare(
     write: str | Path | None = None,
     packages: Mapping[str, str | Path] | None = None,
     xacro_arguments: Mapping[str, str] | None = None,
+    model: str | None = None,
 ) -> Report:
     """Compare a robot with another description of it, or with a log of the real arm.
 
@@ -73,6 +78,7 @@ def compare(
             packages are searched for, as in `load`.
         xacro_arguments: The values of xacro arguments, by name, for both files. By default the
             files' own defaults apply.
+        model: The robot to read from each SDFormat or USD file, if it has several.
 
     Returns:
         A report with one entry in `robots`, whose findings are the differences.
@@ -80,7 +86,12 @@ def compare(
     Raises:
         HarnessError: A file cannot be read or written, or an argument is not valid for it.
     """
-    read = partial(load, packages=packages, xacro_arguments=xacro_arguments)
+
+    def read(source: RobotSource) -> Robot:
+        format_ = None if isinstance(source, Robot) else format_by_suffix(Path(source))
+        name = model if format_ and format_.spec.CHOOSES_MODEL else None
+        return load(source, packages=packages, xacro_arguments=xacro_arguments, model=name)
+
     limits = Tolerances().overridden(tolerances)
     options = LogOptions.of(columns, topic, lock, smooth)
     if names_a_log(first):
@@ -106,10 +117,14 @@ def compare(
         for item in robot.left_out:
             report.leave_out(item.name, f"{item} ({label})")
         report.notes += [f"{note} ({label})" for note in robot.notes]
+    unread = unread_differences(robots)
+    report.second_reader = next(filter(None, map(_second_reader, robots)), None)
     robots = [(_with_free_root(robot) if floating else robot).with_rotors() for robot in robots]
     if floating and not any(robot.floating_links for robot in robots):
         raise InputError("--floating frees a URDF's root link, and neither file has one to free")
     if not all(robot.actuators for robot in robots):
+        if not all(actuator.is_direct_motor for robot in robots for actuator in robot.actuators):
+            unread.append("the actuators")
         robots = [_without_actuators(*pair, report) for pair in zip(robots, labels, strict=True)]
     tolerance = limits.check
     if any(robot.single_precision for robot in robots):
@@ -117,10 +132,16 @@ def compare(
         report.notes.append(single_precision_note("USD", robots[0], tolerance))
     unstated = [finding for robot in robots for finding in unstated_masses(robot, seed)]
     try:
-        _compare_into(report, robots, labels, seed, tolerance, plots, unstated)
+        _compare_into(report, robots, labels, seed, tolerance, plots, unstated, unread)
     except DifferentRobots as mismatch:
         report.verdict, report.reason = "unexplained", f"These are different robots: {mismatch}"
     return Report("compare", versions([]), seed, asdict(limits), [report])
+
+
+def _second_reader(robot: Robot) -> str | None:
+    """Return the optional engine that reads this robot's file, if no default engine does."""
+    format_ = robot.path and format_by_suffix(robot.path)
+    return second_reader(format_, DEFAULT_NAMES) if format_ else None
 
 
 def names_a_log(source: RobotSource) -> bool:
@@ -149,8 +170,11 @@ def _compare_into(
     tolerance: float,
     plots: bool,
     unstated: list[Finding],
+    unread: list[str],
 ) -> None:
     """Fill in the report's comparisons, findings, verdict and figures."""
+    of_free_joints = list(free_joint_findings(robots, labels, seed, tolerance))
+    robots = [robot.without_free_joint_damping() for robot in robots]
     bases = [len(robot.floating_links) for robot in robots]
     same_bases = bases[0] == bases[1]
     match = match_joints(*(robot if same_bases else robot.with_fixed_base() for robot in robots))
@@ -174,6 +198,11 @@ def _compare_into(
 
     structural = [] if same_bases else [_floating_base_finding(bases, labels)]
     structural += _extra_joint_findings(match, robots, labels)
+    for finding in of_free_joints:
+        judged = judge(finding.error_before or 0.0, tolerance)
+        report.comparisons.append(
+            Comparison("compare", "base", "second", "first", *judged, "as written")
+        )
     for finding in structural:
         quantity = "base" if finding.cause == causes.FLOATING_BASE.id else "joints"
         failed = Comparison("compare", quantity, "second", "first", None, tolerance, "fail")
@@ -187,16 +216,20 @@ def _compare_into(
         report.findings, corrected = explain(match, reference, labels, tolerance)
         last = record(corrected, "with the first file's values")
     after = max((row.error or 0.0) for row in last.values())
-    report.findings += [replace(finding, error_after=after) for finding in structural]
+    report.findings += [
+        replace(finding, error_after=after) for finding in structural + of_free_joints
+    ]
+    report.findings = [with_unread_sides(finding, robots) for finding in report.findings]
     differ = bool(report.findings)
     report.findings += unstated
     if any(row.status == "fail" for row in last.values()):
         report.verdict = "unexplained"
     elif report.findings:
         report.verdict = "explained"
-    report.advice = _summary(report, first[RIGID], held)
-    if report.verdict == "explained" and not differ:
-        report.advice = "The two files have the same dynamics only with the masses that we assumed."
+    if report.verdict == "unexplained" or differ:
+        report.advice = _describe_difference(first[RIGID], held)
+    else:
+        report.advice = _describe_agreement(unread, has_assumed=bool(unstated))
     if plots:
         names = short_names(labels)
         suspects = [finding for finding in report.findings if not is_negligible([finding])]
@@ -208,10 +241,16 @@ def _compare_into(
         report.figures += motion
 
 
-def _summary(report: RobotReport, rigid: Comparison, held: list[str]) -> str:
+def _describe_agreement(unread: list[str], has_assumed: bool) -> str:
+    """Return the sentences under the verdict, where no difference was found."""
+    assumed = ", but only with the values that we assumed" if has_assumed else ""
+    if not unread:
+        return f"The two files have the same dynamics{assumed}."
+    return f"What was compared agrees{assumed}. The files may differ in {join_names(unread, 3)}."
+
+
+def _describe_difference(rigid: Comparison, held: list[str]) -> str:
     """Return the sentences under the verdict. `held` names what was locked for the comparison."""
-    if report.verdict == "agree":
-        return "The two files have the same dynamics."
     torques = f"With {' and '.join(held)} held, rigid-body" if held else "Rigid-body"
     if rigid.status == "pass":
         how = "agree"

@@ -53,7 +53,7 @@ def next_step(
 
 def check_command(path: Path, options: CheckOptions) -> str:
     """Return the command that checks this file, with every option that changes the result."""
-    arguments = ["arm-harness", "check", _as_argument(path), *_search_options(options.context)]
+    arguments = ["arm-harness", "check", _as_argument(path), *_reading_options(options.context)]
     if options.context.floating:
         arguments.append("--floating")
     if options.engines != DEFAULT_NAMES:
@@ -72,10 +72,12 @@ def _as_argument(path: Path | None) -> str:
     return f"./{path}" if str(path).startswith("-") else str(path)
 
 
-def _search_options(context: ReadContext) -> Iterator[str]:
+def _reading_options(context: ReadContext) -> Iterator[str]:
     for option, pairs in (("--package", context.packages), ("--arg", context.xacro_arguments)):
         for name, value in pairs.items():
             yield from (option, f"{name}={value}")
+    if context.model is not None:
+        yield f"--model={context.model}"
 
 
 def _export_command(description: Description, context: ReadContext, causes: Collection[str]) -> str:
@@ -85,7 +87,7 @@ def _export_command(description: Description, context: ReadContext, causes: Coll
     names = (f"fixed{number or ''}{target.suffix}" for number in itertools.count())
     out = next(name for name in names if not Path(name).exists())
     arguments = ["arm-harness", "export", _as_argument(robot.path), "--out", out]
-    arguments += _search_options(context)
+    arguments += _reading_options(context)
     if robot.free_root:
         arguments.append("--floating")
     if not only_saved_again and any(fix.needs_consent() for fix in find_inertia_fixes(robot)):

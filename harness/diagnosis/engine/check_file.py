@@ -17,6 +17,7 @@ from harness.diagnosis.engine.motion import motion_figures
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.reference import Reference, References
 from harness.diagnosis.plausibility.warnings import find_warnings
+from harness.diagnosis.second_reader import second_reader
 from harness.diagnosis.unstated import unstated_masses
 from harness.formats.copies import Copier
 from harness.formats.description import Description
@@ -50,6 +51,8 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
         report.setups += [outcome.setup] if outcome.setup else []
         report.notes += outcome.notes
     _decide_verdict(report, formulations, outcomes)
+    engines_run = (setup.engine for setup in report.setups)
+    report.second_reader = second_reader(description.format, engines_run)
 
     report.findings = mark_allowed(report.findings, options.allow)
     report.warnings = mark_allowed(get_warnings(), options.allow)

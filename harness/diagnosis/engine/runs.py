@@ -13,6 +13,7 @@ from harness.causes.definition import Cause
 from harness.diagnosis.engine.reference import Reference, References
 from harness.diagnosis.engine.stand_in import Given, choose_file
 from harness.engines.engine import Engine
+from harness.engines.forces import with_springs_restored
 from harness.engines.setting import (
     Purpose,
     Quantity,
@@ -147,20 +148,23 @@ class EngineRuns:
 
     def settings(self, remedies: Collection[Suspect]) -> list[Setting]:
         """Return every setting that applies to the file that these remedies give the engine."""
-        return self.adapter.settings_for(self._given(remedies).file)
+        return self._settings_for(self._given(remedies))
+
+    def _settings_for(self, given: Given) -> list[Setting]:
+        settings = self.adapter.settings_for(given.file)
+        if given.loaded == "our export" and self.adapter.HAS_SPRINGS:
+            settings = with_springs_restored(settings, given.file.robot)
+        return [setting for setting in settings if setting.export_needs or not self._for_export]
 
     def plan(self, chosen: Collection[Suspect], toggled: Collection[Cause | None] = ()) -> Run:
         """Return the run with its script, before anything is measured."""
         wanted = set(chosen)
         remedies = [suspect for suspect in self.suspects if suspect in wanted] if wanted else []
-        file, copying, loaded = self._given(remedies)
+        file, copying, loaded = given = self._given(remedies)
         for code in copying:  # now, so that the engine is not blamed if the copy cannot be made
             execute([code], scope := {"path": self.copier.path})
             self._copy_paths[code] = str(scope["stand_in"])
-        settings = self.adapter.settings_for(file)
-        if self._for_export:
-            settings = [setting for setting in settings if setting.export_needs]
-        settings = _select_settings(settings, remedies, toggled)
+        settings = _select_settings(self._settings_for(given), remedies, toggled)
         reference = self._references.after(remedies)
         stages = reference.stages(self.adapter)
         if not self.adapter.isolates_the_tree(reference.robot, file.format):

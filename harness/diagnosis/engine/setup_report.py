@@ -35,6 +35,7 @@ def report_setup(name: str, runs: EngineRuns, explanation: Explanation, toleranc
             notes += findings_for(name, runs, confirmed, explanation.remedied)
         notes += _settings_that_matter(name, runs, explanation, tolerance)
         notes += _approximate_axes(name, runs, explanation, tolerance)
+    missing = explanation.missing_files
     default = runs.with_defaults()
     first_stage, *other_stages = shown.stages
     if limits or violation:
@@ -56,6 +57,7 @@ def report_setup(name: str, runs: EngineRuns, explanation: Explanation, toleranc
         },
         limits=limits,
         opening=violation,
+        missing_files=missing[0].suspects[0].cause.what if missing else None,
     )
 
 

@@ -67,6 +67,7 @@ def _copying_code(copier: Copier, edits: Mapping[str, object]) -> Setting:
         "packages": {name: str(Path(folder).absolute()) for name, folder in packages.items()},
         "xacro_arguments": dict(copier.context.xacro_arguments),
         "floating": copier.description.robot.free_root,
+        "model": copier.context.model,
     }
     keywords = "".join(f", {name}={value!a}" for name, value in arguments.items() if value)
     return step(f"import harness\nstand_in = harness.working_copy(path{keywords})")

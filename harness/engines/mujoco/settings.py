@@ -73,6 +73,19 @@ ARMATURE = Setting(
         spec.joint(name).armature = armature
     """,
 )
+SPRINGS = Setting(
+    causes.SPRINGS_UNSET,
+    """
+    for name, (stiffness, rest) in $springs.items():
+        spec.joint(name).stiffness[0], spec.joint(name).springref = stiffness, rest
+    """,
+)
+_GRAVITY_COMPENSATION = step(
+    """
+    for name, share in $shares.items():
+        spec.body(name).gravcomp = share
+    """
+)
 ENGINE_ONLY_GRAVITY = define(
     "engine-only-gravity",
     Kind.DEFECT,
@@ -233,7 +246,7 @@ EXTRA_FORCES = Setting(
     model.actuator_armature[on_spatial] = model.actuator_damping[on_spatial] = 0
     free = model.jnt_type == int(mujoco.mjtJoint.mjJNT_FREE)
     model.jnt_stiffness[free], free = 0, free[model.dof_jntid]
-    model.dof_armature[free] = model.dof_damping[free] = model.dof_frictionloss[free] = 0
+    model.dof_frictionloss[free] = 0
     model.actuator_group[:], model.opt.disableactuator = 1, 0b10  # all actuators off, but for:
     model.actuator_group[$actuators] = 0
     """,
@@ -362,7 +375,20 @@ def _for_urdf(file: ModelFile) -> list[Setting]:
             for actuator in robot.actuators
         ]
         settings.append(ACTUATORS.bound(actuators=rows))
-    return [*settings, OWN_GRAVITY, ROTORS, forces.SPRINGS]
+    springs = {
+        joint.name: (joint.stiffness, joint.rest)
+        for joint in robot.moving_joints
+        if joint.stiffness
+    }
+    if springs:
+        settings.append(SPRINGS.bound(springs=springs))
+    compensated = (link for link in robot.links if link.gravity_compensated.mass)
+    shares = {
+        link.name: float(link.gravity_compensated.mass / link.inertia.mass) for link in compensated
+    }
+    if shares:
+        settings.append(_GRAVITY_COMPENSATION.bound(shares=shares))
+    return [*settings, OWN_GRAVITY, ROTORS]
 
 
 def _for_what_is_left_out(file: ModelFile) -> list[Setting]:

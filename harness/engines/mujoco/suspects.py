@@ -7,7 +7,6 @@ from harness.causes.definition import Cause, Kind, define
 from harness.engines import causes, forces, shared_suspects
 from harness.engines.mujoco.settings import ENGINE_ONLY_GRAVITY, SERVO_UNSTABLE, STEP_TOO_LONG
 from harness.engines.suspect import Evidence, Suspect, places_of, suspect_at
-from harness.formats.description import Format
 from harness.formats.fix import Place
 from harness.formats.xml_document import Node
 from harness.model.robot import Robot
@@ -37,8 +36,6 @@ def suspects_in(evidence: Evidence) -> list[Suspect]:
     robot = evidence.robot
     suspects = shared_suspects.unread_rotors(evidence, forces.armatures_by_name(robot))
     suspects += _unstable_servos(evidence)
-    if evidence.description.format is Format.SDF:  # it gets our URDF, which has no springs
-        suspects += shared_suspects.lost_forces(evidence)
     tendons = shared_suspects.tendons_with_armature(robot, TENDON_ACROSS_BRANCHES)
     suspects += suspect_at(tendons, adjust_reference=_within_branches)
     if document := evidence.description.document:

@@ -35,6 +35,7 @@ class Pinocchio(Engine):
 
     TITLE, MODULE, DISTRIBUTION, EXTRA = "Pinocchio", "pinocchio", "pin", "pinocchio"
     READS = (Format.URDF, Format.MJCF)
+    HAS_SPRINGS = False
     ABORTS = True  # its MJCF loader reads some absent attributes unchecked
 
     settings_for = staticmethod(settings.settings_for)

@@ -23,6 +23,16 @@ LOST_ARMATURE = Setting(
     "model.armature[joint_indices()] = $armatures",
     use=Use.REMEDY,
 )
+# It applies this armature to the rate of the body's own velocity, and MuJoCo to the acceleration.
+NO_FREE_JOINT_ARMATURE = Setting(
+    causes.FREE_JOINT_DAMPING,
+    """
+    for joint in model.joints[1:]:
+        if joint.shortname() == "JointModelFreeFlyer":
+            model.armature[joint.idx_v : joint.idx_v + 6] = 0
+    """,
+    use=Use.REMEDY,
+)
 JOINT_ORDER = Setting(
     define(
         "joint-order",
@@ -111,7 +121,7 @@ def settings_for(file: ModelFile) -> list[Setting]:
         settings.append(ARMATURE.bound(armatures=forces.armatures_by_name(robot)))
     settings += [ROTORS, JOINT_ORDER] if is_urdf else [_FILE_ORDER, LOST_ARMATURE]
     if robot.floating_links:
-        settings.append(BASE_VELOCITY)
+        settings += [BASE_VELOCITY, NO_FREE_JOINT_ARMATURE]
     elif is_urdf:
         settings.append(CONFIGURATION)
     return [*settings, COUPLINGS, *forces.actuator_setting(robot), forces.SPRINGS]

@@ -55,7 +55,7 @@ class PyBullet(Engine):
     READS = VERIFIES = (Format.URDF,)  # loadMJCF gives real arms no joints, and says nothing
     MESH_SUFFIXES = (".stl", ".obj", ".dae", ".vtk")
     ACCEPTS = (MASSLESS_LINK, SINGULAR_INERTIA)
-    HAS_ARMATURE = False
+    HAS_ARMATURE = HAS_SPRINGS = False
     STEPS_NATIVELY = HAS_SERVO = True
     EXPLICIT_DAMPING_STEP = settings.DEFAULT_STEP
 

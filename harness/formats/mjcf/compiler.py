@@ -53,13 +53,33 @@ class MeshFile:
 
 
 @dataclass(frozen=True)
+class FreeJoint:
+    """The values of a free joint. Each acts on all six of its axes."""
+
+    armature: float
+    damping: float
+    others: dict[str, list[float]]  # those that we do not model, if they are not zero
+
+    @classmethod
+    def of(cls, joint: Any) -> "FreeJoint":
+        """Read an MjsJoint."""
+        damping, *nonlinear = np.ravel(joint.damping).tolist()
+        others = {
+            "friction": [joint.frictionloss],
+            "spring": np.ravel(joint.stiffness).tolist(),
+            "nonlinear damping": nonlinear,
+        }
+        others = {name: values for name, values in others.items() if any(values)}
+        return cls(float(joint.armature), damping, others)
+
+
+@dataclass(frozen=True)
 class Compiled:
     """A compiled model, with what compiling it would otherwise lose."""
 
     model: Any
     meshes: dict[str, MeshFile]  # by name
-    # The bodies whose free joints were taken out, and whether such a joint resisted motion.
-    floating: dict[str, bool]
+    floating: dict[str, FreeJoint]  # the joints that were taken out, by their body's name
     body_nodes: dict[int, Node]  # where each body and joint was written, as far as is known
     joint_nodes: dict[int, Node]
     spec: Any  # the MjSpec that `model` was compiled from
@@ -145,21 +165,14 @@ def _copy_derived_gains(fixed_model: Any, floating_model: Any) -> None:
     fixed_model.dof_damping[:] = floating_model.dof_damping[kept[floating_model.dof_jntid]]
 
 
-def _remove_free_joints(spec: Any) -> dict[str, bool]:
-    """Remove the free joints. Return, by body name, whether each one resisted motion."""
+def _remove_free_joints(spec: Any) -> dict[str, FreeJoint]:
+    """Remove the free joints, and return their values by body name."""
     free = _free_joints(spec)
-    bodies = {joint.parent.name: _resists(joint) for joint in free}
+    bodies = {joint.parent.name: FreeJoint.of(joint) for joint in free}
     if free:
         for element in (*spec.keys, *spec.sensors, *free):  # the first two may refer to the last
             spec.delete(element)
     return bodies
-
-
-def _resists(joint: Any) -> bool:
-    return any(
-        np.any(term)
-        for term in (joint.armature, joint.damping, joint.frictionloss, joint.stiffness)
-    )
 
 
 def _name(mesh: Any) -> str:

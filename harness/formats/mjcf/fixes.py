@@ -13,6 +13,7 @@ from harness.formats.causes import (
     GEOMETRY_REFUSED,
     MESH_FORMAT,
     UNNAMED_ROBOT,
+    naming_files,
 )
 from harness.formats.fix import Draft, Fix, Place, element_removals, mesh_format_fix
 from harness.formats.mjcf.assembly import exists, missing_assets, replace_with_stand_ins
@@ -27,8 +28,8 @@ _GENERATORS = ("frame", "replicate", "attach", "composite")
 MISSING_ASSET = define(
     "missing-asset",
     Kind.MISSING_FILES,
-    what="Meshes or textures were not found; stand-ins take their place and carry no mass.",
-    why="The engine refuses the file as it is, so the verdict is for a copy with the stand-ins.",
+    what="Meshes or textures were not found, so the engine got a copy with stand-ins.",
+    why="The engine refuses the file as it is, so the verdict is for that copy. No mass changes.",
     remedy="Supply the meshes and textures",
     example=examples.check(
         examples.mjcf(
@@ -96,7 +97,8 @@ def _asset_fixes(root: Node) -> Iterator[Fix]:
         replace_with_stand_ins(draft[asset] for asset in assets)
 
     if missing := missing_assets(root):
-        place = Place.at(MISSING_ASSET, missing[0])
+        names = (Path(node.get("file", node.tag)).name for node in missing)
+        place = Place.at(naming_files(MISSING_ASSET, names), missing[0])
         yield Fix((place,), partial(stand_ins, missing), exported=False, depends_on_geometry=True)
     by_suffix: dict[str, list[Node]] = {}
     for mesh in root.children(".//asset/mesh[@file]"):

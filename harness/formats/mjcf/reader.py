@@ -68,10 +68,10 @@ def read_mjcf(document: Document) -> Description:
     mechanism = read_mechanism(model, merged.root)
     joints = [replace(joint, mimic=mechanism.mimics.get(joint.name)) for joint in joints]
     left_out = [*mechanism.left_out, *map(LeftOut, other_forces(model))]
-    if resisting := [name for name, resists in compiled.floating.items() if resists]:
-        left_out.append(
-            LeftOut(f"the armature, damping or spring of the free joint of {join_names(resisting)}")
-        )
+    for body, free in compiled.floating.items():
+        if free.others:
+            name = f"the {' and '.join(free.others)} of the free joint of {body}"
+            left_out.append(LeftOut(name, values=repr(free.others)))
     left_out += describe_unread((part for part in unread if not has_no_dynamics(part)), merged.path)
     robot = Robot(
         name=merged.root.get("model") or document.path.stem,
@@ -179,7 +179,9 @@ def _tree(compiled: Compiled) -> tuple[list[Link], list[Joint]]:
         body_joints = joint_indices(model, body)
         if not body_joints:
             weld = Joint(unused_name(f"{name}_weld", joint_names), JointKind.FIXED, parent, frame)
-            joints.append(replace(weld, floats=name in compiled.floating, **place_of_body))
+            if free := compiled.floating.get(name):
+                weld = replace(weld, floats=True, armature=free.armature, damping=free.damping)
+            joints.append(replace(weld, **place_of_body))
             frame = Transform()
         for index in body_joints:
             joint = _joint(model, index, parent, frame, joint_drives[index])

@@ -69,7 +69,10 @@ def write_mjcf(robot: Robot, folder: Path | None = None) -> Written[str]:
         if first.floats:  # a free body must be a child of the world
             parent, pose = world, robot.welds[index][1]
         bodies[index] = parent.add("body", name=link.name, **_pose_attributes(pose))
-        if first.floats:
+        if first.floats and (first.armature or first.damping):
+            values = {"armature": first.armature, "damping": first.damping}
+            bodies[index].add("joint", name=first.name, type="free", **values)
+        elif first.floats:
             bodies[index].add("freejoint", name=first.name)
         for joint, frame in joints:
             if joint.moves:

@@ -17,6 +17,7 @@ class Sdf(XmlFormatSpec):
     """Gravity belongs to a world and not to a model. Armature is an extension of Drake's."""
 
     TITLE = "SDFormat"
+    CHOOSES_MODEL = True
     ROOT_TAG = "sdf"
     SUFFIXES = EXPORT_SUFFIXES = (".sdf",)
     HAS_STRICT_VERIFIER = True  # Drake refuses any element that the specification lacks

@@ -15,6 +15,7 @@ from harness.formats.causes import (
     MISSING_MESH,
     PACKAGE_MESH,
     VISUALS,
+    naming_files,
 )
 from harness.formats.fix import Draft, Fix, Place, element_removals, mesh_format_fix, removal
 from harness.formats.packages import ReadContext
@@ -124,9 +125,8 @@ def _conflicting_materials(root: Node) -> Iterator[Fix]:
 def _mesh_paths(root: Node, uses: list[MeshUse]) -> Iterator[Fix]:
     if missing := [use for use in uses if not use.file]:
         drop = partial(Draft.remove, originals=[use.shape for use in missing])
-        yield Fix(
-            _link_places(MISSING_MESH, missing), drop, exported=False, depends_on_geometry=True
-        )
+        cause = naming_files(MISSING_MESH, (use.reference for use in missing))
+        yield Fix(_link_places(cause, missing), drop, exported=False, depends_on_geometry=True)
     if indirect := [use for use in uses if use.file and not use.direct]:
         rename = partial(_use_absolute_paths, uses=indirect)
         yield Fix(_link_places(PACKAGE_MESH, indirect), rename, depends_on_geometry=True)

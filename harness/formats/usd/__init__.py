@@ -19,8 +19,13 @@ class Usd(FormatSpec):
     """A stage is never edited: an export writes a new one."""
 
     TITLE = "USD"
+    CHOOSES_MODEL = True
     SUFFIXES = EXPORT_SUFFIXES = (".usda", ".usdc", ".usd")
-    REPRESENTS = frozenset(Feature) - {Feature.JOINT_SPRINGS, Feature.ACTUATORS}
+    REPRESENTS = frozenset(Feature) - {
+        Feature.JOINT_SPRINGS,
+        Feature.ACTUATORS,
+        Feature.FREE_JOINT_DAMPING,
+    }
 
     def read(self, path: Path, context: ReadContext) -> Description:
         return read_usd(path)

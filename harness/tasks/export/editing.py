@@ -54,12 +54,22 @@ def build_candidates(
     if not (can_edit and spec.EDITS_ONLY_PATHS):
         tolerated = spec.links_needing_no_mass(fixed)
         fixed, reference, changes = _fix_inertias(fixed, tolerated, smallest_change)
+    dropped: list[str] = []
+    if Feature.FREE_JOINT_DAMPING not in spec.REPRESENTS and fixed.damped_floating_links:
+        links = join_names(link.name for link in fixed.damped_floating_links)
+        dropped.append(f"the damping and armature of the free joint of {links}")
+        fixed, reference = (
+            fixed.without_free_joint_damping(),
+            reference.without_free_joint_damping(),
+        )
     edits = spec.edit(source, fixed, destination) if can_edit else []
     if edits and source.xml.generated:
         changes.append("the xacro is expanded, so its macros and arguments are gone")
     warnings = _warnings(source.robot)
     return [
-        Candidate(target, reference, text, [*changes, *edited], list(lost), warnings, bool(edits))
+        Candidate(
+            target, reference, text, [*changes, *edited], [*dropped, *lost], warnings, bool(edits)
+        )
         for text, lost, edited in edits or [_convert(source, fixed, target, destination)]
     ]
 
