@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from harness.causes.examples import Example
-from harness.causes.kinds import Kind
+from harness.causes.kinds import NOTES, Kind
 
 __all__ = ["Cause", "Kind", "define", "defined"]
 
@@ -66,6 +66,7 @@ def define(
         example: A minimal input that triggers it. The tests run it.
         detection: How it is detected and confirmed, if not as is usual for its kind.
     """
+    example = example.verbose() if kind in NOTES else example
     cause = Cause(id, kind, what, why, remedy, detection, example)
     if cause in _defined:
         raise ValueError(f"{id} is defined twice")

@@ -22,6 +22,11 @@ class Example:
     files: Mapping[str, str]  # the text of each, by name
     commands: tuple[str, ...]  # the last one is arm-harness
 
+    def verbose(self) -> "Example":
+        """Return the same example with `--verbose`, for a cause that the short answer omits."""
+        *preparation, command = self.commands
+        return Example(self.files, (*preparation, f"{command} --verbose"))
+
 
 def check(robot: str, options: str = "", files: Mapping[str, str] | None = None) -> Example:
     """Return the example that checks this robot. `files` are any others that it needs."""

@@ -82,5 +82,6 @@ class Kind(Enum):
         self.detection = detection  # for a cause that gives none of its own
 
 
+NOTES = (Kind.MISSING_FILES, Kind.SETUP, Kind.ISOLATION, Kind.UNREPORTED)  # `--verbose` shows them
 OF_COMPARE = (Kind.DIFFERENCE, Kind.LOG)
 OF_CHECK = tuple(kind for kind in Kind if kind not in OF_COMPARE)

@@ -37,9 +37,12 @@ class Registry:
 
     def title(self, cause: Cause) -> str:
         """Return the heading of a cause's entry: its id, qualified if an earlier cause has it."""
-        is_first = self.find(cause.id)[0] == cause
-        return cause.id if is_first else f"{cause.id} ({_QUALIFIERS[cause.kind]})"
+        qualifier = self._qualifier(cause)
+        return f"{cause.id} ({qualifier})" if qualifier else cause.id
 
     def anchor(self, cause: Cause) -> str:
         """Return the anchor of a cause's entry, in the manual and in the report's page."""
-        return self.title(cause).replace(" (", "-").replace(")", "").replace(" ", "-")
+        return "-".join([cause.id, *self._qualifier(cause).split()])
+
+    def _qualifier(self, cause: Cause) -> str:
+        return "" if self.find(cause.id)[0] == cause else _QUALIFIERS[cause.kind]

@@ -108,7 +108,10 @@ class Kane(Formulation):
         return generalized_forces(self.chain, q, qd, qdd, _joint_rates(len(q)))
 
     def mass_equations(self, q: Vector) -> Matrix:
-        """Entry (r, s) sums, over the bodies, partials r dotted with the momentum of partials s."""
+        """Return the mass matrix.
+
+        Entry (r, s) sums, over the bodies, partials r dotted with the momentum of partials s.
+        """
         n = len(q)
         mass: list[list[Scalar]] = np.diag([body.armature for body in self.chain.bodies]).tolist()
         partials = partial_velocities(self.chain, _frames(self.chain, q), _joint_rates(n))

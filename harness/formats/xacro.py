@@ -128,7 +128,7 @@ class _KeepOnClone:
     """Copies an element's place to its clones, since a macro's body is cloned for each call."""
 
     def handle(self, operation: int, key: str, data: Node, src: Any, dst: Any) -> None:
-        """Called by minidom for each clone."""
+        """Give a clone its original's place. minidom calls this."""
         dst.setUserData(key, data, self)
 
 

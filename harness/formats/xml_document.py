@@ -14,6 +14,7 @@ from typing import Any, cast
 from xml.parsers import expat
 
 from harness.errors import InputError
+from harness.formats.numerals import DECIMAL
 from harness.system.files import decode, read_bytes
 
 MAX_NESTING = 480  # MuJoCo's parser stops at 500
@@ -24,7 +25,6 @@ DECLARATION = '<?xml version="1.0" encoding="utf-8"?>\n'
 _DECLARED = re.compile(r"<\?xml\s[^<>]*\?>")
 _ENCODING = re.compile(rb"<\?xml\s[^<>]*encoding\s*=\s*[\"']([\w.-]+)")
 _COMMENT = re.compile(r"<!--(.*?)(-->|\Z)", re.DOTALL)
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class Node(ET.Element):
@@ -138,7 +138,7 @@ class Node(ET.Element):
                 f"{where} holds an unexpanded xacro expression; only .xacro files are expanded"
             )
         for token in tokens:
-            if _NUMBER.fullmatch(token) or (not bounded and token.lower().lstrip("+-") == "inf"):
+            if DECIMAL.fullmatch(token) or (not bounded and token.lower().lstrip("+-") == "inf"):
                 continue
             if "," in token:
                 raise self.error(f"{where} holds a comma; write decimal points, and spaces between")

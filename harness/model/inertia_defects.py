@@ -22,16 +22,16 @@ IMPOSSIBLE_INERTIA = define(
     what="No real body has this inertia. Engines refuse it, or put another in its place.",
     why="A principal moment is negative, or exceeds the other two together. Some engines then "
     "simulate another robot, with no error.",
-    remedy="Regroup the inertia with its neighbours'",
+    remedy="Correct it from CAD, or let export share inertia with the next links",
     detection=_BY_REGROUPING,
     example=examples.check(examples.urdf(inertial=examples.inertial(0.002, 0.02, 0.015))),
 )
 MASSLESS_LINK = define(
     "massless-link",
     Kind.DEFECT,
-    what="A moving link lacks mass, or inertia about some axis. The engine refuses it, or fails.",
+    what="A moving link lacks mass, or inertia about some axis. Engines refuse or mishandle it.",
     why="Universal and ball joints are often written so. MuJoCo does not load such a file.",
-    remedy="Regroup mass from its neighbours",
+    remedy="Give it mass from CAD, or let export move mass from the next links",
     detection=_BY_REGROUPING,
     example=examples.check(
         examples.urdf(inertial=examples.inertial(0, 0, 0, mass=0), robot=examples.forearm())
@@ -42,7 +42,7 @@ SINGULAR_INERTIA = define(
     Kind.DEFECT,
     what="A link's inertia is zero about one axis, or under 1e-14, and the engine refuses it.",
     why="An ideal thin rod has this inertia, and MuJoCo does not load it.",
-    remedy="Regroup the inertia with its neighbours'",
+    remedy="Correct it from CAD, or let export share inertia with the next links",
     detection=_BY_REGROUPING,
     example=examples.check(examples.urdf(inertial=examples.inertial(0, 0.014, 0.014))),
 )

@@ -21,7 +21,7 @@ ANGLE_UNITS = define(
     remedy="Write the angle in the unit that the file uses",
     detection="In radians: an angle is over one revolution, or a joint limit over two. In degrees: "
     "an angle is a small multiple of pi/4, or an MJCF range is within 6.5 of zero.",
-    example=examples.check(examples.urdf(joint='<origin rpy="0 0 90"/>')),
+    example=examples.check(examples.urdf(joint='<origin rpy="90 0 0"/>')),
 )
 
 

@@ -1,8 +1,10 @@
-"""The answer for one robot: the verdict, prefix fault each thing is, and what to do next."""
+"""The answer for one robot: the verdict, whose fault each thing is, and what to do next."""
 
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from harness.engines import NAMES as ENGINE_NAMES
 from harness.errors import join_names
 from harness.report import sizes, summary
 from harness.report.screen import WIDTH, Entry, Line, Section, all_lines, fit_to_screen
@@ -10,6 +12,8 @@ from harness.results.records import Finding, Report, RobotReport, Setup
 
 STYLES = {"agree": "bold green", "explained": "bold yellow"}
 _SHORT_PATH, _SHORT_SUBJECT = 24, 40
+# The priorities of lines that may have no room. Those of 0 always have.
+_DETAIL, _REMEDY, _WARNING_REMEDY, _OBSERVATION, _HINT = range(1, 6)
 
 Writer = Callable[[RobotReport, list[Finding], bool], Iterator[Line]]
 
@@ -40,14 +44,25 @@ def answer(report: Report, robot: RobotReport, verbose: bool) -> list[Line]:
                 lines = list(writer(robot, of_cause, verbose))
                 entries.append(Entry(cause, lines, _brief(robot, of_cause)))
         parts.append(Section(heading, entries))
-    if negligible:
-        largest = sizes.percent(max(finding.worst_share or 0.0 for finding in negligible))
-        causes = ", ".join(sizes.by_cause(negligible))
-        parts.append(Line(f"Negligible, at most {largest} at any joint: {causes}", max_rows=1))
+    parts += _negligible(robot, negligible)
     if verbose:
         parts += [line for setup in robot.setups for line in _setup(setup)]
-    parts += [*_remarks(robot), *_next_step(report, robot, verbose)]
-    return all_lines(parts) if verbose else fit_to_screen(parts)
+    parts += _remarks(robot)
+    next_step = list(_next_step(report, robot, verbose))
+    return all_lines([*parts, *next_step]) if verbose else _one_screen(robot, parts, next_step)
+
+
+def _one_screen(
+    robot: RobotReport, parts: list[Line | Section], next_step: list[Line]
+) -> list[Line]:
+    """Fit the answer on a screen. If that hides a remedy, the screen says how to see it."""
+    important = [line for line in all_lines(parts) if line.priority <= _REMEDY]
+    lines = fit_to_screen([*parts, *next_step])
+    _, command = summary.advice_and_command(robot)  # without one, the next step is --verbose
+    if command and any(line not in lines for line in important):
+        hint = Line("Not all of it fits here. For the rest, add --verbose.")
+        return fit_to_screen([*parts, hint, *next_step])
+    return lines
 
 
 def _verdict(report: Report, robot: RobotReport) -> Iterator[Line]:
@@ -70,6 +85,19 @@ def _verdict(report: Report, robot: RobotReport) -> Iterator[Line]:
         yield Line(text, "yellow")
     if robot.findings and not robot.exit_status:
         yield Line(f"It passes: {summary.why_it_passes(report, robot)}.")
+
+
+def _negligible(robot: RobotReport, findings: list[Finding]) -> Iterator[Line]:
+    """Yield one line for all negligible causes, and another if they alone fail the robot."""
+    if not findings:
+        return
+    largest = sizes.percent(max(finding.worst_share or 0.0 for finding in findings))
+    causes = ", ".join(sizes.by_cause(findings))
+    yield Line(f"Negligible, at most {largest} at any joint: {causes}", max_rows=1)
+    failing = [finding for finding in robot.findings if finding.is_failure]
+    if failing and all(finding in findings for finding in failing):
+        allow = f"--allow {','.join(sizes.by_cause(failing))}"
+        yield Line(f"That is over the tolerance, so it fails. To accept it, add {allow}")
 
 
 def _heading(robot: RobotReport, findings: list[Finding], verbose: bool) -> Line:
@@ -103,7 +131,7 @@ def _brief(robot: RobotReport, findings: list[Finding]) -> Line:
 def _cause(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterator[Line]:
     """Yield one cause's lines: where it is, what happens, its size in each engine, its remedy."""
     yield _heading(robot, findings, verbose)
-    yield Line(findings[0].explanation, indent=4, priority=1)
+    yield Line(findings[0].explanation, indent=4, priority=_DETAIL)
     largest = {finding.engine: finding for finding in reversed(findings)}
     engines_by_size: dict[str, list[str]] = {}
     shown = findings if verbose else sorted(largest.values(), key=findings.index)
@@ -114,7 +142,7 @@ def _cause(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterat
             text += f"; {summary.remedy_outcome(finding)}"
         engines_by_size.setdefault(text, []).append(summary.engine_label(robot, finding.engine))
     for order, (text, engines) in enumerate(engines_by_size.items()):
-        yield Line(f"{', '.join(engines)}: {text}", indent=4, priority=min(order, 1))
+        yield Line(f"{', '.join(engines)}: {text}", indent=4, priority=_DETAIL if order else 0)
     yield from _remedies(findings, verbose)
 
 
@@ -130,7 +158,7 @@ def _remedies(findings: list[Finding], verbose: bool) -> Iterator[Line]:
             if any(getattr(finding, attribute) not in names for finding in findings):
                 label += f" {word} {join_names(names, 2)}"
         if "\n" not in remedy:
-            yield Line(f"{label}: {remedy}", indent=4, priority=2, max_rows=3)
+            yield Line(f"{label}: {remedy}", indent=4, priority=_REMEDY, max_rows=3)
         elif verbose:
             yield Line(f"{label}:", indent=4)
             yield Line(remedy, "cyan", indent=6, verbatim=True)
@@ -144,7 +172,7 @@ def _warning(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iter
         yield Line(prefix + warning.explanation, indent=4)
         if size := sizes.effect_of_correcting(warning):
             yield Line(size, indent=4)
-        yield Line(f"Remedy: {warning.remedy}", indent=4, priority=2)
+        yield Line(f"Remedy: {warning.remedy}", indent=4, priority=_WARNING_REMEDY)
 
 
 def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterator[Line]:
@@ -155,7 +183,7 @@ def _difference(robot: RobotReport, findings: list[Finding], verbose: bool) -> I
         if finding.slip:
             yield Line(prefix + finding.slip, indent=4, max_rows=3)
         else:
-            yield Line(finding.explanation, indent=4, priority=2 if finding.sides else 0)
+            yield Line(finding.explanation, indent=4, priority=_REMEDY if finding.sides else 0)
         yield Line(prefix + (finding.failure or sizes.describe_size(finding)), indent=4)
         sides = finding.sides or []
         for side, name in zip(
@@ -180,20 +208,20 @@ def _setup(setup: Setup) -> Iterator[Line]:
 def _remarks(robot: RobotReport) -> Iterator[Line]:
     rows = robot.comparisons
     if robot.verdict == "incomplete":  # its reason names the engines that were not run
-        rows = [row for row in rows if row.reason not in robot.reason]
+        rows = [row for row in rows if row.backend not in ENGINE_NAMES]
     skips = summary.skips(rows)
     for label, items, max_rows in (("Left out", robot.left_out, 2), ("Skipped", skips, 1)):
         if items:
             yield Line(f"{label}: {'; '.join(items)}", max_rows=max_rows)
     for note in robot.notes:  # whole, since many give a path
-        yield Line(f"Note: {note}", priority=1, verbatim="/" in note)
+        yield Line(f"Note: {note}", priority=_DETAIL, verbatim=os.sep in note)
     for order, line in enumerate(robot.written or ()):
-        yield Line(line, "" if order else "bold", priority=0 if order < 2 else 1)
+        yield Line(line, "" if order else "bold", priority=0 if order < 2 else _DETAIL)
     for line in summary.observations(robot):
-        yield Line(line, priority=3)
+        yield Line(line, priority=_OBSERVATION)
     causes = sizes.by_cause([*robot.findings, *(robot.warnings or ())])
     if notable := [cause for cause in causes if not sizes.is_negligible(causes[cause])]:
-        yield Line(f"To learn about a cause: arm-harness explain {notable[0]}", priority=4)
+        yield Line(f"To learn about a cause: arm-harness explain {notable[0]}", priority=_HINT)
 
 
 def _next_step(report: Report, robot: RobotReport, verbose: bool) -> Iterator[Line]:

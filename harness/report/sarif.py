@@ -96,7 +96,7 @@ def _result(rule: str, level: str, text: str, file: str, line: int | None) -> di
 
 
 def _uri(path: Path) -> str:
-    """From the working folder where it can be, as code hosts need."""
+    """Return the file's URI, relative to the working folder if possible, as code hosts need."""
     path, here = path.resolve(), Path.cwd().resolve()
     if not path.is_relative_to(here):
         return path.as_uri()

@@ -80,7 +80,11 @@ def skips(comparisons: Iterable[Comparison]) -> list[str]:
 def remedy_outcome(finding: Finding) -> str:
     """Give the error with the remedy. A cause that is only read from the file has none."""
     was_run = finding.error_after is not None or finding.failure
-    return f"with the remedy, {size(finding.error_after)}" if was_run else "the remedy was not run"
+    if not was_run:
+        return "the remedy was not run"
+    if finding.error_after is None:
+        return "with the remedy, it still fails"
+    return f"with the remedy, relative error {size(finding.error_after)}"
 
 
 def log_rows(fit: LogFit) -> list[list[str]]:

@@ -39,7 +39,7 @@ def follow(entry, folder):
     *preparation, command = map(shlex.split, commands.splitlines())
     for _, *arguments in preparation:
         subprocess.run([sys.executable, *arguments], check=True)
-    return CliRunner().invoke(app, [*command[1:], "--verbose"], catch_exceptions=False).stdout
+    return CliRunner().invoke(app, command[1:], catch_exceptions=False).stdout
 
 
 @pytest.mark.parametrize("cause", [parameter(cause) for cause in load_registry().causes])

@@ -224,3 +224,10 @@ def test_a_first_compile_is_announced_once(tmp_path):
     first, second = (run(*arguments, env=fresh) for _ in range(2))
     assert (first.returncode, second.returncode, second.stderr) == (0, 0, "")
     assert "Compiling Newton's kernels" in first.stderr
+
+
+@needs_newton
+def test_a_finding_whose_remedy_changes_the_robot_has_its_real_size():
+    """Newton's servo ignores the file's limit, so it is off by far more than round-off."""
+    (finding,) = diagnose(MODELS / "faults/servo-limited.xml", engines=("newton",)).findings
+    assert finding.cause == "servo-unlimited" and finding.torque > 1

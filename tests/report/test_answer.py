@@ -12,6 +12,7 @@ from support import FAULTS, MODELS, ROOT, diagnose, edited, run
 
 import harness
 from harness.cases.short_motion import STEP, ShortMotion
+from harness.causes import examples
 from harness.diagnosis.engine.reference import Reference
 from harness.dynamics.whole import WholeRobot
 from harness.report.answer import answer
@@ -61,7 +62,7 @@ def test_any_number_of_causes_fits_with_the_largest_first(count):
 
 def test_negligible_causes_take_one_line(tmp_path):
     path = edited(tmp_path, ('xyz="0 1 0"', 'xyz="0 1.000001 0"'))
-    (line,) = (x for x in screen(diagnose(path)).splitlines()[:-2] if "nonunit-axis" in x)
+    (line,) = (x for x in screen(diagnose(path)).splitlines()[:-2] if ": nonunit-axis" in x)
     assert line.startswith("Negligible, at most ")
 
 
@@ -156,3 +157,18 @@ def test_a_box_is_the_solid_with_that_inertia_and_suspects_are_marked():
     assert sorted(edges) == pytest.approx([0.045, 0.045, 0.28], rel=0.05)
     marks = {name: link.mark for name, link in links.items() if link.mark}
     assert marks == {"upper_arm": "swapped-axes", "flange": "missing-inertial"}
+
+
+def test_a_refusal_quotes_pybullets_reason_and_not_its_warnings(tmp_path):
+    (tmp_path / "arm.off").write_text("OFF\n3 1 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n")
+    path = edited(tmp_path, text=examples.urdf(link=examples.mesh("arm.off")))
+    (finding,) = diagnose(path, engines=("pybullet",)).findings
+    assert "invalid mesh filename extension" in finding.failure
+    assert "No inertial data" not in finding.failure
+
+
+def test_a_negligible_cause_that_fails_says_so(tmp_path):
+    path = edited(tmp_path, ('"0 1 0"', '"0 0.866025 0.5"'), text=examples.urdf())
+    done = run("check", path)
+    assert done.returncode == 1 and "To accept it, add --allow nonunit-axis" in done.stdout
+    assert run("check", path, "--allow", "nonunit-axis").returncode == 0

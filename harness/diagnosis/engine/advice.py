@@ -40,7 +40,10 @@ def next_step(
     # For a mass that is not stated, an export would only write down our guess.
     if fixable := [cause for cause in causes if cause not in {*not_exportable, UNSTATED_MASS.id}]:
         command = _export_command(description, context, fixable)
-        return NextStep(f"To fix {join_names(fixable, 3)}:", command)
+        inexact = " (this changes the torques)" if "--smallest-change" in command else ""
+        return NextStep(
+            f"To fix {join_names(fixable, 2 if inexact else 3)}{inexact}:", shlex.join(command)
+        )
     if causes:
         return NextStep("Apply each finding's remedy, or accept its cause with --allow CAUSE.")
     if report.verdict != "agree":
@@ -80,7 +83,9 @@ def _reading_options(context: ReadContext) -> Iterator[str]:
         yield f"--model={context.model}"
 
 
-def _export_command(description: Description, context: ReadContext, causes: Collection[str]) -> str:
+def _export_command(
+    description: Description, context: ReadContext, causes: Collection[str]
+) -> list[str]:
     robot = description.robot
     only_saved_again = description.format.spec.EDITS_ONLY_PATHS and set(causes) == {FILE_FORM.id}
     target = description.format if only_saved_again else Format.URDF
@@ -92,4 +97,4 @@ def _export_command(description: Description, context: ReadContext, causes: Coll
         arguments.append("--floating")
     if not only_saved_again and any(fix.needs_consent() for fix in find_inertia_fixes(robot)):
         arguments.append("--smallest-change")
-    return shlex.join(arguments)
+    return arguments

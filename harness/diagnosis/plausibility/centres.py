@@ -37,12 +37,13 @@ def misplaced_centres(all_links: list[Surroundings]) -> Iterator[ModelWarning]:
 def _check_centre(around: Surroundings) -> ModelWarning | None:
     body = around.body
     if around.uniform and around.corners is not None:
-        points, what, middle = around.corners, "its shapes", around.uniform.com
+        points, middle = around.corners, around.uniform.com
+        what = region = "its shapes"
         size = np.ptp(points, axis=0).max()
         tolerance = _OUTSIDE * size
     else:
         points = np.vstack([around.joints, np.zeros(3)])
-        what = "its joints"
+        what, region = "its joints", "the space between its joints"
         radius = max(abs(np.trace(body.spread)) ** 0.5, (body.mass / WATER) ** (1 / 3) / 2)
         middle = around.joints.mean(axis=0)
         size = max(np.ptp(points, axis=0).max(), 2.5 * radius)
@@ -54,7 +55,7 @@ def _check_centre(around: Surroundings) -> ModelWarning | None:
         evidence = f"Its centre of mass is {distance:.3g} m from {what}: probably millimetres."
         likely = replace(body, com=body.com / 1000)
         return around.warning(LENGTH_UNITS, evidence, likely, element="inertial/origin")
-    evidence = f"Its centre of mass is {1000 * distance:,.0f} mm outside {what}."
+    evidence = f"Its centre of mass is {1000 * distance:,.0f} mm outside {region}."
     numbers = " ".join(f"{value:.3g}" for value in np.round(middle, 4) + 0.0)
     remedy = f"Check its frame and signs; the middle of {what} is at {numbers}"
     likely = replace(body, com=middle)

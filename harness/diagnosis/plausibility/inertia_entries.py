@@ -28,7 +28,7 @@ DECIMAL_SLIP = define(
     remedy="Check it against its source",
     detection="The body is far from possible, or far from its shape, and multiplying one entry by "
     "a power of ten corrects that.",
-    example=bar(moments="0.0002 0.014 0.014"),
+    example=bar(moments="0.002 0.14 0.015"),
 )
 ABOUT_ORIGIN = define(
     "inertia-about-origin",
@@ -48,7 +48,7 @@ SWAPPED_AXES = define(
     remedy="Reorder the moments, or rotate the inertial frame",
     detection="Another order fits the link's shape twice as well. Without a shape, another order "
     "puts the smallest moment about the line between the link's joints.",
-    example=bar(moments="0.014 0.015 0.002"),
+    example=bar(moments="0.014 0.002 0.015"),
 )
 
 

@@ -46,7 +46,8 @@ INERTIA_SIZE = define(
     why="Either the inertia or the mass is wrong, and so are the torques in fast motion.",
     remedy=PLACEHOLDER.remedy,
     detection="The inertia is under 1/15 of its shape's, or over 6 times that and more than any "
-    "mass inside the shape could give. Without a shape, the bounds are 1/100 and 30.",
+    "mass inside the shape could give. Without a shape, the bounds are 1/100 and 30. "
+    "Or it is so small that the link would be three times as dense as any metal.",
     example=bar(moments="2e-6 14e-6 15e-6"),
 )
 
@@ -112,9 +113,10 @@ def check_size(around: Surroundings) -> ModelWarning | None:
         lowest, highest = _WITH_SHAPE if around.uniform else _WITHOUT_SHAPE
         if lowest / 10 < axis @ body.tensor @ axis / around.expected_moment < highest:
             return None  # only this moment affects a torque, so the others may be arbitrary
-    evidence = (
-        f"Its inertia is {_describe_ratio(around)}: a decimal point or the mass may be wrong."
-    )
+    size = _describe_ratio(around)
+    if _is_too_dense(body) and not _is_unexpected(around):
+        size = f"so small that its density would be over {min_density(body):,.0f} kg/m^3"
+    evidence = f"Its inertia is {size}: a decimal point or the mass may be wrong."
     warning = around.warning(
         INERTIA_SIZE, evidence, _estimated_inertia(around), _remeasure_remedy(around)
     )
@@ -127,8 +129,16 @@ def _ratio(around: Surroundings) -> float:
 
 
 def _is_out_of_scale(around: Surroundings) -> bool:
+    return _is_unexpected(around) or _is_too_dense(around.body)
+
+
+def _is_unexpected(around: Surroundings) -> bool:
     lowest, highest = _WITH_SHAPE if around.uniform else _WITHOUT_SHAPE
-    return not lowest < _ratio(around) < highest or min_density(around.body) > 3 * DENSEST
+    return not lowest < _ratio(around) < highest
+
+
+def _is_too_dense(body: Inertia) -> bool:
+    return min_density(body) > 3 * DENSEST
 
 
 def _describe_ratio(around: Surroundings) -> str:
@@ -138,7 +148,7 @@ def _describe_ratio(around: Surroundings) -> str:
         return "negative"
     times = ratio if ratio >= 1 else 1 / ratio
     number = f"{times:.0e}".replace("e+0", "e") if times >= 1e5 else f"{times:,.0f}"
-    return f"{number} times {against}" if ratio >= 1 else f"1/{number} of {against}"
+    return f"{number} times {against}" if ratio >= 1 else f"{number} times less than {against}"
 
 
 def _estimated_inertia(around: Surroundings) -> Inertia:

@@ -39,8 +39,9 @@ class Energies:
 
 @dataclass(frozen=True)
 class Elements:
-    """tau_i = sum a_ij qdd_j + sum beta_ijk qd_j qd_k + g_i, by index; zeros are absent.
+    """The coefficients of the equations of motion, by index. Zeros are absent.
 
+    tau_i = sum a_ij qdd_j + sum beta_ijk qd_j qd_k + g_i.
     The paper's Coriolis and centrifugal elements are b_ijk = 2 beta_ijk and c_ij = beta_ijj.
     """
 

@@ -33,6 +33,14 @@ from harness.model.robot import Robot
 from harness.system.optional import captured_output
 
 
+def _reason(printed: str) -> str:
+    """Return what PyBullet printed as it failed, without the warnings that are not fatal."""
+    before, *parts = re.split(r"(b3(?:Warning|Error|Printf)(?:\[.*?\])?:)", printed)
+    messages = list(zip(parts[::2], parts[1::2], strict=True))
+    fatal = [text for tag, text in messages if not re.match("b3Warning.*BulletUrdfImporter", tag)]
+    return " ".join([before, *(fatal or (text for _, text in messages))])
+
+
 class _Client:
     """The module as printed code sees it: each function acts on one connection."""
 
@@ -130,10 +138,7 @@ class PyBullet(Engine):
                     rest = [0.0] * self.robot.dof  # it fails at the first call, or never
                     bullet.calculateInverseDynamics(self._body, rest, rest, rest, **self._on)
         except (bullet.error, SystemError, UnicodeError) as error:
-            message = " ".join(
-                re.sub(r"b3(Warning|Error|Printf)(\[.*?\])?:", "", line) for line in printed
-            )
-            refusal = self.refusal(f"{error.__cause__ or error} {message}")
+            refusal = self.refusal(f"{error.__cause__ or error} {_reason(' '.join(printed))}")
             raise (EngineError.of(self.TITLE, refusal.detail) if loaded else refusal) from None
         self._scale = scope.get("torque_scale", 1.0)
         self._dt = math.nan

@@ -25,11 +25,11 @@ MAX_JOINTS, MAX_MOVING_JOINTS = 127, 121
 
 _WRITE_CHAIN = """\
 link = '<link name="l{0}"><inertial><mass value="1"/><origin xyz="0.1 0 0"/>' \\
-    '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial></link>'
+    '<inertia ixx="0.001" iyy="0.004" izz="0.004" ixy="0" ixz="0" iyz="0"/></inertial></link>'
 joint = '<joint name="j{1}" type="continuous"><parent link="l{0}"/><child link="l{1}"/>' \\
-    '<axis xyz="0 1 0"/></joint>'
-parts = [link.format(n) for n in range(123)] + [joint.format(n, n + 1) for n in range(122)]
-open("robot.urdf", "w").write('<robot name="chain">' + "".join(parts) + "</robot>")
+    '<origin xyz="0.2 0 0"/><axis xyz="0 1 0"/></joint>'
+parts = [link.format(n) for n in range(126)] + [joint.format(n, n + 1) for n in range(125)]
+open("robot.urdf", "w").write('<robot name="chain">' + "\\n".join(parts) + "</robot>")
 """
 
 TOO_MANY_JOINTS = define(

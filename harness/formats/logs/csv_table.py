@@ -15,6 +15,7 @@ from harness.errors import InputError
 from harness.formats.logs.clock import Clock
 from harness.formats.logs.table import MAX_ROWS, LogTable, Rows
 from harness.formats.logs.units import is_unit_or_dash
+from harness.formats.numerals import DECIMAL
 from harness.model.frames import Array
 from harness.system.files import open_text
 
@@ -22,7 +23,6 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 200  # lines
 _CHARACTERS_AT_ONCE = 2**20
 _COMMENT_MARKS = ("#", "%", "//")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r"#+|#[^\W\d][\w/]*[!?]?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # 1,234: a decimal comma, or thousands?
 
@@ -31,7 +31,7 @@ CellTest = Callable[[list[str]], bool]
 
 def is_number(cell: str) -> bool:
     """Return whether the cell is a number, with a decimal point or a decimal comma."""
-    return bool(_NUMBER.fullmatch(cell.replace(",", ".").replace("\u2212", "-")))
+    return bool(DECIMAL.fullmatch(cell.replace(",", ".").replace("\u2212", "-")))
 
 
 def _is_numbers(cells: list[str]) -> bool:
@@ -243,7 +243,7 @@ class CsvFile(LogTable):
         if not line.lstrip().startswith(_COMMENT_MARKS):
             return False
         first, *rest = line.split(self._delimiter.strip(" ") or None)
-        numbers = any(_NUMBER.fullmatch(cell.strip().replace(",", ".")) for cell in rest)
+        numbers = any(DECIMAL.fullmatch(cell.strip().replace(",", ".")) for cell in rest)
         is_row = numbers and len(rest) + 1 == len(self.header)
         return not (is_row and _SPREADSHEET_ERROR.fullmatch(first.strip()))
 
@@ -269,7 +269,7 @@ class CsvFile(LogTable):
         elif "." in text:
             self._marks.setdefault(".", line)
         text = text.replace(",", ".")
-        if _NUMBER.fullmatch(text) and abs(value := float(text)) < np.inf:
+        if DECIMAL.fullmatch(text) and abs(value := float(text)) < np.inf:
             return value
         raise self._not_a_number(cell, line, index)
 

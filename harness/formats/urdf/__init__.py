@@ -21,7 +21,7 @@ _XACRO_DEFINITIONS = {"xacro:macro", "xacro:property", "xacro:arg", "xacro:inclu
 
 
 class Urdf(XmlFormatSpec):
-    """URDF represents none of the optional features."""
+    """Reads, writes and edits URDF, which represents none of the optional features."""
 
     TITLE = "URDF"
     ROOT_TAG = "robot"

@@ -36,7 +36,7 @@ APPROXIMATE_AXES = define(
     remedy="Give the inertia in its principal axes",
     example=examples.check(
         examples.urdf(inertial=_SKEWED).replace('"0 1 0"', '"0.48 0.6 0.64"'), "--backends pybullet"
-    ),
+    ).verbose(),
 )
 
 

@@ -162,7 +162,7 @@ def _verify_in(
     )
     trouble = "cannot load it" if first.refused else "does not compute its dynamics"
     copied = any(suspect.fix for suspect in obstacles)
-    rest = "A copy without that has" if copied else "Against the robot without that, it has"
+    rest = "Measured on a copy without that:" if copied else "Measured without that:"
     message = message or f"As written, it has error {first.error:.2g}"
     line = f"{title} {trouble}, because of {blamed}. {rest} {measured}. {message}"
     return Verification(title, line, refused=first.refused)
