@@ -215,7 +215,7 @@ def test_an_export_does_what_its_verified_line_says(path, suffix, tmp_path, monk
         result = export(path, out, SEARCH, smallest_change=True)
     assert [x.name for x in out.parent.iterdir()] == [out.name]
     robot = ROBOTS[path]
-    if any("changed" in change for change in result.changes):
+    if any(change.startswith(("NOT exact", "within the rounding")) for change in result.changes):
         robot = with_smallest_changes(robot)
     robot = robot.without_armature() if suffix == ".urdf" else robot
     states = Reference(robot, seed=0).states

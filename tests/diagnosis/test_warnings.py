@@ -31,7 +31,7 @@ def warned(path):
     [
         ("kgmm2.urdf", "inertia-units", 8, "1e6 times its shape's: probably kg mm^2."),
         ("identity-inertia.urdf", "placeholder-inertia", 8, "131 times its shape's"),
-        ("tiny-inertia.xml", "placeholder-inertia", 1, "1/1,667 of its shape's"),
+        ("tiny-inertia.xml", "placeholder-inertia", 1, "1,667 times less than its shape's"),
         (
             "wheel.urdf.xacro",
             "swapped-axes",

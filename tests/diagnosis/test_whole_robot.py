@@ -299,7 +299,7 @@ def test_each_remedy_of_one_cause_is_shown_with_its_place():
     printed = run("check", path, "--floating", "--backends", "mujoco", "--verbose").stdout
     printed = " ".join(printed.split())
     assert "Remedy for link chassis: No exact regrouping exists" in printed
-    assert ": Regroup mass from its neighbours" in printed
+    assert ": Give it mass from CAD" in printed
 
 
 @needs_pinocchio

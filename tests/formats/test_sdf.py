@@ -69,7 +69,7 @@ def test_drake_ignores_the_standard_coupling(tmp_path):
 def test_a_spring_reaches_an_engine_that_gets_our_export(tmp_path):
     path = sdf(tmp_path, ("</dynamics>", "<spring_stiffness>3</spring_stiffness></dynamics>"))
     report = diagnose(path, engines=("mujoco",))
-    assert (report.verdict, causes(report)) == ("explained", {("mujoco", "springs-ignored")})
+    assert report.verdict == "agree" and "spec.joint(name).stiffness" in str(report.setups[0].code)
 
 
 def test_a_default_mass_is_a_finding(tmp_path):

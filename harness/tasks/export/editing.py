@@ -108,7 +108,7 @@ def _fix_inertias(
         else:
             reference = reference.with_inertias(fix.inertias)
             how = "within the rounding of its digits" if fix.within_rounding else "NOT exact"
-            changes.append(f"{names}, {how}: {fix.change}")
+            changes.append(f"{how}: {names}, its {fix.change}")
         fixed = fixed.with_inertias(fix.inertias)
     return fixed, reference, changes
 
