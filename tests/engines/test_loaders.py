@@ -21,6 +21,7 @@ from support import (
 
 import harness
 from harness import engines
+from harness.causes import examples
 
 
 def first_error(report, engine, quantity="inverse dynamics"):
@@ -193,3 +194,11 @@ def test_nothing_outside_an_engines_package_names_it():
         allowed = {file.split("/")[1]} if file.startswith("engines/") else set()
         allowed |= {"mujoco"} if file.startswith("formats/") else set()
         assert file == "engines/__init__.py" or {name for name, _ in found} <= allowed, file
+
+
+@needs_drake
+def test_a_loop_to_the_world_does_not_crash_the_check_in_drake(tmp_path):
+    loop = '<equality><connect body1="arm" anchor="0.4 0 0"/></equality>'
+    path = edited(tmp_path, text=examples.mjcf(sections=loop), name="robot.xml")
+    (report,) = harness.check(path, backends=["drake"]).robots
+    assert report.verdict == "agree" and report.left_out

@@ -131,13 +131,12 @@ _ALL_CONSTRAINTS = isolating(
     """,
     Stage.RIGID,
 )
-LOOPS = Setting(
-    causes.EQUALITY_FORCES,
+# Never left out to measure it: stepping an MJCF <connect> to the world crashes Drake.
+LOOPS = isolating(
     """
     for constraint in $others:
         model.SetConstraintActiveStatus(context, constraint, False)
-    """,
-    Purpose.ISOLATION,
+    """
 )
 LIMITS = Setting(
     causes.LIMIT_FORCES,
