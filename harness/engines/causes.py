@@ -48,7 +48,7 @@ FRICTION_IGNORED = define(
     what="The engine ignores the file's joint friction.",
     why="A joint that friction would hold falls, and every motion needs too little torque.",
     remedy="Run the code that `check` prints, or add -friction * sign(speed) in your controller",
-    example=check(urdf(joint='<dynamics friction="0.5"/>')),
+    example=check(urdf(joint='<dynamics damping="0" friction="0.5"/>')),
 )
 SPRINGS_IGNORED = define(
     "springs-ignored",
