@@ -131,6 +131,34 @@ def sdf(inertial: str, axis: str = "") -> str:
     return _element('sdf version="1.9"', model) + "\n"
 
 
+def usd(
+    arm: str = "", root: str = "", joint: str = "", bodies: tuple[str, str] = ("base", "arm")
+) -> str:
+    """Return a pendulum as a USD stage, with an extra line in its arm, root joint or hinge."""
+    return f"""#usda 1.0
+(metersPerUnit = 1; upAxis = "Z")
+def Xform "pendulum" (apiSchemas = ["PhysicsArticulationRootAPI"]) {{
+  def Xform "base" (apiSchemas = ["PhysicsRigidBodyAPI"]) {{}}
+  def Xform "arm" (apiSchemas = ["PhysicsRigidBodyAPI", "NewtonMassAPI"]) {{
+    float physics:mass = 1
+    point3f physics:centerOfMass = (0.2, 0, 0)
+    float3 physics:diagonalInertia = (0.002, 0.014, 0.015)
+    {arm}
+  }}
+  def PhysicsFixedJoint "root" {{
+    rel physics:body1 = </pendulum/base>
+    {root}
+  }}
+  def PhysicsRevoluteJoint "shoulder" {{
+    rel physics:body0 = </pendulum/{bodies[0]}>
+    rel physics:body1 = </pendulum/{bodies[1]}>
+    uniform token physics:axis = "Y"
+    {joint}
+  }}
+}}
+""".replace("\n    \n", "\n")
+
+
 def tendon_mjcf(joints: tuple[str, ...], inside: str) -> str:
     """Return the MJCF pendulum with more bodies, and a tendon with armature on these joints."""
     terms = (f'<joint joint="{joint}" coef="1"/>' for joint in joints)

@@ -62,6 +62,7 @@ class Robot:
     time_step: float | None = None  # s, if the file gives one
     warnings: tuple[ModelWarning, ...] = ()  # those that the reader found in the file's text
     single_precision: bool = False  # whether its file stores only seven digits
+    other_prims: tuple[str, ...] = ()  # the bodies and joints of its USD stage that are not its own
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}, {self.dof} joints>"
