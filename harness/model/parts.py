@@ -2,23 +2,27 @@
 
 import math
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from harness.causes.definition import Cause
 from harness.model.drives import UNBOUNDED
 from harness.model.frames import IDENTITY, Array, Transform, frozen
 from harness.model.inertia import Inertia
+from harness.model.readings import UNSTATED_MASS
 from harness.model.shapes import Shape
 
 PartKind = Literal["link", "joint"]
 
 
 class Unstated(NamedTuple):
-    """Inertial data that a file leaves to the simulator."""
+    """What a file leaves to the simulator about a link, or states in two ways."""
 
     assumed: str  # what we took, as text
     otherwise: Inertia  # another interpretation, to measure how much depends on ours
+    cause: Cause = UNSTATED_MASS
+    turn: Array | None = None  # (3, 3): how that interpretation turns a root link in the world
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,7 @@ class Link:
     # file's link frame in this one.
     name_in_file: str = ""
     frame_in_file: Transform = IDENTITY
+    prim: str = ""  # its path, if it is from a USD stage
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,15 @@ class JointKind(StrEnum):
     PRISMATIC = "prismatic"
     FIXED = "fixed"
     FLOATING = "floating"  # only in `moving_groups`; otherwise see `Joint.floats`
+
+
+class PrimTrait(Enum):
+    """A way of writing a joint in USD that changes no torque, and that a loader may not take."""
+
+    REVERSED = auto()  # body0 is the child
+    EQUAL_LIMITS = auto()  # an axis is locked by a range of no length
+    KINEMATIC = auto()  # it is our weld for a kinematic body
+    NO_ARTICULATION = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +101,7 @@ class Joint:
     drive_range: tuple[float, float] = UNBOUNDED  # clips the sum of its actuators' torques
     gravcomp_via_actuator: bool = False  # gravity compensation counts towards that sum
     prim: str = ""  # its path, if it is from a USD stage
+    prim_traits: frozenset[PrimTrait] = frozenset()
     line: int | None = None
     file: Path | None = None  # if not the robot's own
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from harness.cases.tolerances import Tolerances
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.plausibility.warnings import TYPOS
-from harness.diagnosis.unstated import UNSTATED_MASS
 from harness.engines import DEFAULT_NAMES
 from harness.errors import join_names
 from harness.formats.causes import FILE_FORM
 from harness.formats.description import Description, Format
 from harness.formats.packages import ReadContext
 from harness.model.inertia_defects import IMPOSSIBLE_INERTIA
+from harness.model.readings import TWO_READINGS
 from harness.model.regroup import find_inertia_fixes
 from harness.results.records import NextStep, RobotReport
 
@@ -37,8 +37,9 @@ def next_step(
                 f"Correct the likely typo in {warning.subject} (line {warning.line}) first: "
                 "an export would regroup around it."
             )
-    # For a mass that is not stated, an export would only write down our guess.
-    if fixable := [cause for cause in causes if cause not in {*not_exportable, UNSTATED_MASS.id}]:
+    # Where the file has two readings, an export would only write down our guess.
+    guessed = {cause.id for cause in TWO_READINGS}
+    if fixable := [cause for cause in causes if cause not in {*not_exportable, *guessed}]:
         command = _export_command(description, context, fixable)
         inexact = " (this changes the torques)" if "--smallest-change" in command else ""
         return NextStep(

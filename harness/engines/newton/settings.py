@@ -5,6 +5,7 @@ from dataclasses import replace
 from harness.causes import examples
 from harness.causes.definition import Kind, define
 from harness.engines import causes, forces
+from harness.engines.newton import usd
 from harness.engines.setting import (
     ModelFile,
     Purpose,
@@ -16,13 +17,12 @@ from harness.engines.setting import (
     step,
 )
 from harness.formats.description import Format
-from harness.model.robot import STANDARD_GRAVITY
+from harness.model.robot import STANDARD_GRAVITY, Robot
 from harness.model.servos import plain_servos
 
 _LOADERS = {
     Format.URDF: "builder.add_urdf(str($variable), floating=$floating)",
     Format.MJCF: "builder.add_mjcf(str($variable))",
-    Format.USD: "builder.add_usd(str($variable), apply_up_axis_from_stage=True)",
 }
 # `dofs` has each joint's index among the velocities, in the file's order.
 _BY_LABEL = step(
@@ -99,6 +99,12 @@ _GAINS = step(
         builder.joint_target_ke[dofs[j]], builder.joint_target_kd[dofs[j]] = kp, kv
     """
 )
+_NO_GAINS = step(
+    """
+    for j in $joints:  # their drives have a maxForce of zero, or are not compared
+        builder.joint_target_ke[dofs[j]] = builder.joint_target_kd[dofs[j]] = 0.0
+    """
+)
 _TARGETS = step(
     """
     def set_servos(control, controls):
@@ -148,6 +154,24 @@ _NO_FORCES = isolating(
 )
 
 
+def _loading_settings(file: ModelFile) -> list[Setting]:
+    if file.format is Format.USD:
+        return usd.loading_settings(file)
+    load = step(f"builder = newton.ModelBuilder()\n{_LOADERS[file.format]}")
+    return [load.spliced(variable=file.variable, floating=str(file.robot.free_root))]
+
+
+def _undriven_joints(robot: Robot) -> list[int]:
+    """Return the joints that may have a drive in a stage, which has no torque or is left out."""
+    driven = {name for actuator in robot.actuators for name, _ in actuator.moment_arms}
+    has_unread_drives = any("actuator" in item.bears_on for item in robot.left_out)
+    return [
+        index
+        for index, joint in enumerate(robot.moving_joints)
+        if joint.name not in driven and (has_unread_drives or joint.torque_range == (0, 0))
+    ]
+
+
 def _joint_indices(file: ModelFile) -> Setting:
     if file.format is Format.USD:
         return _BY_LABEL.bound(labels=[joint.prim for joint in file.robot.moving_joints])
@@ -158,18 +182,18 @@ def settings_for(file: ModelFile) -> list[Setting]:
     """Return every setting that applies to this file, in order."""
     robot = file.robot
     servos = plain_servos(file.robot)
-    load = step(f"builder = newton.ModelBuilder()\n{_LOADERS[file.format]}")
-    settings = [
-        step("import newton"),
-        load.spliced(variable=file.variable, floating=str(robot.free_root)),
-    ]
+    settings = [step("import newton"), *_loading_settings(file)]
     settings += [_joint_indices(file), ROTORS, LOST_ARMATURE, LOST_DAMPING, COUPLINGS, SPRINGS]
     if file.format is Format.URDF and robot.has_armature and file.document is None:
         settings.append(ARMATURE.bound(armatures=robot.joint_values("armature").tolist()))
+    is_usd = file.format is Format.USD
+    if is_usd and (undriven := _undriven_joints(robot)):
+        settings.append(_NO_GAINS.bound(joints=undriven))
     # A USD drive is loaded as it is written, and only needs its targets.
+    only_drives = is_usd and all(actuator.number is None for actuator in robot.actuators)
     gains = _GAINS.bound(gains=[(servo.joint, servo.kp, servo.kv) for servo in servos])
     for actuators in forces.actuator_setting(robot, servos, _TARGETS.lines):
-        set_gains = [] if file.format is Format.USD else gains.lines
+        set_gains = [] if only_drives else gains.lines
         settings.append(replace(actuators, code="\n".join([*set_gains, *actuators.lines])))
     settings += [step('options = {"device": "cpu"}'), STATED_INERTIA, _FINALIZE]
     if robot.gravity != STANDARD_GRAVITY:

@@ -8,6 +8,7 @@ import numpy as np
 from harness.causes import examples
 from harness.causes.definition import Kind, define
 from harness.engines import causes, shared_suspects
+from harness.engines.newton import usd
 from harness.engines.newton.settings import DAMPING_IGNORED, UNREAD_COUPLING
 from harness.engines.suspect import Evidence, Suspect, places_of, suspect_at
 from harness.formats.description import Format
@@ -17,24 +18,6 @@ from harness.model.drives import UNBOUNDED
 from harness.model.robot import Robot
 from harness.model.servos import plain_servos
 
-_STAGE_IN_CENTIMETRES = """#usda 1.0
-(metersPerUnit = 0.01; upAxis = "Z")
-def Xform "pendulum" (apiSchemas = ["PhysicsArticulationRootAPI"]) {
-  def Xform "arm" (apiSchemas = ["PhysicsRigidBodyAPI", "PhysicsMassAPI"]) {
-    float physics:mass = 1
-    point3f physics:centerOfMass = (20, 0, 0)
-    float3 physics:diagonalInertia = (20, 140, 150)
-  }
-  def Xform "base" (apiSchemas = ["PhysicsRigidBodyAPI"]) {}
-  def PhysicsFixedJoint "root" { rel physics:body1 = </pendulum/base>; }
-  def PhysicsRevoluteJoint "shoulder" {
-    rel physics:body0 = </pendulum/base>
-    rel physics:body1 = </pendulum/arm>
-    uniform token physics:axis = "Y"
-  }
-}
-"""
-
 SERVO_UNLIMITED = define(
     "servo-unlimited",
     Kind.LIMITATION,
@@ -43,15 +26,6 @@ SERVO_UNLIMITED = define(
     remedy="Clip the torque in your controller; the error after is without the limits",
     detection=causes.AGAINST_ROBOT_WITHOUT,
     example=examples.check(examples.servo_mjcf('kp="10" forcerange="-3 3"'), "--backends newton"),
-)
-STAGE_UNITS = define(
-    "stage-units",
-    Kind.LIMITATION,
-    what="The engine takes a stage's numbers as metres and kilograms, whatever its units.",
-    why="A robot that was saved in centimetres becomes a hundred times as large.",
-    remedy="Save the stage in metres and kilograms, or export it",
-    detection="The stage has other units, and the engine agrees on our URDF export of it.",
-    example=examples.check(_STAGE_IN_CENTIMETRES, "--backends newton"),
 )
 
 
@@ -67,7 +41,8 @@ def suspects_in(evidence: Evidence) -> list[Suspect]:
     if description.format not in (Format.MJCF, Format.USD):
         return suspects
     damped = evidence.joints(DAMPING_IGNORED, lambda joint: joint.damping)
-    last_resort = causes.LOADER_DIFFERS if description.units == (1, 1) else STAGE_UNITS
+    is_usd = description.format is Format.USD
+    any_difference = Suspect((Place(causes.LOADER_DIFFERS),), as_urdf=True)
     return [
         *suspects,
         *shared_suspects.dropped_armature(evidence),
@@ -75,7 +50,8 @@ def suspects_in(evidence: Evidence) -> list[Suspect]:
         *shared_suspects.ignored_couplings(
             evidence, UNREAD_COUPLING, couplings=_to_free_joints(robot)
         ),
-        Suspect((Place(last_resort),), as_urdf=True),
+        *(usd.other_readings(robot) if is_usd else ()),
+        usd.last_resort(evidence) if is_usd else any_difference,
     ]
 
 

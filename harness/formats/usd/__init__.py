@@ -1,5 +1,6 @@
 """USD, with the UsdPhysics schemas."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -7,7 +8,6 @@ from harness.errors import MissingPackageError
 from harness.formats.description import Description
 from harness.formats.packages import ReadContext
 from harness.formats.spec import Destination, Feature, FormatSpec
-from harness.formats.usd.joints import is_joint
 from harness.formats.usd.reader import read_usd
 from harness.formats.usd.stage import Stage
 from harness.formats.usd.writer import forces_without_a_drive, representable_in_usd, write_usd
@@ -20,22 +20,24 @@ class Usd(FormatSpec):
 
     TITLE = "USD"
     CHOOSES_MODEL = True
-    SUFFIXES = EXPORT_SUFFIXES = (".usda", ".usdc", ".usd")
     REPRESENTS = frozenset(Feature) - {
         Feature.JOINT_SPRINGS,
         Feature.ACTUATORS,
         Feature.FREE_JOINT_DAMPING,
     }
+    EXPORT_SUFFIXES = (".usda", ".usdc", ".usd")
+    SUFFIXES = (*EXPORT_SUFFIXES, ".usdz")
 
     def read(self, path: Path, context: ReadContext) -> Description:
-        return read_usd(path)
+        return read_usd(path, context.model)
 
     def survey(self, path: Path) -> tuple[str, Iterable[Path]]:
         try:
             stage = Stage(path)
         except MissingPackageError:
             return "USD needs the usd extra", ()
-        joint_types = {prim.type for prim in stage.prims.values() if is_joint(prim)}
+        types = {prim.type for prim in stage.prims.values()}
+        joint_types = {name for name in types if re.fullmatch(r"Physics\w*Joint", name)}
         return "" if joint_types - {"PhysicsFixedJoint"} else "no moving joint", stage.layers
 
     def write(self, robot: Robot, destination: Destination) -> Written[bytes]:

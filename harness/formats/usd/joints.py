@@ -1,69 +1,49 @@
 """Read a USD joint, with its drive, its coupling and the extensions of Newton, PhysX and MuJoCo."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from harness.errors import UnsupportedError
-from harness.formats.limits import UNLIMITED, position_limits, torque_range
+from harness.formats.limits import UNLIMITED, position_limits, speed_limit, torque_range
 from harness.formats.tree import WORLD, Connection
-from harness.formats.usd.stage import Prim
+from harness.formats.usd.actuators import mjc_range
+from harness.formats.usd.axes import axis_ranges, drive_of, free_axes
+from harness.formats.usd.physics import Physics
+from harness.formats.usd.stage import Prim, to_rotation
+from harness.formats.usd.unread import bears_on
 from harness.model.drives import Actuator
-from harness.model.frames import Transform, frozen
+from harness.model.frames import IDENTITY, Transform, frozen, rotation_about
 from harness.model.parts import Joint, JointKind, Mimic
 from harness.model.sources import LeftOut
 
 DEGREE = math.pi / 180
-_ALL_AXES = ("transX", "transY", "transZ", "rotX", "rotY", "rotZ")
-
-
-def is_joint(prim: Prim) -> bool:
-    """Return whether the prim is a UsdPhysics joint."""
-    return prim.type.startswith("Physics") and prim.type.endswith("Joint")
-
-
-def free_axes(prim: Prim) -> list[str]:
-    """Return the joint's degrees of freedom, by their USD names such as rotX."""
-    if prim.type == "PhysicsJoint":  # each axis is free unless an empty limit locks it
-        spans = (
-            [prim.number(f"limit:{axis}:physics:{end}", 0.0, False) for end in ("low", "high")]
-            for axis in _ALL_AXES
-        )
-        return [axis for axis, (low, high) in zip(_ALL_AXES, spans, strict=True) if low <= high]
-    motion = {"PhysicsRevoluteJoint": "rot", "PhysicsPrismaticJoint": "trans"}.get(prim.type)
-    if motion is None:
-        return [] if prim.type == "PhysicsFixedJoint" else list(_ALL_AXES[3:])
-    if (axis := motion + str(prim.value("physics:axis", "X"))) not in _ALL_AXES:
-        raise prim.error("has a physics:axis that is not X, Y or Z")
-    return [axis]
 
 
 class JointReader:
-    """Reads one joint.
+    """Reads one joint. `names` maps each joint's path to our name for it."""
 
-    `names` maps each joint's path to our name for it, and `body_of` finds a prim's rigid body.
-    """
-
-    def __init__(
-        self, prim: Prim, names: Mapping[str, str], body_of: Callable[[Prim], Prim | None]
-    ) -> None:
-        self._prim, self._names, self._body_of = prim, names, body_of
+    def __init__(self, prim: Prim, physics: Physics, names: Mapping[str, str]) -> None:
+        self._prim, self._physics, self._names = prim, physics, names
+        self._parsed = physics.joints[prim]
         self.left_out: list[LeftOut] = []
-        self._axes = free_axes(prim)
-        if len(self._axes) > 1:
+        axes = free_axes(self._parsed)
+        if len(axes) > 1:
             raise prim.error(
                 "moves along more than one axis; only revolute, prismatic and fixed joints can be "
                 "represented",
                 UnsupportedError,
             )
-        self._is_prismatic = _is_prismatic(prim)
+        self._axis = next(iter(axes), "")
+        self._drive = drive_of(self._parsed, self._axis) if axes else None
+        self._is_prismatic = self._axis.startswith("trans")
         stage = prim.stage
         instance = "linear" if self._is_prismatic else "angular"
-        self._instance = self._axes[0] if self._axes and prim.type == "PhysicsJoint" else instance
+        self._instance = self._axis if prim.type == "PhysicsJoint" else instance
         # The stage's units of position and of effort, in SI units.
-        self._position = _position_unit(prim)
+        self._position = self._position_unit(prim)
         self._effort = stage.kilograms * stage.metres ** (1 if self._is_prismatic else 2)
 
     def connection(self) -> Connection:
@@ -76,36 +56,64 @@ class JointReader:
         (parent, in_parent), (child, in_child) = self._end(0), self._end(1)
         if parent == child:
             raise prim.error("does not join two bodies, or a body and the world")
-        joint = self._moving(joint) if self._axes else joint
-        return Connection(joint, parent, child, in_parent, in_child)
+        if self._axis:
+            joint = self._moving(joint)
+        else:
+            prim.mark_read(prim.authored())  # a weld has no losses, springs or drives
+        return Connection(joint, parent, child, in_parent @ self._locked_offset(), in_child)
 
     def _end(self, side: int) -> tuple[str, Transform]:
         """Return the path of body 0 or 1, and the joint's pose in that body."""
-        prim = self._prim
-        position = prim.numbers(f"physics:localPos{side}", (0, 0, 0))
-        rotation = prim.rotation(f"physics:localRot{side}")
-        if (anchor := prim.target(f"physics:body{side}")) is None:
-            return WORLD, Transform(rotation, position * prim.stage.metres)
-        in_world = Transform(anchor.pose.rotation @ rotation, anchor.point_in_world(position))
-        body = self._body_of(anchor)
-        return (body.path, body.pose.inverse() @ in_world) if body else (WORLD, in_world)
+        stage, parsed = self._prim.stage, self._parsed
+        position = np.array(getattr(parsed, f"localPose{side}Position"), dtype=float) * stage.metres
+        pose = Transform(to_rotation(getattr(parsed, f"localPose{side}Orientation")), position)
+        # OpenUSD may give the pose in a prim that is no body of ours, such as a disabled one.
+        frame = stage.prims.get(str(getattr(parsed, f"body{side}")))
+        body = self._physics.end_of(self._prim, side)
+        if frame is not body:
+            pose = frame.pose @ pose if frame else pose
+            pose = body.pose.inverse() @ pose if body else pose
+        return body.path if body else WORLD, pose
 
-    def _first_value(self, units: Mapping[str, float], bounded: bool = True) -> float:
+    def _locked_offset(self) -> Transform:
+        """Return the motion across the axes whose limits lock them away from zero."""
+        ranges = axis_ranges(self._parsed)
+        locked = {axis: low for axis, (low, high) in ranges.items() if low == high != 0}
+        turning = [axis for axis in (*locked, self._axis) if axis.startswith("rot")]
+        if not all(abs(position) < UNLIMITED for position in locked.values()):
+            raise self._prim.error("is locked at an infinite position")
+        if len(turning) > 1 or (turning and self._is_prismatic):
+            cause = "is locked at an angle and has another axis too; their order is not defined"
+            raise self._prim.error(cause, UnsupportedError)
+        offset = IDENTITY
+        for axis, position in locked.items():  # the translations come first
+            unit = np.eye(3)["XYZ".index(axis[-1])]
+            if axis.startswith("rot"):
+                offset = offset @ Transform(rotation_about(unit, position * DEGREE))
+            else:
+                offset = offset @ Transform(translation=unit * position * self._prim.stage.metres)
+        return offset
+
+    def _position_unit(self, joint: Prim) -> float:
+        axes = free_axes(self._physics.joints[joint]) if joint in self._physics.joints else []
+        return joint.stage.metres if any(axis.startswith("trans") for axis in axes) else DEGREE
+
+    def _leave_out(self, what: str, why: str, values: str, kind: str) -> None:
+        self.left_out.append(LeftOut(what, why and f"{what}{why}", values, bears_on(kind)))
+
+    def _first_value(self, units: Mapping[str, float]) -> float:
         """Return a value that each simulator reads from a different attribute.
 
         `units` gives each attribute's factor to SI. The first that is set is used, and any that
         differs from it is left out.
         """
-        values = {
-            key: self._prim.non_negative(key, 0.0, bounded) * factor
-            for key, factor in units.items()
-        }
+        values = {key: self._prim.non_negative(key) * factor for key, factor in units.items()}
         given = {key: value for key, value in values.items() if 0 < value < UNLIMITED}
         first = next(iter(given), "")
         for key, value in given.items():
             if not math.isclose(value, given[first], rel_tol=1e-5):
                 what = f"the {key} of {self._names[self._prim.path]}"
-                self.left_out.append(LeftOut(what, f"{what}, which differs from its {first}"))
+                self._leave_out(what, f", which differs from its {first}", f"{value:.6g}", key)
         return given.get(first, 0.0)
 
     def _moving(self, joint: Joint) -> Joint:
@@ -121,64 +129,72 @@ class JointReader:
             f"{physx}:maxJointVelocity",
             "physxJoint:maxJointVelocity",
         ]
-        max_effort = self._max_effort() or prim.number("urdf:limit:effort", 0.0, False)
+        lower, upper = mjc_range(prim, "actuatorfrcrange", "actuatorfrclimited")
+        drive_range = (lower * effort, upper * effort)
+        spring_rest = prim.number("mjc:springref") - prim.number("mjc:ref")
 
         return replace(
             joint,
             kind=JointKind.PRISMATIC if self._is_prismatic else JointKind.REVOLUTE,
-            axis=frozen(np.eye(3)["XYZ".index(self._axes[0][-1])]),
+            axis=frozen(np.eye(3)["XYZ".index(self._axis[-1])]),
             armature=self._first_value(dict.fromkeys(armatures, in_radians)),
             damping=self._first_value(
                 dict.fromkeys(dampings, effort / position) | {"mjc:damping": in_radians}
             ),
             friction=self._first_value(dict.fromkeys(frictions, effort)),
-            max_speed=self._first_value(dict.fromkeys(speeds, position), bounded=False) or None,
+            max_speed=min(filter(None, map(self._speed_limit, speeds)), default=None),
             limits=self._limits(),
-            torque_range=torque_range(max_effort),
+            torque_range=tuple(np.clip(self._torque_range(), *drive_range).tolist()),
+            drive_range=drive_range,
+            stiffness=(stiffness := prim.non_negative("mjc:stiffness") * in_radians),
+            rest=spring_rest * self._mjc_position_unit() if stiffness else 0.0,
             mimic=self._mimic(joint),
         )
 
+    def _speed_limit(self, name: str) -> float | None:
+        return speed_limit(self._prim.non_negative(name, 0.0, False) * self._position)
+
+    def _mjc_position_unit(self) -> float:
+        """Return the unit of mjc:springref. An angle is in degrees unless the scene says not."""
+        scene = self._prim.stage.scene
+        in_radians = scene and scene.value("mjc:compiler:angle") == "radian"
+        return 1.0 if in_radians and not self._is_prismatic else self._position
+
     def _limits(self) -> tuple[float, float] | None:
-        names = ["physics:lowerLimit", "physics:upperLimit"]
-        if self._prim.type == "PhysicsJoint":
-            names = [f"limit:{self._instance}:physics:{end}" for end in ("low", "high")]
-        lower = self._prim.number(names[0], -math.inf, False) * self._position
-        upper = self._prim.number(names[1], math.inf, False) * self._position
-        if lower >= upper:
+        lower, upper = (end * self._position for end in axis_ranges(self._parsed)[self._axis])
+        if lower > upper:
             what = f"the empty range that may lock joint {self._names[self._prim.path]}"
-            self.left_out.append(LeftOut(what, f"{what}: it moves freely"))
+            self._leave_out(what, ": it moves freely", f"{lower:.6g} to {upper:.6g}", "")
         return position_limits(lower, upper)
 
-    def _drive_value(self, name: str, bounded: bool = True) -> float:
-        if f"PhysicsDriveAPI:{self._instance}" not in self._prim.schemas:
-            return 0.0
-        return self._prim.number(f"drive:{self._instance}:physics:{name}", 0.0, bounded)
-
-    def _max_effort(self) -> float:
-        return self._drive_value("maxForce", bounded=False) * self._effort
+    def _torque_range(self) -> tuple[float, float]:
+        """Return the torque that the drive can give. In USD, a maxForce of zero is no torque."""
+        in_urdf = torque_range(self._prim.number("urdf:limit:effort", 0.0, False))
+        if not self._drive or self._drive.forceLimit * self._effort >= UNLIMITED:
+            return in_urdf
+        limit = self._drive.forceLimit * self._effort
+        return torque_range(limit) if limit else (0.0, 0.0)
 
     def servo(self, joint: Joint) -> Actuator | None:
-        """Return the joint's drive, if any.
+        """Return the joint's drive, if it has one that can apply a torque.
 
         Its control is the target position, or the target velocity if it has no stiffness.
         """
-        per_unit = self._effort / self._position
-        kp, kv = (self._drive_value(name, False) * per_unit for name in ("stiffness", "damping"))
-        kind = self._prim.value(f"drive:{self._instance}:physics:type", "force")
-        feedforward = kv * self._drive_value("targetVelocity") * self._position
-        if not (joint.moves and (kp or kv)):
+        if not (drive := self._drive) or not drive.forceLimit:
             return None
-        if kind != "force" or not 0 <= min(kp, kv) <= max(kp, kv) < math.inf:
-            self.left_out.append(LeftOut(f"the {kind} drive of {joint.name}"))
+        kp, kv = (gain * self._effort / self._position for gain in (drive.stiffness, drive.damping))
+        if not (kp or kv):
             return None
-        _, max_effort = torque_range(self._max_effort())
+        if drive.acceleration or not 0 <= min(kp, kv) <= max(kp, kv) < math.inf:
+            what = f"the {'acceleration' if drive.acceleration else 'force'} drive of {joint.name}"
+            self._leave_out(what, "", f"stiffness {kp:.6g}, damping {kv:.6g}", "drive")
+            return None
+        _, max_effort = torque_range(drive.forceLimit * self._effort)
         servo = Actuator.position_servo(joint.name, kp, kv, max_effort)
         servo = replace(servo, line=joint.line, file=joint.file)
-        return (
-            replace(servo, bias=(feedforward, -kp, -kv))
-            if kp
-            else replace(servo, gain=(kv, 0.0, 0.0))
-        )
+        if not kp:
+            return replace(servo, gain=(kv, 0.0, 0.0))
+        return replace(servo, bias=(kv * drive.targetVelocity * self._position, -kp, -kv))
 
     def _mimic(self, joint: Joint) -> Mimic | None:
         prim, couplings = self._prim, []
@@ -186,15 +202,16 @@ class JointReader:
         factors = prim.number("newton:mimicCoef1", 1.0), prim.number("newton:mimicCoef0")
         if prim.value("newton:mimicEnabled", True) and leader:
             couplings.append((leader, factors[0], factors[1] * self._position))
+        if prim.has("MjcEqualityJointAPI") and (leader := prim.target("mjc:target")):
+            couplings.append((leader, prim.number("mjc:coef1", 1.0), prim.number("mjc:coef0")))
         for schema in prim.schemas:
             kind, _, axis = schema.partition(":")
             name = f"physxMimicJoint:{axis}"
             if kind == "PhysxMimicJointAPI" and (leader := prim.target(f"{name}:referenceJoint")):
                 # Its law is q + gearing * leader + offset = 0, in the stage's units.
-                prim.value(f"{name}:referenceJointAxis")  # to count it as read
                 ratio = -prim.number(f"{name}:gearing", 1.0) * self._position
                 offset = -prim.number(f"{name}:offset") * self._position
-                couplings.append((leader, ratio / _position_unit(leader), offset))
+                couplings.append((leader, ratio / self._position_unit(leader), offset))
         if not couplings:
             return None
         leader, multiplier, offset = couplings[0]
@@ -206,13 +223,6 @@ class JointReader:
         )
         if not all(matches):
             what = f"a second coupling of {joint.name}"
-            self.left_out.append(LeftOut(what, f"{what}, which differs from its first"))
+            values = "; ".join(f"{other.label} {a:.6g} {b:.6g}" for other, a, b in couplings[1:])
+            self._leave_out(what, ", which differs from its first", values, "mimic")
         return Mimic(self._names[leader.path], multiplier, offset, line=joint.line, file=joint.file)
-
-
-def _is_prismatic(joint: Prim) -> bool:
-    return any(axis.startswith("trans") for axis in free_axes(joint))
-
-
-def _position_unit(joint: Prim) -> float:
-    return joint.stage.metres if _is_prismatic(joint) else DEGREE

@@ -1,94 +1,133 @@
-"""Read the rigid bodies and joints of a USD stage."""
+"""Read one robot from a USD stage."""
 
 import math
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from harness.errors import InputError, UnsupportedError, join_names
+from harness.errors import InputError, UnsupportedError
 from harness.formats.description import Description, Format
-from harness.formats.tree import WORLD, Body, Connection, build_tree
-from harness.formats.usd.bodies import SHAPE_TYPES, read_link
-from harness.formats.usd.joints import JointReader, free_axes, is_joint
+from harness.formats.tree import Body, Connection, build_tree
+from harness.formats.usd.actuators import with_mujoco_actuators
+from harness.formats.usd.anchors import hold_kinematic_bodies, place_in_world
+from harness.formats.usd.axes import free_axes, has_equal_limits
+from harness.formats.usd.joints import JointReader
+from harness.formats.usd.masses import is_complete, with_mass
+from harness.formats.usd.models import Model, choose_model
+from harness.formats.usd.physics import Physics, parse_physics
+from harness.formats.usd.shapes import SHAPE_TYPES, link_shapes, read_parts
 from harness.formats.usd.stage import Prim, Stage
-from harness.model.frames import IDENTITY
-from harness.model.names import unused_name
-from harness.model.parts import Joint, JointKind
-from harness.model.robot import STANDARD_GRAVITY
+from harness.formats.usd.unread import content_of, unread_attributes, unread_prims
+from harness.model.inertia import Inertia
+from harness.model.parts import Joint, Link, PrimTrait
+from harness.model.robot import STANDARD_GRAVITY, Robot
+from harness.model.shapes import Shape, ShapeKind
 from harness.model.sources import LeftOut
 
-_EXTENSIONS = ("Physx", "Newton", "Mjc")  # of types of prim, such as an actuator or a tendon
+_LOOKS = ("Material", "Shader", "Camera")  # types of prim that hold no body or joint
 
 
-def read_usd(path: Path) -> Description:
-    """Read a USD stage, with the layers that it refers to."""
+def read_usd(path: Path, model_name: str | None = None) -> Description:
+    """Read a USD stage, with the layers that it refers to. `model_name` chooses among robots."""
     stage = Stage(path)
-    prims = list(stage.prims.values())
-    rigid = [prim for prim in prims if _is_rigid(prim)]
-    if not rigid:
-        cause = ". ".join(["has no rigid body (PhysicsRigidBodyAPI)", *stage.faults[:2]])
+    everything = parse_physics(stage)
+    if not everything.bodies:
+        faults = list(dict.fromkeys(fault.message for fault in stage.faults))
+        cause = ". ".join(["has no rigid body (PhysicsRigidBodyAPI)", *faults[:2]])
         raise InputError.at(path, None, cause)
-    left_out = [
-        LeftOut("layers that could not be loaded", f"what could not be loaded: {fault}")
-        for fault in stage.faults
+    model = choose_model(stage, everything, model_name)
+    prims = [prim for prim in stage.prims.values() if _belongs(prim, model)]
+    robot = with_mujoco_actuators(_read_tree(stage, model, prims), prims)
+    robot = replace(robot, links=tuple(_with_gravity_compensation(robot.links, stage)))
+
+    forces = (prim for prim in prims if prim.type in ("MjcActuator", "MjcTendon"))
+    parts = [*model.physics.bodies, *model.physics.joints, *forces]
+    left_out = (
+        *_missing_layers(stage, model),
+        *robot.left_out,
+        *unread_prims(prims),
+        *unread_attributes(parts, filter(None, [stage.scene])),
+    )
+    others = tuple(sorted(prim.path for prim in model.others))
+    robot = replace(robot, left_out=left_out, single_precision=True, other_prims=others)
+    not_kept = ("the stage's materials, lights and all else but its bodies, shapes and joints",)
+    units = (stage.metres, stage.kilograms)
+    return Description(robot, Format.USD, None, not_kept, units, tuple(sorted(stage.layers)))
+
+
+def _belongs(prim: Prim, model: Model) -> bool:
+    """Return whether a prim is neither inside another robot's body nor acts on another robot."""
+    stage = prim.stage
+    targets = [
+        stage.prims.get(path) for name in prim.relationships() for path in prim.targets(name)
     ]
-    joints = list(_tree_joints(prims, left_out))
+    tendons = [target for target in targets if target and target.type == "MjcTendon"]
+    targets += [stage.prims.get(path) for tendon in tendons for path in tendon.targets("mjc:path")]
+    if prim in model.physics.bodies or prim in model.physics.joints:
+        return True
+    parts = (p for p in prim.ancestors() if p in model.others or p in model.physics.bodies)
+    return model.others.isdisjoint([next(parts, None), *targets])
+
+
+def _read_tree(stage: Stage, model: Model, prims: Sequence[Prim]) -> Robot:
+    physics, gravity = model.physics, _gravity(stage)
+    left_out: list[LeftOut] = []
+    joints = list(_tree_joints(physics, left_out))
     names = _names(joints)
-    bodies = _bodies(prims, rigid, left_out)
-    readers = [JointReader(prim, names, _body_of) for prim in joints]
+    bodies = _bodies(stage, physics, prims)
+    readers = [JointReader(prim, physics, names) for prim in joints]
     connections = [reader.connection() for reader in readers]
     _refuse_compound_joints(joints, connections)
     servos = [
         reader.servo(connection.joint)
         for reader, connection in zip(readers, connections, strict=True)
     ]
-    attached = {connection.child for connection in connections}
-    taken = set(names.values())
-    for prim in rigid:
-        if prim.value("physics:kinematicEnabled") and prim.path not in attached:
-            weld = Joint(unused_name(f"{prim.label}_held", taken), JointKind.FIXED, 0)
-            connections.append(Connection(weld, WORLD, prim.path, prim.pose, IDENTITY))
-    robot = build_tree(stage.name, path, bodies, connections)
-    left_out += [*robot.left_out, *(line for reader in readers for line in reader.left_out)]
-    left_out += _unread(prims, [*rigid, *joints])
-    robot = replace(
-        robot,
-        gravity=_gravity(stage),
-        actuators=tuple(servo for servo in servos if servo and servo.name in robot.joint_names),
-        left_out=tuple(left_out),
-        single_precision=True,
-    )
-    not_kept = ("the stage's materials, lights and all else but its bodies, shapes and joints",)
-    units = (stage.metres, stage.kilograms)
-    return Description(robot, Format.USD, None, not_kept, units, tuple(sorted(stage.layers)))
+    placed = [place_in_world(connection, bodies, gravity) for connection in connections]
+    robot = build_tree(model.name, stage.path, bodies, hold_kinematic_bodies(physics, placed))
+    if not robot.dof and any(connection.joint.moves for connection in connections):
+        cause = "has no moving joint, because each is between bodies that are kinematic or fixed"
+        raise InputError.at(stage.path, None, cause)
+    left_out += [*robot.left_out, *(item for reader in readers for item in reader.left_out)]
+    actuators = tuple(servo for servo in servos if servo and servo.name in robot.joint_names)
+    robot = replace(robot, joints=tuple(_with_traits(robot, stage, physics)))
+    return replace(robot, gravity=gravity, actuators=actuators, left_out=tuple(left_out))
 
 
-def _is_rigid(prim: Prim) -> bool:
-    enabled = prim.value("physics:rigidBodyEnabled", True)
-    return "PhysicsRigidBodyAPI" in prim.schemas and bool(enabled)
+def _with_traits(robot: Robot, stage: Stage, physics: Physics) -> Iterator[Joint]:
+    articulated = {prim for members in physics.articulations for prim in members}
+    for joint, link in zip(robot.joints, robot.links[1:], strict=True):
+        if prim := stage.prims.get(joint.prim):
+            traits = {
+                PrimTrait.REVERSED: physics.end_of(prim, 0) is stage.prims[link.prim],
+                PrimTrait.EQUAL_LIMITS: has_equal_limits(physics.joints[prim]),
+                PrimTrait.NO_ARTICULATION: prim not in articulated,
+            }
+            yield replace(joint, prim_traits=frozenset(filter(traits.__getitem__, traits)))
+        else:
+            yield joint
 
 
-def _body_of(prim: Prim) -> Prim | None:
-    return next(filter(_is_rigid, prim.ancestors()), None)
-
-
-def _names(prims: list[Prim]) -> dict[str, str]:
+def _names(prims: Iterable[Prim]) -> dict[str, str]:
     """Return each prim's name by its path. Prims that share a name are named by their paths."""
     counts = Counter(prim.label for prim in prims)
     return {prim.path: prim.label if counts[prim.label] == 1 else prim.path[1:] for prim in prims}
 
 
-def _tree_joints(prims: list[Prim], left_out: list[LeftOut]) -> Iterator[Prim]:
-    for prim in filter(is_joint, prims):
-        if not prim.value("physics:jointEnabled", True):
-            continue
-        if prim.value("physics:excludeFromArticulation"):
-            what = f"joint {prim.label}"
-            left_out.append(LeftOut(what, f"{what}, which is excluded from the articulation"))
-        elif len(free_axes(prim)) < 6:  # a joint that constrains nothing lets its body float
+def _tree_joints(physics: Physics, left_out: list[LeftOut]) -> Iterator[Prim]:
+    for prim, joint in physics.joints.items():
+        what = f"joint {prim.label}"
+        if prim.type == "PhysicsDistanceJoint":
+            left_out.append(LeftOut(what, f"{what}, which limits a distance", content_of(prim)))
+        elif len(free_axes(joint)) == 6:
+            continue  # a joint that constrains nothing lets its body float
+        elif joint.excludeFromArticulation:
+            detail = f"{what}, which is excluded from the articulation"
+            left_out.append(LeftOut(what, detail, content_of(prim)))
+        else:
             yield prim
 
 
@@ -103,23 +142,62 @@ def _refuse_compound_joints(joints: list[Prim], connections: list[Connection]) -
             raise prim.error(cause, UnsupportedError)
 
 
-def _bodies(prims: list[Prim], rigid: list[Prim], left_out: list[LeftOut]) -> dict[str, Body]:
-    parts: dict[Prim | None, list[Prim]] = {}
+def _bodies(stage: Stage, physics: Physics, prims: Sequence[Prim]) -> dict[str, Body]:
+    shapes: dict[Prim | None, list[Prim]] = {}
     for prim in prims:
         if prim.type in SHAPE_TYPES:
-            parts.setdefault(_body_of(prim), []).append(prim)
-    names = _names(rigid)
-    return {
-        prim.path: Body(read_link(prim, names[prim.path], parts.get(prim, []), left_out), prim.pose)
-        for prim in rigid
-    }
+            shapes.setdefault(physics.body_of(prim), []).append(prim)
+    # A shape that could not be loaded stays as a mesh without a surface, so that no warning takes
+    # the other shapes for the whole link.
+    missing: dict[Prim | None, list[Shape]] = {}
+    for site in dict.fromkeys(fault.prim for fault in stage.faults):
+        if site and not _is_a_look(site):
+            shape = Shape(ShapeKind.MESH, (1.0, 1.0, 1.0), mesh=site.path, name=site.label)
+            missing.setdefault(physics.body_of(site), []).append(shape)
+    names, bodies = _names(physics.bodies), {}
+    for prim in physics.bodies:
+        parts = read_parts(prim, shapes.get(prim, []))
+        file, line = prim.place
+        all_shapes = (*link_shapes(parts), *missing.get(prim, ()))
+        link = Link(names[prim.path], shapes=all_shapes, line=line, file=file, prim=prim.path)
+        bodies[prim.path] = Body(with_mass(link, prim, parts), prim.pose)
+    return bodies
+
+
+def _is_a_look(prim: Prim) -> bool:
+    return any(other.type in _LOOKS or "Light" in other.type for other in prim.ancestors())
+
+
+def _missing_layers(stage: Stage, model: Model) -> Iterator[LeftOut]:
+    """Yield what could not be loaded, unless it can only have been a look or a massless shape."""
+    messages: dict[str, None] = {}
+    for site, message in stage.faults:
+        if site and (_is_a_look(site) or not _belongs(site, model)):
+            continue
+        body = site and model.physics.body_of(site)
+        if not (
+            site and body and site.type in SHAPE_TYPES and site is not body and is_complete(body)
+        ):
+            messages[message] = None
+    for message in messages:
+        detail = f"what could not be loaded: {message}"
+        yield LeftOut("layers that could not be loaded", detail, re.sub(r"@[^@]*/", "@", message))
+
+
+def _with_gravity_compensation(links: Iterable[Link], stage: Stage) -> Iterator[Link]:
+    for link in links:
+        share = 0.0
+        if body := stage.prims.get(link.prim):
+            share = body.number("mjc:gravcomp")
+            share = 1.0 if body.value("physxRigidBody:disableGravity") else share
+        weight = Inertia(share * link.inertia.mass, link.inertia.com)
+        yield replace(link, gravity_compensated=weight) if share else link
 
 
 def _gravity(stage: Stage) -> tuple[float, ...]:
     direction = -stage.up
     size = math.hypot(*STANDARD_GRAVITY)
-    scenes = (prim for prim in stage.prims.values() if prim.type == "PhysicsScene")
-    if scene := next(scenes, None):
+    if scene := stage.scene:
         given = scene.numbers("physics:gravityDirection", (0, 0, 0))
         direction = given / np.linalg.norm(given) if given.any() else direction
         if 0 <= (magnitude := scene.number("physics:gravityMagnitude", -1.0, False)) < math.inf:
@@ -127,14 +205,3 @@ def _gravity(stage: Stage) -> tuple[float, ...]:
         if not all(scene.value(key, True) for key in ("newton:gravityEnabled", "mjc:flag:gravity")):
             size = 0.0
     return tuple((size * direction + 0.0).tolist())
-
-
-def _unread(prims: list[Prim], parts: list[Prim]) -> Iterator[LeftOut]:
-    owners: dict[str, list[str]] = {}
-    for prim in parts:
-        for name in sorted(prim.unread()):
-            owners.setdefault(f"the {name} of", []).append(prim.label)
-    for prim in prims:
-        if prim.type.startswith(_EXTENSIONS) and prim.type != "MjcKeyframe":
-            owners.setdefault(f"the {prim.type}", []).append(prim.label)
-    return (LeftOut(f"{what} {join_names(labels, 2)}") for what, labels in owners.items())

@@ -3,16 +3,21 @@
 import codecs
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from harness.errors import InputError
 from harness.formats.xml_document import MAX_MAGNITUDE
-from harness.model.frames import Array, Transform, rotation_from_quaternion
+from harness.model.frames import (
+    Array,
+    Transform,
+    quaternion_from_rotation,
+    rotation_from_quaternion,
+)
 from harness.system.files import read_bytes, read_head
 from harness.system.optional import captured_output, require
 
@@ -25,14 +30,12 @@ _TOKENS = re.compile(
     r'|"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|@[^@\n]*@|#.*|([{}])',
     re.M,
 )
-_PHYSICAL = re.compile(r"physics:|physx|newton:|mjc:|drive:|limit:")
-# The only unread properties in those namespaces that are known not to affect the torques.
-_WITHOUT_DYNAMICS = re.compile(
-    r"(?i)collision|filteredPairs|:break|sleep|iterationCount|threshold|contact|depenetration|CCD"
-    r"|physics:(angular)?velocity|max(Linear|Angular)Velocity|retainAcc|physxLimit:|:sol(ref|imp)"
-    r"|limit(Stiffness|Damping)|jointsAddMobility|mjc:(group|margin)|:targetPosition|^state:"
-    r"|articulationEnabled|enableGyroscopicForces|:approximation|simulationOwner"
-)
+# We read these ourselves, as Newton does, so any type of number serves.
+_MASS_VALUES = {
+    f"physics:{name}"
+    for name in ("mass", "density", "centerOfMass", "diagonalInertia", "principalAxes")
+}
+_GIT_LFS = b"version https://git-lfs"
 
 
 def pxr(module: str) -> Any:
@@ -45,6 +48,23 @@ def pxr(module: str) -> Any:
     return require(f"pxr.{module}", "usd")
 
 
+def to_rotation(quaternion: Any) -> Array:
+    """Return one of USD's quaternions as a rotation (3, 3)."""
+    return rotation_from_quaternion([quaternion.GetReal(), *quaternion.GetImaginary()])
+
+
+def to_quaternion(rotation: Array, precision: str = "f") -> Any:
+    """Return a rotation (3, 3) as USD's Quatf, or with precision "d" its Quatd."""
+    return getattr(pxr("Gf"), f"Quat{precision}")(*quaternion_from_rotation(rotation).tolist())
+
+
+class Fault(NamedTuple):
+    """An error in composing a stage, such as a reference to a missing file."""
+
+    prim: "Prim | None"  # where it is, unless it is in the stage as a whole
+    message: str
+
+
 class Stage:
     """A composed stage.
 
@@ -54,51 +74,70 @@ class Stage:
     def __init__(self, path: Path) -> None:
         self.path = path
         usd = pxr("Usd")
-        if not read_head(path, 1, _MAX_BYTES):
+        if not (head := read_head(path, len(_GIT_LFS), _MAX_BYTES)):
             raise InputError.at(path, None, "is empty")
+        if head == _GIT_LFS:
+            raise InputError.at(path, None, "is a Git LFS pointer; get the stage with git lfs pull")
         try:
             with captured_output():
-                self._stage = usd.Stage.Open(str(path.absolute()))
+                self.raw = usd.Stage.Open(str(path.absolute()))
                 # USD shares a layer for as long as anything holds it, even after its file changes.
-                for layer in self._stage.GetUsedLayers():
+                for layer in self.raw.GetUsedLayers():
                     if layer and layer.realPath and not layer.dirty:
                         layer.Reload()
         except (pxr("Tf").ErrorException, UnicodeError, TypeError) as error:
             raise _unreadable(path, error) from None
-        self.metres = float(pxr("UsdGeom").GetStageMetersPerUnit(self._stage))
-        self.kilograms = float(pxr("UsdPhysics").GetStageKilogramsPerUnit(self._stage))
+        self.metres = float(pxr("UsdGeom").GetStageMetersPerUnit(self.raw))
+        self.kilograms = float(pxr("UsdPhysics").GetStageKilogramsPerUnit(self.raw))
         if not all(0 < unit < math.inf for unit in (self.metres, self.kilograms)):
             raise InputError.at(path, None, "metersPerUnit and kilogramsPerUnit must be positive")
-        self.up = np.eye(3)["XYZ".index(pxr("UsdGeom").GetStageUpAxis(self._stage))]
-        all_prims = usd.PrimRange.Stage(self._stage, usd.TraverseInstanceProxies())
+        self.up = np.eye(3)["XYZ".index(pxr("UsdGeom").GetStageUpAxis(self.raw))]
+        all_prims = usd.PrimRange.Stage(self.raw, usd.TraverseInstanceProxies())
         self.prims = {str(prim.GetPath()): Prim(prim, self) for prim in all_prims}
         self.transforms = pxr("UsdGeom").XformCache()
         self._lines: dict[Path, dict[str, int]] = {}
 
     @property
     def name(self) -> str:
-        default = self.prims.get(str(self._stage.GetDefaultPrim().GetPath()))
+        default = self.prims.get(str(self.raw.GetDefaultPrim().GetPath()))
         return default.label if default else self.path.stem
 
     @property
     def layers(self) -> set[Path]:
         """The files that the stage is composed of."""
-        return {Path(layer.realPath) for layer in self._stage.GetUsedLayers() if layer.realPath}
+        return {_file_of(layer) for layer in self.raw.GetUsedLayers() if layer.realPath}
 
-    @property
-    def faults(self) -> list[str]:
-        """The composition errors, such as a reference to a missing file."""
-        errors = (str(error) for error in self._stage.GetCompositionErrors())
-        shortened = (
-            re.sub(r" (for \w+ )?introduced by.*", "", error, flags=re.S) for error in errors
-        )
-        return list(dict.fromkeys(shortened))
+    @cached_property
+    def scene(self) -> "Prim | None":
+        """The first physics scene, which gives the gravity."""
+        return next((prim for prim in self.prims.values() if prim.type == "PhysicsScene"), None)
+
+    @cached_property
+    def faults(self) -> list[Fault]:
+        """The composition errors. One inside an instance is listed for each of its copies."""
+        faults = []
+        copies: dict[str, list[Prim]] = {}
+        for prim in self.prims.values():
+            if prim.raw.IsInstanceProxy():
+                copies.setdefault(str(prim.raw.GetPrimInPrototype().GetPath()), []).append(prim)
+        for error in self.raw.GetCompositionErrors():
+            message = re.sub(r" (for \w+ )?introduced by.*", "", str(error), flags=re.S)
+            site = self.prims.get(str(error.rootSite.path))
+            shared = site and site.raw.IsInstanceProxy() and site.raw.GetPrimInPrototype().GetPath()
+            sites: Iterable[Prim | None] = copies[str(shared)] if shared else [site]
+            faults += [Fault(prim, message) for prim in sites]
+        return faults
 
     def line_of(self, file: Path, prim_path: str) -> int | None:
         """Return the line at which a text layer defines a prim, if it is known."""
         if file not in self._lines:
             self._lines[file] = _prim_lines(file)
         return self._lines[file].get(prim_path)
+
+
+def _file_of(layer: Any) -> Path:
+    """Return a layer's file, or the .usdz package that holds it."""
+    return Path(pxr("Ar").SplitPackageRelativePathOuter(layer.realPath)[0])
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:
@@ -127,6 +166,8 @@ def _prim_lines(file: Path) -> dict[str, int]:
     try:
         text = read_bytes(file, _MAX_INDEXED_BYTES).decode()
     except (InputError, UnicodeError):
+        return {}
+    if not text.startswith("#usda"):
         return {}
     lines: dict[str, int] = {}
     nesting: list[str] = []
@@ -167,11 +208,15 @@ class Prim:
         """The applied API schemas, including those that this build of USD does not know."""
         return list(self.raw.GetPrimTypeInfo().GetAppliedAPISchemas())
 
+    def has(self, schema: str) -> bool:
+        """Return whether an API schema is applied, directly or by another that includes it."""
+        return schema in self.schemas or schema in self.raw.GetAppliedSchemas()
+
     @cached_property
     def place(self) -> tuple[Path | None, int | None]:
         """The file (None for the stage's own) and line of its strongest definition."""
         spec = self.raw.GetPrimStack()[0]
-        file = Path(spec.layer.realPath)
+        file = _file_of(spec.layer)
         line = self.stage.line_of(file, str(spec.path.StripAllVariantSelections()))
         return None if file.resolve() == self.stage.path.resolve() else file, line
 
@@ -222,15 +267,47 @@ class Prim:
         quaternion = self.numbers(name, (1, 0, 0, 0))
         return rotation_from_quaternion(quaternion) if quaternion.any() else np.eye(3)
 
-    def target(self, name: str) -> "Prim | None":
-        """Return the first target of a relationship, if it has one."""
+    def relationships(self) -> list[str]:
+        """Return the names of the relationships by which it may act on bodies and joints."""
+        if not self.type.startswith(("Physx", "Newton", "Mjc")):
+            return []
+        return [relationship.GetName() for relationship in self.raw.GetAuthoredRelationships()]
+
+    def targets(self, name: str) -> list[str]:
+        """Return the paths that a relationship points to."""
         self._read.add(name)
         relationship = self.raw.GetRelationship(name)
-        if not (relationship and (targets := relationship.GetTargets())):
+        return [str(path) for path in relationship.GetTargets()] if relationship else []
+
+    def target(self, name: str) -> "Prim | None":
+        """Return the first target of a relationship, if it has one."""
+        if not (paths := self.targets(name)):
             return None
-        if (path := str(targets[0])) not in self.stage.prims:
-            raise self.error(f"has a {name} of {path}, which is not on the stage")
-        return self.stage.prims[path]
+        if paths[0] not in self.stage.prims:
+            raise self.error(f"has a {name} of {paths[0]}, which is not on the stage")
+        return self.stage.prims[paths[0]]
+
+    def require_valid_physics(self) -> None:
+        """Raise for a UsdPhysics value that OpenUSD's parser would misread without a word."""
+        definition = self.raw.GetPrimDefinition()
+        for attribute in self.raw.GetAuthoredAttributes():
+            name, value = attribute.GetName(), attribute.Get()
+            declared = definition.GetAttributeDefinition(name)
+            if "physics:" not in name or not declared or value is None or name in _MASS_VALUES:
+                continue
+            kind = declared.GetTypeName()
+            written = next(s for s in attribute.GetPropertyStack(0) if hasattr(s, "typeName"))
+            if written.typeName and written.typeName.type != kind.type:
+                cause = f"has a {name} of type {written.typeName}, which simulators ignore"
+                raise self.error(f"{cause}; it must be {kind}")
+            if isinstance(value, str):
+                if (allowed := list(attribute.GetMetadata("allowedTokens") or ())) and (
+                    value not in allowed
+                ):
+                    raise self.error(f"has a {name} that is not one of {', '.join(allowed)}")
+            elif not isinstance(value, bool):
+                shape = (4,) if hasattr(value, "GetImaginary") else np.shape(value)
+                self.numbers(name, np.zeros(shape), bounded=bool(shape))
 
     @cached_property
     def matrix(self) -> Array:
@@ -248,14 +325,19 @@ class Prim:
         rotation = left @ right
         return Transform(rotation * np.sign(np.linalg.det(rotation)), self.matrix[:3, 3])
 
-    def point_in_world(self, point: Array) -> Array:
-        """Return a point of this prim in the world, in m."""
-        return np.asarray(self.matrix[:3, :3] @ point + self.matrix[:3, 3])
+    def authored(self) -> dict[str, object]:
+        """Return the value of each property that is set. A relationship's is its targets' names."""
+        values: dict[str, object] = {}
+        for item in self.raw.GetAuthoredProperties():
+            is_attribute = hasattr(item, "Get")
+            value = item.Get() if is_attribute else " ".join(p.name for p in item.GetTargets())
+            values[item.GetName()] = None if isinstance(value, str) and not value else value
+        return values
 
-    def unread(self) -> Iterator[str]:
-        """Yield the properties that are set, were not read, and may affect the dynamics."""
-        for name in set(self.raw.GetAuthoredPropertyNames()) - self._read:
-            if _PHYSICAL.match(name) and not _WITHOUT_DYNAMICS.search(name):
-                attribute = self.raw.GetAttribute(name)
-                if not attribute or attribute.Get() not in (0, None, "auto"):
-                    yield name
+    def mark_read(self, names: Iterable[str]) -> None:
+        """Record that these properties are accounted for."""
+        self._read.update(names)
+
+    def unread(self) -> dict[str, object]:
+        """Return the properties that are set and were not read, with their values."""
+        return {name: value for name, value in self.authored().items() if name not in self._read}

@@ -18,10 +18,10 @@ from harness.errors import join_names
 from harness.formats.limits import UNLIMITED
 from harness.formats.meshes import mesh_surface
 from harness.formats.usd.joints import DEGREE
-from harness.formats.usd.stage import pxr
+from harness.formats.usd.stage import pxr, to_quaternion
 from harness.formats.written import Written, describe_lost_forces, describe_lost_torque_ranges
 from harness.model.drives import Actuator
-from harness.model.frames import IDENTITY, Array, Transform, quaternion_from_rotation, rotation_onto
+from harness.model.frames import IDENTITY, Array, Transform, rotation_onto
 from harness.model.names import unused_name
 from harness.model.parts import Joint, Link
 from harness.model.robot import Robot
@@ -46,10 +46,12 @@ def representable_in_usd(robot: Robot) -> Robot:
     root = _identifier(robot.name, {"PhysicsScene"})
     taken = set[str]()
     joints = tuple(
-        replace(joint, prim=f"/{root}/joints/{_identifier(joint.name, taken)}")
+        replace(
+            joint, prim=f"/{root}/joints/{_identifier(joint.name, taken)}", prim_traits=frozenset()
+        )
         for joint in robot.without_forces().joints
     )
-    return replace(robot.without_forces(), joints=joints, actuators=tuple(servos))
+    return replace(robot.without_forces(), joints=joints, actuators=tuple(servos), other_prims=())
 
 
 def write_usd(robot: Robot, binary: bool) -> Written[bytes]:
@@ -81,6 +83,16 @@ def _not_represented(robot: Robot, unread_meshes: list[str]) -> Iterator[str]:
         names = join_names(scaled)
         yield f"the range and scale of the controls of {names}: a drive takes its target"
     yield from describe_lost_torque_ranges(robot)
+    unlimited = [
+        joint.name
+        for joint in robot.moving_joints
+        if joint.mimic
+        and not joint.prismatic
+        and max(map(abs, joint.limits or [UNLIMITED])) >= UNLIMITED
+    ]
+    if unlimited:
+        names = join_names(unlimited)
+        yield f"in Omniverse, the coupling of {names}: it rejects a mimic on a hinge without limits"
     if unread_meshes:
         yield f"meshes that could not be read: {join_names(dict.fromkeys(unread_meshes), 2)}"
 
@@ -94,10 +106,6 @@ def _in_single_precision(moments: Array) -> Array:
     return rounded.astype(float)
 
 
-def _quaternion(rotation: Array, precision: str = "f") -> Any:
-    return getattr(pxr("Gf"), f"Quat{precision}")(*quaternion_from_rotation(rotation).tolist())
-
-
 def _set(prim: Any, name: str, value: Any, kind: str = "Float") -> None:
     value = tuple(value.tolist()) if isinstance(value, np.ndarray) else value
     value = float(value) if kind in ("Float", "Double") else value
@@ -109,7 +117,7 @@ def _place(prim: Any, pose: Transform, scale: tuple[float, ...] | None = None) -
     placed = geometry.Xformable(prim)
     double = geometry.XformOp.PrecisionDouble
     placed.AddTranslateOp(double).Set(tuple(pose.translation.tolist()))
-    placed.AddOrientOp(double).Set(_quaternion(pose.rotation, "d"))
+    placed.AddOrientOp(double).Set(to_quaternion(pose.rotation, "d"))
     if scale:
         placed.AddScaleOp(double).Set(tuple(map(float, scale)))
 
@@ -172,7 +180,7 @@ class _StageWriter:
         _set(prim, "physics:mass", max(link.inertia.mass, _MIN_MASS))
         _set(prim, "physics:centerOfMass", link.inertia.com, "Point3f")
         _set(prim, "physics:diagonalInertia", _in_single_precision(moments), "Float3")
-        _set(prim, "physics:principalAxes", _quaternion(axes), "Quatf")
+        _set(prim, "physics:principalAxes", to_quaternion(axes), "Quatf")
         for motion in ("linear", "angular"):  # PhysX would damp every link
             _set(prim, f"physxRigidBody:{motion}Damping", 0)
         taken: set[str] = set()
@@ -232,7 +240,7 @@ class _StageWriter:
         for side, (body, pose) in enumerate([(joint.parent, joint.origin @ frame), (child, frame)]):
             prim.GetRelationship(f"physics:body{side}").SetTargets([self._bodies[body]])
             _set(prim, f"physics:localPos{side}", pose.translation, "Point3f")
-            _set(prim, f"physics:localRot{side}", _quaternion(pose.rotation), "Quatf")
+            _set(prim, f"physics:localRot{side}", to_quaternion(pose.rotation), "Quatf")
         if joint.moves:
             axis = "XYZ"[2 if along is None else along]
             prim.GetAttribute("physics:axis").Set(axis)

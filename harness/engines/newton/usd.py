@@ -1,0 +1,203 @@
+"""The code that loads a USD stage into Newton, and what its loader makes of one."""
+
+import math
+import re
+
+import numpy as np
+
+from harness.causes import examples
+from harness.causes.definition import Cause, Kind, define
+from harness.engines import causes
+from harness.engines.setting import ModelFile, Setting, Use, step
+from harness.engines.suspect import Evidence, Suspect
+from harness.formats.fix import Place
+from harness.model.frames import quaternion_from_rotation
+from harness.model.parts import PrimTrait
+from harness.model.readings import TWO_INERTIAS, TWO_ROOT_POSES, UNSTATED_MASS
+from harness.model.robot import Robot
+
+_ON_NEWTON = "--backends newton"
+_AGREES_ON_URDF = "and the engine agrees on our URDF export of it."
+
+STAGE_UNITS = define(
+    "stage-units",
+    Kind.LIMITATION,
+    what="The engine takes a stage's numbers as metres and kilograms, whatever its units.",
+    why="A robot that was saved in centimetres becomes a hundred times as large.",
+    remedy="Save the stage in metres and kilograms, or export it",
+    detection=f"The stage has other units, {_AGREES_ON_URDF}",
+    example=examples.check(
+        examples.usd().replace("metersPerUnit = 1", "metersPerUnit = 0.01"), _ON_NEWTON
+    ),
+)
+BODY_ORDER = define(
+    "body-order",
+    Kind.LIMITATION,
+    what="The engine needs each joint's body0 to be the body nearer to the base.",
+    why="USD allows either order, and the engine refuses the other one.",
+    remedy="Swap the joint's body0 and body1 and their frames, or export the stage",
+    detection=f"The stage has such a joint, {_AGREES_ON_URDF}",
+    example=examples.check(examples.usd(bodies=("arm", "base")), _ON_NEWTON),
+)
+_TOOL = """  def Xform "tool" (apiSchemas = ["PhysicsRigidBodyAPI", "PhysicsMassAPI"]) {
+    float physics:mass = 1
+    float3 physics:diagonalInertia = (0.01, 0.01, 0.01)
+  }
+  def PhysicsRevoluteJoint "wrist" {
+    rel physics:body0 = </pendulum/arm>
+    rel physics:body1 = </pendulum/tool>
+    float physics:lowerLimit = 0
+    float physics:upperLimit = 0
+  }
+}
+"""
+LIMITS_AS_WELD = define(
+    "limits-as-weld",
+    Kind.LIMITATION,
+    what="The engine keeps an axis whose limits are equal as a degree of freedom.",
+    why="Only the limit's spring then holds what should be a weld, and the joint vector is longer.",
+    remedy="Write the weld as a PhysicsFixedJoint, or export the stage",
+    detection=f"The stage has such an axis, {_AGREES_ON_URDF}",
+    example=examples.check(examples.usd().removesuffix("}\n") + _TOOL, _ON_NEWTON),
+)
+KINEMATIC_BODY = define(
+    "kinematic-body",
+    Kind.LIMITATION,
+    what="The engine keeps the joints that carry a kinematic body, or gives it a free joint.",
+    why="Its mass matrix and inverse dynamics are then those of a robot whose held body can move.",
+    remedy="Hold the body with a PhysicsFixedJoint to the world, or export the stage",
+    detection=f"The stage has a kinematic body, {_AGREES_ON_URDF}",
+    example=examples.check(
+        examples.usd(root="bool physics:jointEnabled = false").replace(
+            "{}", "{ bool physics:kinematicEnabled = true; }"
+        ),
+        _ON_NEWTON,
+    ),
+)
+OTHER_SCHEMAS = Setting(
+    define(
+        "schemas-unread",
+        Kind.SETUP,
+        what="By default the engine reads neither the physx nor the mjc attributes of a stage.",
+        why="Armature, damping and springs that were written for Isaac Sim or MuJoCo are lost.",
+        remedy="Give add_usd the schema resolvers of PhysX and MuJoCo",
+        example=examples.check(examples.usd(joint="float physxJoint:armature = 0.1"), _ON_NEWTON),
+    ),
+    """
+    from newton.usd import SchemaResolverMjc, SchemaResolverNewton, SchemaResolverPhysx
+    newton.solvers.SolverMuJoCo.register_custom_attributes(builder)
+    resolvers = [SchemaResolverNewton(), SchemaResolverPhysx(), SchemaResolverMjc()]
+    loading["schema_resolvers"] = resolvers
+    """,
+    export_needs=False,
+)
+_START = step(
+    """
+    builder = newton.ModelBuilder()
+    source, loading = str($variable), {"apply_up_axis_from_stage": True}
+    """
+)
+_OTHER_ROBOTS = step('loading["ignore_paths"] = $patterns  # other robots, and scenery')
+_ADD_ROOTS = step(
+    """
+    from pxr import Usd, UsdPhysics
+    source = Usd.Stage.Open(source)
+    source.SetEditTarget(source.GetSessionLayer())
+    for root in $roots:  # its solver moves only what is in an articulation
+        UsdPhysics.ArticulationRootAPI.Apply(source.GetPrimAtPath(root))
+    """
+)
+_ADD_LONE_JOINTS = step(
+    """
+    for joint in map(builder.joint_label.index, $labels):
+        if builder.joint_articulation[joint] < 0:  # its loader leaves a one-body articulation out
+            builder.add_articulation([joint])
+    """
+)
+_OUR_INERTIAS = """
+    import warp
+    for label, mass, centre, tensor in $bodies:
+        body = builder.body_label.index(label)
+        builder.body_mass[body], builder.body_com[body] = mass, warp.vec3(*centre)
+        builder.body_inertia[body] = warp.mat33(*tensor)
+    """
+_OUR_ROOT_POSES = """
+    import warp
+    for label, position, quaternion in $roots:
+        joint = builder.joint_label.index(label)
+        builder.joint_X_p[joint] = warp.transform(position, quaternion) * builder.joint_X_c[joint]
+    """
+_OUR_READINGS = [
+    Setting(UNSTATED_MASS, _OUR_INERTIAS, use=Use.REMEDY),
+    Setting(TWO_INERTIAS, _OUR_INERTIAS, use=Use.REMEDY),
+    Setting(TWO_ROOT_POSES, _OUR_ROOT_POSES, use=Use.REMEDY),
+]
+
+
+def loading_settings(file: ModelFile) -> list[Setting]:
+    """Return the settings that load one robot of a stage into `builder`."""
+    robot = file.robot
+    settings = [_START.spliced(variable=file.variable), OTHER_SCHEMAS]
+    if robot.other_prims:
+        patterns = [f"{re.escape(path)}$" for path in robot.other_prims]
+        settings.append(_OTHER_ROBOTS.bound(patterns=patterns))
+    parents = {joint.parent for joint in robot.joints}
+    on_world = [(i, joint) for i, joint in enumerate(robot.joints, start=1) if not joint.parent]
+    outside = {
+        joint.parent for joint in robot.joints if PrimTrait.NO_ARTICULATION in joint.prim_traits
+    }
+    if roots := [j.prim or robot.links[i].prim for i, j in on_world if i in outside]:
+        settings.append(_ADD_ROOTS.bound(roots=roots))
+    settings.append(step("builder.add_usd(source, **loading)"))
+    if lone := [joint.prim for i, joint in on_world if joint.prim and i not in parents]:
+        settings.append(_ADD_LONE_JOINTS.bound(labels=lone))
+    return [*settings, *_OUR_READINGS]
+
+
+def other_readings(robot: Robot) -> list[Suspect]:
+    """Suspect what the file leaves open or states twice. The remedy gives Newton our values."""
+    by_cause: dict[Cause, list[int]] = {}
+    for index, link in enumerate(robot.links):
+        if link.unstated:
+            by_cause.setdefault(link.unstated.cause, []).append(index)
+    suspects = []
+    for cause, indices in by_cause.items():
+        places = tuple(Place.of_part(cause, robot.links[index]) for index in indices)
+        if cause == TWO_ROOT_POSES:
+            values = {"roots": [_root_pose(robot, index) for index in indices]}
+        else:
+            values = {"bodies": [_body(robot, index) for index in indices]}
+        suspects.append(Suspect(places, code_values=values, remedy=cause.remedy))
+    return suspects
+
+
+def _body(robot: Robot, index: int) -> tuple[object, ...]:
+    link = robot.links[index]
+    body = link.inertia.moved(link.frame_in_file.inverse())
+    return link.prim, body.mass, body.com.tolist(), body.tensor.ravel().tolist()
+
+
+def _root_pose(robot: Robot, index: int) -> tuple[object, ...]:
+    joint = robot.joints[index - 1]
+    pose = joint.origin @ robot.links[index].frame_in_file
+    quaternion = np.roll(quaternion_from_rotation(pose.rotation), -1)
+    return joint.prim, pose.translation.tolist(), quaternion.tolist()
+
+
+def last_resort(evidence: Evidence) -> Suspect:
+    """Suspect what Newton is known to load otherwise, and only our URDF export can restate."""
+    robot = evidence.robot
+    if not all(math.isclose(unit, 1) for unit in evidence.description.units):
+        return Suspect((Place(STAGE_UNITS),), as_urdf=True)
+    known = {
+        PrimTrait.REVERSED: BODY_ORDER,
+        PrimTrait.EQUAL_LIMITS: LIMITS_AS_WELD,
+        PrimTrait.KINEMATIC: KINEMATIC_BODY,
+    }
+    places = tuple(
+        Place.of_part(cause, link if trait is PrimTrait.KINEMATIC else joint)
+        for trait, cause in known.items()
+        for joint, link in zip(robot.joints, robot.links[1:], strict=True)
+        if trait in joint.prim_traits
+    )
+    return Suspect(places or (Place(causes.LOADER_DIFFERS),), as_urdf=True)

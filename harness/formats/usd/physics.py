@@ -1,0 +1,67 @@
+"""OpenUSD's own reading of a stage's rigid bodies, joints and articulations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from harness.errors import InputError
+from harness.formats.usd.stage import Prim, Stage, pxr
+from harness.system.optional import captured_output
+
+_JOINTS = ("Fixed", "Revolute", "Prismatic", "Spherical", "Distance", "D6")
+
+
+@dataclass(frozen=True)
+class Physics:
+    """What OpenUSD found. Bodies and joints have its descriptors, and are in the stage's order."""
+
+    bodies: dict[Prim, Any]  # only those that are enabled
+    joints: dict[Prim, Any]  # likewise
+    articulations: list[list[Prim]]  # the joints of each
+
+    def body_of(self, prim: Prim) -> Prim | None:
+        """Return the rigid body that a prim moves with, or None if it is fixed in the world."""
+        return next((other for other in prim.ancestors() if other in self.bodies), None)
+
+    def end_of(self, joint: Prim, side: int) -> Prim | None:
+        """Return the rigid body at end 0 or 1 of a joint, or None for the world."""
+        anchor = joint.target(f"physics:body{side}")
+        return anchor and self.body_of(anchor)
+
+
+def parse_physics(stage: Stage) -> Physics:
+    """Let OpenUSD parse the stage. Raise if it finds a body or a joint invalid."""
+    library = pxr("UsdPhysics")
+    # The second name is the first's before USD 26.
+    load = getattr(library, "UsdPhysicsLoadStageFromPrimRange", None)
+    load = load or library.LoadUsdPhysicsFromRange
+    shapes = [prim.path for prim in stage.prims.values() if _is_only_a_collider(prim)]
+    try:
+        with captured_output():
+            parsed = load(stage.raw, ["/"], shapes)
+    except pxr("Tf").ErrorException as error:
+        cause = " ".join(str(getattr(error.args[0], "commentary", error)).split())
+        raise InputError.at(stage.path, None, f"has physics that USD refuses: {cause}") from None
+
+    def found(*kinds: str) -> dict[Prim, Any]:
+        lists = (parsed.get(getattr(library.ObjectType, kind), ((), ())) for kind in kinds)
+        by_path = {str(path): item for pair in lists for path, item in zip(*pair, strict=True)}
+        return {prim: by_path[path] for path, prim in stage.prims.items() if path in by_path}
+
+    bodies, joints = found("RigidBody"), found(*(f"{kind}Joint" for kind in _JOINTS))
+    for prim, descriptor in (bodies | joints).items():
+        prim.require_valid_physics()
+        if not descriptor.isValid:
+            raise prim.error("is not valid UsdPhysics, so simulators skip it")
+    joints = {prim: joint for prim, joint in joints.items() if joint.jointEnabled}
+    members = (set(map(str, root.articulatedJoints)) for root in found("Articulation").values())
+    return Physics(
+        {prim: body for prim, body in bodies.items() if body.rigidBodyEnabled},
+        joints,
+        [[prim for prim in joints if prim.path in paths] for paths in members],
+    )
+
+
+def _is_only_a_collider(prim: Prim) -> bool:
+    """Return whether the parser can skip a prim. We read shapes ourselves, with the visuals."""
+    is_leaf = not prim.raw.GetFilteredChildren(pxr("Usd").TraverseInstanceProxies())
+    return is_leaf and prim.has("PhysicsCollisionAPI") and not prim.has("PhysicsRigidBodyAPI")
