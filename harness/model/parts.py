@@ -23,6 +23,7 @@ class Unstated(NamedTuple):
     otherwise: Inertia  # another interpretation, to measure how much depends on ours
     cause: Cause = UNSTATED_MASS
     turn: Array | None = None  # (3, 3): how that interpretation turns a root link in the world
+    is_tensor_ours: bool = False  # then the tensor cannot have a mistake of the file's author
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,8 @@ class PrimTrait(Enum):
     """A way of writing a joint in USD that changes no torque, and that a loader may not take."""
 
     REVERSED = auto()  # body0 is the child
-    EQUAL_LIMITS = auto()  # an axis is locked by a range of no length
+    EQUAL_LIMITS = auto()  # a hinge or slider that is locked by a range of no length
+    UNLISTED_AXIS = auto()  # a D6 joint moves along an axis that has no PhysicsLimitAPI
     KINEMATIC = auto()  # it is our weld for a kinematic body
     NO_ARTICULATION = auto()
 

@@ -63,9 +63,14 @@ def check_decimal_point(around: Surroundings) -> ModelWarning | None:
         likely = inertia_mistakes.entry_scaled(body, axes, entry, 10.0**power)
         if likely.past_triangle_bound < 0.01 and likely.principal()[0].min() > 0:
             size = abs(math.log(largest_moment(likely) / around.expected_moment))
-            options.append((mismatch(likely, shape) if shape else size, abs(power), entry, power))
+            # If no correction gives the shape's size, the one with its proportions is likelier.
+            misfit = max(mismatch(likely, shape), _distortion(likely, shape)) if shape else size
+            options.append((misfit, abs(power), entry, power))
     options.sort(key=lambda option: (round(option[0], 1), option[1]))
-    if not options or (shape and not is_far_from_possible(body) and options[0][0] > math.log(1.5)):
+    if not options:
+        return None
+    likely = inertia_mistakes.entry_scaled(body, axes, options[0][2], 10.0 ** options[0][3])
+    if shape and not is_far_from_possible(body) and mismatch(likely, shape) > math.log(1.5):
         return None
     best: dict[str, int] = {}
     for misfit, _, entry, power in options:
@@ -76,7 +81,6 @@ def check_decimal_point(around: Surroundings) -> ModelWarning | None:
         f"{written[inertia_mistakes.ENTRIES[entry]] * 10.0**power:.6g}"
         for entry, power in best.items()
     ]
-    likely = inertia_mistakes.entry_scaled(body, axes, options[0][2], 10.0 ** options[0][3])
     evidence = f"{', or '.join(guesses[:2])}."
     return around.warning(DECIMAL_SLIP, evidence, likely)
 

@@ -20,6 +20,11 @@ from harness.model.warning import ModelWarning
 
 def wrong_inertias(all_links: list[Surroundings]) -> Iterator[ModelWarning]:
     """Yield the first warning, if any, that each link's inertia tensor raises."""
+    all_links = [
+        around
+        for around in all_links
+        if not (around.link.unstated and around.link.unstated.is_tensor_ours)
+    ]
     bodies = [around.body for around in all_links if around.moves and around.body.tensor.any()]
     masses: dict[float | None, set[float]] = {}
     for body in bodies:

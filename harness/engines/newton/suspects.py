@@ -50,8 +50,7 @@ def suspects_in(evidence: Evidence) -> list[Suspect]:
         *shared_suspects.ignored_couplings(
             evidence, UNREAD_COUPLING, couplings=_to_free_joints(robot)
         ),
-        *(usd.other_readings(robot) if is_usd else ()),
-        usd.last_resort(evidence) if is_usd else any_difference,
+        *(usd.suspects_in(evidence) if is_usd else [any_difference]),
     ]
 
 

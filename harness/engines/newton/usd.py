@@ -9,8 +9,9 @@ from harness.causes import examples
 from harness.causes.definition import Cause, Kind, define
 from harness.engines import causes
 from harness.engines.setting import ModelFile, Setting, Use, step
-from harness.engines.suspect import Evidence, Suspect
+from harness.engines.suspect import Evidence, Suspect, suspect_at
 from harness.formats.fix import Place
+from harness.formats.limits import UNLIMITED
 from harness.model.frames import quaternion_from_rotation
 from harness.model.parts import PrimTrait
 from harness.model.readings import TWO_INERTIAS, TWO_ROOT_POSES, UNSTATED_MASS
@@ -54,11 +55,32 @@ _TOOL = """  def Xform "tool" (apiSchemas = ["PhysicsRigidBodyAPI", "PhysicsMass
 LIMITS_AS_WELD = define(
     "limits-as-weld",
     Kind.LIMITATION,
-    what="The engine keeps an axis whose limits are equal as a degree of freedom.",
+    what="The engine keeps a hinge or slider whose limits are equal as a degree of freedom.",
     why="Only the limit's spring then holds what should be a weld, and the joint vector is longer.",
     remedy="Write the weld as a PhysicsFixedJoint, or export the stage",
-    detection=f"The stage has such an axis, {_AGREES_ON_URDF}",
+    detection=f"The stage has such a joint, {_AGREES_ON_URDF}",
     example=examples.check(examples.usd().removesuffix("}\n") + _TOOL, _ON_NEWTON),
+)
+_LOCKED = ("transX", "transY", "transZ", "rotX", "rotZ")
+
+
+def _d6_pendulum(*limited: str, extra: str = "") -> str:
+    """Return the pendulum with a D6 joint, in which all axes but rotY are locked."""
+    ends = (("low", 1), ("high", -1))
+    lines = [f"float limit:{axis}:physics:{end} = {at}" for axis in _LOCKED for end, at in ends]
+    schemas = ", ".join(f'"PhysicsLimitAPI:{axis}"' for axis in (*_LOCKED, *limited))
+    stage = examples.usd(joint="\n    ".join(filter(None, [*lines, extra])))
+    return stage.replace('RevoluteJoint "shoulder"', f'Joint "shoulder" (apiSchemas = [{schemas}])')
+
+
+UNLISTED_AXIS = define(
+    "unlisted-axis",
+    Kind.LIMITATION,
+    what="The engine locks each axis of a D6 joint that has no PhysicsLimitAPI.",
+    why="In USD such an axis is free, so the engine's robot has lost a joint.",
+    remedy="Apply PhysicsLimitAPI to the free axis too, or export the stage",
+    detection=f"The stage has such an axis, {_AGREES_ON_URDF}",
+    example=examples.check(_d6_pendulum(), _ON_NEWTON),
 )
 KINEMATIC_BODY = define(
     "kinematic-body",
@@ -73,6 +95,34 @@ KINEMATIC_BODY = define(
         ),
         _ON_NEWTON,
     ),
+)
+INFINITE_TARGET = define(
+    "infinite-target",
+    Kind.LIMITATION,
+    what="The engine's loader gives an infinite target to a joint that has only one limit.",
+    why="It takes the middle of a range that does not include zero. Every step then gives NaN.",
+    remedy="Write both limits",
+    example=examples.check(
+        _d6_pendulum("rotY", extra="float limit:rotY:physics:low = 10"), _ON_NEWTON
+    ),
+)
+MISSING_LAYER = define(
+    "missing-layer",
+    Kind.MISSING_FILES,
+    what="Layers of the stage could not be loaded, so the engine got the stage without them.",
+    why="The engine refuses the stage as it is, so the verdict is for the layers that are here.",
+    remedy="Supply the layers, which may be held by Git LFS or on a server",
+    example=examples.check(
+        examples.usd(arm='def Mesh "shell" (references = @absent.usd@) {}'), _ON_NEWTON
+    ),
+)
+_WITHOUT_MISSING_LAYERS = Setting(
+    MISSING_LAYER, "stage = Usd.Stage.Open(stage.Flatten())", use=Use.REMEDY
+)
+_FINITE_TARGETS = Setting(
+    INFINITE_TARGET,
+    "builder.joint_target_q = [0.0 if numpy.isinf(q) else q for q in builder.joint_target_q]",
+    use=Use.REMEDY,
 )
 OTHER_SCHEMAS = Setting(
     define(
@@ -93,18 +143,17 @@ OTHER_SCHEMAS = Setting(
 )
 _START = step(
     """
+    from pxr import Usd
     builder = newton.ModelBuilder()
-    source, loading = str($variable), {"apply_up_axis_from_stage": True}
+    stage, loading = Usd.Stage.Open(str($variable)), {"apply_up_axis_from_stage": True}
     """
 )
 _OTHER_ROBOTS = step('loading["ignore_paths"] = $patterns  # other robots, and scenery')
 _ADD_ROOTS = step(
     """
-    from pxr import Usd, UsdPhysics
-    source = Usd.Stage.Open(source)
-    source.SetEditTarget(source.GetSessionLayer())
+    stage.SetEditTarget(stage.GetSessionLayer())
     for root in $roots:  # its solver moves only what is in an articulation
-        UsdPhysics.ArticulationRootAPI.Apply(source.GetPrimAtPath(root))
+        stage.GetPrimAtPath(root).ApplyAPI("PhysicsArticulationRootAPI")
     """
 )
 _ADD_LONE_JOINTS = step(
@@ -137,7 +186,7 @@ _OUR_READINGS = [
 def loading_settings(file: ModelFile) -> list[Setting]:
     """Return the settings that load one robot of a stage into `builder`."""
     robot = file.robot
-    settings = [_START.spliced(variable=file.variable), OTHER_SCHEMAS]
+    settings = [_START.spliced(variable=file.variable), _WITHOUT_MISSING_LAYERS, OTHER_SCHEMAS]
     if robot.other_prims:
         patterns = [f"{re.escape(path)}$" for path in robot.other_prims]
         settings.append(_OTHER_ROBOTS.bound(patterns=patterns))
@@ -148,13 +197,23 @@ def loading_settings(file: ModelFile) -> list[Setting]:
     }
     if roots := [j.prim or robot.links[i].prim for i, j in on_world if i in outside]:
         settings.append(_ADD_ROOTS.bound(roots=roots))
-    settings.append(step("builder.add_usd(source, **loading)"))
+    settings.append(step("builder.add_usd(stage, **loading)"))
     if lone := [joint.prim for i, joint in on_world if joint.prim and i not in parents]:
         settings.append(_ADD_LONE_JOINTS.bound(labels=lone))
-    return [*settings, *_OUR_READINGS]
+    return [*settings, _FINITE_TARGETS, *_OUR_READINGS]
 
 
-def other_readings(robot: Robot) -> list[Suspect]:
+def suspects_in(evidence: Evidence) -> list[Suspect]:
+    """Return the suspects that only a USD stage has."""
+    one_sided = evidence.joints(
+        INFINITE_TARGET, lambda joint: joint.limits and max(map(abs, joint.limits)) >= UNLIMITED
+    )
+    missing = (Place(MISSING_LAYER),) if evidence.description.lacks_layers else ()
+    suspects = [*suspect_at(missing), *suspect_at(one_sided), *_other_readings(evidence.robot)]
+    return [*suspects, _last_resort(evidence)]
+
+
+def _other_readings(robot: Robot) -> list[Suspect]:
     """Suspect what the file leaves open or states twice. The remedy gives Newton our values."""
     by_cause: dict[Cause, list[int]] = {}
     for index, link in enumerate(robot.links):
@@ -184,7 +243,7 @@ def _root_pose(robot: Robot, index: int) -> tuple[object, ...]:
     return joint.prim, pose.translation.tolist(), quaternion.tolist()
 
 
-def last_resort(evidence: Evidence) -> Suspect:
+def _last_resort(evidence: Evidence) -> Suspect:
     """Suspect what Newton is known to load otherwise, and only our URDF export can restate."""
     robot = evidence.robot
     if not all(math.isclose(unit, 1) for unit in evidence.description.units):
@@ -192,6 +251,7 @@ def last_resort(evidence: Evidence) -> Suspect:
     known = {
         PrimTrait.REVERSED: BODY_ORDER,
         PrimTrait.EQUAL_LIMITS: LIMITS_AS_WELD,
+        PrimTrait.UNLISTED_AXIS: UNLISTED_AXIS,
         PrimTrait.KINEMATIC: KINEMATIC_BODY,
     }
     places = tuple(

@@ -32,11 +32,13 @@ def free_axes(joint: Any) -> list[str]:
 
 
 def has_equal_limits(joint: Any) -> bool:
-    """Return whether a joint's descriptor locks an axis by a range of no length."""
-    limits = [pair.second for pair in getattr(joint, "jointLimits", ())]
-    if joint.type.name in _MOTIONS:
-        limits.append(joint.limit)
-    return any(limit.lower == limit.upper for limit in limits)
+    """Return whether a descriptor is of a hinge or a slider whose range has no length."""
+    return joint.type.name in _MOTIONS and joint.limit.lower == joint.limit.upper
+
+
+def has_unlisted_axis(joint: Any) -> bool:
+    """Return whether a descriptor is of a D6 joint with an axis that has no PhysicsLimitAPI."""
+    return len(getattr(joint, "jointLimits", AXES)) < len(AXES)
 
 
 def drive_of(joint: Any, axis: str) -> Any:

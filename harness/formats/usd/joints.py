@@ -10,7 +10,7 @@ from harness.errors import UnsupportedError
 from harness.formats.limits import UNLIMITED, position_limits, speed_limit, torque_range
 from harness.formats.tree import WORLD, Connection
 from harness.formats.usd.actuators import mjc_range
-from harness.formats.usd.axes import axis_ranges, drive_of, free_axes
+from harness.formats.usd.axes import axis_ranges, drive_of
 from harness.formats.usd.physics import Physics
 from harness.formats.usd.stage import Prim, to_rotation
 from harness.formats.usd.unread import bears_on
@@ -29,7 +29,7 @@ class JointReader:
         self._prim, self._physics, self._names = prim, physics, names
         self._parsed = physics.joints[prim]
         self.left_out: list[LeftOut] = []
-        axes = free_axes(self._parsed)
+        axes = physics.axes_of(prim)
         if len(axes) > 1:
             raise prim.error(
                 "moves along more than one axis; only revolute, prismatic and fixed joints can be "
@@ -95,7 +95,7 @@ class JointReader:
         return offset
 
     def _position_unit(self, joint: Prim) -> float:
-        axes = free_axes(self._physics.joints[joint]) if joint in self._physics.joints else []
+        axes = self._physics.axes_of(joint) if joint in self._physics.joints else []
         return joint.stage.metres if any(axis.startswith("trans") for axis in axes) else DEGREE
 
     def _leave_out(self, what: str, why: str, values: str, kind: str) -> None:

@@ -55,6 +55,7 @@ def with_mass(link: Link, body: Prim, parts: Sequence[Part]) -> Link:
     stated = Stated.of(body)
     colliders = [part for part in parts if part.collider]
     inertia, unstated = _resolve(body, stated, colliders)
+    unstated = unstated and unstated._replace(is_tensor_ours=not stated.moments.any())
     link = replace(link, inertia=inertia, inertial_axes=stated.axes, unstated=unstated)
     if not body.has("NewtonMassAPI") or len(body.value("newton:inertia", ())) != 6:
         return link

@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from harness.errors import InputError
-from harness.formats.usd.axes import free_axes
 from harness.formats.usd.physics import Physics
 from harness.formats.usd.stage import Prim, Stage
 
@@ -29,7 +28,7 @@ def choose_model(stage: Stage, physics: Physics, name: str | None) -> Model:
     jointed = [
         group
         for group in groups
-        if any(0 < len(free_axes(physics.joints[prim])) < 6 for prim in group & set(physics.joints))
+        if any(0 < len(physics.axes_of(prim)) < 6 for prim in group & set(physics.joints))
     ]
     if not jointed:
         return Model(stage.name, physics, frozenset())
@@ -55,7 +54,7 @@ def choose_model(stage: Stage, physics: Physics, name: str | None) -> Model:
         for parts in (physics.bodies, physics.joints)
     )
     title = stage.name if len(holders) == 1 else labels[chosen[0]]
-    return Model(title, Physics(bodies, joints, physics.articulations), others)
+    return Model(title, replace(physics, bodies=bodies, joints=joints), others)
 
 
 def _joined_groups(physics: Physics) -> list[set[Prim]]:

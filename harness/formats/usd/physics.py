@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from harness.errors import InputError
+from harness.formats.usd.axes import free_axes
 from harness.formats.usd.stage import Prim, Stage, pxr
 from harness.system.optional import captured_output
 
@@ -17,6 +18,15 @@ class Physics:
     bodies: dict[Prim, Any]  # only those that are enabled
     joints: dict[Prim, Any]  # likewise
     articulations: list[list[Prim]]  # the joints of each
+    roots: frozenset[Prim]  # the joints by which an articulation is fixed to the world
+
+    def axes_of(self, joint: Prim) -> list[str]:
+        """Return a joint's degrees of freedom.
+
+        Older Isaac assets fix their base with a root joint that locks no axis. It counts as a weld.
+        """
+        axes = free_axes(self.joints[joint])
+        return [] if len(axes) == 6 and joint in self.roots else axes
 
     def body_of(self, prim: Prim) -> Prim | None:
         """Return the rigid body that a prim moves with, or None if it is fixed in the world."""
@@ -53,11 +63,14 @@ def parse_physics(stage: Stage) -> Physics:
         if not descriptor.isValid:
             raise prim.error("is not valid UsdPhysics, so simulators skip it")
     joints = {prim: joint for prim, joint in joints.items() if joint.jointEnabled}
-    members = (set(map(str, root.articulatedJoints)) for root in found("Articulation").values())
+    articulations = found("Articulation").values()
+    members = (set(map(str, articulation.articulatedJoints)) for articulation in articulations)
+    roots = {str(path) for articulation in articulations for path in articulation.rootPrims}
     return Physics(
         {prim: body for prim, body in bodies.items() if body.rigidBodyEnabled},
         joints,
         [[prim for prim in joints if prim.path in paths] for paths in members],
+        frozenset(prim for prim in joints if prim.path in roots and prim.type == "PhysicsJoint"),
     )
 
 

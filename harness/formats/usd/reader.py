@@ -14,7 +14,7 @@ from harness.formats.description import Description, Format
 from harness.formats.tree import Body, Connection, build_tree
 from harness.formats.usd.actuators import with_mujoco_actuators
 from harness.formats.usd.anchors import hold_kinematic_bodies, place_in_world
-from harness.formats.usd.axes import free_axes, has_equal_limits
+from harness.formats.usd.axes import has_equal_limits, has_unlisted_axis
 from harness.formats.usd.joints import JointReader
 from harness.formats.usd.masses import is_complete, with_mass
 from harness.formats.usd.models import Model, choose_model
@@ -56,7 +56,8 @@ def read_usd(path: Path, model_name: str | None = None) -> Description:
     robot = replace(robot, left_out=left_out, single_precision=True, other_prims=others)
     not_kept = ("the stage's materials, lights and all else but its bodies, shapes and joints",)
     units = (stage.metres, stage.kilograms)
-    return Description(robot, Format.USD, None, not_kept, units, tuple(sorted(stage.layers)))
+    layers = tuple(sorted(stage.layers))
+    return Description(robot, Format.USD, None, not_kept, units, layers, bool(stage.faults))
 
 
 def _belongs(prim: Prim, model: Model) -> bool:
@@ -104,6 +105,7 @@ def _with_traits(robot: Robot, stage: Stage, physics: Physics) -> Iterator[Joint
             traits = {
                 PrimTrait.REVERSED: physics.end_of(prim, 0) is stage.prims[link.prim],
                 PrimTrait.EQUAL_LIMITS: has_equal_limits(physics.joints[prim]),
+                PrimTrait.UNLISTED_AXIS: joint.moves and has_unlisted_axis(physics.joints[prim]),
                 PrimTrait.NO_ARTICULATION: prim not in articulated,
             }
             yield replace(joint, prim_traits=frozenset(filter(traits.__getitem__, traits)))
@@ -122,8 +124,10 @@ def _tree_joints(physics: Physics, left_out: list[LeftOut]) -> Iterator[Prim]:
         what = f"joint {prim.label}"
         if prim.type == "PhysicsDistanceJoint":
             left_out.append(LeftOut(what, f"{what}, which limits a distance", content_of(prim)))
-        elif len(free_axes(joint)) == 6:
-            continue  # a joint that constrains nothing lets its body float
+        elif len(physics.axes_of(prim)) == 6:  # by the schema its body floats
+            if all(physics.end_of(prim, side) for side in (0, 1)):
+                detail = f"{what}, which locks no axis: its body floats, but Newton welds it"
+                left_out.append(LeftOut(what, detail, content_of(prim)))
         elif joint.excludeFromArticulation:
             detail = f"{what}, which is excluded from the articulation"
             left_out.append(LeftOut(what, detail, content_of(prim)))
