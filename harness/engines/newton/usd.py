@@ -8,7 +8,7 @@ import numpy as np
 from harness.causes import examples
 from harness.causes.definition import Cause, Kind, define
 from harness.engines import causes
-from harness.engines.setting import ModelFile, Setting, Use, step
+from harness.engines.setting import ModelFile, Setting, Use, isolating, step
 from harness.engines.suspect import Evidence, Suspect, suspect_at
 from harness.formats.fix import Place
 from harness.formats.limits import UNLIMITED
@@ -148,6 +148,7 @@ _START = step(
     stage, loading = Usd.Stage.Open(str($variable)), {"apply_up_axis_from_stage": True}
     """
 )
+_NO_VISUALS = isolating('loading["load_visual_shapes"] = False  # they take most of the time')
 _OTHER_ROBOTS = step('loading["ignore_paths"] = $patterns  # other robots, and scenery')
 _ADD_ROOTS = step(
     """
@@ -187,6 +188,8 @@ def loading_settings(file: ModelFile) -> list[Setting]:
     """Return the settings that load one robot of a stage into `builder`."""
     robot = file.robot
     settings = [_START.spliced(variable=file.variable), _WITHOUT_MISSING_LAYERS, OTHER_SCHEMAS]
+    if any(shape.mesh and not shape.collides for link in robot.links for shape in link.shapes):
+        settings.append(_NO_VISUALS)
     if robot.other_prims:
         patterns = [f"{re.escape(path)}$" for path in robot.other_prims]
         settings.append(_OTHER_ROBOTS.bound(patterns=patterns))
