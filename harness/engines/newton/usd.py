@@ -117,7 +117,14 @@ MISSING_LAYER = define(
     ),
 )
 _WITHOUT_MISSING_LAYERS = Setting(
-    MISSING_LAYER, "stage = Usd.Stage.Open(stage.Flatten())", use=Use.REMEDY
+    MISSING_LAYER,
+    """
+    stage = Usd.Stage.Open(stage.Flatten())
+    for mesh in [prim for prim in stage.TraverseAll() if prim.GetTypeName() == "Mesh"]:
+        if mesh and not mesh.GetAttribute("points").HasValue():
+            mesh.SetActive(False)
+    """,
+    use=Use.REMEDY,
 )
 _FINITE_TARGETS = Setting(
     INFINITE_TARGET,
