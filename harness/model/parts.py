@@ -77,6 +77,7 @@ class PrimTrait(Enum):
     UNLISTED_AXIS = auto()  # a D6 joint moves along an axis that has no PhysicsLimitAPI
     KINEMATIC = auto()  # it is our weld for a kinematic body
     NO_ARTICULATION = auto()
+    TWO_ARTICULATIONS = auto()
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,6 +140,7 @@ NO_LIMITS_ON_ROOT = ('PhysicsFixedJoint "root_joint"', 'PhysicsJoint "root_joint
     [
         *("turned-root", "site", "spring", "d6-zero-limits", "max-force-zero", "physx-armature"),
         [('(prepend apiSchemas = ["PhysicsArticulationRootAPI"])', "")],
+        [("float physics:mass = 1", "bool physics:rigidBodyEnabled = false")],
         [NO_LIMITS_ON_ROOT],
         [NO_LIMITS_ON_ROOT, (ROOT_BODY, "rel physics:body0 = </robot/base>")],
         [adding('def Mesh "shell" (references = @absent.usd@) {}', ARM)],

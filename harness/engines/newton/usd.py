@@ -31,11 +31,22 @@ STAGE_UNITS = define(
         examples.usd().replace("metersPerUnit = 1", "metersPerUnit = 0.01"), _ON_NEWTON
     ),
 )
+TWO_ARTICULATIONS = define(
+    "two-articulations",
+    Kind.DEFECT,
+    what="A joint is in two articulations, because one robot has two articulation roots.",
+    why="Newton then loads the joint twice.",
+    remedy="Keep PhysicsArticulationRootAPI on only one prim of the robot",
+    detection=f"OpenUSD finds the joint in two articulations, {_AGREES_ON_URDF}",
+    example=examples.check(
+        examples.usd().replace('BodyAPI"])', 'BodyAPI", "PhysicsArticulationRootAPI"])'), _ON_NEWTON
+    ),
+)
 BODY_ORDER = define(
     "body-order",
     Kind.LIMITATION,
     what="The engine needs each joint's body0 to be the body nearer to the base.",
-    why="USD allows either order, and the engine refuses the other one.",
+    why="USD allows either order. The engine refuses the other, or turns the joint backwards.",
     remedy="Swap the joint's body0 and body1 and their frames, or export the stage",
     detection=f"The stage has such a joint, {_AGREES_ON_URDF}",
     example=examples.check(examples.usd(bodies=("arm", "base")), _ON_NEWTON),
@@ -259,6 +270,7 @@ def _last_resort(evidence: Evidence) -> Suspect:
     if not all(math.isclose(unit, 1) for unit in evidence.description.units):
         return Suspect((Place(STAGE_UNITS),), as_urdf=True)
     known = {
+        PrimTrait.TWO_ARTICULATIONS: TWO_ARTICULATIONS,
         PrimTrait.REVERSED: BODY_ORDER,
         PrimTrait.EQUAL_LIMITS: LIMITS_AS_WELD,
         PrimTrait.UNLISTED_AXIS: UNLISTED_AXIS,

@@ -56,8 +56,8 @@ def with_mujoco_actuators(robot: Robot, prims: Sequence[Prim]) -> Robot:
 
 def _same_law(actuator: Actuator, drive: Actuator) -> bool:
     """Return whether an actuator only restates its joint's drive, for MuJoCo."""
-    laws = [(law.gear, *law.gain, *law.bias) for law in (actuator, drive)]
-    return bool(np.allclose(*laws, rtol=1e-5, atol=0))
+    first, second = [(law.gear, *law.gain, *law.bias) for law in (actuator, drive)]
+    return bool(np.allclose(first, second, rtol=1e-5, atol=0))
 
 
 def _terms(prim: Prim, name: str, default: Sequence[float]) -> list[float]:
@@ -80,7 +80,9 @@ def _tendon(prim: Prim, arms: dict[str, MomentArms]) -> Tendon | None:
     return Tendon(
         prim.label,
         tuple((arms[path[index]][0][0], factor) for index, factor in pairs),
-        *(prim.non_negative(f"mjc:{name}") for name in ("armature", "damping", "stiffness")),
+        armature=prim.non_negative("mjc:armature"),
+        damping=prim.non_negative("mjc:damping"),
+        stiffness=prim.non_negative("mjc:stiffness"),
         slack=(0.0, 0.0) if set(lengths) == {-1} else (lengths[0], max(lengths)),
         line=line,
         file=file,

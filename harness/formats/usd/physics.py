@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from harness.errors import InputError
 from harness.formats.usd.axes import free_axes
 from harness.formats.usd.stage import Prim, Stage, pxr
@@ -62,16 +64,30 @@ def parse_physics(stage: Stage) -> Physics:
         prim.require_valid_physics()
         if not descriptor.isValid:
             raise prim.error("is not valid UsdPhysics, so simulators skip it")
-    joints = {prim: joint for prim, joint in joints.items() if joint.jointEnabled}
+    bodies = {prim: body for prim, body in bodies.items() if body.rigidBodyEnabled}
+    for prim in bodies:
+        if not np.linalg.det(prim.matrix):
+            raise prim.error("has a scale of zero")
+    joints = {
+        prim: joint
+        for prim, joint in joints.items()
+        if joint.jointEnabled and not _joins_only_scenery(prim, bodies)
+    }
     articulations = found("Articulation").values()
     members = (set(map(str, articulation.articulatedJoints)) for articulation in articulations)
     roots = {str(path) for articulation in articulations for path in articulation.rootPrims}
     return Physics(
-        {prim: body for prim, body in bodies.items() if body.rigidBodyEnabled},
+        bodies,
         joints,
         [[prim for prim in joints if prim.path in paths] for paths in members],
         frozenset(prim for prim in joints if prim.path in roots and prim.type == "PhysicsJoint"),
     )
+
+
+def _joins_only_scenery(joint: Prim, bodies: dict[Prim, Any]) -> bool:
+    """Return whether a joint names a prim, and neither of its ends can move."""
+    anchors = list(filter(None, (joint.target(f"physics:body{side}") for side in (0, 1))))
+    return bool(anchors) and not any(p in bodies for end in anchors for p in end.ancestors())
 
 
 def _is_only_a_collider(prim: Prim) -> bool:

@@ -99,14 +99,15 @@ def _read_tree(stage: Stage, model: Model, prims: Sequence[Prim]) -> Robot:
 
 
 def _with_traits(robot: Robot, stage: Stage, physics: Physics) -> Iterator[Joint]:
-    articulated = {prim for members in physics.articulations for prim in members}
+    articulated = Counter(prim for members in physics.articulations for prim in members)
     for joint, link in zip(robot.joints, robot.links[1:], strict=True):
         if prim := stage.prims.get(joint.prim):
             traits = {
                 PrimTrait.REVERSED: physics.end_of(prim, 0) is stage.prims[link.prim],
                 PrimTrait.EQUAL_LIMITS: has_equal_limits(physics.joints[prim]),
                 PrimTrait.UNLISTED_AXIS: joint.moves and has_unlisted_axis(physics.joints[prim]),
-                PrimTrait.NO_ARTICULATION: prim not in articulated,
+                PrimTrait.NO_ARTICULATION: not articulated[prim],
+                PrimTrait.TWO_ARTICULATIONS: articulated[prim] > 1,
             }
             yield replace(joint, prim_traits=frozenset(filter(traits.__getitem__, traits)))
         else:
