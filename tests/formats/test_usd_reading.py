@@ -76,6 +76,12 @@ def test_mass_properties(name, mass, centre, iyy):
     assert iyy is None or arm.tensor[1, 1] == pytest.approx(iyy, rel=1e-6)
 
 
+def test_a_disabled_body_is_part_of_the_world(tmp_path):
+    disabled = f"bool physics:rigidBodyEnabled = false\n{TURNED}"
+    path = plain(tmp_path, ("float physics:mass = 1", disabled))
+    assert hold(path) == pytest.approx(9.81)
+
+
 def test_limits_and_a_drive_without_force():
     assert harness.load(STAGES / "d6-one-limit.usda").moving_joints[0].limits[0] == math.radians(10)
     robot = harness.load(STAGES / "max-force-zero.usda")
@@ -140,7 +146,6 @@ NO_LIMITS_ON_ROOT = ('PhysicsFixedJoint "root_joint"', 'PhysicsJoint "root_joint
     [
         *("turned-root", "site", "spring", "d6-zero-limits", "max-force-zero", "physx-armature"),
         [('(prepend apiSchemas = ["PhysicsArticulationRootAPI"])', "")],
-        [("float physics:mass = 1", "bool physics:rigidBodyEnabled = false")],
         [NO_LIMITS_ON_ROOT],
         [NO_LIMITS_ON_ROOT, (ROOT_BODY, "rel physics:body0 = </robot/base>")],
         [adding('def Mesh "shell" (references = @absent.usd@) {}', ARM)],
