@@ -137,7 +137,8 @@ def _cause(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterat
     shown = findings if verbose else sorted(largest.values(), key=findings.index)
     for finding in shown:
         several = verbose and len(findings) > len(largest)
-        text = sizes.describe_size(finding) + (f", for {finding.subject}" if several else "")
+        text = sizes.describe_size(finding) or "its size is not known"
+        text += f", for {finding.subject}" if several else ""
         if verbose:
             text += f"; {summary.remedy_outcome(finding)}"
         engines_by_size.setdefault(text, []).append(summary.engine_label(robot, finding.engine))
