@@ -44,7 +44,7 @@ class Description:
     not_kept: tuple[str, ...] = ()  # what else the file has, besides the robot and its `left_out`
     units: tuple[float, float] = (1.0, 1.0)  # the file's units, in metres and in kilograms
     layers: tuple[Path, ...] = ()  # the files that it is composed of, if it has no document
-    lacks_layers: bool = False  # whether it refers to others, which could not be loaded
+    lacks_layers: bool = False  # whether it has a reference that could not be resolved
 
     @property
     def xml(self) -> Document:

@@ -146,6 +146,7 @@ NO_LIMITS_ON_ROOT = ('PhysicsFixedJoint "root_joint"', 'PhysicsJoint "root_joint
     [
         *("turned-root", "site", "spring", "d6-zero-limits", "max-force-zero", "physx-armature"),
         [('(prepend apiSchemas = ["PhysicsArticulationRootAPI"])', "")],
+        [adding('def Xform "visuals" (references = </visuals/arm>) {}', ARM)],
         [NO_LIMITS_ON_ROOT],
         [NO_LIMITS_ON_ROOT, (ROOT_BODY, "rel physics:body0 = </robot/base>")],
         [adding('def Mesh "shell" (references = @absent.usd@) {}', ARM)],
@@ -257,6 +258,13 @@ def test_false_warnings_are_gone():
     assert [warning.cause for warning in warnings("heavy.usda")] == ["mass-units"]
     (typo,) = warnings("typo.sdf")
     assert typo.explanation == "iyy = 15.2 is probably 0.152."
+
+
+def test_a_computed_inertia_is_no_evidence_against_a_mass(tmp_path):
+    fixed = 'def PhysicsFixedJoint "root" { rel physics:body1 = </R/ballast>; }'
+    text = (STAGES / "heavy.usda").read_text()
+    path = edited(tmp_path, adding(fixed, ROBOT), text=text, name="robot.usda")
+    assert find_warnings(harness.load(path)) == []
 
 
 def test_an_export_says_that_omniverse_rejects_a_mimic_without_limits(tmp_path):

@@ -20,12 +20,7 @@ from harness.model.warning import ModelWarning
 
 def wrong_inertias(all_links: list[Surroundings]) -> Iterator[ModelWarning]:
     """Yield the first warning, if any, that each link's inertia tensor raises."""
-    all_links = [
-        around
-        for around in all_links
-        if not (around.link.unstated and around.link.unstated.is_tensor_ours)
-    ]
-    bodies = [around.body for around in all_links if around.moves and around.body.tensor.any()]
+    bodies = [around.body for around in all_links if around.moves and around.states_tensor]
     masses: dict[float | None, set[float]] = {}
     for body in bodies:
         masses.setdefault(round_moment(body), set()).add(body.mass)
@@ -33,8 +28,8 @@ def wrong_inertias(all_links: list[Surroundings]) -> Iterator[ModelWarning]:
     shares = [offset_share(body) for body in bodies if not round_moment(body)]
     in_every_link = max(shares, default=2) < 1.01 and sum(share > 0.5 for share in shares) >= 3
     for around in all_links:
-        if not around.body.tensor.any():
-            continue  # a point mass is intended
+        if not around.states_tensor:
+            continue  # a point mass is intended, or the tensor is ours
         if not around.moves:
             warning = None if round_moment(around.body) else check_unit(around)
         else:

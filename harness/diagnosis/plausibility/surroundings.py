@@ -41,6 +41,12 @@ class Surroundings:
     def body(self) -> Inertia:
         return self.link.inertia
 
+    @property
+    def states_tensor(self) -> bool:
+        """Whether its file gives it an inertia tensor, which we did not have to compute."""
+        unstated = self.link.unstated
+        return bool(self.body.tensor.any()) and not (unstated and unstated.is_tensor_ours)
+
     @cached_property
     def span(self) -> float:
         """A length typical of the link, from its joints and its centre alone."""

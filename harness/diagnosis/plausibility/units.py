@@ -161,7 +161,7 @@ def grams(all_links: list[Surroundings]) -> Iterator[ModelWarning]:
         volume = around.uniform.mass if around.uniform else around.span**3 / 10
         outweighs = around.moves and len(heaviest) > 1 and body.mass > 30 * heaviest[1]
         radius = abs(np.trace(body.spread)) ** 0.5
-        contradicts_inertia = body.tensor.any() and (
+        contradicts_inertia = around.states_tensor and (
             min_density(body) > DENSEST or radius > 30 * around.span
         )
         measured = len(set(np.diag(body.tensor))) > 1 or around.uniform is not None

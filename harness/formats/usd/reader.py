@@ -56,8 +56,9 @@ def read_usd(path: Path, model_name: str | None = None) -> Description:
     robot = replace(robot, left_out=left_out, single_precision=True, other_prims=others)
     not_kept = ("the stage's materials, lights and all else but its bodies, shapes and joints",)
     units = (stage.metres, stage.kilograms)
+    is_broken = bool(stage.raw.GetCompositionErrors())
     layers = tuple(sorted(stage.layers))
-    return Description(robot, Format.USD, None, not_kept, units, layers, bool(stage.faults))
+    return Description(robot, Format.USD, None, not_kept, units, layers, is_broken)
 
 
 def _belongs(prim: Prim, model: Model) -> bool:
@@ -186,7 +187,9 @@ def _missing_layers(stage: Stage, model: Model) -> Iterator[LeftOut]:
             messages[message] = None
     for message in messages:
         detail = f"what could not be loaded: {message}"
-        yield LeftOut("layers that could not be loaded", detail, re.sub(r"@[^@]*/", "@", message))
+        yield LeftOut(
+            "layers that could not be loaded", detail, re.sub(r"@[^@]*/(?=[^@]*@)", "@", message)
+        )
 
 
 def _with_gravity_compensation(links: Iterable[Link], stage: Stage) -> Iterator[Link]:

@@ -59,7 +59,7 @@ def to_quaternion(rotation: Array, precision: str = "f") -> Any:
 
 
 class Fault(NamedTuple):
-    """An error in composing a stage, such as a reference to a missing file."""
+    """An error in composing a stage that may hide something, such as a missing file."""
 
     prim: "Prim | None"  # where it is, unless it is in the stage as a whole
     message: str
@@ -114,13 +114,19 @@ class Stage:
 
     @cached_property
     def faults(self) -> list[Fault]:
-        """The composition errors. One inside an instance is listed for each of its copies."""
+        """The composition errors. One inside an instance is listed for each of its copies.
+
+        A reference to a prim that its layer does not have hides nothing. Isaac Sim's importer
+        writes one for each link without visuals.
+        """
         faults = []
         copies: dict[str, list[Prim]] = {}
         for prim in self.prims.values():
             if prim.raw.IsInstanceProxy():
                 copies.setdefault(str(prim.raw.GetPrimInPrototype().GetPath()), []).append(prim)
         for error in self.raw.GetCompositionErrors():
+            if isinstance(error, pxr("Pcp").ErrorUnresolvedPrimPath):
+                continue
             message = re.sub(r" (for \w+ )?introduced by.*", "", str(error), flags=re.S)
             site = self.prims.get(str(error.rootSite.path))
             shared = site and site.raw.IsInstanceProxy() and site.raw.GetPrimInPrototype().GetPath()
