@@ -61,7 +61,7 @@ def test_torques_are_newtons(seed, tmp_path):
 
 
 @needs_newton
-@pytest.mark.parametrize("seed", [14, 18])
+@pytest.mark.parametrize("seed", [11, 32])
 def test_newton_is_not_blamed_for_weighing_colliders_in_its_own_way(seed, tmp_path):
     RandomStage(seed, tmp_path / "plain.usda", dressed=False, disputed=True)
     report = diagnose(tmp_path / "plain.usda", engines=("newton",))
