@@ -185,6 +185,13 @@ def test_a_file_that_changed_is_read_again(tmp_path):
     assert held and harness.load(stage(tmp_path, ("2000", "3000"))).moving_mass == 3
 
 
+def test_a_binary_file_that_was_overwritten_is_read_again(tmp_path):
+    path = tmp_path / "arm.usdc"
+    for robot in map(harness.load, ARMS):
+        path.write_bytes(write_usd(robot, binary=True)[0])
+        assert harness.load(path).joint_names == robot.joint_names
+
+
 @needs_newton
 def test_newton_does_not_apply_a_stages_units(tmp_path):
     report = diagnose(stage(tmp_path), engines=("newton", "mujoco"))

@@ -121,6 +121,7 @@ class Newton(Engine):
             raise
         except Exception as error:  # its loaders raise every kind, the bare one too
             raise self.refusal(f"{type(error).__name__}: {error}") from None
+        scope.pop("stage", None)  # so that its file is not kept open
         self._scope, self._solver = scope, scope["solver"]
         model = self._model = scope["model"]
         self._find_joints(scope["dofs"])

@@ -37,8 +37,10 @@ class Usd(FormatSpec):
         except MissingPackageError:
             return "USD needs the usd extra", ()
         types = {prim.type for prim in stage.prims.values()}
+        layers = stage.layers
+        stage.close()
         joint_types = {name for name in types if re.fullmatch(r"Physics\w*Joint", name)}
-        return "" if joint_types - {"PhysicsFixedJoint"} else "no moving joint", stage.layers
+        return "" if joint_types - {"PhysicsFixedJoint"} else "no moving joint", layers
 
     def write(self, robot: Robot, destination: Destination) -> Written[bytes]:
         return write_usd(robot, binary=destination.path.suffix.lower() != ".usda")

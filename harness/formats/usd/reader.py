@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,12 +34,16 @@ _LOOKS = ("Material", "Shader", "Camera")  # types of prim that hold no body or 
 
 def read_usd(path: Path, model_name: str | None = None) -> Description:
     """Read a USD stage, with the layers that it refers to. `model_name` chooses among robots."""
-    stage = Stage(path)
+    with closing(Stage(path)) as stage:
+        return _describe(stage, model_name)
+
+
+def _describe(stage: Stage, model_name: str | None) -> Description:
     everything = parse_physics(stage)
     if not everything.bodies:
         faults = list(dict.fromkeys(fault.message for fault in stage.faults))
         cause = ". ".join(["has no rigid body (PhysicsRigidBodyAPI)", *faults[:2]])
-        raise InputError.at(path, None, cause)
+        raise InputError.at(stage.path, None, cause)
     model = choose_model(stage, everything, model_name)
     prims = [prim for prim in stage.prims.values() if _belongs(prim, model)]
     robot = with_mujoco_actuators(_read_tree(stage, model, prims), prims)

@@ -97,6 +97,10 @@ class Stage:
         self.transforms = pxr("UsdGeom").XformCache()
         self._lines: dict[Path, dict[str, int]] = {}
 
+    def close(self) -> None:
+        """Release the layers. A binary one that stays open is corrupt once its file changes."""
+        del self.raw
+
     @property
     def name(self) -> str:
         default = self.prims.get(str(self.raw.GetDefaultPrim().GetPath()))
