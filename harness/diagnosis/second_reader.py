@@ -9,10 +9,10 @@ from harness import engines
 from harness.formats.description import Format
 
 
-def second_reader(format_: Format, engines_run: Iterable[str]) -> str | None:
-    """Return an engine that reads this format itself, unless one of those that ran does.
+def second_reader(format_: Format, on_own_file: Iterable[str]) -> str | None:
+    """Return an engine that reads this format itself, unless one such was given the file.
 
     There is none for a format that only we read.
     """
     readers = [name for name in engines.NAMES if format_ in engines.adapter(name).READS]
-    return readers[0] if readers and set(readers).isdisjoint(engines_run) else None
+    return readers[0] if readers and set(readers).isdisjoint(on_own_file) else None

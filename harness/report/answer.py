@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from harness.engines import NAMES as ENGINE_NAMES
 from harness.errors import join_names
 from harness.report import sizes, summary
 from harness.report.screen import WIDTH, Entry, Line, Section, all_lines, fit_to_screen
@@ -209,7 +208,7 @@ def _setup(setup: Setup) -> Iterator[Line]:
 def _remarks(robot: RobotReport) -> Iterator[Line]:
     rows = robot.comparisons
     if robot.verdict == "incomplete":  # its reason names the engines that were not run
-        rows = [row for row in rows if row.backend not in ENGINE_NAMES]
+        rows = [row for row in rows if row.backend in ("kane", "explicit")]
     skips = summary.skips(rows)
     for label, items, max_rows in (("Left out", robot.left_out, 2), ("Skipped", skips, 1)):
         if items:

@@ -119,7 +119,10 @@ def caveat_list(robot: RobotReport, brief: bool = False) -> list[str]:
         engines.setdefault(given, []).append(engine)
     items = [f"{', '.join(names)} on {given}" for given, names in engines.items()]
     if robot.second_reader and robot.verdict in ("agree", "explained"):
-        items.append(f"our reading alone: check --backends {robot.second_reader} would test it")
+        if any(setup.engine == robot.second_reader for setup in robot.setups):
+            items.append(f"our reading alone: {robot.second_reader} agrees only on our export")
+        else:
+            items.append(f"our reading alone: check --backends {robot.second_reader} would test it")
     if robot.left_out and robot.verdict in ("agree", "explained"):
         names = join_names(dict.fromkeys(robot.left_out_names or ()), 3)
         items.insert(0, f"partial, without {names}" if names and not brief else "partial")

@@ -20,7 +20,11 @@ from harness.diagnosis.two_files.free_joints import free_joint_findings
 from harness.diagnosis.two_files.matching import DifferentRobots, Match, match_joints
 from harness.diagnosis.two_files.motion import motion_figure
 from harness.diagnosis.two_files.reference import RIGID, ReferenceTorques
-from harness.diagnosis.two_files.unread import unread_differences, with_unread_sides
+from harness.diagnosis.two_files.unread import (
+    depends_on_unread,
+    unread_differences,
+    with_unread_sides,
+)
 from harness.diagnosis.unstated import unstated_masses
 from harness.engines import DEFAULT_NAMES
 from harness.errors import InputError, join_names
@@ -219,8 +223,8 @@ def _compare_into(
     report.findings += [
         replace(finding, error_after=after) for finding in structural + of_free_joints
     ]
+    differ = any(not depends_on_unread(finding, robots) for finding in report.findings)
     report.findings = [with_unread_sides(finding, robots) for finding in report.findings]
-    differ = bool(report.findings)
     report.findings += unstated
     if any(row.status == "fail" for row in last.values()):
         report.verdict = "unexplained"
@@ -243,10 +247,11 @@ def _compare_into(
 
 def _describe_agreement(unread: list[str], has_assumed: bool) -> str:
     """Return the sentences under the verdict, where no difference was found."""
+    if not (unread or has_assumed):
+        return "The two files have the same dynamics."
     assumed = ", but only with the values that we assumed" if has_assumed else ""
-    if not unread:
-        return f"The two files have the same dynamics{assumed}."
-    return f"What was compared agrees{assumed}. The files may differ in {join_names(unread, 3)}."
+    may_differ = f" The files may differ in {join_names(unread, 3)}." if unread else ""
+    return f"What we read agrees{assumed}.{may_differ}"
 
 
 def _describe_difference(rigid: Comparison, held: list[str]) -> str:

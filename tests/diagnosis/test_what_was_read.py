@@ -5,7 +5,18 @@ import json
 import mujoco
 import numpy as np
 import pytest
-from support import causes, diagnose, edited, needs_drake, needs_pinocchio, notes, run
+from support import (
+    ROOT,
+    causes,
+    diagnose,
+    edited,
+    needs_drake,
+    needs_newton,
+    needs_pinocchio,
+    needs_usd,
+    notes,
+    run,
+)
 
 import harness
 from harness.causes import examples
@@ -16,6 +27,7 @@ FLOATING = """<mujoco><default><joint armature="0.03" damping="0.8" frictionloss
 <body name="thigh" pos="0 0.09 -0.12"><joint name="hip" axis="0 1 0"/>
 <inertial pos="0 0 -0.13" mass="1.4" diaginertia="0.005 0.005 0.001"/>
 </body></body></worldbody></mujoco>"""
+STAGES = ROOT / "tests" / "readers" / "usd"
 PLAIN_FREE_JOINT = ('<joint name="root" type="free"/>', '<freejoint name="root"/>')
 PLAIN_SDF = examples.sdf(examples.SDF_INERTIAL)
 SPRING = "<dynamics><spring_stiffness>4</spring_stiffness><spring_reference>-0.5</spring_reference>"
@@ -109,3 +121,23 @@ def test_notes_on_a_floating_robot_have_real_sizes(tmp_path):
     (report,) = harness.check(path, backends=["pybullet"], floating=True).robots
     note = notes(report)["gravity-off"]
     assert note.joint == "base z" and note.torque == pytest.approx(6 * 9.81, rel=1e-3)
+
+
+@needs_newton
+def test_an_engine_that_agrees_only_on_our_export_confirms_no_reading(tmp_path):
+    path = edited(tmp_path, text=examples.usd(bodies=("arm", "base")), name="robot.usda")
+    assert diagnose(path, engines=("newton",)).second_reader == "newton"
+
+
+@needs_usd
+def test_a_value_that_may_be_in_an_unread_part_is_not_called_different():
+    (report,) = harness.compare(STAGES / "friction-coef.xml", STAGES / "friction-coef.usda").robots
+    assert "different dynamics" not in report.advice and "may differ" in report.advice
+    assert all(finding.sides[1].value.startswith("not known") for finding in report.findings)
+    assert report.findings and report.verdict == "explained"
+
+
+@needs_usd
+def test_a_rest_angle_in_the_wrong_unit_is_named():
+    (finding,) = harness.compare(STAGES / "spring.xml", STAGES / "spring.usda").robots[0].findings
+    assert finding.cause == "spring" and "degrees" in finding.slip

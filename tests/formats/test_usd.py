@@ -114,14 +114,14 @@ def test_references_and_instances(tmp_path):
     )
     header = STAGE[: STAGE.index("def ")].replace('defaultPrim = "arm"', "")
     both = edited(tmp_path, text=header + copies, name="both.usda")
-    robot = harness.load(both, model="right")
-    assert robot.joint_names == ("pin",)
-    holding = harness.backend("rne", robot).gravity_torque([math.pi / 3])
-    assert holding == pytest.approx([2 * 9.81 * 0.3 * 0.5])
+    robot = harness.load(both)
+    assert robot.joint_names == ("left/pin", "right/pin")
+    holding = harness.backend("rne", robot).gravity_torque([0, math.pi / 3])
+    assert holding == pytest.approx(2 * 9.81 * 0.3 * np.array([1, 0.5]))
     assert (robot.moving_joints[0].file, robot.moving_joints[0].line) == (part, 18)
     assert scan(tmp_path, expand_xacro=False)[0] == [both]
     with pytest.raises(harness.HarnessError, match="is an input"):
-        export(both, part, ReadContext(model="left"))
+        export(both, part)
 
 
 def test_a_layer_that_is_not_here_makes_the_verdict_partial(tmp_path):

@@ -174,9 +174,11 @@ def Xform "World" {{
 
 def test_one_of_several_robots_is_chosen_by_name(tmp_path):
     path = two_robots(tmp_path)
-    for name in (None, "crate"):
-        with pytest.raises(harness.HarnessError, match="--model from: ceiling, floor"):
-            harness.load(path, model=name)
+    with pytest.raises(harness.HarnessError, match="--model from: ceiling, floor"):
+        harness.load(path, model="crate")
+    both = harness.load(path)
+    assert both.dof == 2 and both.notes[0].endswith("--model from: ceiling, floor")
+    assert diagnose(path, engines=("newton", "mujoco")).verdict == "agree"
     assert hold(path, model="floor") == pytest.approx(-9.81)
     assert hold(path, model="/World/ceiling") == pytest.approx(9.81)
     report = diagnose(path, engines=("newton", "mujoco"), context=ReadContext(model="ceiling"))

@@ -29,6 +29,7 @@ class EngineOutcome:
     motion: EngineMotion | None = None
     left_out: list[LeftOut] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    on_own_file: bool = False  # whether `deciding` is from its own reading, and not our export
 
 
 def check_engine(
@@ -56,6 +57,7 @@ def _check(name: str, runs: EngineRuns, options: CheckOptions) -> EngineOutcome:
             if not suspect.exported:
                 outcome.not_exportable.update(place.cause.id for place in suspect.places)
     outcome.setup = report_setup(name, runs, explanation, tolerance)
+    outcome.on_own_file = explanation.remedied.loaded != "our export"
     if options.plots:
         outcome.motion = run_motion(name, runs, explanation)
     if robot.has_losses and not adapter.STEPS_NATIVELY:

@@ -51,8 +51,10 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
         report.setups += [outcome.setup] if outcome.setup else []
         report.notes += outcome.notes
     _decide_verdict(report, formulations, outcomes)
-    engines_run = (setup.engine for setup in report.setups)
-    report.second_reader = second_reader(description.format, engines_run)
+    on_own_file = (
+        outcome.setup.engine for outcome in outcomes if outcome.setup and outcome.on_own_file
+    )
+    report.second_reader = second_reader(description.format, on_own_file)
 
     report.findings = mark_allowed(report.findings, options.allow)
     report.warnings = mark_allowed(get_warnings(), options.allow)

@@ -118,7 +118,7 @@ MIMIC = define(
 SPRING = define(
     "spring",
     Kind.DIFFERENCE,
-    what="A joint's spring differs; URDF cannot represent a spring.",
+    what="A joint's spring differs in stiffness or rest position. URDF has no springs.",
     why="The holding torques differ, and so does the pose in which the robot comes to rest.",
     remedy="Give the joint the same stiffness and rest position in both files",
     example=compare(mjcf(joint='stiffness="5"'), urdf()),

@@ -74,14 +74,24 @@ def format_numbers(values: Iterable[float], digits: int = 7) -> str:
     return " ".join(f"{value if abs(value) > noise else 0:.{digits}g}" for value in values)
 
 
+def _angle_unit_mistake(ours: Joint, theirs: Joint, fields: Iterable[str]) -> str | None:
+    """Say so if one of these values of a hinge differs by the factor from degrees to radians."""
+    for name in set(fields) & {"damping", "stiffness", "rest"}:
+        smaller, larger = sorted(abs(getattr(joint, name)) for joint in (ours, theirs))
+        if smaller and not ours.prismatic and np.isclose(larger, np.degrees(smaller), 1e-4, 0):
+            return "The values differ by 57.3 times, so one file has degrees for radians."
+    return None
+
+
 def _joint_differences(ours: Joint, theirs: Joint) -> Iterator[Difference]:
     def difference(
-        cause: Cause, texts: Sequence[str], fields: Iterable[str], value: Any = None
+        cause: Cause, texts: Sequence[str], fields: Sequence[str], value: Any = None
     ) -> Difference:
         values = {name: getattr(ours, name) for name in fields}
         revert = partial(Robot.with_joints, only=ours.name, **values)
         first, second = map(Statement.of, pair, texts)
-        return Difference(cause, f"joint {theirs.name}", first, second, revert, value)
+        mistake = _angle_unit_mistake(ours, theirs, fields)
+        return Difference(cause, f"joint {theirs.name}", first, second, revert, value, mistake)
 
     pair, torque, position = (ours, theirs), ours.torque_unit, ours.position_unit
     units = {

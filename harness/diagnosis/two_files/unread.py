@@ -17,17 +17,21 @@ def unread_differences(robots: Sequence[Robot]) -> list[str]:
     )
 
 
+def depends_on_unread(finding: Finding, robots: Sequence[Robot]) -> bool:
+    """Return whether an unread part of either file could hold the value that seems to differ."""
+    items = (item for robot in robots for item in robot.left_out)
+    return bool(finding.sides) and any(finding.cause in item.bears_on for item in items)
+
+
 def with_unread_sides(finding: Finding, robots: Sequence[Robot]) -> Finding:
     """Return the finding without a value for any file whose unread part could hold that value."""
-    if not finding.sides:
+    if not depends_on_unread(finding, robots):
         return finding
-    sides = list(finding.sides)
+    sides = list(finding.sides or ())
     for index, robot in enumerate(robots):
         if unread := [item for item in robot.left_out if finding.cause in item.bears_on]:
             value = f"not known, because of {'; '.join(map(str, unread))}"
             sides[index] = replace(sides[index], value=value)
-    if sides == finding.sides:
-        return finding
     return replace(
         finding,
         sides=sides,

@@ -16,10 +16,11 @@ class Model:
     name: str
     physics: Physics
     others: frozenset[Prim]  # the bodies and joints of other robots and of the scenery
+    choices: tuple[str, ...] = ()  # the robots' names, if it is several of them together
 
 
 def choose_model(stage: Stage, physics: Physics, name: str | None) -> Model:
-    """Return the robot with this name or path, or the only one.
+    """Return the robot with this name or path. Without a name, return all the robots as one.
 
     A robot is a set of joined bodies with a moving joint, and is named after the prim that holds
     them all. Whatever else is in that prim, and in no other robot, belongs to it too.
@@ -37,24 +38,29 @@ def choose_model(stage: Stage, physics: Physics, name: str | None) -> Model:
     counts = Counter(labels.values())
     names = {path: label if counts[label] == 1 else path or "/" for path, label in labels.items()}
     chosen = [path for path in holders if name in (names[path], path or "/")]
-    if len(holders) == 1 and name in (None, stage.name):
+    if name is None or (len(holders) == 1 and name == stage.name):
         chosen = holders
     if not chosen:
-        problem = f"has no robot named {name}" if name else f"has {len(holders)} robots"
-        choices = ", ".join(names.values())
-        raise InputError.at(stage.path, None, f"{problem}; choose with --model from: {choices}")
+        cause = f"has no robot named {name}; {how_to_choose(names.values())}"
+        raise InputError.at(stage.path, None, cause)
 
     def owner(group: set[Prim]) -> str | None:
         around = (path for path in holders if f"{_holder(group)}/".startswith(f"{path}/"))
         return max(around, key=len, default=None)
 
-    others = frozenset(prim for group in groups if owner(group) != chosen[0] for prim in group)
+    others = frozenset(prim for group in groups if owner(group) not in chosen for prim in group)
     bodies, joints = (
         {prim: descriptor for prim, descriptor in parts.items() if prim not in others}
         for parts in (physics.bodies, physics.joints)
     )
-    title = stage.name if len(holders) == 1 else labels[chosen[0]]
-    return Model(title, replace(physics, bodies=bodies, joints=joints), others)
+    title = stage.name if chosen == holders else labels[chosen[0]]
+    choices = tuple(names[path] for path in chosen) if len(chosen) > 1 else ()
+    return Model(title, replace(physics, bodies=bodies, joints=joints), others, choices)
+
+
+def how_to_choose(names: Iterable[str]) -> str:
+    """Return the advice for a stage that has these robots."""
+    return f"choose with --model from: {', '.join(names)}"
 
 
 def _joined_groups(physics: Physics) -> list[set[Prim]]:

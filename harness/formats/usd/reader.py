@@ -18,7 +18,7 @@ from harness.formats.usd.anchors import hold_kinematic_bodies, place_in_world
 from harness.formats.usd.axes import has_equal_limits, has_unlisted_axis
 from harness.formats.usd.joints import JointReader
 from harness.formats.usd.masses import is_complete, with_mass
-from harness.formats.usd.models import Model, choose_model
+from harness.formats.usd.models import Model, choose_model, how_to_choose
 from harness.formats.usd.physics import Physics, parse_physics
 from harness.formats.usd.shapes import SHAPE_TYPES, link_shapes, read_parts
 from harness.formats.usd.stage import Prim, Stage
@@ -45,6 +45,18 @@ def _describe(stage: Stage, model_name: str | None) -> Description:
         cause = ". ".join(["has no rigid body (PhysicsRigidBodyAPI)", *faults[:2]])
         raise InputError.at(stage.path, None, cause)
     model = choose_model(stage, everything, model_name)
+    if not model.choices:
+        return _read_model(stage, model)
+    advice = f"the stage's robots are read as one; {how_to_choose(model.choices)}"
+    try:
+        description = _read_model(stage, model)
+    except (InputError, UnsupportedError) as error:
+        file, line = error.where or (stage.path, None)
+        raise type(error).at(file, line, f"{error.detail or error} ({advice})") from None
+    return replace(description, robot=replace(description.robot, notes=(advice,)))
+
+
+def _read_model(stage: Stage, model: Model) -> Description:
     prims = [prim for prim in stage.prims.values() if _belongs(prim, model)]
     robot = with_mujoco_actuators(_read_tree(stage, model, prims), prims)
     robot = replace(robot, links=tuple(_with_gravity_compensation(robot.links, stage)))
