@@ -7,12 +7,13 @@ from harness.causes import examples
 from harness.causes.definition import Kind, define
 from harness.errors import InputError
 from harness.formats.causes import EXTENSION_REFUSED, UNNAMED_ROBOT
-from harness.formats.fix import Draft, Fix, Place, element_removals, removal
+from harness.formats.fix import Draft, Fix, Place, element_removals, place_in, removal
 from harness.formats.packages import ReadContext
 from harness.formats.urdf.geometry import read_origin
 from harness.formats.urdf.geometry_fixes import geometry_fixes
 from harness.formats.urdf.inertia_fixes import inertia_fixes
 from harness.formats.urdf.joint_fixes import floating_root_fix, joint_fixes
+from harness.formats.urdf.reader import joints_on_undeclared_world
 from harness.formats.urdf.writer import set_origin
 from harness.formats.xml_document import Document, Node
 from harness.model.robot import Robot
@@ -33,6 +34,16 @@ REPEATED_ELEMENT = define(
     remedy="Remove the rest",
     example=examples.check(examples.urdf(joint='<axis xyz="1 0 0"/>')),
 )
+UNDECLARED_WORLD = define(
+    "undeclared-world",
+    Kind.DEFECT,
+    what="A joint's parent is `world`, and the file has no link of that name.",
+    why="Drake takes that name for the world. Other engines refuse the file.",
+    remedy='Add <link name="world"/>',
+    example=examples.check(
+        examples.urdf().replace('<link name="base"/>', "").replace('"base"', '"world"')
+    ),
+)
 
 # The children that each element may have, once each.
 _ONCE = {
@@ -50,7 +61,11 @@ def urdf_fixes(document: Document, robot: Robot, context: ReadContext) -> list[F
     """Return the fixes that this file may need, the narrowest first. They apply in that order."""
     root = document.root
     nodes = {(node.tag, node.get("name")): node for node in root.children("*")}
-    links = [nodes["link", link.name] for link in robot.links]
+    links = {
+        index: nodes["link", link.name]
+        for index, link in enumerate(robot.links)
+        if ("link", link.name) in nodes  # the world need not be declared
+    }
     fixes = list(_form_fixes(root, robot))
     for joint in robot.joints:
         fixes += joint_fixes(nodes["joint", joint.name], joint)
@@ -65,6 +80,9 @@ def _form_fixes(root: Node, robot: Robot) -> Iterator[Fix]:
         yield Fix(
             (Place.at(UNNAMED_ROBOT, root),), lambda draft: draft.root.set("name", robot.name)
         )
+    if joints := joints_on_undeclared_world(root):
+        place = place_in(UNDECLARED_WORLD, joints[0], "parent")
+        yield Fix((place,), lambda draft: draft.root.insert(0, Node("link", {"name": "world"})))
     for owner in [root, *root.children("link"), *root.children("joint")]:
         label = "robot" if owner is root else f"{owner.tag} {owner.get('name')}"
         if repeats := _repeats(owner):

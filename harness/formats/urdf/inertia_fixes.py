@@ -1,6 +1,6 @@
 """Fixes to a URDF's inertias."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -40,10 +40,10 @@ APPROXIMATE_AXES = define(
 )
 
 
-def inertia_fixes(nodes: list[Node], robot: Robot) -> Iterator[Fix]:
-    """Yield the fixes that these <link> elements may need. They are in the order of the links."""
-    for node, link in zip(nodes, robot.links, strict=True):
-        yield from _inertial_fixes(node, link)
+def inertia_fixes(nodes: Mapping[int, Node], robot: Robot) -> Iterator[Fix]:
+    """Yield the fixes that these <link> elements may need. They are given by the links' indices."""
+    for index, node in nodes.items():
+        yield from _inertial_fixes(node, robot.links[index])
     for inertia_fix in regroup.find_inertia_fixes(robot):
         yield _regrouping(nodes, inertia_fix)
 
@@ -77,10 +77,11 @@ def _is_diagonal_and_inside(tensor: Node) -> bool:
     return is_diagonal and Inertia(tensor=tensor_from(moments)).principal()[0].tolist() == moments
 
 
-def _regrouping(links: list[Node], inertia_fix: regroup.InertiaFix) -> Fix:
+def _regrouping(links: Mapping[int, Node], inertia_fix: regroup.InertiaFix) -> Fix:
     def edit(draft: Draft) -> None:
         for index, inertia in inertia_fix.inertias.items():
-            set_inertial(draft[links[index]], inertia)
+            if index in links:
+                set_inertial(draft[links[index]], inertia)
 
     defects = inertia_fix.defects.items()
     places = tuple(place_in(kind, links[index], "inertial/inertia") for index, kind in defects)

@@ -52,6 +52,10 @@ def read_urdf(document: Document, context: ReadContext) -> Description:
         raise root.error(f"<robot> holds no <link>{hint}")
     if sum(node.get("type") != "fixed" for node in joint_nodes.values()) > MAX_JOINTS:
         raise root.error(f"has more moving joints than the limit of {MAX_JOINTS}")
+    if undeclared := joints_on_undeclared_world(root):
+        world = Node("link", {"name": "world"})
+        world.file, world.line = undeclared[0].file, undeclared[0].line
+        link_nodes = {"world": world, **link_nodes}
     order = _depth_first(link_nodes, joint_nodes)
     index_of = {name: index for index, (name, _) in enumerate(order)}
     left_out = [
@@ -87,6 +91,13 @@ def read_urdf(document: Document, context: ReadContext) -> Description:
     robot = replace(robot, path=document.path, left_out=tuple(left_out))
     robot = replace(robot, warnings=tuple(angle_warnings(root, robot)))
     return Description(robot, Format.URDF, document, tuple(not_kept))
+
+
+def joints_on_undeclared_world(root: Node) -> list[Node]:
+    """Return the joints whose parent is `world`, if no link has that name. Drake allows that."""
+    if root.children("link[@name='world']"):
+        return []
+    return root.children("joint/parent[@link='world']/..")
 
 
 def _with_rotors(root: Node, joints: list[Joint], nodes: dict[str, Node]) -> list[Joint]:
