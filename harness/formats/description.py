@@ -10,6 +10,7 @@ from harness.formats.xml_document import Document
 from harness.model.robot import Robot
 
 if TYPE_CHECKING:
+    from harness.formats.fix import Place
     from harness.formats.spec import FormatSpec
 
 
@@ -43,8 +44,9 @@ class Description:
     document: Document | None  # if XML: after xacro expansion, and with included files merged
     not_kept: tuple[str, ...] = ()  # what else the file has, besides the robot and its `left_out`
     units: tuple[float, float] = (1.0, 1.0)  # the file's units, in metres and in kilograms
-    layers: tuple[Path, ...] = ()  # the files that it is composed of, if it has no document
+    layers: tuple[Path, ...] = ()  # the files that it is composed of, if none of them can be edited
     lacks_layers: bool = False  # whether it has a reference that could not be resolved
+    defects: "tuple[Place, ...]" = ()  # those that reading shows, whichever engines are run
 
     @property
     def xml(self) -> Document:

@@ -181,6 +181,7 @@ class Document:
     generated: bool = (
         False  # whether the tree was generated, and so differs from the file at `path`
     )
+    how_generated: str = "the xacro is expanded"
 
     def copy(self) -> "Document":
         """Return a copy with its own tree."""

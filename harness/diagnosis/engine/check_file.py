@@ -16,6 +16,7 @@ from harness.diagnosis.engine.comparisons import compare_formulations
 from harness.diagnosis.engine.motion import motion_figures
 from harness.diagnosis.engine.options import CheckOptions
 from harness.diagnosis.engine.reference import Reference, References
+from harness.diagnosis.findings import new_finding
 from harness.diagnosis.plausibility.warnings import find_warnings
 from harness.diagnosis.second_reader import second_reader
 from harness.diagnosis.unstated import unstated_masses
@@ -45,6 +46,7 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report.notes += [*robot.notes, *precision_notes(robot, options.engines, options.tolerances)]
     report.comparisons += formulations
     report.findings += unstated_masses(robot, options.seed)
+    report.findings += [new_finding([at], "any simulator", path) for at in description.defects]
     for outcome in outcomes:
         report.comparisons += [*outcome.before_remedies, *outcome.deciding]
         report.findings += outcome.findings

@@ -89,7 +89,7 @@ def _describe_stand_in(runs: EngineRuns, explanation: Explanation, shown: Run) -
         source = description.format.spec.TITLE
         reasons.append(f"URDF without visuals, as it has no usable loader for {source}")
     elif description.document and description.document.generated:
-        reasons.append("the xacro is expanded")
+        reasons.append(description.document.how_generated)
     has_visuals = runs.reads_the_format and runs.adapter.NEEDS_A_DISPLAY_FOR_VISUALS
     if has_visuals and any(fix.cause == VISUALS for fix in runs.copier.fixes):
         reasons.append("without visuals and cameras, which need a rendering device")

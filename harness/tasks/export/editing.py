@@ -119,7 +119,9 @@ def _convert(
     """Write the robot from scratch, and list everything in the source that is lost."""
     changes = []
     inline_meshes: list[str] = []
-    if source.format is target and source.layers:
+    if source.format is target and source.document and source.layers:
+        changes.append("written from scratch, since the source is not one robot in one file")
+    elif source.format is target and source.layers:
         title = target.spec.TITLE
         changes.append(
             f"written from scratch: a {title} file is not edited, so only its robot is kept"
