@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -77,17 +77,45 @@ class Drake(Engine):
         plant = self._plant = self._scope["model"]
         self._context = self._scope["context"]
         joints = [plant.get_joint(index) for index in plant.GetJointIndices()]
+        locked = {int(joint.index()) for joint in self._scope.get("locked", ())}
+        joints = [joint for joint in joints if int(joint.index()) not in locked]
         moving = [joint for joint in joints if joint.num_velocities() == 1]
         self._free = [joint for joint in joints if joint.num_velocities() > 1]
         self._require_floating(len(self._free))
+        if script.format is Format.SDF:
+            bases = [self.robot.links[index].name for index in self.robot.floating_links]
+            bodies = [joint.child_body() for joint in self._free]
+            if order := self._find_scoped(bases, bodies):
+                self._free = [self._free[index] for index in order]
+        order = (
+            self._find_scoped(self.robot.joint_names, moving) if script.format is Format.SDF else []
+        )
         moving = [
-            moving[index] for index in self._match([joint.name() for joint in moving], script)
+            moving[index]
+            for index in order or self._match([joint.name() for joint in moving], script)
         ]
         self._joints = moving
         self._positions = np.array([joint.position_start() for joint in moving])
         self._velocities = np.array([joint.velocity_start() for joint in moving])
         self._rest = plant.GetPositionsAndVelocities(self._context)
         self._forces = self.require("multibody.tree").MultibodyForces(plant)
+
+    def _find_scoped(self, names: Sequence[str], elements: Sequence[Any]) -> list[int]:
+        """Return the index of each of our names among its bodies or joints, or [] if they differ.
+
+        It makes a model instance of each nested model, and adds "_joint" to a joint's name if
+        an old file gives a link that name too.
+        """
+        instance_name = self._plant.GetModelInstanceName
+        scoped = [f"::{instance_name(part.model_instance())}::{part.name()}" for part in elements]
+        order = []
+        for name in names:
+            endings = (f"::{name}", f"::{name}_joint")
+            if matches := [theirs for theirs in scoped if theirs.endswith(endings)]:
+                order.append(scoped.index(min(matches, key=lambda m: (m.count("::"), len(m)))))
+        return (
+            order if sorted(order) == list(range(len(elements))) == list(range(len(names))) else []
+        )
 
     def _states(self, q: Array, qd: Array) -> Array:
         states = np.tile(self._rest, (len(q), 1))

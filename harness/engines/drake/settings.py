@@ -12,6 +12,8 @@ from harness.engines.setting import (
     step,
 )
 from harness.formats.description import Format
+from harness.formats.sdf.joints import is_locked
+from harness.formats.sdf.scopes import short_names, world_of
 from harness.formats.xml_document import Document
 from harness.model.robot import STANDARD_GRAVITY, Robot
 from harness.model.servos import plain_servos
@@ -54,7 +56,15 @@ _JOINTS = step(
         return model.AddJointActuator(f"motor of {joint.name()}", joint)
     """
 )
-_JOINTS_BY_NAME = step("joints = [model.GetJointByName(name) for name in $names]")
+_JOINTS_BY_NAME = step(
+    """
+    scoped = {  # each nested model is a model instance
+        f"::{model.GetModelInstanceName(joint.model_instance())}::{joint.name()}": joint
+        for joint in map(model.get_joint, model.GetJointIndices())
+    }
+    joints = [scoped[min((s for s in scoped if s.endswith(f"::{n}")), key=len)] for n in $names]
+    """
+)
 _SET_ARMATURE = """
     for index in model.GetJointActuatorIndices():
         model.get_joint_actuator(index).set_default_rotor_inertia(0)
@@ -113,6 +123,20 @@ _CONTEXT = isolating(
     context = model.GetMyContextFromRoot(root_context)
     """
 )
+# Its limits hold such a joint only as well as its solver does, and they are switched off below.
+_LOCK = isolating(
+    """
+    locked = [
+        joint
+        for joint in map(model.get_joint, model.GetJointIndices())
+        if joint.num_positions() == 1
+        and joint.position_lower_limits()[0] == joint.position_upper_limits()[0]
+    ]
+    for joint in locked:
+        joint.SetPositions(context, joint.position_lower_limits())
+        joint.Lock(context)
+    """
+)
 CONTACTS = Setting(
     causes.CONTACT_FORCES,
     """
@@ -160,10 +184,8 @@ NO_DAMPING = Setting(
 
 def unread_couplings(robot: Robot, sdf: Document | None) -> list[tuple[int, int, float, float]]:
     """Return the couplings of an SDFormat file that lack Drake's own element."""
-    joints = sdf.root.children(".//joint") if sdf else []
-    read = {
-        joint.get("name") for joint in joints if any(part.tag == "drake:mimic" for part in joint)
-    }
+    joints = short_names(world_of(sdf.root), "joint") if sdf and robot.has_couplings else {}
+    read = {name for name, joint in joints.items() if "drake:mimic" in (n.tag for n in joint.node)}
     couplings = forces.couplings_by_index(robot)
     return [row for row in couplings if robot.joint_names[row[0]] not in read]
 
@@ -201,8 +223,11 @@ def settings_for(file: ModelFile) -> list[Setting]:
     others = f"sorted(model.GetConstraintIds())[{len(forces.couplings_by_index(robot))}:]"
     if is_mjcf:
         others = "loops" if robot.has_couplings else "model.GetConstraintIds()"
+    sdf_joints = file.document.root.children(".//joint") if file.document else []
+    has_locked = file.format is Format.SDF and any(map(is_locked, sdf_joints))
     settings += [
         _CONTEXT,
+        *([_LOCK] if has_locked else []),
         CONTACTS,
         LOOPS.spliced(others=others),
         *([_ALL_CONSTRAINTS] if robot.has_couplings else []),

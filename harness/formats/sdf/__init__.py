@@ -1,11 +1,14 @@
 """SDFormat, the format of Gazebo and Drake."""
 
+from harness.errors import join_names
 from harness.formats.description import Description
 from harness.formats.fix import Fix, without_mesh_shapes
 from harness.formats.packages import ReadContext
+from harness.formats.sdf.choice import absent_includes, find_robots
 from harness.formats.sdf.editing import edit_sdf
 from harness.formats.sdf.fixes import sdf_fixes
-from harness.formats.sdf.reader import read_sdf, why_not_one_model
+from harness.formats.sdf.includes import Expansion
+from harness.formats.sdf.reader import read_sdf
 from harness.formats.sdf.writer import write_sdf
 from harness.formats.spec import Destination, Feature, XmlFormatSpec
 from harness.formats.written import Written
@@ -19,7 +22,8 @@ class Sdf(XmlFormatSpec):
     TITLE = "SDFormat"
     CHOOSES_MODEL = True
     ROOT_TAG = "sdf"
-    SUFFIXES = EXPORT_SUFFIXES = (".sdf",)
+    SUFFIXES = (".sdf", ".world")
+    EXPORT_SUFFIXES = (".sdf",)
     HAS_STRICT_VERIFIER = True  # Drake refuses any element that the specification lacks
     PATH_ELEMENTS = ("uri",)
     REPRESENTS = frozenset({Feature.ARMATURE, Feature.JOINT_SPRINGS, Feature.FLOATING_ROOT})
@@ -28,10 +32,13 @@ class Sdf(XmlFormatSpec):
         return read_sdf(document, context)
 
     def reason_to_skip(self, document: Document) -> str:
-        if refusal := why_not_one_model(document.root):
-            return refusal[1]
-        joints = document.root.children(".//model/joint")
-        return "" if any(node.get("type") != "fixed" for node in joints) else "no moving joint"
+        root = Expansion(document, ReadContext()).root
+        names = [robot.names[0] for robot in find_robots(root)]
+        if len(names) > 1:
+            return f"several robots ({join_names(names)}); name the file, and choose with --model"
+        if not names and (absent := absent_includes(root)):
+            return f"no moving joint, unless in {absent[0].description}"
+        return "" if names else "no moving joint"
 
     def fixes(self, source: Description, context: ReadContext) -> list[Fix]:
         return sdf_fixes(source.xml, context)
@@ -42,7 +49,7 @@ class Sdf(XmlFormatSpec):
     def edit(
         self, source: Description, fixed: Robot, destination: Destination
     ) -> list[Written[str]]:
-        return edit_sdf(source, fixed, destination)
+        return [] if source.layers else edit_sdf(source, fixed, destination)
 
     def export_obstacles(self, export: Description, is_edit: bool) -> list[Fix]:
         fixes = self.fixes(export, ReadContext()) if is_edit else []

@@ -7,6 +7,8 @@ from harness.errors import join_names
 from harness.formats.description import Description
 from harness.formats.fix import Draft
 from harness.formats.packages import ReadContext, package_name
+from harness.formats.sdf.resources import find_mesh
+from harness.formats.sdf.scopes import short_names, world_of
 from harness.formats.sdf.writer import DRAKE_NAMESPACE, add_mass
 from harness.formats.spec import Destination
 from harness.formats.written import Written, relocate_files, relocation_choices
@@ -38,7 +40,7 @@ def referenced_files(document: Document, context: ReadContext) -> dict[Node, Pat
         is_resource = node.tag == "uri" or node.tag.endswith("_map")
         if node in meshes or (is_resource and name and not package_name(name)):
             nearby = document.path.absolute().parent / name
-            if file := context.mesh(name, document.path):
+            if file := find_mesh(node, document.path, context):
                 files[node] = file
             elif name and os.path.isdir(nearby):  # noqa: PTH112 (a script's <uri> is a folder)
                 files[node] = nearby
@@ -47,11 +49,11 @@ def referenced_files(document: Document, context: ReadContext) -> dict[Node, Pat
 
 def _set_inertias(root: Node, original: Robot, fixed: Robot) -> list[str]:
     """Write the inertias that were fixed, and those that the file leaves to the simulator."""
-    nodes = {node.get("name"): node for node in root.children(".//model/link")}
+    nodes = short_names(world_of(root), "link")
     for before, link in zip(original.links, fixed.links, strict=True):
         if link.inertia is not before.inertia or link.unstated:
             in_file_frame = link.inertia.moved(link.frame_in_file.inverse())
-            _set_inertial(nodes[link.name_in_file], in_file_frame)
+            _set_inertial(nodes[link.name_in_file].node, in_file_frame)
     unstated = [link.name for link in fixed.links if link.unstated]
     return [f"wrote the <inertial> of {join_names(unstated)} in full"] if unstated else []
 
@@ -71,12 +73,11 @@ def _add_drake_mimics(root: Node, robot: Robot) -> list[str]:
     """Repeat each standard <mimic> in Drake's own form, which is the only one that it reads."""
     mimics = {joint.name: joint.mimic for joint in robot.moving_joints}
     names = []
-    for node in root.children(".//model/joint"):
-        mimic = mimics.get(node.attrib["name"])
+    for name, (_, node) in short_names(world_of(root), "joint").items():
+        mimic = mimics.get(name)
         if mimic and all(child.tag != "drake:mimic" for child in node):
             root.attrib.setdefault("xmlns:drake", DRAKE_NAMESPACE)
-            node.add(
-                "drake:mimic", joint=mimic.joint, multiplier=mimic.multiplier, offset=mimic.offset
-            )
-            names.append(node.attrib["name"])
+            leader = node.children("axis/mimic")[0].get("joint")
+            node.add("drake:mimic", joint=leader, multiplier=mimic.multiplier, offset=mimic.offset)
+            names.append(name)
     return [f"exact: added a <drake:mimic> to {join_names(names)}"] if names else []

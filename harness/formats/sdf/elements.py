@@ -1,7 +1,7 @@
-"""SDFormat's values, which are the text of elements, and its graph of named frames."""
+"""SDFormat's values, which are the text of elements."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from harness.formats.xml_document import Node
 from harness.model.frames import (
     IDENTITY,
     Transform,
+    quaternion_from_rotation,
     rotation_from_quaternion,
     rotation_from_rpy,
 )
@@ -57,7 +58,7 @@ def read_pose(owner: Node) -> tuple[Transform, str]:
     node = owner.child("pose")
     if node is None:
         return IDENTITY, ""
-    frame = node.optional("relative_to") or node.optional("frame")
+    frame = node.optional("relative_to").strip()
     form = node.optional("rotation_format") or "euler_rpy"
     if form == "quat_xyzw":
         *position, x, y, z, w = numbers(owner, "pose", [0, 0, 0, 0, 0, 0, 1])
@@ -71,55 +72,8 @@ def read_pose(owner: Node) -> tuple[Transform, str]:
     return Transform(rotation_from_rpy(angles), position_and_angles[:3]), frame
 
 
-class Frames:
-    """The links, joints and frames of a model, by name."""
-
-    def __init__(self, links: Mapping[str, Node], others: Mapping[str, Node], first: str) -> None:
-        # Before version 1.7 a joint may have its link's name, and then the name means the link.
-        self._nodes, self._first = {**others, **links}, first
-        self._poses: dict[Node, Transform] = {}
-
-    def _named(self, name: str, referrer: Node) -> Node:
-        if name not in self._nodes:
-            raise referrer.error(unknown_name("frame", name, [*list(self._nodes)[:50], MODEL]))
-        return self._nodes[name]
-
-    def _attachment(self, node: Node) -> str:
-        if node.tag == "joint":
-            return text(node, "child")
-        return (node.optional("attached_to") if node.tag == "frame" else "") or MODEL
-
-    def named_pose(self, name: str, referrer: Node) -> Transform:
-        """Return the named frame's pose in the model. Errors point to `referrer`."""
-        return IDENTITY if name == MODEL else self.pose(self._named(name, referrer))
-
-    def pose(self, node: Node) -> Transform:
-        """Return the pose of a link, joint or frame in the model's frame."""
-        chain: dict[Node, Transform] = {}
-        pose = IDENTITY
-        while node not in self._poses:
-            if node in chain:
-                raise node.error(f"the pose of {node.get('name')!r} is relative to itself")
-            chain[node], frame = read_pose(node)
-            if (frame := frame or self._attachment(node)) == MODEL:
-                break
-            node = self._named(frame, node)
-        else:
-            pose = self._poses[node]
-        for node, local in reversed(chain.items()):
-            pose = self._poses[node] = pose @ local
-        return pose
-
-    def pose_within(self, link: Node, part: Node) -> Transform:
-        """Return the pose of a visual, collision or inertial in its link's frame."""
-        local, frame = read_pose(part)
-        return self.pose(link).inverse() @ self.named_pose(frame, part) @ local if frame else local
-
-    def attached_link(self, name: str, referrer: Node) -> str:
-        """Return the name of the link that this frame is attached to."""
-        for _ in range(len(self._nodes) + 1):
-            node = self._named(self._first if name == MODEL else name, referrer)
-            if node.tag == "link":
-                return node.attrib["name"]
-            name = self._attachment(node)
-        raise referrer.error(f"the frame {name!r} is attached to itself")
+def add_pose(owner: Node, pose: Transform, relative_to: str | None = None) -> None:
+    """Add a <pose>, with a quaternion so that no precision is lost."""
+    w, x, y, z = quaternion_from_rotation(pose.rotation)
+    values = [*pose.translation, x, y, z, w]
+    owner.add("pose", values, relative_to=relative_to, rotation_format="quat_xyzw")

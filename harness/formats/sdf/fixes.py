@@ -11,9 +11,12 @@ from harness.formats.causes import (
     MESH_FORMAT,
     MISSING_MESH,
     PACKAGE_MESH,
+    naming_files,
 )
 from harness.formats.fix import Draft, Fix, Place, element_removals, mesh_format_fix
 from harness.formats.packages import ReadContext
+from harness.formats.sdf.resources import find_mesh
+from harness.formats.sdf.versions import Undefined, undefined_parts
 from harness.formats.xml_document import Document, Node
 
 
@@ -33,15 +36,25 @@ def sdf_fixes(document: Document, context: ReadContext) -> list[Fix]:
         if node.tag in ("plugin", "sensor", "light") or ":" in node.tag
     ]
     return [
+        *_undefined_fixes(list(undefined_parts(document.root))),
         *_mesh_fixes(shapes, document.path, context),
         *element_removals(GEOMETRY_REFUSED, shapes.items()),
         *element_removals(EXTENSION_REFUSED, extensions),
     ]
 
 
+def _undefined_fixes(parts: list[Undefined]) -> Iterator[Fix]:
+    def remove(draft: Draft) -> None:
+        for part in parts:
+            part.remove(draft[part.node], draft[part.parent])
+
+    if parts:
+        yield Fix(tuple(part.place for part in parts), remove, exported=False)
+
+
 def _mesh_fixes(shapes: dict[Node, Node], path: Path, context: ReadContext) -> Iterator[Fix]:
     uris = {shape: uri for shape in shapes for uri in shape.children("geometry/mesh/uri")}
-    files = {shape: context.mesh((uri.text or "").strip(), path) for shape, uri in uris.items()}
+    files = {shape: find_mesh(uri, path, context) for shape, uri in uris.items()}
 
     def places(cause: Cause, chosen: list[Node]) -> tuple[Place, ...]:
         return tuple(
@@ -54,7 +67,8 @@ def _mesh_fixes(shapes: dict[Node, Node], path: Path, context: ReadContext) -> I
 
     if missing := [shape for shape, file in files.items() if not file]:
         drop = partial(Draft.remove, originals=missing)
-        yield Fix(places(MISSING_MESH, missing), drop, exported=False, depends_on_geometry=True)
+        cause = naming_files(MISSING_MESH, ((uris[shape].text or "").strip() for shape in missing))
+        yield Fix(places(cause, missing), drop, exported=False, depends_on_geometry=True)
     if found := [shape for shape, file in files.items() if file]:
         yield Fix(places(PACKAGE_MESH, found), use_absolute_paths, depends_on_geometry=True)
     kinds: dict[tuple[str, str], list[Node]] = {}

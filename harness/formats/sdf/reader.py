@@ -1,256 +1,171 @@
-"""Read an SDFormat file that holds one model."""
+"""Read one robot from an SDFormat file."""
 
-import math
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
-
-from harness.errors import InputError, UnsupportedError, unknown_name
+from harness.errors import join_names
 from harness.formats.description import Description, Format
-from harness.formats.limits import position_limits, speed_limit, torque_range
-from harness.formats.meshes import solid_inertia
+from harness.formats.fix import Place
 from harness.formats.packages import ReadContext
-from harness.formats.sdf.elements import (
-    MODEL,
-    Frames,
-    is_true,
-    non_negative,
-    number,
-    numbers,
-    read_pose,
-    text,
-)
+from harness.formats.sdf.choice import absent_includes, choose_robot, isolate
+from harness.formats.sdf.elements import numbers
+from harness.formats.sdf.includes import Expansion
+from harness.formats.sdf.joints import JointReader, is_locked, written_range
+from harness.formats.sdf.links import LinkReader
+from harness.formats.sdf.resources import find_mesh
+from harness.formats.sdf.scopes import AbsentInclude, Member, Scope, short_names, world_of
+from harness.formats.sdf.unread import has_no_dynamics
 from harness.formats.tree import WORLD, Body, Connection, build_tree
-from harness.formats.unread import Unread, describe_unread, unread_parts
+from harness.formats.unread import describe_unread, unread_parts
+from harness.formats.urdf.joint_fixes import EMPTY_RANGE
 from harness.formats.xml_document import Document, Node
-from harness.model.frames import Transform, frozen
-from harness.model.inertia import Inertia, tensor_from
-from harness.model.parts import Joint, JointKind, Link, Mimic, Unstated
-from harness.model.robot import STANDARD_GRAVITY
-from harness.model.shapes import Shape, ShapeKind
+from harness.model.frames import IDENTITY
+from harness.model.names import unused_name
+from harness.model.parts import Joint, JointKind
+from harness.model.robot import STANDARD_GRAVITY, Robot
+from harness.model.sources import LeftOut
 
-_KINDS = {
-    "revolute": JointKind.REVOLUTE,
-    "continuous": JointKind.REVOLUTE,
-    "prismatic": JointKind.PRISMATIC,
-    "fixed": JointKind.FIXED,
-}
 _WORLD_GRAVITY = (0.0, 0.0, -9.8)  # of a <world> that gives none
-_DEFAULT_DENSITY = 1000.0
-# The only unread elements that are known not to affect the torques.
-_WITHOUT_DYNAMICS = {"visual", "collision", "sensor", "light", "scene", "gui", "physics", "limit"}
-_WITHOUT_DYNAMICS |= {"self_collide", "allow_auto_disable", "frame", "must_be_base_link"}
-_WITHOUT_DYNAMICS |= {"initial_position", "spherical_coordinates", "magnetic_field", "atmosphere"}
-_LINK_DEFAULTS = {"gravity": True, "kinematic": False, "enable_wind": False}
-
-
-def why_not_one_model(root: Node) -> tuple[Node, str] | None:
-    """Return the element at fault and the reason, unless the file has exactly one model."""
-    models = root.children("model") + root.children("world/model")
-    if others := root.children(".//include") + root.children(".//model/model") + models[1:]:
-        return others[0], "holds several models, or includes one; give each a file of its own"
-    return None if models else (root, "holds no <model>")
 
 
 def read_sdf(document: Document, context: ReadContext) -> Description:
-    """Read an SDFormat document."""
-    root = document.root
-    if refusal := why_not_one_model(root):
-        raise UnsupportedError.at(document.path, refusal[0].line, refusal[1])
-    (model,) = root.children("model") + root.children("world/model")
-    if is_true(text(model, "static")):
-        raise model.children("static")[0].error("the model is static, so it has no dynamics")
-    reader = _ModelReader(model, document, context)
-    bodies = {name: reader.body(node) for name, node in reader.links.items()}
-    connections = list(map(reader.connection, reader.joints.values()))
-    name = model.optional("name") or document.path.stem
-    robot = build_tree(name, document.path, bodies, connections)
-    gravity = STANDARD_GRAVITY
-    for world in root.children("world"):
-        world.mark_read("name")
-        gravity = tuple(numbers(world, "gravity", _WORLD_GRAVITY))  # type: ignore[assignment]
+    """Read an SDFormat document.
+
+    If the file holds more than the robot, or includes a part of it, the description's document is
+    one that holds just the robot, so that an engine's own loader reads the same thing.
+    """
+    path, expansion = document.path, Expansion(document, context)
+    root = expansion.root
+    chosen = choose_robot(root, context.model, path)
+    removed = isolate(root, chosen)
+    world = world_of(root)
+    links = LinkReader(path, context)
+    robot = _read_tree(context.model or chosen.names[0], world, links, path)
+    robot = replace(robot, gravity=_gravity(world))
+
+    absent = absent_includes(root)
+    for scope in world.scopes():
+        scope.node[:] = [node for node in scope.node if node not in absent]
+    files = list(dict.fromkeys(node.file for node in root.descendants() if node.file))
     unread = unread_parts(root)
-    left_out = describe_unread(
-        (part for part in unread if not _has_no_dynamics(part)), document.path
-    )
-    not_kept = [
-        *reader.faults,
-        *map(str, describe_unread(filter(_has_no_dynamics, unread), document.path)),
+    left_out = [
+        *robot.left_out,
+        *map(_describe_absent, absent),
+        *(item for file in files for item in expansion.from_urdf.get(file, ())),
+        *describe_unread((part for part in unread if not has_no_dynamics(part)), path),
     ]
-    robot = replace(robot, gravity=gravity, left_out=(*robot.left_out, *left_out))
-    return Description(robot, Format.SDF, document, tuple(not_kept))
+    not_kept = [*links.faults, *map(str, describe_unread(filter(has_no_dynamics, unread), path))]
+    if names := join_names(dict.fromkeys(map(_label, removed))):
+        not_kept.append(f"the rest of the world: {names}")
+    notes = [*_notes_on_files(files[1:], expansion, removed), *_notes_on_joints(world)]
+    robot = replace(robot, left_out=tuple(left_out), notes=tuple(notes))
+
+    kept = {(node.file, node.line) for node in root.descendants()}
+    defects = [
+        part.place for part in expansion.undefined if (part.parent.file, part.parent.line) in kept
+    ]
+    defects += _empty_ranges(world)
+    description = Description(robot, Format.SDF, document, tuple(not_kept), defects=tuple(defects))
+    if not (removed or absent or files[1:]):
+        return description
+    alone = _robot_alone(document, expansion, files, context)
+    return replace(description, document=alone, layers=tuple(files))
 
 
-def _has_no_dynamics(part: Unread) -> bool:
-    node = part.node
-    if node.tag in _LINK_DEFAULTS and not part.attribute:
-        return is_true((node.text or "").strip()) == _LINK_DEFAULTS[node.tag]
-    is_empty = not (node.children("*") or node.attrib or (node.text or "").strip())
-    on_weld = any(
-        ancestor.tag == "joint" and ancestor.get("type") == "fixed" for ancestor in part.ancestors
+def _read_tree(name: str, world: Scope, links: LinkReader, path: Path) -> Robot:
+    link_members, joint_members = short_names(world, "link"), short_names(world, "joint")
+    names = {member.node: key for key, member in (*link_members.items(), *joint_members.items())}
+    for scope in world.scopes():
+        scope.node.named_children("model")  # raises if a name is repeated
+        scope.node.named_children("frame")
+        if scope.node.get("canonical_link"):
+            scope.attached_link(scope.canonical_name(), scope.node)
+    bodies = {key: links.body(key, member) for key, member in link_members.items()}
+    static = {key for key, member in link_members.items() if member.scope.is_static}
+    connections = list(_welds_to_world(static, bodies, set(joint_members)))
+    joints = JointReader(names, path)
+    for member in joint_members.values():
+        if member.scope.is_static:
+            _mark_all_read(member.node)
+        elif not {(joint := joints.connection(member)).parent, joint.child} <= {WORLD, *static}:
+            connections.append(joint)
+    return build_tree(name, path, bodies, connections)
+
+
+def _welds_to_world(
+    static: set[str], bodies: Mapping[str, Body], taken: set[str]
+) -> Iterator[Connection]:
+    for key, (link, pose) in bodies.items():
+        if key in static:
+            name = unused_name(f"{key}_static", taken)
+            weld = Joint(name, JointKind.FIXED, 0, line=link.line, file=link.file)
+            yield Connection(weld, WORLD, key, pose, IDENTITY)
+
+
+def _mark_all_read(element: Node) -> None:
+    for node in element.descendants():
+        node.mark_read(*node.attrib)
+
+
+def _gravity(world: Scope) -> tuple[float, ...]:
+    if world.node.tag != "world":
+        return STANDARD_GRAVITY
+    world.node.mark_read("name")
+    return tuple(numbers(world.node, "gravity", _WORLD_GRAVITY))
+
+
+def _label(node: Node) -> str:
+    return node.get("name") or (node.findtext("name") or node.findtext("uri") or node.tag).strip()
+
+
+def _describe_absent(include: AbsentInclude) -> LeftOut:
+    detail = f"{include.description} (line {include.line} of {include.file})"
+    return LeftOut(
+        f"<include> {_label(include)}", detail, " ".join("".join(include.itertext()).split())
     )
-    return is_empty or (on_weld and part.is_inside({"axis"})) or part.is_inside(_WITHOUT_DYNAMICS)
 
 
-class _ModelReader:
-    """Reads the links and joints of one <model>."""
+def _notes_on_files(
+    included: list[Path], expansion: Expansion, removed: list[Node]
+) -> Iterator[str]:
+    if included:
+        yield f"it includes {join_names(map(str, included), 8)}"
+    if converted := join_names(file.name for file in included if file in expansion.from_urdf):
+        yield f"every engine gets our own conversion of the included {converted}"
+    if absent := join_names(
+        dict.fromkeys(_label(node) for node in removed if node.tag == "include")
+    ):
+        yield f"no joint of the robot needs these includes, which could not be read: {absent}"
 
-    def __init__(self, model: Node, document: Document, context: ReadContext) -> None:
-        self.links, self.joints = model.named_children("link"), model.named_children("joint")
-        self.faults: list[str] = []
-        if not self.links:
-            raise model.error("<model> holds no <link>")
-        first = model.optional("canonical_link") or next(iter(self.links))
-        self._frames = Frames(self.links, self.joints | model.named_children("frame"), first)
-        self._in_world, _ = read_pose(model)
-        self._version = document.root.required("version")
-        self._path, self._context = document.path, context
 
-    def body(self, node: Node) -> Body:
-        """Read a <link>."""
-        shapes = self._shapes(node)
-        link = Link(node.attrib["name"], shapes=tuple(shapes.values()), line=node.line)
-        inertial = node.child("inertial")
-        if inertial is not None and is_true(inertial.optional("auto")):
-            density = non_negative(inertial, "density", _DEFAULT_DENSITY)
-            solids = (
-                solid_inertia(shape, non_negative(part, "density", density), self._path)
-                for part, shape in shapes.items()
-                if shape.collides
-            )
-            inertia = sum(solids, Inertia())
-            if inertia.mass and (mass := non_negative(inertial, "mass")):
-                inertia = inertia.scaled(mass / inertia.mass)
-            unstated = Unstated("that of its collision shapes, as uniform solids", Inertia())
-            link = replace(link, inertia=inertia, unstated=unstated)
-        else:
-            link = self._with_inertial(link, node, inertial)
-        return Body(link, self._in_world @ self._frames.pose(node))
+def _notes_on_joints(world: Scope) -> Iterator[str]:
+    if locked := join_names(name for name, joint in _live_joints(world) if is_locked(joint.node)):
+        yield f"a joint whose limits are equal is read as a weld: {locked}"
 
-    def _with_inertial(self, link: Link, node: Node, inertial: Node | None) -> Link:
-        tensor = None if inertial is None else inertial.child("inertia")
-        frame = Transform() if inertial is None else self._frames.pose_within(node, inertial)
 
-        def body(default: float) -> Inertia:
-            entries = [number(tensor, key, default) for key in ("ixx", "iyy", "izz")]
-            entries += [number(tensor, key, 0.0) for key in ("ixy", "ixz", "iyz")]
-            mass = non_negative(inertial, "mass", default)
-            return Inertia(mass, tensor=tensor_from(entries)).moved(frame)
+def _live_joints(world: Scope) -> list[tuple[str, Member]]:
+    return [item for item in short_names(world, "joint").items() if not item[1].scope.is_static]
 
-        link = replace(link, inertia=body(1.0), inertial_axes=frame.rotation)
-        if np.array_equal(link.inertia.pseudo, body(0.0).pseudo):
-            return link
-        return replace(link, unstated=Unstated("SDFormat's 1 kg and 1 kg m^2", body(0.0)))
 
-    def _shapes(self, link: Node) -> dict[Node, Shape]:
-        """Read the link's shapes. A faulty one is listed in `faults` and skipped."""
-        shapes = {}
-        for node in link.children("visual") + link.children("collision"):
-            try:
-                shapes[node] = self._shape(link, node)
-            except InputError as error:
-                self.faults.append(f"a <{node.tag}> of link {link.get('name')!r} ({error})")
-        return shapes
+def _empty_ranges(world: Scope) -> Iterator[Place]:
+    cause = EMPTY_RANGE.reworded("A joint's lower limit is above its upper. We leave it free.")
+    for name, joint in _live_joints(world):
+        lower, upper = written_range(joint.node)
+        if lower > upper:
+            yield Place.at(cause, joint.node.children("axis/limit")[0], "joint", name)
 
-    def _shape(self, link: Node, node: Node) -> Shape:
-        solid = next(iter(node.children("geometry/*")), node)
-        mesh = ""
-        if solid.tag == "mesh":
-            size = numbers(solid, "scale", (1, 1, 1))
-            mesh = text(solid, "uri")
-            mesh = str(self._context.mesh(mesh, self._path) or mesh)
-        elif solid.tag == "box":
-            size = numbers(solid, "size", (1, 1, 1))
-        elif solid.tag in ("sphere", "cylinder", "capsule"):
-            size = [number(solid, "radius", 0.5 if solid.tag == "capsule" else 1.0)]
-            if solid.tag != "sphere":
-                size.append(number(solid, "length", 1.0))
-        else:
-            raise node.error("holds no box, cylinder, capsule, sphere or mesh")
-        if 0 in size or (min(size) < 0 and not mesh):
-            raise solid.error(f"the {solid.tag} has a size of {min(size):g}")
-        if solid.tag == "mesh" and not mesh:
-            raise solid.error("<mesh> needs a <uri>")
-        coloured = len(text(node.child("material"), "diffuse").split()) == 4
-        rgba = tuple(numbers(node.child("material"), "diffuse", [1.0] * 4)) if coloured else None
-        pose = self._frames.pose_within(link, node)
-        collides = node.tag == "collision"
-        kind = ShapeKind(solid.tag)
-        return Shape(kind, tuple(size), pose, collides, rgba, mesh, node.optional("name"))
 
-    def connection(self, node: Node) -> Connection:
-        """Read a <joint>."""
-        name = node.attrib["name"]
-        kind = node.required("type")
-        if kind not in _KINDS:
-            raise UnsupportedError.at(
-                node.file,
-                node.line,
-                f"joint {name!r} is of type {kind!r}; only revolute, continuous, prismatic and "
-                "fixed joints can be represented",
-            )
-        joint = Joint(name, _KINDS[kind], 0, line=node.line)
-        pose = self._frames.pose(node)
-        (parent, in_parent), (child, in_child) = (
-            self._end(node, tag, pose) for tag in ("parent", "child")
-        )
-        if joint.moves:
-            joint = self._with_axis(joint, node, pose)
-        return Connection(joint, parent, child, in_parent, in_child)
-
-    def _end(self, joint: Node, tag: str, pose: Transform) -> tuple[str, Transform]:
-        """Return the parent or child link's name, and the joint's pose in that link."""
-        if not (name := text(joint, tag)):
-            raise joint.error(f"joint {joint.get('name')!r} has no <{tag}>")
-        if name == "world" and name not in self.links:
-            return WORLD, self._in_world @ pose
-        link = self._frames.attached_link(name, joint)
-        return link, self._frames.pose(self.links[link]).inverse() @ pose
-
-    def _with_axis(self, joint: Joint, node: Node, pose: Transform) -> Joint:
-        axis = node.child("axis")
-        direction = np.array(numbers(axis, "xyz", (0, 0, 1)))
-        if np.linalg.norm(direction) < 1e-12:
-            raise node.error(f"joint {joint.name!r} has a zero axis")
-        written = None if axis is None else axis.child("xyz")
-        frame = "" if written is None else written.optional("expressed_in")
-        if self._version in ("1.2", "1.3", "1.4") or is_true(text(axis, "use_parent_model_frame")):
-            frame = MODEL
-        if frame:
-            direction = pose.rotation.T @ self._frames.named_pose(frame, node).rotation @ direction
-        limit, dynamics = (
-            None if axis is None else axis.child(tag) for tag in ("limit", "dynamics")
-        )
-        lower = number(limit, "lower", -math.inf, bounded=False)
-        upper = number(limit, "upper", math.inf, bounded=False)
-        effort, speed = (number(limit, key, -1, bounded=False) for key in ("effort", "velocity"))
-
-        gear = number(node, "drake:gear_ratio", 1.0)
-        return replace(
-            joint,
-            axis=frozen(direction / np.linalg.norm(direction)),
-            limits=None if node.get("type") == "continuous" else position_limits(lower, upper),
-            torque_range=torque_range(effort),
-            max_speed=speed_limit(speed),
-            damping=non_negative(dynamics, "damping"),
-            friction=non_negative(dynamics, "friction"),
-            stiffness=number(dynamics, "spring_stiffness", 0.0),
-            rest=number(dynamics, "spring_reference", 0.0),
-            armature=non_negative(node, "drake:rotor_inertia") * gear**2,
-            mimic=self._mimic(node, axis),
-        )
-
-    def _mimic(self, joint: Node, axis: Node | None) -> Mimic | None:
-        mimic = None
-        if (node := joint.child("drake:mimic")) is not None:
-            factors = node.number("multiplier", 1.0), node.number("offset", 0.0)
-            mimic = Mimic(node.required("joint"), *factors, line=node.line)
-        if axis is not None and (node := axis.child("mimic")) is not None:
-            node.mark_read("axis")
-            multiplier = number(node, "multiplier", 1.0)
-            offset = number(node, "offset", 0.0) - multiplier * number(node, "reference", 0.0)
-            mimic = Mimic(node.required("joint"), multiplier, offset, line=node.line)
-        if mimic and mimic.joint not in self.joints:
-            unknown = unknown_name("joint", mimic.joint, self.joints)
-            raise joint.error(f"joint {joint.get('name')!r} mimics an {unknown}")
-        return mimic
+def _robot_alone(
+    document: Document, expansion: Expansion, files: list[Path], context: ReadContext
+) -> Document:
+    """Return the document that holds the robot, what it includes, and no other body."""
+    root = expansion.root
+    for uri in root.children(".//geometry/mesh/uri"):
+        if uri.file != document.path and (mesh := find_mesh(uri, document.path, context)):
+            uri.text = str(mesh)
+    # libsdformat reads a new element in an old file, but not an old element in a new file.
+    oldest = max((1, 5), min(expansion.versions[file] for file in files))
+    root.set("version", "{}.{}".format(*oldest))
+    change = "it holds the robot alone" + (", with its includes in place" if files[1:] else "")
+    return replace(document, root=root, generated=True, how_generated=change)

@@ -1,8 +1,9 @@
 """Write a robot as an SDFormat model, which is fixed to the world unless it floats."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from harness.formats.sdf.elements import MODEL
+from harness.formats.sdf.elements import MODEL, add_pose
 from harness.formats.written import (
     Written,
     describe_joints_with,
@@ -13,7 +14,8 @@ from harness.formats.written import (
     xml_text,
 )
 from harness.formats.xml_document import Node, written
-from harness.model.frames import Array, Transform, quaternion_from_rotation
+from harness.model.drives import UNBOUNDED
+from harness.model.frames import Array, Transform
 from harness.model.names import unused_name
 from harness.model.parts import Joint, JointKind, Link
 from harness.model.robot import Robot
@@ -51,7 +53,7 @@ def write_sdf(robot: Robot, folder: Path | None = None) -> Written[str]:
             continue
         node = model.add("link", name=links[index])
         if index and robot.joints[index - 1].floats:
-            _add_pose(node, robot.welds[index][1])
+            add_pose(node, robot.welds[index][1])
         elif index:
             node.add("pose", relative_to=joints[index - 1])
         _fill_link(node, link, folder)
@@ -67,7 +69,7 @@ def write_sdf(robot: Robot, folder: Path | None = None) -> Written[str]:
         kind = "continuous" if joint.kind == JointKind.REVOLUTE and not joint.limits else joint.kind
         node = model.add("joint", name=joints[index], type=kind)
         parent = links[joint.parent]
-        _add_pose(node, joint.origin, MODEL if parent == "world" else parent)
+        add_pose(node, joint.origin, MODEL if parent == "world" else parent)
         node.add("parent", parent)
         node.add("child", links[index + 1])
         if joint.moves:
@@ -80,13 +82,17 @@ def write_sdf(robot: Robot, folder: Path | None = None) -> Written[str]:
     ]
     lost = [gravity, *describe_lost_forces(robot, keeps_joint_springs=True), *renamed]
     lost += describe_joints_with(robot, "armature", "except for Drake, the armature")
-    return Written(xml_text(root), lost + describe_lost_torque_ranges(robot))
+    others = tuple(
+        replace(joint, torque_range=UNBOUNDED) if _is_written_without_motor(joint) else joint
+        for joint in robot.joints
+    )
+    lost += describe_lost_torque_ranges(replace(robot, joints=others))
+    return Written(xml_text(root), lost)
 
 
-def _add_pose(owner: Node, pose: Transform, relative_to: str | None = None) -> None:
-    w, x, y, z = quaternion_from_rotation(pose.rotation)
-    values = [*pose.translation, x, y, z, w]
-    owner.add("pose", values, relative_to=relative_to, rotation_format="quat_xyzw")
+def _is_written_without_motor(joint: Joint) -> bool:
+    """Return whether its effort limit is zero. Armature is a motor's rotor, so it needs one."""
+    return joint.torque_range == (0, 0) and not joint.armature
 
 
 def add_mass(inertial: Node, mass: float, moments: Array) -> None:
@@ -101,7 +107,7 @@ def add_mass(inertial: Node, mass: float, moments: Array) -> None:
 def _fill_link(node: Node, link: Link, folder: Path | None) -> None:
     moments, axes = link.inertia.principal()
     inertial = node.add("inertial")
-    _add_pose(inertial, Transform(axes, link.inertia.com))
+    add_pose(inertial, Transform(axes, link.inertia.com))
     add_mass(inertial, link.inertia.mass, moments)
     taken: set[str] = set()
     for number, shape in enumerate(link.shapes, start=1):
@@ -111,7 +117,7 @@ def _fill_link(node: Node, link: Link, folder: Path | None) -> None:
 
 
 def _fill_shape(node: Node, shape: Shape, folder: Path | None) -> None:
-    _add_pose(node, shape.pose)
+    add_pose(node, shape.pose)
     solid = node.add("geometry").add(shape.kind)
     if shape.kind == ShapeKind.MESH:
         solid.add("uri", mesh_reference(shape.mesh, folder))
@@ -134,7 +140,7 @@ def _fill_joint(node: Node, joint: Joint, new_names: dict[str, str]) -> None:
     limits = {
         "lower": lower,
         "upper": upper,
-        "effort": joint.max_torque,
+        "effort": 0 if _is_written_without_motor(joint) else joint.max_torque,
         "velocity": joint.max_speed,
     }
     limit = axis.add("limit")
