@@ -59,6 +59,7 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report.findings = mark_allowed(report.findings, options.allow)
     report.warnings = mark_allowed(get_warnings(), options.allow)
     not_exportable = {cause for outcome in outcomes for cause in outcome.not_exportable}
+    not_exportable |= {place.cause.id for place in description.defects}  # only its author knows
     report.next_step = next_step(report, not_exportable, description, options.context)
     report.advice = f"{report.next_step.text} {report.next_step.command}".strip()
     if options.plots:

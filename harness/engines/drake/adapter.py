@@ -22,6 +22,10 @@ from harness.model.inertia_defects import MASSLESS_LINK, SINGULAR_INERTIA
 from harness.model.regroup import regrouped
 from harness.model.robot import Robot
 
+# A failed assertion, as on a shape of zero size, comes as SystemExit. Asked to weigh a mesh, it
+# raises MemoryError.
+_LOAD_ERRORS = (RuntimeError, ValueError, IndexError, ZeroDivisionError, SystemExit, MemoryError)
+
 
 def _suspects_in(evidence: Evidence) -> list[Suspect]:
     robot, format_ = evidence.robot, evidence.description.format
@@ -71,8 +75,7 @@ class Drake(Engine):
         try:
             with _without_warnings():
                 execute(script.at(*When), self._scope)
-        # A failed assertion, as on a shape of zero size, comes as SystemExit.
-        except (RuntimeError, ValueError, IndexError, ZeroDivisionError, SystemExit) as error:
+        except _LOAD_ERRORS as error:
             raise self.refusal(error) from None
         plant = self._plant = self._scope["model"]
         self._context = self._scope["context"]

@@ -132,9 +132,11 @@ _LOCK = isolating(
         if joint.num_positions() == 1
         and joint.position_lower_limits()[0] == joint.position_upper_limits()[0]
     ]
+    positions = model.GetPositions(context)
     for joint in locked:
-        joint.SetPositions(context, joint.position_lower_limits())
+        positions[joint.position_start()] = joint.position_lower_limits()[0]
         joint.Lock(context)
+    model.SetPositions(context, positions)
     """
 )
 CONTACTS = Setting(

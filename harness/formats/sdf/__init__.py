@@ -41,7 +41,7 @@ class Sdf(XmlFormatSpec):
         return "" if names else "no moving joint"
 
     def fixes(self, source: Description, context: ReadContext) -> list[Fix]:
-        return sdf_fixes(source.xml, context)
+        return sdf_fixes(source.xml, source.robot, context)
 
     def write(self, robot: Robot, destination: Destination) -> Written[str]:
         return write_sdf(robot, destination.path.parent)
