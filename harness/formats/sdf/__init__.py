@@ -6,9 +6,10 @@ from harness.formats.fix import Fix, without_mesh_shapes
 from harness.formats.packages import ReadContext
 from harness.formats.sdf.choice import absent_includes, find_robots
 from harness.formats.sdf.editing import edit_sdf
-from harness.formats.sdf.fixes import sdf_fixes
+from harness.formats.sdf.fixes import LOOP_REFUSED, SHARED_NAME, SURFACE_REFUSED, sdf_fixes
 from harness.formats.sdf.includes import Expansion
 from harness.formats.sdf.reader import read_sdf
+from harness.formats.sdf.versions import UNDEFINED_ELEMENT
 from harness.formats.sdf.writer import write_sdf
 from harness.formats.spec import Destination, Feature, XmlFormatSpec
 from harness.formats.written import Written
@@ -53,7 +54,9 @@ class Sdf(XmlFormatSpec):
 
     def export_obstacles(self, export: Description, is_edit: bool) -> list[Fix]:
         fixes = self.fixes(export, ReadContext()) if is_edit else []
-        return [without_mesh_shapes(export.xml), *(fix for fix in fixes if fix.broad)]
+        kept_from_source = (SHARED_NAME, SURFACE_REFUSED, LOOP_REFUSED, UNDEFINED_ELEMENT)
+        obstacles = (fix for fix in fixes if fix.broad or fix.cause in kept_from_source)
+        return [without_mesh_shapes(export.xml), *obstacles]
 
 
 SPEC = Sdf()

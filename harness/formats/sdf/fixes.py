@@ -1,6 +1,7 @@
-"""Fixes to an SDFormat model's meshes and extensions."""
+"""The fixes that an SDFormat file may need before an engine reads it as we do."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,17 +17,28 @@ from harness.formats.causes import (
 )
 from harness.formats.fix import Draft, Fix, Place, element_removals, mesh_format_fix
 from harness.formats.packages import ReadContext
+from harness.formats.regrouping import regrouping_fix
 from harness.formats.sdf.editing import nonunit_quaternions, normalise, set_inertial
 from harness.formats.sdf.elements import is_true
 from harness.formats.sdf.resources import find_mesh
-from harness.formats.sdf.scopes import short_names, world_of
+from harness.formats.sdf.scopes import Scope, short_names, world_of
 from harness.formats.sdf.versions import Undefined, undefined_parts
 from harness.formats.xml_document import Document, Node
+from harness.model.inertia import Inertia
+from harness.model.names import unused_name
+from harness.model.regroup import find_inertia_fixes
 from harness.model.robot import Robot
 
 _WEIGHED_MESH = """<inertial auto="true"/>
 <collision name="arm"><geometry><mesh><uri>arm.obj</uri></mesh></geometry></collision>"""
 _ROUNDED_POSE = '<pose rotation_format="quat_xyzw">0.3 0 0 0 0.7 0 0.7</pose>'
+_SECOND_BEARING = """    <joint name="bearing" type="revolute">
+      <parent>world</parent> <child>arm</child> <axis><xyz>0 1 0</xyz></axis>
+    </joint>"""
+_TYRE = """<collision name="tyre">
+  <geometry><sphere><radius>0.3</radius></sphere></geometry>
+  <surface><friction><ode><mu>0.5</mu> <mu2>1</mu2></ode></friction></surface>
+</collision>"""
 
 AUTOMATIC_INERTIA = define(
     "automatic-inertia",
@@ -53,11 +65,43 @@ NONUNIT_QUATERNION = define(
         "--backends drake",
     ),
 )
+SHARED_NAME = define(
+    "shared-name",
+    Kind.LIMITATION,
+    what="The engine refuses two parts of one model or link that have the same name.",
+    why="Up to SDFormat 1.6, a joint was often named after its link. Later versions forbid that.",
+    remedy="Rename one of them",
+    example=examples.check(
+        examples.sdf(examples.SDF_INERTIAL).replace("shoulder", "arm").replace('"1.9"', '"1.6"'),
+        "--backends drake",
+    ),
+)
+LOOP_REFUSED = define(
+    "loop-refused",
+    Kind.LIMITATION,
+    what="The engine refuses a joint that closes a loop. Our model leaves that joint out too.",
+    why="Gazebo allows loops of joints, and Drake needs a constraint in place of one of them.",
+    remedy="Replace the joint with one of the engine's constraints",
+    example=examples.check(
+        examples.sdf(examples.SDF_INERTIAL).replace("</joint>", f"</joint>\n{_SECOND_BEARING}"),
+        "--backends drake",
+    ),
+)
+SURFACE_REFUSED = define(
+    "surface-refused",
+    Kind.LIMITATION,
+    what="The engine refuses the contact values in some <surface>.",
+    why="Gazebo's mu and mu2 act in two directions. Drake takes them for static and dynamic "
+    "friction, and so refuses a larger mu2.",
+    remedy="Give this engine contact values of its own",
+    detection="The engine runs a copy without any <surface>, which has no effect on the torques.",
+    example=examples.check(examples.sdf(f"{examples.SDF_INERTIAL}\n{_TYRE}"), "--backends drake"),
+)
 
 
 def sdf_fixes(document: Document, robot: Robot, context: ReadContext) -> list[Fix]:
     """Return the fixes that this file may need, the narrowest first. They apply in that order."""
-    links = document.root.children(".//model/link")
+    world, links = world_of(document.root), document.root.children(".//model/link")
     shapes = {
         shape: link
         for link in links
@@ -73,7 +117,10 @@ def sdf_fixes(document: Document, robot: Robot, context: ReadContext) -> list[Fi
     return [
         *_undefined_fixes(list(undefined_parts(document.root))),
         *_quaternion_fixes(nonunit_quaternions(document.root)),
-        *_automatic_inertia_fixes(document, robot),
+        *_name_fixes(world),
+        *_loop_fixes(world, robot),
+        *_inertia_fixes(world, robot),
+        *_surface_fixes(shapes),
         *_mesh_fixes(shapes, document.path, context),
         *element_removals(GEOMETRY_REFUSED, shapes.items()),
         *element_removals(EXTENSION_REFUSED, extensions),
@@ -95,25 +142,83 @@ def _quaternion_fixes(poses: list[Node]) -> Iterator[Fix]:
         yield Fix(places, lambda draft: normalise(draft[node] for node in poses))
 
 
-def _automatic_inertia_fixes(document: Document, robot: Robot) -> Iterator[Fix]:
-    members = short_names(world_of(document.root), "link")
-    links = {
-        members[link.name_in_file].node: link
-        for link in robot.links
+def _name_fixes(world: Scope) -> Iterator[Fix]:
+    """Yield the fix for the joints, and the parts of links, that share a sibling's name."""
+    renamed: dict[Node, str] = {}
+    followers: dict[Node, Node] = {}  # each <mimic>, with the joint that it follows
+    places = []
+    for scope in world.scopes():
+        for owner in [scope.node, *scope.node.children("link")]:
+            parts = [node for node in owner.children("*[@name]") if node.tag != "plugin"]
+            taken: set[str] = set()
+            for node in sorted(parts, key=lambda node: node.tag not in ("link", "model")):
+                if (name := node.attrib["name"]) in taken:
+                    renamed[node] = unused_name(f"{name}_{node.tag}", taken)
+                    places.append(Place.at(SHARED_NAME, node, node.tag, name))
+                taken.add(name)
+        for node in (
+            node for joint in scope.node.children("joint") for node in joint.descendants()
+        ):
+            if node.tag.endswith("mimic") and (leader := scope.joint(node.get("joint", ""))):
+                followers[node] = leader.node
+
+    def rename(draft: Draft) -> None:
+        for node, name in renamed.items():
+            draft[node].set("name", name)
+        for node, leader in followers.items():
+            reference = node.attrib["joint"].removesuffix(leader.attrib["name"])
+            draft[node].set("joint", reference + draft[leader].attrib["name"])
+
+    if renamed:
+        yield Fix(tuple(places), rename, exported=False, depends_on_geometry=True)
+
+
+def _loop_fixes(world: Scope, robot: Robot) -> Iterator[Fix]:
+    if any(item.name == "closed loops" for item in robot.left_out):
+        kept = {joint.name for joint in robot.joints}
+        joints = {
+            name: joint.node
+            for name, joint in short_names(world, "joint").items()
+            if name not in kept
+        }
+        places = tuple(Place.at(LOOP_REFUSED, node, "joint", name) for name, node in joints.items())
+        if places:
+            yield Fix(places, partial(Draft.remove, originals=joints.values()), exported=False)
+
+
+def _inertia_fixes(world: Scope, robot: Robot) -> Iterator[Fix]:
+    members = short_names(world, "link")
+    nodes = {
+        index: members[link.name_in_file].node
+        for index, link in enumerate(robot.links)
         if link.name_in_file in members
-        and any(
-            is_true(node.get("auto", ""))
-            for node in members[link.name_in_file].node.children("inertial")
-        )
     }
+    automatic = [
+        index
+        for index, node in nodes.items()
+        if any(is_true(inertial.get("auto", "")) for inertial in node.children("inertial"))
+    ]
 
-    def write_in_full(draft: Draft) -> None:
-        for node, link in links.items():
-            set_inertial(draft[node], link)
+    def write(node: Node, index: int, inertia: Inertia) -> None:
+        set_inertial(node, replace(robot.links[index], inertia=inertia))
 
-    if links:
-        places = tuple(Place.of_part(AUTOMATIC_INERTIA, link) for link in links.values())
-        yield Fix(places, write_in_full, depends_on_geometry=True, rewrites_inertias=True)
+    def write_automatic(draft: Draft) -> None:
+        for index in automatic:
+            set_inertial(draft[nodes[index]], robot.links[index])
+
+    if automatic:
+        places = tuple(Place.of_part(AUTOMATIC_INERTIA, robot.links[index]) for index in automatic)
+        yield Fix(places, write_automatic, depends_on_geometry=True, rewrites_inertias=True)
+    for inertia_fix in find_inertia_fixes(robot) if nodes else ():
+        yield regrouping_fix(nodes, inertia_fix, write)
+
+
+def _surface_fixes(shapes: dict[Node, Node]) -> Iterator[Fix]:
+    surfaces = {node: link for shape, link in shapes.items() for node in shape.children("surface")}
+    if surfaces:
+        places = tuple(Place.of_element(SURFACE_REFUSED, *pair) for pair in surfaces.items())
+        remove = partial(Draft.remove, originals=surfaces)
+        yield Fix(places, remove, exported=False, depends_on_geometry=True)
 
 
 def _mesh_fixes(shapes: dict[Node, Node], path: Path, context: ReadContext) -> Iterator[Fix]:

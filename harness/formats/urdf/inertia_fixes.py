@@ -6,7 +6,8 @@ from functools import partial
 
 from harness.causes import examples
 from harness.causes.definition import Kind, define
-from harness.formats.fix import Draft, Fix, edit_part, place_in
+from harness.formats.fix import Fix, edit_part
+from harness.formats.regrouping import regrouping_fix
 from harness.formats.urdf.writer import set_inertial
 from harness.formats.xml_document import Node
 from harness.model import regroup
@@ -45,7 +46,7 @@ def inertia_fixes(nodes: Mapping[int, Node], robot: Robot) -> Iterator[Fix]:
     for index, node in nodes.items():
         yield from _inertial_fixes(node, robot.links[index])
     for inertia_fix in regroup.find_inertia_fixes(robot):
-        yield _regrouping(nodes, inertia_fix)
+        yield regrouping_fix(nodes, inertia_fix, lambda node, _, body: set_inertial(node, body))
 
 
 def _inertial_fixes(node: Node, link: Link) -> Iterator[Fix]:
@@ -75,31 +76,3 @@ def _is_diagonal_and_inside(tensor: Node) -> bool:
     moments = [tensor.number(key) for key in ("ixx", "iyy", "izz")]
     is_diagonal = not any(tensor.number(key) for key in ("ixy", "ixz", "iyz"))
     return is_diagonal and Inertia(tensor=tensor_from(moments)).principal()[0].tolist() == moments
-
-
-def _regrouping(links: Mapping[int, Node], inertia_fix: regroup.InertiaFix) -> Fix:
-    def edit(draft: Draft) -> None:
-        for index, inertia in inertia_fix.inertias.items():
-            if index in links:
-                set_inertial(draft[links[index]], inertia)
-
-    defects = inertia_fix.defects.items()
-    places = tuple(place_in(kind, links[index], "inertial/inertia") for index, kind in defects)
-    label = f"the mass around link {places[0].name}"
-    if inertia_fix.exact:
-        return Fix(places, edit, label, rewrites_inertias=True, regroups=True)
-    remedy = (
-        f"No exact regrouping exists. Correct it; the smallest change is its {inertia_fix.change}"
-    )
-    if inertia_fix.within_rounding:
-        remedy = f"Undo the rounding, which changes its {inertia_fix.change}"
-    adjust_reference = partial(Robot.with_inertias, inertias=inertia_fix.inertias)
-    return Fix(
-        places,
-        edit,
-        label,
-        rewrites_inertias=True,
-        regroups=True,
-        adjust_reference=adjust_reference,
-        remedy=remedy,
-    )
