@@ -34,6 +34,8 @@ def choose_file(adapter: type[Engine], copier: Copier, remedies: Collection[Susp
     fixes = {suspect.fix for suspect in remedies if suspect.fix}
     if converted and reads_the_format:  # the fixes to the user's file mean nothing now
         fixes = {fix for fix in source.fixes if fix.mesh_suffix and adapter.tries(fix, Format.URDF)}
+        if any(suspect.fix and suspect.fix.regroups for suspect in remedies):
+            fixes |= {fix for fix in source.fixes if fix.regroups}  # the reference has them too
     if converted:
         fixes |= _free_root_fixes(adapter, source)
     if adapter.NEEDS_A_DISPLAY_FOR_VISUALS:

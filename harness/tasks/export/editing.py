@@ -120,7 +120,7 @@ def _convert(
     changes = []
     inline_meshes: list[str] = []
     if source.format is target and source.document and source.layers:
-        changes.append("written from scratch, since the source is not one robot in one file")
+        changes.append("written from scratch: of a world and its includes, only the robot is kept")
     elif source.format is target and source.layers:
         title = target.spec.TITLE
         changes.append(
