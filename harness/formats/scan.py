@@ -66,8 +66,9 @@ def _survey_xml(path: Path, folder: Path, expand_xacro: bool) -> tuple[str, Iter
 
 
 def _is_other_xml(path: Path) -> bool:
-    """Return whether a file that cannot be parsed is XML that does not describe a robot."""
+    """Return whether a file that cannot be parsed is of some other kind than a robot file."""
     try:
-        return path.suffix.lower() == ".xml" and not _ROOT_TAG.search(read_text(path))
+        # The Stage simulator has .world files too, which are not XML.
+        return path.suffix.lower() in (".xml", ".world") and not _ROOT_TAG.search(read_text(path))
     except HarnessError:
         return False

@@ -2,7 +2,6 @@ import pytest
 from support import ARMS, FAULTS, MODELS, causes, diagnose, edited, needs_drake
 
 import harness
-from harness.formats.scan import scan
 from harness.tasks.export import export
 
 # The arm of URDF below, with its links in the model's frame and a frame for the elbow.
@@ -101,7 +100,8 @@ def test_what_is_not_read_is_listed(tmp_path):
             ('"elbow" type="revolute"', '"elbow" type="ball"'),
             r"arm.sdf:12: joint 'elbow' is of type 'ball'",
         ),
-        (("</model>", "<include/></model>"), r"arm.sdf:14: holds several models"),
+        (("<child>lower", "<child>world"), r"arm.sdf:12: the child of joint 'elbow' is the world"),
+        (('"1.9"', '"new"'), r"arm.sdf:1: 'new' is not a version"),
         (("<child>lower</child>", ""), r"arm.sdf:12: .*(no <child>|unknown frame)"),
     ],
 )
@@ -121,12 +121,3 @@ def test_there_and_back(source, tmp_path):
     back = harness.load(tmp_path / "out.sdf").with_gravity(robot.gravity)
     assert compared(robot, back) == ("agree", set())
     assert (back.left_out, back.joint_names) == ((), robot.joint_names)
-
-
-def test_a_folder_passes_over_worlds(tmp_path):
-    (tmp_path / "world.sdf").write_text(
-        '<sdf version="1.9"><world name="w"><include/></world></sdf>'
-    )
-    path = sdf(tmp_path)
-    found, notes = scan(tmp_path, expand_xacro=False)
-    assert found == [path] and "several models" in notes[0]

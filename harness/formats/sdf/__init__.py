@@ -13,6 +13,7 @@ from harness.formats.sdf.versions import UNDEFINED_ELEMENT
 from harness.formats.sdf.writer import write_sdf
 from harness.formats.spec import Destination, Feature, XmlFormatSpec
 from harness.formats.written import Written
+from harness.formats.xacro import is_xacro
 from harness.formats.xml_document import Document
 from harness.model.robot import Robot
 
@@ -33,6 +34,8 @@ class Sdf(XmlFormatSpec):
         return read_sdf(document, context)
 
     def reason_to_skip(self, document: Document) -> str:
+        if is_xacro(document):  # its names and its includes are not known yet
+            return "" if document.root.children(".//model") else "a xacro fragment without models"
         root = Expansion(document, ReadContext()).root
         names = [robot.names[0] for robot in find_robots(root)]
         if len(names) > 1:

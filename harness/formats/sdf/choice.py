@@ -5,7 +5,7 @@ from pathlib import Path
 
 from harness.errors import InputError, join_names, unknown_name
 from harness.formats.sdf.elements import add_pose, text
-from harness.formats.sdf.joints import can_move
+from harness.formats.sdf.joints import can_move, is_locked
 from harness.formats.sdf.scopes import SEPARATOR, WORLD_FRAME, AbsentInclude, Scope
 from harness.formats.xml_document import Node
 from harness.model.names import unused_name
@@ -25,7 +25,7 @@ class Assembly:
     @property
     def names(self) -> list[str]:
         """The models' names. The first is the robot's."""
-        return [model.attrib["name"] for model in self.models]
+        return [model.get("name", "") for model in self.models]
 
     @property
     def moves(self) -> bool:
@@ -92,36 +92,33 @@ def choose_robot(root: Node, name: str | None, path: Path) -> Assembly:
         )
     if chosen:
         raise chosen[1].models[0].error(f"several models have the name {name!r}")
+    raise _why_no_robot(root, name, names, path)
+
+
+def _why_no_robot(root: Node, name: str | None, robots: list[str], path: Path) -> InputError:
+    """Return the error for a file without a robot of this name, or without any."""
     models = [model for world in _worlds(root) for model in world.models.values()]
     models = [model for model in models if name in (None, model.node.get("name"))]
-    holders = [model.node for model in models if not model.is_static]
-    absent = [node for holder in holders for node in absent_includes(holder)]
-    absent += [
-        node
-        for node in absent_includes(root)
-        if node in root.children("world/include")
-        and (name in (None, node.name) or not (node.name or robots))
-    ]
-    if absent:
-        raise absent[0].error(f"no moving joint was found; it may be in {absent[0].description}")
-    if name is not None and not models:
-        raise InputError.at(path, None, unknown_name("--model", name, names[:_LISTED]))
-    raise _why_no_robot(root, models, path)
-
-
-def _why_no_robot(root: Node, models: list[Scope], path: Path) -> InputError:
-    if not models:
+    movable = [model for model in models if not model.is_static]
+    absent = [node for model in movable for node in absent_includes(model.node)]
+    for node in root.children("world/include"):
+        if isinstance(node, AbsentInclude) and (
+            name in (None, node.name) or not (node.name or robots)
+        ):
+            absent.append(node)
+    if name is not None and not (models or absent):
+        return InputError.at(path, None, unknown_name("--model", name, robots[:_LISTED]))
+    if not (models or absent):
         return root.error("holds no <model>")
-    if len(models) == 1 and models[0].is_static:
-        return (
-            models[0].node.children("static")[0].error("the model is static, so it has no dynamics")
-        )
-    joints = (joint for model in models if not model.is_static for joint in model.members("joint"))
-    locked = join_names(
-        joint.node.attrib["name"] for joint in joints if joint.node.get("type") != "fixed"
-    )
-    why = f" (equal limits, or a static model, lock {locked})" if locked else ""
-    return InputError.at(path, None, f"has no moving joint{why}, so it has no dynamics")
+    if len(models) == 1 and not (movable or absent):
+        static = models[0].node.children("static")[0]
+        return static.error("the model is static, so it has no dynamics")
+    joints = (joint for model in movable for joint in model.members("joint"))
+    locked = join_names(joint.node.attrib["name"] for joint in joints if is_locked(joint.node))
+    cause = "has no moving joint" + (f" (equal limits lock {locked})" if locked else "")
+    if absent:
+        return absent[0].error(f"{cause}, unless in {absent[0].description}")
+    return InputError.at(path, None, f"{cause}, so it has no dynamics")
 
 
 def absent_includes(holder: Node) -> list[AbsentInclude]:
@@ -146,8 +143,9 @@ def isolate(root: Node, robot: Assembly) -> list[Node]:
         if node.tag in (*_OTHER_BODIES, "joint") and node not in kept
     ]
     frames = _frames_needed(world, kept, set(others))
-    unused = [node for node in world.node.children("frame") if others and node not in frames]
-    world.node[:] = [node for node in world.node if node not in {*others, *unused}]
+    if others:  # a frame or a light may be placed relative to one of them
+        gone = {*others, *world.node.children("frame"), *world.node.children("light")} - frames
+        world.node[:] = [node for node in world.node if node not in gone]
     if world.node is not root:
         elsewhere = [node for node in root.children("*") if node.tag in ("world", "model")]
         others += [node for node in elsewhere if node is not world.node]

@@ -29,6 +29,17 @@ from harness.model.names import unused_name
 from harness.model.regroup import find_inertia_fixes
 from harness.model.robot import Robot
 
+# The children that we read, of each element whose other children may be removed.
+_NEEDED = {
+    "sdf": {"model"},
+    "world": {"model", "frame", "joint", "gravity"},
+    "model": {"model", "frame", "joint", "link", "pose", "static"},
+    "link": {"pose", "inertial", "visual", "collision"},
+    "joint": {"pose", "parent", "child", "axis"}
+    | {"drake:mimic", "drake:rotor_inertia", "drake:gear_ratio"},
+    "axis": {"xyz", "use_parent_model_frame", "limit", "dynamics", "mimic"},
+}
+
 _WEIGHED_MESH = """<inertial auto="true"/>
 <collision name="arm"><geometry><mesh><uri>arm.obj</uri></mesh></geometry></collision>"""
 _ROUNDED_POSE = '<pose rotation_format="quat_xyzw">0.3 0 0 0 0.7 0 0.7</pose>'
@@ -108,12 +119,6 @@ def sdf_fixes(document: Document, robot: Robot, context: ReadContext) -> list[Fi
         for shape in link.children("*")
         if shape.tag in ("visual", "collision")
     }
-    extensions = [
-        (node, owner)
-        for owner in document.root.children(".//model") + links
-        for node in owner.children("*")
-        if node.tag in ("plugin", "sensor", "light") or ":" in node.tag
-    ]
     return [
         *_undefined_fixes(list(undefined_parts(document.root))),
         *_quaternion_fixes(nonunit_quaternions(document.root)),
@@ -123,7 +128,7 @@ def sdf_fixes(document: Document, robot: Robot, context: ReadContext) -> list[Fi
         *_surface_fixes(shapes),
         *_mesh_fixes(shapes, document.path, context),
         *element_removals(GEOMETRY_REFUSED, shapes.items()),
-        *element_removals(EXTENSION_REFUSED, extensions),
+        *element_removals(EXTENSION_REFUSED, _extensions(world)),
     ]
 
 
@@ -219,6 +224,17 @@ def _surface_fixes(shapes: dict[Node, Node]) -> Iterator[Fix]:
         places = tuple(Place.of_element(SURFACE_REFUSED, *pair) for pair in surfaces.items())
         remove = partial(Draft.remove, originals=surfaces)
         yield Fix(places, remove, exported=False, depends_on_geometry=True)
+
+
+def _extensions(world: Scope) -> Iterator[tuple[Node, Node]]:
+    """Yield the elements that our robot does not need, each with the named part that has it."""
+    for scope in world.scopes():
+        for owner in [scope.node, *scope.node.children("link"), *scope.node.children("joint")]:
+            for holder in [owner, *owner.children("axis")]:
+                needed = _NEEDED[holder.tag]
+                yield from (
+                    (node, owner) for node in holder.children("*") if node.tag not in needed
+                )
 
 
 def _mesh_fixes(shapes: dict[Node, Node], path: Path, context: ReadContext) -> Iterator[Fix]:

@@ -10,7 +10,7 @@ import numpy as np
 from harness.errors import InputError, UnsupportedError, unknown_name
 from harness.formats.limits import position_limits, speed_limit, torque_range
 from harness.formats.sdf.elements import non_negative, number, numbers, text
-from harness.formats.sdf.scopes import Member, Scope
+from harness.formats.sdf.scopes import WORLD_FRAME, Member, Scope
 from harness.formats.tree import WORLD, Connection
 from harness.formats.xml_document import Node
 from harness.model.frames import Array, Transform, frozen, rotation_from_quaternion
@@ -67,6 +67,8 @@ class JointReader:
         for tag in ("parent", "child"):
             if not text(node, tag):
                 raise node.error(f"joint {name!r} has no <{tag}>")
+        if text(node, "child") == WORLD_FRAME and scope.outermost(WORLD_FRAME) is None:
+            raise node.error(f"the child of joint {name!r} is the world; make that its parent")
         file = None if node.file == self._path else node.file
         joint = Joint(name, _KINDS[kind], 0, line=node.line, file=file)
         pose = scope.in_world() @ scope.pose(node)

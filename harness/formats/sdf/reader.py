@@ -32,8 +32,8 @@ _WORLD_GRAVITY = (0.0, 0.0, -9.8)  # of a <world> that gives none
 def read_sdf(document: Document, context: ReadContext) -> Description:
     """Read an SDFormat document.
 
-    If the file holds more than the robot, or includes a part of it, the description's document is
-    one that holds just the robot, so that an engine's own loader reads the same thing.
+    If the file is a .world, holds more than the robot or includes a part of it, the description's
+    document holds just the robot, so that an engine's own loader reads the same thing.
     """
     path, expansion = document.path, Expansion(document, context)
     root = expansion.root
@@ -41,7 +41,7 @@ def read_sdf(document: Document, context: ReadContext) -> Description:
     removed = isolate(root, chosen)
     world = world_of(root)
     links = LinkReader(path, context)
-    robot = _read_tree(context.model or chosen.names[0], world, links, path)
+    robot = _read_tree(context.model or chosen.names[0] or path.stem, world, links, path)
     robot = replace(robot, gravity=_gravity(world))
 
     absent = absent_includes(root)
@@ -67,7 +67,7 @@ def read_sdf(document: Document, context: ReadContext) -> Description:
     ]
     defects += _empty_ranges(world)
     description = Description(robot, Format.SDF, document, tuple(not_kept), defects=tuple(defects))
-    if not (removed or absent or files[1:]):
+    if not (removed or absent or files[1:] or path.suffix.lower() == ".world"):
         return description
     alone = _robot_alone(document, expansion, files, context)
     return replace(description, document=alone, layers=tuple(files))
@@ -77,7 +77,8 @@ def _read_tree(name: str, world: Scope, links: LinkReader, path: Path) -> Robot:
     link_members, joint_members = short_names(world, "link"), short_names(world, "joint")
     names = {member.node: key for key, member in (*link_members.items(), *joint_members.items())}
     for scope in world.scopes():
-        scope.node.named_children("model")  # raises if a name is repeated
+        if scope.parent:
+            scope.node.named_children("model")  # raises if a name is absent or repeated
         scope.node.named_children("frame")
         if scope.node.get("canonical_link"):
             scope.attached_link(scope.canonical_name(), scope.node)

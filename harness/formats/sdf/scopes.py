@@ -41,7 +41,7 @@ class Scope:
 
     def __init__(self, node: Node, parent: "Scope | None" = None) -> None:
         self.node, self.parent = node, parent
-        self.prefix: str = f"{parent.prefix}{node.required('name')}{SEPARATOR}" if parent else ""
+        self.prefix: str = f"{parent.prefix}{node.optional('name')}{SEPARATOR}" if parent else ""
         self.depth: int = parent.depth + 1 if parent else 0
         if self.depth > MAX_DEPTH:
             raise node.error(f"models are nested deeper than the limit of {MAX_DEPTH}")
@@ -126,11 +126,7 @@ class Scope:
             local, frame = read_pose(node)
             if node in self.models:
                 local = local @ self.models[node].placement().inverse()
-            frame = frame or self._default_frame(node)
-            if node.tag == "joint" and self.parent and self._is_world(frame):
-                # Gazebo Classic lets the world be the child. The joint is then in the parent.
-                frame = text(node, "parent")
-            anchor, inside = self._anchor(frame, node)
+            anchor, inside = self._anchor(frame or self._default_frame(node), node)
             chain[node], node = inside @ local, anchor
         pose = IDENTITY if node is None else self._poses[node]
         for node, local in reversed(chain.items()):

@@ -11,13 +11,13 @@ _WITHOUT_DYNAMICS = {"visual", "collision", "sensor", "light", "scene", "gui", "
 _WITHOUT_DYNAMICS |= {"self_collide", "allow_auto_disable", "frame", "must_be_base_link"}
 _WITHOUT_DYNAMICS |= {"initial_position", "spherical_coordinates", "magnetic_field", "atmosphere"}
 _WITHOUT_DYNAMICS |= {"projector", "audio", "audio_sink", "audio_source", "particle_emitter"}
-_WITHOUT_DYNAMICS |= {"battery", "road", "namespace", "density", "auto_inertia_params"}
+_WITHOUT_DYNAMICS |= {"battery", "static", "road", "namespace", "density", "auto_inertia_params"}
 # Wind acts only through a plugin, which is listed. A gripper acts only on what it touches.
 _WITHOUT_DYNAMICS |= {"wind", "enable_wind", "gripper"}
 # These belong to types of joint that are refused.
 _WITHOUT_DYNAMICS |= {"axis2", "thread_pitch", "screw_thread_pitch"}
 _WITHOUT_DYNAMICS |= {"gearbox_ratio", "gearbox_reference_body"}
-_LINK_DEFAULTS = {"gravity": True, "kinematic": False, "static": False}
+_LINK_DEFAULTS = {"gravity": True, "kinematic": False}
 _HARMLESS_IF_ZERO = ("velocity_decay", "fluid_added_mass")
 # Gazebo's own systems that run the simulation, or only measure and publish it.
 _PASSIVE_PLUGIN = re.compile(
