@@ -117,7 +117,9 @@ def test_drake_reads_the_robot_alone(layout, tmp_path):
     write(tmp_path / "hand.sdf", hand(), "1.4")
     path = write(tmp_path / "a.world", LAYOUTS[layout])
     report = diagnose(path, engines=("drake",), context=ReadContext(model="arm"))
-    assert (report.verdict, report.setups[0].loaded) == ("agree", "edited copy"), report.findings
+    assert report.verdict != "unexplained" and report.setups[0].loaded == "edited copy"
+    is_refused = layout in ("joined by the world", "static with joints")
+    assert causes(report) == ({("drake", "joint-scope")} if is_refused else set())
 
 
 @needs_drake
@@ -190,7 +192,7 @@ def test_includes_have_limits(copies, files, message, tmp_path, monkeypatch):
 def test_an_export_says_what_it_leaves_and_spares_its_sources(tmp_path):
     part = write(tmp_path / "hand.sdf", hand())
     path = write(tmp_path / "a.sdf", world(BOX, arm_with("hand.sdf")))
-    assert "the rest of the world: box" in export(path, tmp_path / "out.sdf").lost
+    assert "the rest of the world: box" in export(path, tmp_path / "out.sdf").cannot_represent
     with pytest.raises(harness.HarnessError):
         export(path, part)
 

@@ -1,15 +1,15 @@
 """SDFormat, the format of Gazebo and Drake."""
 
 from harness.errors import join_names
+from harness.formats.causes import MESH_FORMAT, MISSING_MESH
 from harness.formats.description import Description
 from harness.formats.fix import Fix, without_mesh_shapes
 from harness.formats.packages import ReadContext
 from harness.formats.sdf.choice import absent_includes, find_robots
 from harness.formats.sdf.editing import edit_sdf
-from harness.formats.sdf.fixes import LOOP_REFUSED, SHARED_NAME, SURFACE_REFUSED, sdf_fixes
+from harness.formats.sdf.fixes import sdf_fixes
 from harness.formats.sdf.includes import Expansion
 from harness.formats.sdf.reader import read_sdf
-from harness.formats.sdf.versions import UNDEFINED_ELEMENT
 from harness.formats.sdf.writer import write_sdf
 from harness.formats.spec import Destination, Feature, XmlFormatSpec
 from harness.formats.written import Written
@@ -57,8 +57,8 @@ class Sdf(XmlFormatSpec):
 
     def export_obstacles(self, export: Description, is_edit: bool) -> list[Fix]:
         fixes = self.fixes(export, ReadContext()) if is_edit else []
-        kept_from_source = (SHARED_NAME, SURFACE_REFUSED, LOOP_REFUSED, UNDEFINED_ELEMENT)
-        obstacles = (fix for fix in fixes if fix.broad or fix.cause in kept_from_source)
+        meshes = (MISSING_MESH, MESH_FORMAT)  # which the first obstacle covers
+        obstacles = (fix for fix in fixes if not fix.exported and fix.cause not in meshes)
         return [without_mesh_shapes(export.xml), *obstacles]
 
 

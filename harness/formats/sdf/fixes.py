@@ -20,12 +20,12 @@ from harness.formats.packages import ReadContext
 from harness.formats.regrouping import regrouping_fix
 from harness.formats.sdf.editing import nonunit_quaternions, normalise, set_inertial
 from harness.formats.sdf.elements import is_true
+from harness.formats.sdf.joint_fixes import joint_fixes
 from harness.formats.sdf.resources import find_mesh
 from harness.formats.sdf.scopes import Scope, short_names, world_of
 from harness.formats.sdf.versions import Undefined, undefined_parts
 from harness.formats.xml_document import Document, Node
 from harness.model.inertia import Inertia
-from harness.model.names import unused_name
 from harness.model.regroup import find_inertia_fixes
 from harness.model.robot import Robot
 
@@ -43,9 +43,6 @@ _NEEDED = {
 _WEIGHED_MESH = """<inertial auto="true"/>
 <collision name="arm"><geometry><mesh><uri>arm.obj</uri></mesh></geometry></collision>"""
 _ROUNDED_POSE = '<pose rotation_format="quat_xyzw">0.3 0 0 0 0.7 0 0.7</pose>'
-_SECOND_BEARING = """    <joint name="bearing" type="revolute">
-      <parent>world</parent> <child>arm</child> <axis><xyz>0 1 0</xyz></axis>
-    </joint>"""
 _TYRE = """<collision name="tyre">
   <geometry><sphere><radius>0.3</radius></sphere></geometry>
   <surface><friction><ode><mu>0.5</mu> <mu2>1</mu2></ode></friction></surface>
@@ -76,28 +73,6 @@ NONUNIT_QUATERNION = define(
         "--backends drake",
     ),
 )
-SHARED_NAME = define(
-    "shared-name",
-    Kind.LIMITATION,
-    what="The engine refuses two parts of one model or link that have the same name.",
-    why="Up to SDFormat 1.6, a joint was often named after its link. Later versions forbid that.",
-    remedy="Rename one of them",
-    example=examples.check(
-        examples.sdf(examples.SDF_INERTIAL).replace("shoulder", "arm").replace('"1.9"', '"1.6"'),
-        "--backends drake",
-    ),
-)
-LOOP_REFUSED = define(
-    "loop-refused",
-    Kind.LIMITATION,
-    what="The engine refuses a joint that closes a loop. Our model leaves that joint out too.",
-    why="Gazebo allows loops of joints, and Drake needs a constraint in place of one of them.",
-    remedy="Replace the joint with one of the engine's constraints",
-    example=examples.check(
-        examples.sdf(examples.SDF_INERTIAL).replace("</joint>", f"</joint>\n{_SECOND_BEARING}"),
-        "--backends drake",
-    ),
-)
 SURFACE_REFUSED = define(
     "surface-refused",
     Kind.LIMITATION,
@@ -122,8 +97,7 @@ def sdf_fixes(document: Document, robot: Robot, context: ReadContext) -> list[Fi
     return [
         *_undefined_fixes(list(undefined_parts(document.root))),
         *_quaternion_fixes(nonunit_quaternions(document.root)),
-        *_name_fixes(world),
-        *_loop_fixes(world, robot),
+        *joint_fixes(world, robot),
         *_inertia_fixes(world, robot),
         *_surface_fixes(shapes),
         *_mesh_fixes(shapes, document.path, context),
@@ -145,50 +119,6 @@ def _quaternion_fixes(poses: list[Node]) -> Iterator[Fix]:
     if poses:
         places = tuple(Place.of_element(NONUNIT_QUATERNION, node) for node in poses)
         yield Fix(places, lambda draft: normalise(draft[node] for node in poses))
-
-
-def _name_fixes(world: Scope) -> Iterator[Fix]:
-    """Yield the fix for the joints, and the parts of links, that share a sibling's name."""
-    renamed: dict[Node, str] = {}
-    followers: dict[Node, Node] = {}  # each <mimic>, with the joint that it follows
-    places = []
-    for scope in world.scopes():
-        for owner in [scope.node, *scope.node.children("link")]:
-            parts = [node for node in owner.children("*[@name]") if node.tag != "plugin"]
-            taken: set[str] = set()
-            for node in sorted(parts, key=lambda node: node.tag not in ("link", "model")):
-                if (name := node.attrib["name"]) in taken:
-                    renamed[node] = unused_name(f"{name}_{node.tag}", taken)
-                    places.append(Place.at(SHARED_NAME, node, node.tag, name))
-                taken.add(name)
-        for node in (
-            node for joint in scope.node.children("joint") for node in joint.descendants()
-        ):
-            if node.tag.endswith("mimic") and (leader := scope.joint(node.get("joint", ""))):
-                followers[node] = leader.node
-
-    def rename(draft: Draft) -> None:
-        for node, name in renamed.items():
-            draft[node].set("name", name)
-        for node, leader in followers.items():
-            reference = node.attrib["joint"].removesuffix(leader.attrib["name"])
-            draft[node].set("joint", reference + draft[leader].attrib["name"])
-
-    if renamed:
-        yield Fix(tuple(places), rename, exported=False, depends_on_geometry=True)
-
-
-def _loop_fixes(world: Scope, robot: Robot) -> Iterator[Fix]:
-    if any(item.name == "closed loops" for item in robot.left_out):
-        kept = {joint.name for joint in robot.joints}
-        joints = {
-            name: joint.node
-            for name, joint in short_names(world, "joint").items()
-            if name not in kept
-        }
-        places = tuple(Place.at(LOOP_REFUSED, node, "joint", name) for name, node in joints.items())
-        if places:
-            yield Fix(places, partial(Draft.remove, originals=joints.values()), exported=False)
 
 
 def _inertia_fixes(world: Scope, robot: Robot) -> Iterator[Fix]:

@@ -71,8 +71,6 @@ class LinkReader:
             mass, across = math.pi * radius**2 * length / 3, 3 / 80 * (4 * radius**2 + length**2)
             tensor = mass * np.diag([across, across, 0.3 * radius**2])
             return Inertia(mass, np.array([0, 0, -length / 4]), tensor).moved(pose)
-        for part in collision.children("geometry/mesh/submesh"):
-            raise part.error("the inertia of a <submesh> cannot be computed; write the <inertial>")
         return solid_inertia(self._shape(link, collision), 1.0, collision.file or self._path)
 
     def _shapes(self, link: Member) -> tuple[Shape, ...]:
@@ -88,6 +86,8 @@ class LinkReader:
         solid = next(iter(node.children("geometry/*")), node)
         mesh = ""
         if solid.tag == "mesh":
+            if text(solid.child("submesh"), "name") not in ("", "__default__"):
+                raise solid.error("holds a <submesh>; only a whole mesh can be read")
             size = numbers(solid, "scale", (1, 1, 1))
             if mesh := text(solid, "uri"):
                 mesh = str(find_mesh(solid.children("uri")[0], self._path, self._context) or mesh)
