@@ -66,7 +66,7 @@ def test_bare_drake_reads_a_generated_file_as_we_do(seed, tmp_path):
     assert_same_reading(path, description.robot)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(8, 16))
 def test_check_gives_drake_the_same_robot(seed, tmp_path):
     path = Generator(seed, tmp_path).file()
     report = diagnose(path, engines=("drake",), context=ReadContext({"generated": tmp_path}))

@@ -85,40 +85,29 @@ class Drake(Engine):
         moving = [joint for joint in joints if joint.num_velocities() == 1]
         self._free = [joint for joint in joints if joint.num_velocities() > 1]
         self._require_floating(len(self._free))
-        if script.format is Format.SDF:
-            bases = [self.robot.links[index].name for index in self.robot.floating_links]
-            bodies = [joint.child_body() for joint in self._free]
-            if order := self._find_scoped(bases, bodies):
-                self._free = [self._free[index] for index in order]
-        order = (
-            self._find_scoped(self.robot.joint_names, moving) if script.format is Format.SDF else []
-        )
-        moving = [
-            moving[index]
-            for index in order or self._match([joint.name() for joint in moving], script)
-        ]
+        order = self._match_nested(moving) if script.format is Format.SDF else []
+        names = [joint.name() for joint in moving]
+        moving = [moving[index] for index in order or self._match(names, script)]
         self._joints = moving
         self._positions = np.array([joint.position_start() for joint in moving])
         self._velocities = np.array([joint.velocity_start() for joint in moving])
         self._rest = plant.GetPositionsAndVelocities(self._context)
         self._forces = self.require("multibody.tree").MultibodyForces(plant)
 
-    def _find_scoped(self, names: Sequence[str], elements: Sequence[Any]) -> list[int]:
-        """Return the index of each of our names among its bodies or joints, or [] if they differ.
+    def _match_nested(self, moving: list[Any]) -> list[int]:
+        """Put the free joints in our order. Return the index of each of our moving joints, or [].
 
-        It makes a model instance of each nested model, and adds "_joint" to a joint's name if
-        an old file gives a link that name too.
+        Nested models may repeat a name, so a joint is known by its child link too.
         """
-        instance_name = self._plant.GetModelInstanceName
-        scoped = [f"::{instance_name(part.model_instance())}::{part.name()}" for part in elements]
-        order = []
-        for name in names:
-            endings = (f"::{name}", f"::{name}_joint")
-            if matches := [theirs for theirs in scoped if theirs.endswith(endings)]:
-                order.append(scoped.index(min(matches, key=lambda m: (m.count("::"), len(m)))))
-        return (
-            order if sorted(order) == list(range(len(elements))) == list(range(len(names))) else []
-        )
+
+        def child(joint: Any) -> str:
+            return str(joint.child_body().scoped_name().to_string())
+
+        bases = [self.robot.links[index].name for index in self.robot.floating_links]
+        if order := _find_scoped(bases, list(map(child, self._free))):
+            self._free = [self._free[index] for index in order]
+        ours = ["::".join(place) for place in settings.joint_places(self.robot)]
+        return _find_scoped(ours, [f"{child(joint)}::{joint.name()}" for joint in moving])
 
     def _states(self, q: Array, qd: Array) -> Array:
         states = np.tile(self._rest, (len(q), 1))
@@ -231,6 +220,19 @@ class Drake(Engine):
             self._set_positions(position)
             poses.append([body.EvalPoseInWorld(self._context).GetAsMatrix4() for body in bodies])
         return np.array(poses)
+
+
+def _find_scoped(ours: Sequence[str], theirs: Sequence[str]) -> list[int]:
+    """Return the index of each of our names among Drake's, or [] unless they pair up.
+
+    Its names begin with the outer models'. A joint that was named after a link ends in "_joint".
+    """
+    order = []
+    for name in ours:
+        endings = (f"::{name}", f"::{name}_joint")
+        if matches := [other for other in theirs if f"::{other}".endswith(endings)]:
+            order.append(theirs.index(min(matches, key=lambda m: (m.count("::"), len(m)))))
+    return order if len(set(order)) == len(ours) == len(theirs) else []
 
 
 def _accepted(robot: Robot) -> set[int]:

@@ -58,11 +58,13 @@ _JOINTS = step(
 )
 _JOINTS_BY_NAME = step(
     """
-    scoped = {  # each nested model is a model instance
-        f"::{model.GetModelInstanceName(joint.model_instance())}::{joint.name()}": joint
-        for joint in map(model.get_joint, model.GetJointIndices())
-    }
-    joints = [scoped[min((s for s in scoped if s.endswith(f"::{n}")), key=len)] for n in $names]
+    def joint_at(link, name):  # nested models may repeat a name, so its child link is given too
+        found = {}
+        for joint in map(model.get_joint, model.GetJointIndices()):
+            if joint.name() in (name, f"{name}_joint"):
+                found[f"::{joint.child_body().scoped_name().to_string()}"] = joint
+        return found[min(found, key=lambda child: (not child.endswith(f"::{link}"), len(child)))]
+    joints = [joint_at(link, name) for link, name in $places]
     """
 )
 _SET_ARMATURE = """
@@ -192,6 +194,15 @@ def unread_couplings(robot: Robot, sdf: Document | None) -> list[tuple[int, int,
     return [row for row in couplings if robot.joint_names[row[0]] not in read]
 
 
+def joint_places(robot: Robot) -> list[tuple[str, str]]:
+    """Return each moving joint's child link, and its name within its own SDFormat model."""
+    return [
+        (link.name_in_file or link.name, joint.name.rpartition("::")[2])
+        for joint, link in zip(robot.joints, robot.links[1:], strict=True)
+        if joint.moves
+    ]
+
+
 def settings_for(file: ModelFile) -> list[Setting]:
     """Return every setting that applies to this file, in order."""
     robot, is_urdf, is_mjcf = file.robot, file.format is Format.URDF, file.format is Format.MJCF
@@ -208,7 +219,7 @@ def settings_for(file: ModelFile) -> list[Setting]:
     unset = is_urdf and robot.has_armature and file.document is None
     uncoupled = file.format is Format.SDF and unread_couplings(robot, file.document)
     if uncoupled and file.document:
-        settings += [_JOINTS_BY_NAME.bound(names=robot.joint_names), COUPLERS]
+        settings += [_JOINTS_BY_NAME.bound(places=joint_places(robot)), COUPLERS]
     elif unset or robot.actuators or (is_mjcf and (robot.has_armature or robot.has_couplings)):
         settings.append(_JOINTS)
     if unset:
