@@ -59,6 +59,7 @@ def test_an_effort_of_zero_is_no_motor_and_so_no_rotor(tmp_path):
     assert (joint.torque_range[1], joint.armature) == (np.inf, pytest.approx(0.1))
 
 
+TWO_GRAVITIES = "<gravity>0 0 -3</gravity><physics"
 LOCKED_DOWNWARD = ("<lower>0</lower><upper>0<", f"<lower>{np.pi / 2}</lower><upper>{np.pi / 2}<")
 
 
@@ -73,6 +74,7 @@ def test_a_joint_is_locked_at_its_limit(tmp_path):
     [
         ("parent-frame-in-1-7.sdf", ("", ""), "undefined-element", 7, 0),
         ("gravity-in-physics.sdf", ('"1.5"', '"1.6"'), "undefined-element", 3, -9.8),
+        ("gravity-in-physics.sdf", ("<physics", TWO_GRAVITIES), "undefined-element", 3, -3),
         ("world-frame.sdf", ("relative_to", "frame"), "undefined-element", 4, -9.81),
         ("plain.sdf", ("<pose>", '<pose relative_to="base">'), "undefined-element", 5, -9.81),
         ("effort-zero.sdf", ("<lower>-1", "<lower>2"), "empty-range", 7, -9.81),

@@ -6,7 +6,9 @@ from support import causes, diagnose, needs_drake
 import harness
 from harness.causes import examples
 from harness.formats.packages import ReadContext
+from harness.formats.reading import read_description
 from harness.formats.scan import scan
+from harness.formats.sdf import SPEC
 from harness.formats.sdf.resources import PATH_VARIABLES
 from harness.tasks.export import export
 
@@ -165,6 +167,25 @@ def test_a_urdf_can_be_included(tmp_path):
     robot = harness.load(write(tmp_path / "arm.sdf", arm_with("hand.urdf")))
     assert masses(robot) == {"bar": 1, "hand::palm": 0, "hand::arm": 1}
     assert (robot.joint_names, robot.floating_links) == (("hinge", "hand::shoulder"), ())
+
+
+def test_xacro_and_includes_combine(tmp_path):
+    write(tmp_path / "hand.sdf", hand())
+    start = '<sdf version="1.9" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+    macro = f'<xacro:macro name="arm">{arm_with("hand.sdf")}</xacro:macro>'
+    (tmp_path / "parts.xacro").write_text(f"{start}{macro}</sdf>")
+    path = tmp_path / "arm.sdf.xacro"
+    path.write_text(f'{start}<xacro:include filename="parts.xacro"/><xacro:arm/></sdf>')
+    assert masses(harness.load(path)) == WITH_HAND
+
+
+def test_a_missing_mesh_is_named(tmp_path):
+    shape = '<visual name="v"><geometry><mesh><uri>lost.obj</uri></mesh></geometry></visual></link>'
+    source = read_description(
+        write(tmp_path / "a.sdf", arm().replace("</link>", shape)), ReadContext()
+    )
+    (fix,) = (fix for fix in SPEC.fixes(source, ReadContext()) if fix.cause.id == "missing-mesh")
+    assert "lost.obj" in fix.cause.what
 
 
 def test_an_error_names_the_included_file(tmp_path):

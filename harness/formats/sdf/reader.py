@@ -47,7 +47,8 @@ def read_sdf(document: Document, context: ReadContext) -> Description:
     absent = absent_includes(root)
     for scope in world.scopes():
         scope.node[:] = [node for node in scope.node if node not in absent]
-    files = list(dict.fromkeys(node.file for node in root.descendants() if node.file))
+    sources = {node.file for node in root.descendants()}
+    files = [file for file in expansion.versions if file == path or file in sources]
     unread = unread_parts(root)
     left_out = [
         *robot.left_out,
@@ -62,9 +63,7 @@ def read_sdf(document: Document, context: ReadContext) -> Description:
     robot = replace(robot, left_out=tuple(left_out), notes=tuple(notes))
 
     kept = {(node.file, node.line) for node in root.descendants()}
-    defects = [
-        part.place for part in expansion.undefined if (part.parent.file, part.parent.line) in kept
-    ]
+    defects = [part.place for part in expansion.undefined if part.remains_at in kept]
     defects += _empty_ranges(world)
     description = Description(robot, Format.SDF, document, tuple(not_kept), defects=tuple(defects))
     if not (removed or absent or files[1:] or path.suffix.lower() == ".world"):

@@ -22,10 +22,12 @@ _FUEL_URL = re.compile(
 _LATEST_VERSION = (1, 12)
 
 
-def find_mesh(uri: Node, fallback: Path, context: ReadContext) -> Path | None:
-    """Return the file that a <uri> names, or None. `fallback` is its own file, if it has none."""
-    name, file = (uri.text or "").strip(), uri.file or fallback
-    return next(filter(is_file, _candidates(name, file, context)), None) if name else None
+def find_mesh(uri: Node, main_file: Path, context: ReadContext) -> Path | None:
+    """Return the file that a <uri> names, seen from its own file or else the main one, or None."""
+    name = (uri.text or "").strip()
+    files = dict.fromkeys([uri.file or main_file, main_file]) if name else {}
+    paths = (path for file in files for path in _candidates(name, file, context))
+    return next(filter(is_file, paths), None)
 
 
 def find_model(uri: str, file: Path, context: ReadContext) -> Path | None:

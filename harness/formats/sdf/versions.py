@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from harness.causes import examples
@@ -35,6 +36,12 @@ class Undefined(NamedTuple):
     place: Place
     matters: bool  # False if it only states what holds without it
 
+    @property
+    def remains_at(self) -> tuple[Path | None, int | None]:
+        """The file and line of the element that is left when it is removed."""
+        node = self.node if self.attribute else self.parent
+        return node.file, node.line
+
     def remove(self, node: Node, parent: Node) -> None:
         """Remove it from this element and its parent, which may be copies."""
         if self.attribute:
@@ -60,16 +67,25 @@ def undefined_parts(root: Node) -> Iterator[Undefined]:
     ) -> Undefined:
         what = f"{attribute} of <{node.tag}>" if attribute else f"<{node.tag}>"
         cause = UNDEFINED_ELEMENT.reworded(
-            f"SDFormat {root.get('version')} ignores {what} within <{parent.tag}>, and so do we.",
+            f"In this file of SDFormat {root.get('version')}, {what} within <{parent.tag}> is ignored.",
             instead,
         )
         return Undefined(node, parent, attribute, Place.of_element(cause, node, owner), matters)
 
-    for world in root.children("world") if version >= (1, 6) else ():
-        for physics in world.children("physics"):
+    for world in root.children("world"):
+        # In an older file, libsdformat ignores it only if the world has a gravity of its own.
+        is_ignored = version >= (1, 6) or world.find("gravity") is not None
+        for physics in world.children("physics") if is_ignored else ():
             for node in physics.children("gravity"):
                 differs = _values(node.text) != _values(world.findtext("gravity") or "0 0 -9.8")
-                yield found(physics, node, "", world, "Move it into the <world> itself", differs)
+                yield found(
+                    physics,
+                    node,
+                    "",
+                    world,
+                    "Give gravity once: from 1.6 on, in the <world>",
+                    differs,
+                )
     inertial_poses = set()
     for link in root.children(".//model/link"):
         for inertial in link.children("inertial"):
