@@ -81,7 +81,7 @@ def test_bare_drake_finds_the_sources_dynamics_in_the_edited_sdf(tmp_path):
 
 @needs_drake
 def test_an_sdf_that_drake_refuses_anyway_is_still_edited(tmp_path):
-    source = gazebo_arm(tmp_path, ("<sensor", "<contact><stiffness>1</stiffness></contact><sensor"))
+    source = gazebo_arm(tmp_path, ("<mass>", "<contact><stiffness>1</stiffness></contact><mass>"))
     (verification,) = export(source, out := tmp_path / "fixed.sdf").verifications
     assert verification.line.startswith("NOT verified, because Drake cannot load it")
     assert "<contact>" in out.read_text()

@@ -65,9 +65,9 @@ def undefined_parts(root: Node) -> Iterator[Undefined]:
     def found(
         parent: Node, node: Node, attribute: str, owner: Node, instead: str, matters: bool
     ) -> Undefined:
-        what = f"{attribute} of <{node.tag}>" if attribute else f"<{node.tag}>"
+        what = f"The {attribute} of <{node.tag}>" if attribute else f"<{node.tag}>"
         cause = UNDEFINED_ELEMENT.reworded(
-            f"In this file of SDFormat {root.get('version')}, {what} within <{parent.tag}> is ignored.",
+            f"{what} within <{parent.tag}> is ignored in this SDFormat {root.get('version')} file.",
             instead,
         )
         return Undefined(node, parent, attribute, Place.of_element(cause, node, owner), matters)
