@@ -143,8 +143,7 @@ def _cause(robot: RobotReport, findings: list[Finding], verbose: bool) -> Iterat
             text += f"; {summary.remedy_outcome(finding)}"
         engines_by_size.setdefault(text, []).append(summary.engine_label(robot, finding.engine))
     for order, (text, engines) in enumerate(engines_by_size.items()):
-        if text:  # a defect that is only read from the file has no size
-            yield Line(f"{', '.join(engines)}: {text}", indent=4, priority=_DETAIL if order else 0)
+        yield Line(f"{', '.join(engines)}: {text}", indent=4, priority=_DETAIL if order else 0)
     yield from _remedies(findings, verbose)
 
 
