@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,10 @@ from harness.model.frames import Array, quaternion_from_rotation
 from harness.model.inertia_defects import MASSLESS_LINK, SINGULAR_INERTIA
 from harness.model.regroup import regrouped
 from harness.model.robot import Robot
+
+# A failed assertion, as on a shape of zero size, comes as SystemExit. Asked to weigh a mesh, it
+# raises MemoryError.
+_LOAD_ERRORS = (RuntimeError, ValueError, IndexError, ZeroDivisionError, SystemExit, MemoryError)
 
 
 def _suspects_in(evidence: Evidence) -> list[Suspect]:
@@ -71,23 +75,39 @@ class Drake(Engine):
         try:
             with _without_warnings():
                 execute(script.at(*When), self._scope)
-        # A failed assertion, as on a shape of zero size, comes as SystemExit.
-        except (RuntimeError, ValueError, IndexError, ZeroDivisionError, SystemExit) as error:
+        except _LOAD_ERRORS as error:
             raise self.refusal(error) from None
         plant = self._plant = self._scope["model"]
         self._context = self._scope["context"]
         joints = [plant.get_joint(index) for index in plant.GetJointIndices()]
+        locked = {int(joint.index()) for joint in self._scope.get("locked", ())}
+        joints = [joint for joint in joints if int(joint.index()) not in locked]
         moving = [joint for joint in joints if joint.num_velocities() == 1]
         self._free = [joint for joint in joints if joint.num_velocities() > 1]
         self._require_floating(len(self._free))
-        moving = [
-            moving[index] for index in self._match([joint.name() for joint in moving], script)
-        ]
+        order = self._match_nested(moving) if script.format is Format.SDF else []
+        names = [joint.name() for joint in moving]
+        moving = [moving[index] for index in order or self._match(names, script)]
         self._joints = moving
         self._positions = np.array([joint.position_start() for joint in moving])
         self._velocities = np.array([joint.velocity_start() for joint in moving])
         self._rest = plant.GetPositionsAndVelocities(self._context)
         self._forces = self.require("multibody.tree").MultibodyForces(plant)
+
+    def _match_nested(self, moving: list[Any]) -> list[int]:
+        """Put the free joints in our order. Return the index of each of our moving joints, or [].
+
+        Nested models may repeat a name, so a joint is known by its child link too.
+        """
+
+        def child(joint: Any) -> str:
+            return str(joint.child_body().scoped_name().to_string())
+
+        bases = [self.robot.links[index].name for index in self.robot.floating_links]
+        if order := _find_scoped(bases, list(map(child, self._free))):
+            self._free = [self._free[index] for index in order]
+        ours = ["::".join(place) for place in settings.joint_places(self.robot)]
+        return _find_scoped(ours, [f"{child(joint)}::{joint.name()}" for joint in moving])
 
     def _states(self, q: Array, qd: Array) -> Array:
         states = np.tile(self._rest, (len(q), 1))
@@ -200,6 +220,19 @@ class Drake(Engine):
             self._set_positions(position)
             poses.append([body.EvalPoseInWorld(self._context).GetAsMatrix4() for body in bodies])
         return np.array(poses)
+
+
+def _find_scoped(ours: Sequence[str], theirs: Sequence[str]) -> list[int]:
+    """Return the index of each of our names among Drake's, or [] unless they pair up.
+
+    Its names begin with the outer models'. A joint that was named after a link ends in "_joint".
+    """
+    order = []
+    for name in ours:
+        endings = (f"::{name}", f"::{name}_joint")
+        if matches := [other for other in theirs if f"::{other}".endswith(endings)]:
+            order.append(theirs.index(min(matches, key=lambda m: (m.count("::"), len(m)))))
+    return order if len(set(order)) == len(ours) == len(theirs) else []
 
 
 def _accepted(robot: Robot) -> set[int]:

@@ -12,6 +12,8 @@ from harness.engines.setting import (
     step,
 )
 from harness.formats.description import Format
+from harness.formats.sdf.joints import is_locked
+from harness.formats.sdf.scopes import short_names, world_of
 from harness.formats.xml_document import Document
 from harness.model.robot import STANDARD_GRAVITY, Robot
 from harness.model.servos import plain_servos
@@ -54,7 +56,17 @@ _JOINTS = step(
         return model.AddJointActuator(f"motor of {joint.name()}", joint)
     """
 )
-_JOINTS_BY_NAME = step("joints = [model.GetJointByName(name) for name in $names]")
+_JOINTS_BY_NAME = step(
+    """
+    def joint_at(link, name):  # nested models may repeat a name, so its child link is given too
+        found = {}
+        for joint in map(model.get_joint, model.GetJointIndices()):
+            if joint.name() in (name, f"{name}_joint"):
+                found[f"::{joint.child_body().scoped_name().to_string()}"] = joint
+        return found[min(found, key=lambda child: (not child.endswith(f"::{link}"), len(child)))]
+    joints = [joint_at(link, name) for link, name in $places]
+    """
+)
 _SET_ARMATURE = """
     for index in model.GetJointActuatorIndices():
         model.get_joint_actuator(index).set_default_rotor_inertia(0)
@@ -113,6 +125,22 @@ _CONTEXT = isolating(
     context = model.GetMyContextFromRoot(root_context)
     """
 )
+# Its limits hold such a joint only as well as its solver does, and they are switched off below.
+_LOCK = isolating(
+    """
+    locked = [
+        joint
+        for joint in map(model.get_joint, model.GetJointIndices())
+        if joint.num_positions() == 1
+        and joint.position_lower_limits()[0] == joint.position_upper_limits()[0]
+    ]
+    positions = model.GetPositions(context)
+    for joint in locked:
+        positions[joint.position_start()] = joint.position_lower_limits()[0]
+        joint.Lock(context)
+    model.SetPositions(context, positions)
+    """
+)
 CONTACTS = Setting(
     causes.CONTACT_FORCES,
     """
@@ -160,12 +188,19 @@ NO_DAMPING = Setting(
 
 def unread_couplings(robot: Robot, sdf: Document | None) -> list[tuple[int, int, float, float]]:
     """Return the couplings of an SDFormat file that lack Drake's own element."""
-    joints = sdf.root.children(".//joint") if sdf else []
-    read = {
-        joint.get("name") for joint in joints if any(part.tag == "drake:mimic" for part in joint)
-    }
+    joints = short_names(world_of(sdf.root), "joint") if sdf and robot.has_couplings else {}
+    read = {name for name, joint in joints.items() if "drake:mimic" in (n.tag for n in joint.node)}
     couplings = forces.couplings_by_index(robot)
     return [row for row in couplings if robot.joint_names[row[0]] not in read]
+
+
+def joint_places(robot: Robot) -> list[tuple[str, str]]:
+    """Return each moving joint's child link, and its name within its own SDFormat model."""
+    return [
+        (link.name_in_file or link.name, joint.name.rpartition("::")[2])
+        for joint, link in zip(robot.joints, robot.links[1:], strict=True)
+        if joint.moves
+    ]
 
 
 def settings_for(file: ModelFile) -> list[Setting]:
@@ -184,7 +219,7 @@ def settings_for(file: ModelFile) -> list[Setting]:
     unset = is_urdf and robot.has_armature and file.document is None
     uncoupled = file.format is Format.SDF and unread_couplings(robot, file.document)
     if uncoupled and file.document:
-        settings += [_JOINTS_BY_NAME.bound(names=robot.joint_names), COUPLERS]
+        settings += [_JOINTS_BY_NAME.bound(places=joint_places(robot)), COUPLERS]
     elif unset or robot.actuators or (is_mjcf and (robot.has_armature or robot.has_couplings)):
         settings.append(_JOINTS)
     if unset:
@@ -201,8 +236,11 @@ def settings_for(file: ModelFile) -> list[Setting]:
     others = f"sorted(model.GetConstraintIds())[{len(forces.couplings_by_index(robot))}:]"
     if is_mjcf:
         others = "loops" if robot.has_couplings else "model.GetConstraintIds()"
+    sdf_joints = file.document.root.children(".//joint") if file.document else []
+    has_locked = file.format is Format.SDF and any(map(is_locked, sdf_joints))
     settings += [
         _CONTEXT,
+        *([_LOCK] if has_locked else []),
         CONTACTS,
         LOOPS.spliced(others=others),
         *([_ALL_CONSTRAINTS] if robot.has_couplings else []),
