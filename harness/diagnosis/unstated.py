@@ -13,7 +13,7 @@ from harness.model.floating import with_base_joints
 from harness.model.frames import Transform
 from harness.model.parts import Unstated
 from harness.model.robot import Robot
-from harness.results.records import Finding
+from harness.results.records import ANY_SIMULATOR, Finding
 
 _STATES = 32
 _ROUND_OFF = 1e-6  # of a file in single precision
@@ -28,7 +28,7 @@ def unstated_masses(robot: Robot, seed: int) -> Iterator[Finding]:
             groups.setdefault((record.cause, record.assumed), {})[index] = record
     for (cause, assumed), records in groups.items():
         places = [Place.of_part(cause, tree.links[index]) for index in records]
-        finding = new_finding(places, "any simulator", robot.path)
+        finding = new_finding(places, ANY_SIMULATOR, robot.path)
         finding = replace(finding, explanation=f"{cause.what} We assumed {assumed}.")
         states = random_states(tree, _STATES, random_generator(seed, 13))
         ours, other = RegressorBackend(tree), RegressorBackend(_read_otherwise(tree, records))

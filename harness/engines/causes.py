@@ -81,7 +81,7 @@ NO_ARMATURE = define(
     Kind.LIMITATION,
     what="The engine cannot represent armature (reflected motor inertia).",
     why="A light wrist behind a large gear ratio then needs a small part of its real torque.",
-    remedy="Use an engine that has armature, or retune the gains; the error after is without it",
+    remedy="Use an engine that has armature, or retune the gains",
     detection=AGAINST_ROBOT_WITHOUT,
     example=check(_ARMATURE_MJCF),
 )

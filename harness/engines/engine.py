@@ -140,7 +140,7 @@ class Engine(Backend):
         """Return the engine's own suspects, besides the fixes that the file may need."""
 
     @classmethod
-    def tries(cls, fix: Fix, format_: Format) -> bool:
+    def should_try(cls, fix: Fix, format_: Format) -> bool:
         """Return whether this fix could matter to the engine."""
         if fix.mesh_suffix:
             return bool(cls.MESH_SUFFIXES) and fix.mesh_suffix not in cls.MESH_SUFFIXES
@@ -184,7 +184,7 @@ class Engine(Backend):
     def _load(self, script: Script) -> None:
         """Execute the script, and change nothing else in the engine's model."""
 
-    def also_serves(self, script: Script) -> bool:
+    def can_reuse_for(self, script: Script) -> bool:
         """Return whether it now steps just as a fresh load of this other script would.
 
         That saves loading a robot's meshes again, which is most of the time of a check.

@@ -75,9 +75,9 @@ class Suspect:
         return self.places[0].cause
 
     @property
-    def broad(self) -> bool:
+    def removes_element(self) -> bool:
         """Whether its remedy removes a whole element."""
-        return self.fix is not None and self.fix.broad
+        return self.fix is not None and self.fix.removes_element
 
     @property
     def exported(self) -> bool:

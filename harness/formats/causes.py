@@ -80,4 +80,5 @@ ANY_MESH = Cause("meshes", Kind.SETUP)  # removed by `export`, to see if they st
 
 def naming_files(cause: Cause, files: Iterable[str]) -> Cause:
     """Return the cause for missing files, with the first of their names in its sentence."""
-    return cause.reworded(f"{cause.what} Missing: {join_names(dict.fromkeys(files), 1)}.")
+    names = dict.fromkeys(file.rstrip("/").rpartition("/")[2] for file in files)
+    return cause.reworded(f"{cause.what} Missing: {join_names(names, 1)}.")

@@ -111,7 +111,7 @@ class Fix:
     edit: Callable[[Draft], None] = lambda _: None
     label: str = ""  # tells it from the other fixes of its cause
     exported: bool = True  # whether `arm-harness export` removes this cause
-    broad: bool = False  # it removes a whole element, so any narrower fix is blamed first
+    removes_element: bool = False  # a whole one, so any narrower fix is blamed first
     depends_on_geometry: bool = False  # whether its effect can depend on the file's shapes
     rewrites_inertias: bool = False  # it writes inertias that we computed, with our round-off
     regroups: bool = False  # it moves mass between links, or makes the smallest change to one
@@ -151,9 +151,13 @@ def removal(place: Place, nodes: Iterable[Node], label: str = "", **options: boo
 def element_removals(
     cause: Cause, elements: Iterable[tuple[Node, Node | None]], depends_on_geometry: bool = True
 ) -> list[Fix]:
-    """Return the last resort: a broad fix that removes each element, given with its owner."""
+    """Return the last resort: a fix that removes each element, given with its owner."""
     counts = Counter[str]()
-    options = {"exported": False, "broad": True, "depends_on_geometry": depends_on_geometry}
+    options = {
+        "exported": False,
+        "removes_element": True,
+        "depends_on_geometry": depends_on_geometry,
+    }
     fixes = []
     for node, owner in elements:
         place = Place.of_element(cause, node, owner)

@@ -46,6 +46,7 @@ class Link:
     name_in_file: str = ""
     frame_in_file: Transform = IDENTITY
     prim: str = ""  # its path, if it is from a USD stage
+    lacks_shapes: bool = False  # whether its file gives it shapes that we could not read
 
 
 @dataclass(frozen=True)

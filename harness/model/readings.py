@@ -13,7 +13,7 @@ UNSTATED_MASS = define(
     Kind.DEFECT,
     what="The file leaves a mass, centre or inertia to the simulator.",
     why="USD and SDFormat allow that, and each simulator fills in values of its own.",
-    remedy="Write each of the three",
+    remedy="Write the link's mass, centre of mass and inertia in the file",
     detection="It is read from the file, and is not confirmed by a run. Its size is the torque "
     "that depends on the values that we assumed.",
     example=examples.check(examples.sdf(inertial="")),

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from harness.errors import join_names
 from harness.report import sizes, summary
@@ -106,7 +105,8 @@ def _heading(robot: RobotReport, findings: list[Finding], verbose: bool) -> Line
             subject = join_names(parts, 1)
         if not finding.line or finding.sides:
             return subject
-        elsewhere = "" if finding.file == robot.path else f" of {Path(finding.file).name}"
+        name, _ = summary.short_names([finding.file, robot.path])
+        elsewhere = "" if finding.file == robot.path else f" of {name}"
         return f"{subject} (line {finding.line}{elsewhere})"
 
     places = list(dict.fromkeys(map(place, findings)))

@@ -14,6 +14,7 @@ FORMAT = 1
 Verdict = Literal["agree", "explained", "unexplained", "incomplete", "unreadable"]
 Loaded = Literal["as written", "edited copy", "our export"]
 Status = Literal["pass", "fail", "skipped"]
+ANY_SIMULATOR = "any simulator"  # the `engine` of a defect that is read from the file, not run
 
 
 @dataclass(frozen=True)

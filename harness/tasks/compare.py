@@ -28,6 +28,7 @@ from harness.diagnosis.two_files.unread import (
 from harness.diagnosis.unstated import unstated_masses
 from harness.engines import DEFAULT_NAMES
 from harness.errors import InputError, join_names
+from harness.formats.description import Format
 from harness.formats.logs.opening import is_log
 from harness.formats.logs.options import LogOptions
 from harness.formats.reading import format_by_suffix
@@ -273,7 +274,9 @@ def _floating_base_finding(bases: list[int], labels: list[str]) -> Finding:
     )
     failure = f"{bases[1]} floating base(s) against {bases[0]}"
     remedy = f"The second file has {failure}. {causes.FLOATING_BASE.remedy}"
-    return replace(finding, remedy=remedy, failure=failure)
+    hint = "URDF does not say whether its root is free. If it should be, add --floating."
+    is_urdf = format_by_suffix(Path(labels[bases.index(min(bases))])) is Format.URDF
+    return replace(finding, remedy=remedy, failure=failure, slip=hint if is_urdf else None)
 
 
 def _extra_joint_findings(

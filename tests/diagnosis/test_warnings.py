@@ -10,6 +10,7 @@ from support import ARMS, FAULTS, MODELS, ROOT, diagnose, edited, random_tree, r
 
 import harness
 from harness.cases.states import random_states
+from harness.causes import examples
 from harness.diagnosis.plausibility.warnings import find_warnings
 from harness.diagnosis.regressor_backend import RegressorBackend
 from harness.formats.meshes import shape_solid
@@ -200,3 +201,57 @@ def test_no_numbers_are_too_odd_to_judge(seed):
         links.append(replace(link, inertia=body, shapes=shapes))
     for warning in find_warnings(replace(robot, links=tuple(links))):
         assert math.isfinite(warning.torque or 0.0) and "nan" not in warning.explanation
+
+
+def warnings_of_a_box(tmp_path, mass, moments, size, other_shape=""):
+    """The warnings of an SDFormat box that carries a light link."""
+    tensor = "".join(f"<i{a}{a}>{m}</i{a}{a}>" for a, m in zip("xyz", moments, strict=True))
+    box = f'<collision name="box"><geometry><box><size>{size}</size></box></geometry></collision>'
+    inertial = f"<inertial><mass>{mass}</mass><inertia>{tensor}</inertia></inertial>"
+    light = """<link name="tip"><pose>0.3 0 0 0 0 0</pose><inertial><mass>1</mass>
+    <inertia><ixx>0.002</ixx><iyy>0.003</iyy><izz>0.004</izz></inertia></inertial></link>
+    <joint name="wrist" type="continuous">
+    <parent>arm</parent><child>tip</child><axis><xyz>1 0 0</xyz></axis></joint></model>"""
+    text = examples.sdf(inertial + box + other_shape).replace("</model>", light)
+    robot = harness.load(edited(tmp_path, text=text, name="robot.sdf"))
+    return [warning.cause for warning in find_warnings(robot) if warning.subject == "link arm"]
+
+
+def test_ballast_whose_inertia_suits_its_mass_is_not_in_grams(tmp_path):
+    assert warnings_of_a_box(tmp_path, 120, (2.501, 2.501, 5), "0.5 0.5 0.01") == []
+    assert "mass-units" in warnings_of_a_box(tmp_path, 2500, (0.052, 0.052, 0.104), "0.5 0.5 0.01")
+
+
+def test_a_nearly_round_inertia_is_a_placeholder_and_not_another_unit(tmp_path):
+    moments = (0.002, 0.00202, 0.00203)
+    assert warnings_of_a_box(tmp_path, 0.05, moments, "0.02 0.01 0.01") == ["placeholder-inertia"]
+
+
+def test_a_unit_is_not_blamed_if_one_moment_fits(tmp_path):
+    causes = warnings_of_a_box(tmp_path, 0.1, (6e-5, 0.1, 0.1), "0.03 0.03 0.08")
+    assert causes and "inertia-units" not in causes
+
+
+def test_a_link_with_an_unread_shape_is_not_judged_by_its_other_shapes(tmp_path):
+    mesh = "<mesh><uri>body.dae</uri><submesh><name>frame</name></submesh></mesh>"
+    visual = f'<visual name="body"><geometry>{mesh}</geometry></visual>'
+    values = (tmp_path, 10, (0.1, 0.12, 0.15), "0.1 0.1 0.1")
+    assert warnings_of_a_box(*values) and not warnings_of_a_box(*values, visual)
+
+
+def test_a_default_inertia_is_not_called_a_placeholder(tmp_path):
+    text = examples.sdf("<inertial><mass>2</mass></inertial>")
+    assert not find_warnings(harness.load(edited(tmp_path, text=text, name="robot.sdf")))
+
+
+def test_a_readable_shape_clears_a_link_whose_mesh_is_missing(tmp_path):
+    visual = '<visual name="v"><geometry><mesh><uri>absent.stl</uri></mesh></geometry></visual>'
+    assert not warnings_of_a_box(tmp_path, 0.1, (0.001, 0.33, 0.331), "6.3 0.3 0.01", visual)
+    assert warnings_of_a_box(tmp_path, 0.1, (0.001, 0.33, 0.331), "0.3 0.03 0.01", visual)
+
+
+def test_a_warning_on_an_inertia_is_not_sized_by_the_links_centre(tmp_path):
+    text = examples.urdf(inertial=examples.inertial(1e-7, 1e-7, 1e-7), link=examples.BOX)
+    robot = harness.load(edited(tmp_path, ('"0.2 0 0"', '"0.5 0 0"'), text=text))
+    sizes = {warning.cause: warning.torque for warning in find_warnings(robot)}
+    assert sizes["placeholder-inertia"] < 0.1 * sizes["centre-outside"]

@@ -23,7 +23,7 @@ from harness.diagnosis.unstated import unstated_masses
 from harness.formats.copies import Copier
 from harness.formats.description import Description
 from harness.formats.reading import read_with_rotors
-from harness.results.records import Comparison, Finding, RobotReport
+from harness.results.records import ANY_SIMULATOR, Comparison, Finding, RobotReport
 from harness.system.workers import run_jobs
 
 
@@ -46,7 +46,7 @@ def check_file(path: Path, options: CheckOptions) -> RobotReport:
     report.notes += [*robot.notes, *precision_notes(robot, options.engines, options.tolerances)]
     report.comparisons += formulations
     report.findings += unstated_masses(robot, options.seed)
-    report.findings += [new_finding([at], "any simulator", path) for at in description.defects]
+    report.findings += [new_finding([at], ANY_SIMULATOR, path) for at in description.defects]
     for outcome in outcomes:
         report.comparisons += [*outcome.before_remedies, *outcome.deciding]
         report.findings += outcome.findings

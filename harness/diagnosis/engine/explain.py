@@ -96,7 +96,7 @@ def _necessary_groups(
     batches: dict[tuple[Cause, bool], list[Suspect]] = {}
     for suspect in reversed(runs.suspects):
         if suspect not in always_applied:
-            batches.setdefault((suspect.cause, suspect.broad), []).append(suspect)
+            batches.setdefault((suspect.cause, suspect.removes_element), []).append(suspect)
 
     # Usually the meshes play no part. Then they are loaded only once more, to confirm that.
     if runs.shape_removals:

@@ -90,14 +90,14 @@ class EngineRuns:
         """Every possible cause for this engine on this file, the narrowest first."""
         copier = self.copier if self.reads_the_format else self.copier.of_urdf_export
         format_ = copier.description.format
-        fixes = [Suspect.of(fix) for fix in copier.fixes if self.adapter.tries(fix, format_)]
+        fixes = [Suspect.of(fix) for fix in copier.fixes if self.adapter.should_try(fix, format_)]
         evidence = Evidence(
             self.description,
             fixes,
             lambda remedies: self._references.after(remedies).probes.fastest_modes,
         )
         suspects = [*fixes, *self.adapter.suspects_in(evidence), *self._conversion()]
-        return sorted(suspects, key=lambda suspect: (suspect.as_urdf, suspect.broad))
+        return sorted(suspects, key=lambda suspect: (suspect.as_urdf, suspect.removes_element))
 
     @cached_property
     def shape_removals(self) -> list[Suspect]:
@@ -108,14 +108,14 @@ class EngineRuns:
         optional = self.description.format.spec.SHAPES_ARE_OPTIONAL
         if not optional or not self.description.xml.root.children(".//mesh"):
             return []
-        removals = (suspect for suspect in self.suspects if suspect.broad)
+        removals = (suspect for suspect in self.suspects if suspect.removes_element)
         return [suspect for suspect in removals if suspect.cause == GEOMETRY_REFUSED]
 
     def _conversion(self) -> list[Suspect]:
         """Suspect the parts of the file that no fix can restate, and only our export can."""
         format_ = self.description.format
         places = format_.spec.places_needing_conversion(self.description)
-        tried = places and self.reads_the_format and self.adapter.tries(Fix(places), format_)
+        tried = places and self.reads_the_format and self.adapter.should_try(Fix(places), format_)
         return [Suspect(places, as_urdf=True)] if tried else []
 
     def run(
@@ -177,7 +177,7 @@ class EngineRuns:
         """Load the engine as this run has it for one stage, or reuse the last if it serves."""
         script = run.script.in_stage(stage)
         engine, self._last_engine = self._last_engine, None
-        if engine and not (engine.robot is run.robot and engine.also_serves(script)):
+        if engine and not (engine.robot is run.robot and engine.can_reuse_for(script)):
             engine.close()
             engine = None
         engine = engine or self._load(run.robot, script)

@@ -33,7 +33,9 @@ def choose_file(adapter: type[Engine], copier: Copier, remedies: Collection[Susp
 
     fixes = {suspect.fix for suspect in remedies if suspect.fix}
     if converted and reads_the_format:  # the fixes to the user's file mean nothing now
-        fixes = {fix for fix in source.fixes if fix.mesh_suffix and adapter.tries(fix, Format.URDF)}
+        fixes = {
+            fix for fix in source.fixes if fix.mesh_suffix and adapter.should_try(fix, Format.URDF)
+        }
         if any(suspect.fix and suspect.fix.regroups for suspect in remedies):
             fixes |= {fix for fix in source.fixes if fix.regroups}  # the reference has them too
     if converted:
@@ -57,7 +59,9 @@ def _free_root_fixes(adapter: type[Engine], export: Copier) -> set[Fix]:
     """Return the fix for our export's floating joint. It is no finding about the user's file."""
     fixes = export.fixes if export.description.robot.floating_links else []
     return {
-        fix for fix in fixes if fix.cause == FLOATING_WELDED and adapter.tries(fix, Format.URDF)
+        fix
+        for fix in fixes
+        if fix.cause == FLOATING_WELDED and adapter.should_try(fix, Format.URDF)
     }
 
 

@@ -82,6 +82,8 @@ def check_decimal_point(around: Surroundings) -> ModelWarning | None:
         for entry, power in best.items()
     ]
     evidence = f"{', or '.join(guesses[:2])}."
+    if shape and _distortion(likely, shape) > math.log(5):
+        evidence += " But that would not fit its shape either."
     return around.warning(DECIMAL_SLIP, evidence, likely)
 
 

@@ -12,6 +12,7 @@ from harness.diagnosis.plausibility.surroundings import (
     Surroundings,
     is_far_from_possible,
     largest_moment,
+    log_ratios,
     min_density,
     mismatch,
 )
@@ -56,16 +57,18 @@ INERTIA_SIZE = define(
 _WITH_SHAPE, _WITHOUT_SHAPE = (1 / 15, 6.0), (1 / 100, 30.0)
 
 
-def round_moment(body: Inertia) -> float | None:
+def round_moment(body: Inertia, tolerance: float = 1e-9) -> float | None:
     """Return the one-digit number that all three moments equal, if there is one."""
     value = float(f"{body.tensor[0, 0]:.0e}")
-    same = np.allclose(np.diag(body.tensor), value, rtol=1e-9, atol=0)
+    same = np.allclose(np.diag(body.tensor), value, rtol=tolerance, atol=0)
     return value if same and value > 0 else None
 
 
 def check_placeholder(around: Surroundings, masses: int) -> ModelWarning | None:
     """Warn of a placeholder. `masses` counts the distinct masses that share this inertia."""
-    if (value := round_moment(around.body)) is None or (value > 1 and _ratio(around) > 1e5):
+    # A converter that merges small links into a placeholder changes it a little.
+    value = round_moment(around.body, 0.02 if _ratio(around) > 100 else 1e-9)
+    if value is None or (value > 1 and _ratio(around) > 1e5):
         return None
     shape = around.shape_inertia
     unlike_shape = shape is not None and mismatch(around.body, shape) > math.log(4)
@@ -89,6 +92,10 @@ def check_unit(around: Surroundings) -> ModelWarning | None:
     tolerance = 4.0 if around.uniform else 15.0
     if ratio < (300 if around.uniform else 1000) or is_far_from_possible(around.body):
         return None
+    if not _is_unexpected(around):
+        return None
+    if (shape := around.shape_inertia) and log_ratios(around.body, shape).min() < math.log(10):
+        return None  # a wrong unit scales every moment
     errors = {
         unit: abs(math.log(ratio / factor)) for unit, factor in inertia_mistakes.UNITS.items()
     }
@@ -133,6 +140,8 @@ def _is_out_of_scale(around: Surroundings) -> bool:
 
 
 def _is_unexpected(around: Surroundings) -> bool:
+    if not around.uniform and around.fits_readable_shapes:
+        return False
     lowest, highest = _WITH_SHAPE if around.uniform else _WITHOUT_SHAPE
     return not lowest < _ratio(around) < highest
 

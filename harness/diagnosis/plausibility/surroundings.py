@@ -13,7 +13,6 @@ from harness.model.inertia import Inertia
 from harness.model.inertia_defects import moving_groups
 from harness.model.parts import Link
 from harness.model.robot import Robot
-from harness.model.shapes import Shape
 from harness.model.warning import ModelWarning
 
 WATER, DENSEST = 1e3, 23e3  # kg/m^3; the second is osmium's
@@ -56,6 +55,19 @@ class Surroundings:
     def shape_inertia(self) -> Inertia | None:
         """The inertia of its shapes as a uniform solid with its mass, if they are known."""
         return self.uniform and self.uniform.scaled(self.body.mass / self.uniform.mass)
+
+    @cached_property
+    def fits_readable_shapes(self) -> bool:
+        """Whether its inertia is near that of whichever of its own shapes could be read.
+
+        They may be a small part of the link, so they can clear it but not accuse it.
+        """
+        solids = filter(None, map(shape_solid, self.link.shapes))
+        uniform = sum((solid.uniform for solid in solids), Inertia())
+        if not uniform.mass:
+            return False
+        expected = largest_moment(uniform.scaled(self.body.mass / uniform.mass))
+        return expected / 3 < largest_moment(self.body) < 3 * expected
 
     @cached_property
     def expected_moment(self) -> float:
@@ -133,7 +145,7 @@ def find_surroundings(robot: Robot) -> list[Surroundings]:
     for anchor, members in groups.items():
         moves = bool(anchor) or robot.free_root
         solids = {
-            index: _solids(robot.links[index].shapes, robot.welds[index][1], reach)
+            index: _solids(robot.links[index], robot.welds[index][1], reach)
             for index in (members if moves else ())
         }
         carried = (pose.translation for parent, pose in steps.values() if parent == anchor)
@@ -169,11 +181,11 @@ class _Solids:
     all_shapes: list[Solid]
 
 
-def _solids(shapes: tuple[Shape, ...], pose: Transform, reach: float) -> _Solids | None:
-    """Return a link's solids, or None if a mesh is missing: the rest may be a small part of it."""
-    read = [(shape, shape_solid(shape)) for shape in shapes]
+def _solids(link: Link, pose: Transform, reach: float) -> _Solids | None:
+    """Return a link's solids, or None if a shape is missing: the rest may be a small part of it."""
+    read = [(shape, shape_solid(shape)) for shape in link.shapes]
     kept = [(shape, solid.moved(pose)) for shape, solid in read if solid]
-    if len(kept) < len(read):
+    if len(kept) < len(read) or link.lacks_shapes:
         return None
     if kept and np.ptp(np.vstack([solid.corners for _, solid in kept]), axis=0).max() < min(
         _MARKER * reach, 0.012

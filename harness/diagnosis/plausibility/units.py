@@ -38,7 +38,7 @@ MASS_UNITS = define(
     why="Engines read kilograms, so the link becomes 1,000 times too heavy.",
     remedy="Write the mass in kg",
     detection="A link is denser than osmium, and its inertia or the other links' masses also "
-    "disagree with its mass.",
+    "disagree with its mass. If its inertia agrees, it must be ten times as dense.",
     example=bar(mass="1000"),
 )
 
@@ -157,15 +157,20 @@ def grams(all_links: list[Surroundings]) -> Iterator[ModelWarning]:
     """Yield a warning for each mass that both the link's size and one other value contradict."""
     heaviest = sorted((around.body.mass for around in all_links if around.moves), reverse=True)
     for around in all_links:
+        if not around.uniform and around.span < 1e-3:
+            continue  # its joints meet in one point, as in a gimbal, and give it no size
         body = around.body
+        width = 0.0 if around.corners is None else np.ptp(around.corners, axis=0).max()
         volume = around.uniform.mass if around.uniform else around.span**3 / 10
         outweighs = around.moves and len(heaviest) > 1 and body.mass > 30 * heaviest[1]
         radius = abs(np.trace(body.spread)) ** 0.5
         contradicts_inertia = around.states_tensor and (
-            min_density(body) > DENSEST or radius > 30 * around.span
+            min_density(body) > DENSEST or radius > 30 * max(around.span, width / 10)
         )
         measured = len(set(np.diag(body.tensor))) > 1 or around.uniform is not None
-        if body.mass / volume > DENSEST and (
+        # If its inertia suits its mass, a link that is a little too dense is only ballast.
+        is_consistent = around.states_tensor and not contradicts_inertia
+        if body.mass / volume > (10 if is_consistent else 1) * DENSEST and (
             outweighs or (contradicts_inertia and measured and body.mass > 1)
         ):
             against = "its shape" if around.uniform else "a link of its length"

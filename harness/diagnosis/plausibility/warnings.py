@@ -41,8 +41,15 @@ def find_warnings(robot: Robot, document: Document | None = None, seed: int = 0)
     """Return the robot's warnings. `document` only provides the line of each value."""
     warnings = list(_detect(robot, seed))
     stages = [robot]
+    moved: dict[str, Array] = {}  # later tests did not see these centres, and must not undo them
     for warning in warnings:
-        stages.append(_corrected(stages[-1], [warning]))
+        bodies = {
+            name: replace(body, com=moved.get(name, body.com))
+            for name, body in warning.inertias.items()
+        }
+        stages.append(_corrected(stages[-1], [replace(warning, inertias=bodies)]))
+        if warning.cause == centres.CENTRE_OUTSIDE:
+            moved |= {name: body.com for name, body in bodies.items()}
     if not warnings:
         return []
     likely = with_base_joints(stages[-1])

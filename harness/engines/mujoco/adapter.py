@@ -38,10 +38,10 @@ class MuJoCo(Engine):
     adapt_urdf = staticmethod(suspects.adapt_urdf)
 
     @classmethod
-    def tries(cls, fix: Fix, format_: Format) -> bool:
+    def should_try(cls, fix: Fix, format_: Format) -> bool:
         if format_ is Format.MJCF:  # MuJoCo defines MJCF, so it cannot misread it
             return fix.cause in (FILE_FORM, MISSING_ASSET, ANY_MESH)
-        return super().tries(fix, format_)
+        return super().should_try(fix, format_)
 
     @classmethod
     def has_own_step_for(cls, robot: Robot) -> bool:

@@ -98,9 +98,9 @@ class Newton(Engine):
         )
 
     @classmethod
-    def tries(cls, fix: Fix, format_: Format) -> bool:
+    def should_try(cls, fix: Fix, format_: Format) -> bool:
         # It keeps a root's pose, and would refuse a free joint under the body that this fix adds.
-        return fix.cause != ROOT_POSE_DROPPED and super().tries(fix, format_)
+        return fix.cause != ROOT_POSE_DROPPED and super().should_try(fix, format_)
 
     def _export(self, robot: Robot) -> tuple[Format, str]:
         return Format.URDF, write_urdf(robot).text  # it accepts any inertia as it is

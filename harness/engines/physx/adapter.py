@@ -99,8 +99,8 @@ class PhysX(Engine):
             return super().require(submodule)
 
     @classmethod
-    def tries(cls, fix: Fix, format_: Format) -> bool:
-        return fix.cause == FLOATING_WELDED or super().tries(fix, format_)
+    def should_try(cls, fix: Fix, format_: Format) -> bool:
+        return fix.cause == FLOATING_WELDED or super().should_try(fix, format_)
 
     @classmethod
     def isolates_the_tree(cls, robot: Robot, format_: Format) -> bool:

@@ -72,8 +72,8 @@ class PyBullet(Engine):
     adapt_urdf = staticmethod(suspects.adapt_urdf)
 
     @classmethod
-    def tries(cls, fix: Fix, format_: Format) -> bool:
-        return fix.cause == FLOATING_WELDED or super().tries(fix, format_)
+    def should_try(cls, fix: Fix, format_: Format) -> bool:
+        return fix.cause == FLOATING_WELDED or super().should_try(fix, format_)
 
     @classmethod
     def has_own_step_for(cls, robot: Robot) -> bool:
@@ -115,7 +115,7 @@ class PyBullet(Engine):
     def close(self) -> None:
         self._disconnect()
 
-    def also_serves(self, script: Script) -> bool:
+    def can_reuse_for(self, script: Script) -> bool:
         """Reuse the load where stepping is the same: each step sets all the state that it reads."""
         stepping = (When.ONCE, When.EACH_STEP_SIZE)
         is_alike = script.at(*stepping) == self._script.at(*stepping)

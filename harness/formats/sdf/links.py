@@ -33,10 +33,13 @@ class LinkReader:
         """Read a <link>."""
         scope, node = member
         file = None if node.file == self._path else node.file
-        link = Link(name, shapes=self._shapes(member), line=node.line, file=file)
+        shapes = self._shapes(member)
+        lacks_shapes = len(shapes) < len(node.children("visual") + node.children("collision"))
+        link = Link(name, shapes=shapes, line=node.line, file=file, lacks_shapes=lacks_shapes)
         inertial = node.child("inertial")
         if inertial is not None and is_true(inertial.optional("auto")):
-            unstated = Unstated("that of its collision shapes, as uniform solids", Inertia())
+            assumed = "that of its collision shapes, as uniform solids"
+            unstated = Unstated(assumed, Inertia(), is_tensor_ours=True)
             link = replace(link, inertia=self._automatic(member, inertial), unstated=unstated)
         else:
             link = _with_inertial(link, member, inertial)
@@ -124,4 +127,7 @@ def _with_inertial(link: Link, member: Member, inertial: Node | None) -> Link:
     link = replace(link, inertia=body(1.0), inertial_axes=frame.rotation)
     if np.array_equal(link.inertia.pseudo, body(0.0).pseudo):
         return link
-    return replace(link, unstated=Unstated("SDFormat's 1 kg and 1 kg m^2", body(0.0)))
+    stated = body(0.0)
+    is_tensor_ours = not np.array_equal(link.inertia.tensor, stated.tensor)
+    unstated = Unstated("SDFormat's 1 kg and 1 kg m^2", stated, is_tensor_ours=is_tensor_ours)
+    return replace(link, unstated=unstated)

@@ -60,6 +60,8 @@ def read_sdf(document: Document, context: ReadContext) -> Description:
     if names := join_names(dict.fromkeys(map(_label, removed))):
         not_kept.append(f"the rest of the world: {names}")
     notes = [*_notes_on_files(files[1:], expansion, removed), *_notes_on_joints(world)]
+    if floating := join_names(robot.links[index].name for index in robot.floating_links):
+        notes.append(f"no joint holds {floating} to the world, so it floats")
     robot = replace(robot, left_out=tuple(left_out), notes=tuple(notes))
 
     kept = {(node.file, node.line) for node in root.descendants()}

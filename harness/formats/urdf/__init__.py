@@ -58,7 +58,7 @@ class Urdf(XmlFormatSpec):
 
     def export_obstacles(self, export: Description, is_edit: bool) -> list[Fix]:
         fixes = self.fixes(export, ReadContext())
-        removals = (fix for fix in fixes if fix.broad or fix.cause == FLOATING_WELDED)
+        removals = (fix for fix in fixes if fix.removes_element or fix.cause == FLOATING_WELDED)
         return [without_mesh_shapes(export.xml), *removals]
 
 

@@ -223,9 +223,9 @@ def _link(node: Node, shapes: ShapeReader) -> Link:
             entries += [tensor.number(key, 0.0) for key in ("ixy", "ixz", "iyz")]
         frame = read_origin(inertial)
         inertia = Inertia(mass, tensor=tensor_from(entries)).moved(frame)
-    return Link(
-        name, inertia, shapes.of_link(node), node.line, node.file, inertial_axes=frame.rotation
-    )
+    link = Link(name, inertia, shapes.of_link(node), node.line, node.file)
+    lacks_shapes = len(link.shapes) < len(node.children("visual") + node.children("collision"))
+    return replace(link, inertial_axes=frame.rotation, lacks_shapes=lacks_shapes)
 
 
 def _joint(node: Node, links: dict[str, int], joints: dict[str, Node]) -> Joint:
