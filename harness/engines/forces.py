@@ -128,8 +128,8 @@ def spring_table(robot: Robot) -> list[tuple[object, ...]]:
 
 def with_springs_restored(settings: list[Setting], robot: Robot) -> list[Setting]:
     """Make the remedy for springs a part of the set-up, since it is our export that lost them."""
-    if not robot.has_springs or any(t.stiffness or t.damping for t in robot.tendons):
-        return settings  # no engine that gets our export has tendons
+    if not robot.has_springs or any(tendon.stiffness or tendon.damping for tendon in robot.tendons):
+        return settings  # only MuJoCo has tendons, and its own set-up adds them
     return [
         replace(
             setting.bound(springs=spring_table(robot)), cause=causes.SPRINGS_UNSET, use=Use.USUAL

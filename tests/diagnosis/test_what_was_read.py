@@ -141,3 +141,46 @@ def test_a_value_that_may_be_in_an_unread_part_is_not_called_different():
 def test_a_rest_angle_in_the_wrong_unit_is_named():
     (finding,) = harness.compare(STAGES / "spring.xml", STAGES / "spring.usda").robots[0].findings
     assert finding.cause == "spring" and "degrees" in finding.slip
+
+
+TENDON_PRIMS = """def Xform "tip" (apiSchemas = ["PhysicsRigidBodyAPI", "PhysicsMassAPI"]) {
+    float physics:mass = 1
+    point3f physics:centerOfMass = (0.1, 0, 0)
+    float3 physics:diagonalInertia = (0.01, 0.01, 0.01)
+  }
+  def PhysicsRevoluteJoint "wrist" (apiSchemas = ["PhysicsDriveAPI:angular"]) {
+    rel physics:body0 = </pendulum/arm>
+    rel physics:body1 = </pendulum/tip>
+    float drive:angular:physics:stiffness = 0.1
+  }
+  def MjcTendon "cable" {
+    uniform token mjc:type = "fixed"
+    rel mjc:path = [</pendulum/shoulder>, </pendulum/wrist>]
+    uniform double[] mjc:path:coef = [0.5, -0.2]
+    uniform double mjc:stiffness = 4
+    uniform double mjc:damping = 0.3
+    uniform double mjc:armature = 0.2
+  }
+  def MjcActuator "winch" {
+    rel mjc:target = </pendulum/cable>
+    uniform double mjc:ctrlRange:min = -9
+    uniform double mjc:ctrlRange:max = 3
+  }
+  def MjcActuator "motor" { rel mjc:target = </pendulum/shoulder>; }
+}
+"""
+
+
+@needs_usd
+def test_mujoco_gets_the_tendons_and_actuators_of_a_stage(tmp_path):
+    ends = (
+        "uniform double mjc:actuatorfrcrange:min = -1\nuniform double mjc:actuatorfrcrange:max = 2"
+    )
+    text = examples.usd(joint=ends).removesuffix("}\n") + TENDON_PRIMS
+    path = edited(tmp_path, text=text, name="robot.usda")
+    robot = harness.load(path)
+    assert (len(robot.tendons), len(robot.actuators), robot.left_out) == (1, 3, ())
+    report = diagnose(path, engines=("mujoco",))
+    assert (report.verdict, report.findings) == ("agree", [])
+    exported = run("export", path, "--out", tmp_path / "robot.xml").stdout
+    assert "Verified in MuJoCo" in exported and "cable" in exported

@@ -9,6 +9,7 @@ import numpy as np
 
 from harness.engines.engine import Engine, State, Stepped, chunks, reorder_mass_matrices
 from harness.engines.mujoco import settings, suspects
+from harness.engines.mujoco.isolation import actuator_numbers
 from harness.engines.setting import Script, When, execute
 from harness.errors import EngineError, LoadError, UnsupportedError
 from harness.formats.causes import ANY_MESH, FILE_FORM
@@ -51,6 +52,7 @@ class MuJoCo(Engine):
         return Format.MJCF, write_mjcf(regrouped(robot, tolerated=connecting_links(robot))).text
 
     def _load(self, script: Script) -> None:
+        self._format = script.format
         try:
             with captured_output(), quiet_mujoco() as mujoco:  # its URDF loader prints to stderr
                 scope: dict[str, Any] = {"path": script.path, "mujoco": mujoco, "numpy": np}
@@ -157,7 +159,7 @@ class MuJoCo(Engine):
 
     @cached_property
     def _control_indices(self) -> Any:
-        return self._stepping_model.actuator_ctrladr[settings.actuator_numbers(self.robot)]
+        return self._stepping_model.actuator_ctrladr[actuator_numbers(self.robot, self._format)]
 
     def _step_whole(self, state: State, tau: Array, controls: Array, dt: float | None) -> Stepped:
         model, data = self._stepping_model, self._data

@@ -104,6 +104,7 @@ def representable_in_mjcf(robot: Robot) -> Robot:
             actuator,
             moment_arms=((actuator.moment_arms[0][0], 1.0),),
             gear=actuator.gear * actuator.moment_arms[0][1],
+            number=None,
         )
         for actuator in robot.actuators
         if len(actuator.moment_arms) == 1

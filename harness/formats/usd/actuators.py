@@ -134,8 +134,6 @@ def _with_torque_ranges(robot: Robot) -> Robot:
     """Give each joint that has actuators of its own the torque that they can supply together."""
     ranges: dict[str, list[float]] = {}
     for actuator in robot.actuators:
-        if actuator.number is None:
-            continue
         forces = np.array(UNBOUNDED)
         if actuator.gain[0] and not (any(actuator.bias) or any(actuator.gain[1:])):
             forces = np.sort(actuator.gain[0] * np.array(actuator.control_range))
@@ -143,9 +141,11 @@ def _with_torque_ranges(robot: Robot) -> Robot:
             if ratio := actuator.gear * arm:
                 torques = np.sort(ratio * np.clip(forces, *actuator.force_range))
                 ranges[name] = (torques + ranges.get(name, 0.0)).tolist()
+    of_mujoco = (actuator for actuator in robot.actuators if actuator.number is not None)
+    driven = ranges.keys() & {name for actuator in of_mujoco for name, _ in actuator.moment_arms}
     joints = (
         replace(joint, torque_range=tuple(np.clip(ranges[joint.name], *joint.drive_range).tolist()))
-        if joint.name in ranges
+        if joint.name in driven
         else joint
         for joint in robot.joints
     )
