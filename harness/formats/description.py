@@ -47,6 +47,7 @@ class Description:
     layers: tuple[Path, ...] = ()  # the files that it is composed of, if none of them can be edited
     lacks_layers: bool = False  # whether it has a reference that could not be resolved
     defects: "tuple[Place, ...]" = ()  # those that reading shows, whichever engines are run
+    robots: tuple[str, ...] = ()  # their names, if it has several that are read as one
 
     @property
     def xml(self) -> Document:

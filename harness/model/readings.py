@@ -40,4 +40,14 @@ TWO_ROOT_POSES = define(
     example=examples.check(examples.usd(root="quatf physics:localRot0 = (0, 1, 0, 0)")),
 )
 
-TWO_READINGS = (UNSTATED_MASS, TWO_INERTIAS, TWO_ROOT_POSES)
+UNSTATED_UNITS = define(
+    "unstated-units",
+    Kind.DEFECT,
+    what="The stage has no metersPerUnit. So USD and we read centimetres, and Newton metres.",
+    why="If metres were meant, as is usual, our robot is a hundred times too small.",
+    remedy="Write metersPerUnit in the stage's root layer",
+    detection="It is read from the file.",
+    example=examples.check(examples.usd().replace("metersPerUnit = 1; ", "")),
+)
+
+TWO_READINGS = (UNSTATED_UNITS, UNSTATED_MASS, TWO_INERTIAS, TWO_ROOT_POSES)

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from harness.results.records import Finding
+from harness.results.records import ANY_SIMULATOR, Finding
 
 # A negligible cause's largest torque is under this share of that joint's peak, and at no joint is
 # its share ten times as much.
@@ -44,7 +44,8 @@ def describe_size(finding: Finding) -> str:
         return f"{finding.worst_joint} is off by up to {number(finding.error_before)} rad or m"
     if finding.share is None:
         return f"unstable at {finding.worst_joint}: each step grows a motion by {worst}"
-    return f"off by {_torque_and_worst_share(finding)}"
+    verb = "affects" if finding.engine == ANY_SIMULATOR else "off by"  # nothing was run
+    return f"{verb} {_torque_and_worst_share(finding)}"
 
 
 def effect_of_correcting(warning: Finding) -> str:

@@ -7,7 +7,6 @@ from pathlib import Path
 from harness.errors import join_names
 from harness.report import sizes
 from harness.results.records import (
-    ANY_SIMULATOR,
     Comparison,
     Drift,
     Finding,
@@ -256,8 +255,6 @@ def _enforced(limits: dict[str, bool]) -> str:
 
 def engine_label(robot: RobotReport, engine: str) -> str:
     """Return the engine's name, with what it was given if that was not the file as written."""
-    if engine == ANY_SIMULATOR:
-        return "depending on the simulator"
     given = stand_ins(robot).get(engine)
     return f"{engine} on {given}" if given else engine
 

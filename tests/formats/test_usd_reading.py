@@ -7,6 +7,7 @@ import pytest
 from support import ROOT, causes, diagnose, edited, needs_newton, needs_usd
 
 import harness
+from harness.causes import examples
 from harness.diagnosis.plausibility.warnings import find_warnings
 from harness.diagnosis.unstated import unstated_masses
 from harness.formats.packages import ReadContext
@@ -149,7 +150,7 @@ NO_LIMITS_ON_ROOT = ('PhysicsFixedJoint "root_joint"', 'PhysicsJoint "root_joint
         [adding('def Xform "visuals" (references = </visuals/arm>) {}', ARM)],
         [NO_LIMITS_ON_ROOT],
         [NO_LIMITS_ON_ROOT, (ROOT_BODY, "rel physics:body0 = </robot/base>")],
-        [adding('def Mesh "shell" (references = @absent.usd@) {}', ARM)],
+        [adding('def Mesh "shell" (references = @absent.usd@</shape>) {}', ARM)],
     ],
 )
 def test_newton_agrees_on_the_file_itself(stage, tmp_path):
@@ -287,3 +288,32 @@ def test_an_export_says_that_omniverse_rejects_a_mimic_without_limits(tmp_path):
 def test_a_refusal_names_the_cause(change, message, tmp_path):
     with pytest.raises(harness.HarnessError, match=message):
         harness.load(plain(tmp_path, change))
+
+
+def test_a_stage_without_units_is_a_defect_and_not_newtons_fault(tmp_path):
+    path = edited(tmp_path, ("metersPerUnit = 1; ", ""), text=examples.usd(), name="robot.usda")
+    report = diagnose(path, engines=("newton",))
+    assert {(finding.cause, finding.blame) for finding in report.findings} == {
+        ("unstated-units", "file")
+    }
+    assert "export" not in report.advice
+    assert any("metersPerUnit" in note for note in compared(STAGES / "plain.usda", path).notes)
+    assert any("metersPerUnit" in line for line in export(path, tmp_path / "out.urdf").warnings)
+
+
+def test_a_refusal_names_the_layer_that_is_missing(tmp_path):
+    changes = ("(metersPerUnit", "(subLayers = [@base.usd@]; metersPerUnit"), ("m/arm>", "m/hand>")
+    path = edited(tmp_path, *changes, text=examples.usd(), name="robot.usda")
+    with pytest.raises(harness.HarnessError, match=r"base\.usd"):
+        harness.load(path)
+
+
+def test_a_missing_instance_in_a_complete_body_is_not_left_out(tmp_path):
+    for instanceable, is_left_out in (("true", False), ("false", True)):
+        (tmp_path / "looks.usda").write_text(
+            '#usda 1.0\ndef "shell" (references = @absent.usd@</shape>) {}'
+        )
+        shell = f'def Xform "shell" (instanceable = {instanceable}; references = @looks.usda@</shell>) {{}}'
+        text = examples.usd(arm=f"{shell}\ncustom int newton:solver:njmax = 8")
+        robot = harness.load(edited(tmp_path, text=text, name=f"{instanceable}.usda"))
+        assert bool(robot.left_out) == is_left_out

@@ -20,17 +20,24 @@ from harness.diagnosis.findings import new_finding
 from harness.diagnosis.plausibility.warnings import find_warnings
 from harness.diagnosis.second_reader import second_reader
 from harness.diagnosis.unstated import unstated_masses
+from harness.errors import InputError, join_names
 from harness.formats.copies import Copier
 from harness.formats.description import Description
 from harness.formats.reading import read_with_rotors
 from harness.results.records import ANY_SIMULATOR, Comparison, Finding, RobotReport
 from harness.system.workers import run_jobs
 
+_MAX_JOINTS_OF_SEVERAL = 200  # beyond this, checking a scene's robots together takes many minutes
+
 
 def check_file(path: Path, options: CheckOptions) -> RobotReport:
     """Read one file, measure every engine against it, and return the verdict with its causes."""
     description = read_with_rotors(path, options.context)
     robot = description.robot
+    if description.robots and robot.dof > _MAX_JOINTS_OF_SEVERAL:
+        cause = f"has {len(description.robots)} robots, which are too many to check as one"
+        names = join_names(description.robots, 3)
+        raise InputError.at(path, None, f"{cause}; choose with --model from: {names}")
     references = References(robot, options.seed)
     with ThreadPoolExecutor(1) as thread, Copier.open(description, options.context) as copier:
         get_warnings = _start_warnings(description, options, thread)

@@ -14,7 +14,7 @@ from harness.formats.fix import Place
 from harness.formats.limits import UNLIMITED
 from harness.model.frames import quaternion_from_rotation
 from harness.model.parts import PrimTrait
-from harness.model.readings import TWO_INERTIAS, TWO_ROOT_POSES, UNSTATED_MASS
+from harness.model.readings import TWO_INERTIAS, TWO_ROOT_POSES, UNSTATED_MASS, UNSTATED_UNITS
 from harness.model.robot import Robot
 
 _ON_NEWTON = "--backends newton"
@@ -209,8 +209,9 @@ def loading_settings(file: ModelFile) -> list[Setting]:
     if any(shape.mesh and not shape.collides for link in robot.links for shape in link.shapes):
         settings.append(_NO_VISUALS)
     if robot.other_prims:
-        patterns = [f"{re.escape(path)}$" for path in robot.other_prims]
-        settings.append(_OTHER_ROBOTS.bound(patterns=patterns))
+        # One pattern, as hundreds would each be compiled again for every prim.
+        pattern = "|".join(f"{re.escape(path)}$" for path in robot.other_prims)
+        settings.append(_OTHER_ROBOTS.bound(patterns=[pattern]))
     parents = {joint.parent for joint in robot.joints}
     on_world = [(i, joint) for i, joint in enumerate(robot.joints, start=1) if not joint.parent]
     outside = {
@@ -267,6 +268,10 @@ def _root_pose(robot: Robot, index: int) -> tuple[object, ...]:
 def _last_resort(evidence: Evidence) -> Suspect:
     """Suspect what Newton is known to load otherwise, and only our URDF export can restate."""
     robot = evidence.robot
+    if unstated := [
+        place for place in evidence.description.defects if place.cause == UNSTATED_UNITS
+    ]:
+        return Suspect(tuple(unstated), as_urdf=True)
     if not all(math.isclose(unit, 1) for unit in evidence.description.units):
         return Suspect((Place(STAGE_UNITS),), as_urdf=True)
     known = {

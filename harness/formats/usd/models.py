@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from harness.errors import InputError
+from harness.errors import InputError, join_names
 from harness.formats.usd.physics import Physics
 from harness.formats.usd.stage import Prim, Stage
 
@@ -60,7 +60,7 @@ def choose_model(stage: Stage, physics: Physics, name: str | None) -> Model:
 
 def how_to_choose(names: Iterable[str]) -> str:
     """Return the advice for a stage that has these robots."""
-    return f"choose with --model from: {', '.join(names)}"
+    return f"choose with --model from: {join_names(names, 12)}"
 
 
 def _joined_groups(physics: Physics) -> list[set[Prim]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from harness.errors import InputError, UnsupportedError
 from harness.formats.description import Description, Format
+from harness.formats.fix import Place
 from harness.formats.tree import Body, Connection, build_tree
 from harness.formats.usd.actuators import with_mujoco_actuators
 from harness.formats.usd.anchors import hold_kinematic_bodies, place_in_world
@@ -25,6 +26,7 @@ from harness.formats.usd.stage import Prim, Stage
 from harness.formats.usd.unread import content_of, unread_attributes, unread_prims
 from harness.model.inertia import Inertia
 from harness.model.parts import Joint, Link, PrimTrait
+from harness.model.readings import UNSTATED_UNITS
 from harness.model.robot import STANDARD_GRAVITY, Robot
 from harness.model.shapes import Shape, ShapeKind
 from harness.model.sources import LeftOut
@@ -39,21 +41,24 @@ def read_usd(path: Path, model_name: str | None = None) -> Description:
 
 
 def _describe(stage: Stage, model_name: str | None) -> Description:
-    everything = parse_physics(stage)
-    if not everything.bodies:
-        faults = list(dict.fromkeys(fault.message for fault in stage.faults))
-        cause = ". ".join(["has no rigid body (PhysicsRigidBodyAPI)", *faults[:2]])
-        raise InputError.at(stage.path, None, cause)
-    model = choose_model(stage, everything, model_name)
-    if not model.choices:
-        return _read_model(stage, model)
-    advice = f"the stage's robots are read as one; {how_to_choose(model.choices)}"
+    hints = list(dict.fromkeys(fault.message for fault in stage.faults))[:2]
     try:
-        description = _read_model(stage, model)
+        everything = parse_physics(stage)
+        if not everything.bodies:
+            raise InputError.at(stage.path, None, "has no rigid body (PhysicsRigidBodyAPI)")
+        model = choose_model(stage, everything, model_name)
+        if model.choices:
+            hints.append(_read_as_one(model))
+        return _read_model(stage, model)
     except (InputError, UnsupportedError) as error:
-        file, line = error.where or (stage.path, None)
-        raise type(error).at(file, line, f"{error.detail or error} ({advice})") from None
-    return replace(description, robot=replace(description.robot, notes=(advice,)))
+        if not (hints and error.where):
+            raise
+        # A missing layer, or another robot, is often the real cause.
+        raise type(error).at(*error.where, ". ".join([error.detail, *hints])) from None
+
+
+def _read_as_one(model: Model) -> str:
+    return f"The stage's robots are read as one; {how_to_choose(model.choices)}"
 
 
 def _read_model(stage: Stage, model: Model) -> Description:
@@ -71,11 +76,18 @@ def _read_model(stage: Stage, model: Model) -> Description:
     )
     others = tuple(sorted(prim.path for prim in model.others))
     robot = replace(robot, left_out=left_out, single_precision=True, other_prims=others)
+    notes = [_read_as_one(model)] if model.choices else []
+    if not stage.states_metres:
+        notes.append("its lengths are read as centimetres, since it has no metersPerUnit")
+    robot = replace(robot, notes=tuple(notes))
     not_kept = ("the stage's materials, lights and all else but its bodies, shapes and joints",)
     units = (stage.metres, stage.kilograms)
     is_broken = bool(stage.raw.GetCompositionErrors())
     layers = tuple(sorted(stage.layers))
-    return Description(robot, Format.USD, None, not_kept, units, layers, is_broken)
+    defects = () if stage.states_metres else (Place(UNSTATED_UNITS),)
+    return Description(
+        robot, Format.USD, None, not_kept, units, layers, is_broken, defects, model.choices
+    )
 
 
 def _belongs(prim: Prim, model: Model) -> bool:
@@ -198,15 +210,18 @@ def _missing_layers(stage: Stage, model: Model) -> Iterator[LeftOut]:
         if site and (_is_a_look(site) or not _belongs(site, model)):
             continue
         body = site and model.physics.body_of(site)
-        if not (
-            site and body and site.type in SHAPE_TYPES and site is not body and is_complete(body)
-        ):
+        if not (site and body and site is not body and _holds_no_body(site) and is_complete(body)):
             messages[message] = None
     for message in messages:
         detail = f"what could not be loaded: {message}"
         yield LeftOut(
             "layers that could not be loaded", detail, re.sub(r"@[^@]*/(?=[^@]*@)", "@", message)
         )
+
+
+def _holds_no_body(prim: Prim) -> bool:
+    """Return whether a prim is a shape, or in an instance, where USD allows no rigid body."""
+    return prim.type in SHAPE_TYPES or prim.raw.IsInstance() or prim.raw.IsInstanceProxy()
 
 
 def _with_gravity_compensation(links: Iterable[Link], stage: Stage) -> Iterator[Link]:

@@ -88,6 +88,7 @@ class Stage:
         except (pxr("Tf").ErrorException, UnicodeError, TypeError) as error:
             raise _unreadable(path, error) from None
         self.metres = float(pxr("UsdGeom").GetStageMetersPerUnit(self.raw))
+        self.states_metres = pxr("UsdGeom").StageHasAuthoredMetersPerUnit(self.raw)
         self.kilograms = float(pxr("UsdPhysics").GetStageKilogramsPerUnit(self.raw))
         if not all(0 < unit < math.inf for unit in (self.metres, self.kilograms)):
             raise InputError.at(path, None, "metersPerUnit and kilogramsPerUnit must be positive")
@@ -135,8 +136,19 @@ class Stage:
             site = self.prims.get(str(error.rootSite.path))
             shared = site and site.raw.IsInstanceProxy() and site.raw.GetPrimInPrototype().GetPath()
             sites: Iterable[Prim | None] = copies[str(shared)] if shared else [site]
+            if not site:  # the path is then that of a prim in a referenced layer
+                sites = self._users.get(str(error.rootSite.path), [None])
             faults += [Fault(prim, message) for prim in sites]
         return faults
+
+    @cached_property
+    def _users(self) -> "dict[str, list[Prim | None]]":
+        """The prims that are composed from each path of any layer."""
+        users: dict[str, list[Prim | None]] = {}
+        for prim in self.prims.values():
+            for spec in prim.raw.GetPrimStack():
+                users.setdefault(str(spec.path), []).append(prim)
+        return users
 
     def line_of(self, file: Path, prim_path: str) -> int | None:
         """Return the line at which a text layer defines a prim, if it is known."""

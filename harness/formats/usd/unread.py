@@ -14,7 +14,7 @@ _WITHOUT_DYNAMICS = re.compile(
     r"(?i)collision|sleep|iterationCount|threshold|contact|depenetration|CCD|projection|retainAcc"
     r"|max(Linear|Angular|Actuator)Velocity|physxLimit:|:sol(ref|imp)|limit(Stiffness|Damping)"
     r"|:limit_?[kK][ed]|newton:\w+:(position|velocity)|jointsAddMobility|articulationEnabled"
-    r"|mjc:(group|margin|range|limited|lengthRange|rgba|width)|cfmScale|solveContact"
+    r"|mjc:(group|margin|range|limited|lengthRange|rgba|width)|newton:solver:|cfmScale|solveContact"
     r"|physxMimicJoint:\w+:(naturalFrequency|dampingRatio|referenceJointAxis)"
 )
 # Nearly all that a scene says is about solvers and contacts. These are the exceptions.

@@ -13,6 +13,7 @@ from harness.formats.packages import ReadContext
 from harness.formats.spec import Destination, Feature
 from harness.formats.written import Written, package_names_lost
 from harness.formats.xml_document import Document, Node
+from harness.model.readings import TWO_READINGS
 from harness.model.regroup import find_inertia_fixes, inexact_error
 from harness.model.robot import Robot
 from harness.tasks.export.regrouping import describe_regrouping
@@ -66,6 +67,9 @@ def build_candidates(
     if edits and source.xml.generated:
         changes.append("the xacro is expanded, so its macros and arguments are gone")
     warnings = _warnings(source.robot)
+    warnings += [
+        f"{at.cause.id}: {at.cause.what}" for at in source.defects if at.cause in TWO_READINGS
+    ]
     return [
         Candidate(
             target, reference, text, [*changes, *edited], [*dropped, *lost], warnings, bool(edits)
@@ -86,7 +90,9 @@ def _warnings(robot: Robot) -> list[str]:
     if missing := sorted(mesh for mesh in meshes if mesh and not Path(mesh).is_absolute()):
         warnings.append(f"these meshes were not found: {join_names(missing, 2)}")
     if assumed := join_names(link.name for link in robot.links if link.unstated):
-        warnings.append(f"the source leaves inertial data unstated; it is our guess in {assumed}")
+        warnings.append(
+            f"the source leaves values unstated or in doubt; we chose them in {assumed}"
+        )
     return warnings
 
 
