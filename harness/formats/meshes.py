@@ -52,6 +52,14 @@ def shape_solid(shape: Shape) -> Solid | None:
     return Solid(corners, Inertia.from_pseudo(pseudo), triangles)
 
 
+def cone_inertia(radius: float, height: float) -> Inertia:
+    """Return the inertia at 1 kg/m^3 of a cone that points along z, centred on half its height."""
+    volume = np.pi * radius**2 * height / 3
+    across = 3 / 20 * radius**2 + 3 / 80 * height**2
+    tensor = volume * np.diag([across, across, 0.3 * radius**2])
+    return Inertia(volume, np.array([0, 0, -height / 4]), tensor)
+
+
 def solid_inertia(shape: Shape, density: float, file: Path) -> Inertia:
     """Return the shape's inertia at this density (kg/m^3). Raise if its mesh cannot be read."""
     if (solid := shape_solid(shape)) is None:

@@ -317,3 +317,67 @@ def test_a_missing_instance_in_a_complete_body_is_not_left_out(tmp_path):
         text = examples.usd(arm=f"{shell}\ncustom int newton:solver:njmax = 8")
         robot = harness.load(edited(tmp_path, text=text, name=f"{instanceable}.usda"))
         assert bool(robot.left_out) == is_left_out
+
+
+def pendulum(folder, name="robot.usda", *changes, **lines):
+    return edited(folder, *changes, text=examples.usd(**lines), name=name)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        {"joint": "float newton:armature.timeSamples = {0: 0.5}"},
+        {"joint": "float physxJoint:jointFriction.timeSamples = {0: 0.5}"},
+        {"joint": "float physics:lowerLimit.timeSamples = {0: -5}"},
+        {"arm": 'def Xform "gripper" (references = </Toool>) {}'},
+    ],
+)
+def test_what_cannot_be_read_is_never_the_same(tmp_path, lines):
+    report = compared(pendulum(tmp_path), pendulum(tmp_path, "other.usda", **lines))
+    assert report.left_out and "the same dynamics" not in report.advice
+
+
+def test_the_drives_of_a_joint_that_locks_nothing_are_left_out(tmp_path):
+    changes = [
+        ('FixedJoint "root"', 'Joint "root" (apiSchemas = ["PhysicsDriveAPI:transZ"])'),
+        (' (apiSchemas = ["PhysicsArticulationRootAPI"])', ""),
+    ]
+    path = pendulum(
+        tmp_path, "robot.usda", *changes, root="float drive:transZ:physics:stiffness = 9"
+    )
+    assert [item.name for item in harness.load(path).left_out] == ["the drives of joint root"]
+
+
+@pytest.mark.parametrize("body_damping", [0.1, 0.2])
+def test_an_unread_value_of_a_body_hides_no_difference_in_a_joint(tmp_path, body_damping):
+    paths = [
+        pendulum(
+            tmp_path,
+            f"{of_joint}.usda",
+            arm=f"float physxRigidBody:angularDamping = {of_body}",
+            joint=f"float newton:damping = {of_joint}",
+        )
+        for of_body, of_joint in ((0.1, 1), (body_damping, 2))
+    ]
+    report = compared(*paths)
+    assert "different dynamics" in report.advice and report.findings[0].value > 0
+
+
+def test_a_bad_up_axis_is_refused(tmp_path):
+    with pytest.raises(harness.HarnessError, match="upAxis"):
+        harness.load(pendulum(tmp_path, "robot.usda", ('upAxis = "Z"', 'upAxis = "z"')))
+
+
+def test_a_degenerate_face_does_not_discard_a_collider(tmp_path):
+    mesh = """def Mesh "hull" (apiSchemas = ["PhysicsCollisionAPI"]) {
+      point3f[] points = [(0, 0, 0), (0.3, 0, 0), (0, 0.2, 0), (0, 0, 0.1)]
+      int[] faceVertexCounts = [3, 2, 3, 3, 3]
+      int[] faceVertexIndices = [0, 2, 1, 0, 1, 0, 1, 3, 0, 3, 2, 1, 2, 3]
+      color3f[] primvars:displayColor = [(1, 0, 0)]
+      float primvars:displayOpacity = 0.5
+    }"""
+    unstated = ("float physics:mass = 1", "")
+    robot = harness.load(pendulum(tmp_path, "robot.usda", unstated, arm=mesh))
+    assert robot.links[-1].inertia.mass == pytest.approx(1000 * 0.3 * 0.2 * 0.1 / 6, rel=1e-5)
+    with pytest.raises(harness.HarnessError, match="faces that do not match"):
+        harness.load(pendulum(tmp_path, "bad.usda", unstated, ("2, 3]\n", "2, 9]\n"), arm=mesh))

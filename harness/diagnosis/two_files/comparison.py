@@ -92,6 +92,8 @@ def compare_robots(
         report.verdict = "explained"
     if report.verdict == "unexplained" or differ:
         report.advice = _describe_difference(first[RIGID], held)
+    elif len(report.findings) > len(unstated):
+        report.advice = f"The files may differ in {join_names(unread, 3)}, which we do not model."
     else:
         report.advice = _describe_agreement(unread, has_assumed=bool(unstated))
     if plots:

@@ -1,6 +1,6 @@
 """Compare the armature and damping of two robots' free joints."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def free_joint_findings(
     robots: Sequence[Robot], labels: Sequence[str], seed: int, tolerance: float
 ) -> Iterator[Finding]:
     """Yield a finding for each value that differs, with the force on the base as its size."""
-    for links in zip(*(robot.floating_links for robot in robots), strict=False):
+    for links in _paired_bases(robots):
         joints = [robot.free_joint(link) for robot, link in zip(robots, links, strict=True)]
         for attribute, cause in (("armature", causes.ARMATURE), ("damping", causes.DAMPING)):
             values = [getattr(joint, attribute) for joint in joints]
@@ -46,6 +46,14 @@ def free_joint_findings(
             finding = _with_force(to_finding(difference, labels), robot, changed, seed)
             if (finding.error_before or 0.0) > tolerance:
                 yield finding
+
+
+def _paired_bases(robots: Sequence[Robot]) -> Iterable[tuple[int, int]]:
+    """Pair the floating links by name, or in order if their names differ."""
+    first, second = ({robot.links[i].name: i for i in robot.floating_links} for robot in robots)
+    if first.keys() == second.keys():
+        return [(first[name], second[name]) for name in first]
+    return zip(first.values(), second.values(), strict=False)
 
 
 def _statement(joint: Joint, attribute: str) -> Statement:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
-from harness.formats.meshes import solid_inertia
+from harness.formats.meshes import cone_inertia, solid_inertia
 from harness.formats.packages import ReadContext
 from harness.formats.sdf.elements import is_true, non_negative, number, numbers, text
 from harness.formats.sdf.resources import find_mesh
@@ -71,9 +71,7 @@ class LinkReader:
             return Inertia(mass, tensor=np.diag(mass / 5 * (radii @ radii - radii**2))).moved(pose)
         for solid in collision.children("geometry/cone"):
             radius, length = non_negative(solid, "radius", 0.5), non_negative(solid, "length", 1.0)
-            mass, across = math.pi * radius**2 * length / 3, 3 / 80 * (4 * radius**2 + length**2)
-            tensor = mass * np.diag([across, across, 0.3 * radius**2])
-            return Inertia(mass, np.array([0, 0, -length / 4]), tensor).moved(pose)
+            return cone_inertia(radius, length).moved(pose)
         return solid_inertia(self._shape(link, collision), 1.0, collision.file or self._path)
 
     def _shapes(self, link: Member) -> tuple[Shape, ...]:
@@ -125,9 +123,9 @@ def _with_inertial(link: Link, member: Member, inertial: Node | None) -> Link:
         return Inertia(mass, tensor=tensor_from(entries)).moved(frame)
 
     link = replace(link, inertia=body(1.0), inertial_axes=frame.rotation)
-    if np.array_equal(link.inertia.pseudo, body(0.0).pseudo):
-        return link
     stated = body(0.0)
+    if np.array_equal(link.inertia.pseudo, stated.pseudo):
+        return link
     is_tensor_ours = not np.array_equal(link.inertia.tensor, stated.tensor)
     unstated = Unstated("SDFormat's 1 kg and 1 kg m^2", stated, is_tensor_ours=is_tensor_ours)
     return replace(link, unstated=unstated)

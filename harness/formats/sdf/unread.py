@@ -1,4 +1,4 @@
-"""Which of the elements that we do not read have no bearing on the torques."""
+"""Tell which unread elements cannot affect a torque."""
 
 import re
 

@@ -30,9 +30,10 @@ def with_mujoco_actuators(robot: Robot, prims: Sequence[Prim]) -> Robot:
     in_si = prims[0].stage.metres == prims[0].stage.kilograms == 1
     arms: dict[str, MomentArms] = {p.path: ((joints[p.path], 1.0),) for p in plain if in_si}
     tendons, actuators, skipped = [], list(robot.actuators), []
+    tendon_names: set[str] = set()
     for prim in (prim for prim in prims if prim.type == "MjcTendon"):
         if tendon := _tendon(prim, arms):
-            tendons.append(tendon)
+            tendons.append(replace(tendon, name=unused_name(tendon.name, tendon_names)))
             arms[prim.path] = tendon.moment_arms
         else:
             skipped.append(prim)

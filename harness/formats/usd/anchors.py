@@ -35,15 +35,15 @@ def place_in_world(
     between = by_joint.rotation.T @ by_body.rotation
     is_hinge = joint.kind == JointKind.REVOLUTE
     # The body may simply have been saved at another position of its joint.
-    within_reach = joint.moves and (
+    differs_by_joint_motion = joint.moves and (
         _same(between @ joint.axis, joint.axis) if is_hinge else _same(between, np.eye(3))
     )
-    follows_joint = is_turned or within_reach
+    follows_joint = is_turned or differs_by_joint_motion
     ours, other = (by_joint, by_body) if follows_joint else (by_body, by_joint)
-    all_agree = not is_default if within_reach else is_default and not joint.moves
+    is_unambiguous = not is_default if differs_by_joint_motion else is_default and not joint.moves
     turn = other.rotation @ ours.rotation.T
     down = np.array(gravity) / (np.linalg.norm(gravity) or 1.0)
-    if not (all_agree or _same(turn @ down, down)):
+    if not (is_unambiguous or _same(turn @ down, down)):
         assumed = f"the frame of joint {joint.name}" if follows_joint else "the body's pose"
         record = Unstated(assumed, link.inertia, TWO_ROOT_POSES, turn)
         bodies[connection.child] = Body(replace(link, unstated=record), pose)

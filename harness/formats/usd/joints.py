@@ -119,7 +119,7 @@ class JointReader:
     def _moving(self, joint: Joint) -> Joint:
         prim, effort, position = self._prim, self._effort, self._position
         physx = f"physxJointAxis:{self._instance}"
-        in_radians = effort / (position if self._is_prismatic else 1.0)
+        per_radian = effort / (position if self._is_prismatic else 1.0)
         armatures = ["newton:armature", f"{physx}:armature", "physxJoint:armature", "mjc:armature"]
         dampings = ["newton:damping", f"{physx}:viscousFrictionCoefficient"]
         frictions = ["newton:friction", f"{physx}:dynamicFrictionEffort", "mjc:frictionloss"]
@@ -137,16 +137,16 @@ class JointReader:
             joint,
             kind=JointKind.PRISMATIC if self._is_prismatic else JointKind.REVOLUTE,
             axis=frozen(np.eye(3)["XYZ".index(self._axis[-1])]),
-            armature=self._first_value(dict.fromkeys(armatures, in_radians)),
+            armature=self._first_value(dict.fromkeys(armatures, per_radian)),
             damping=self._first_value(
-                dict.fromkeys(dampings, effort / position) | {"mjc:damping": in_radians}
+                dict.fromkeys(dampings, effort / position) | {"mjc:damping": per_radian}
             ),
             friction=self._first_value(dict.fromkeys(frictions, effort)),
             max_speed=min(filter(None, map(self._speed_limit, speeds)), default=None),
             limits=self._limits(),
             torque_range=tuple(np.clip(self._torque_range(), *drive_range).tolist()),
             drive_range=drive_range,
-            stiffness=(stiffness := prim.non_negative("mjc:stiffness") * in_radians),
+            stiffness=(stiffness := prim.non_negative("mjc:stiffness") * per_radian),
             rest=spring_rest * self._mjc_position_unit() if stiffness else 0.0,
             mimic=self._mimic(joint),
         )

@@ -23,7 +23,7 @@ from harness.formats.usd.models import Model, choose_model, how_to_choose
 from harness.formats.usd.physics import Physics, parse_physics
 from harness.formats.usd.shapes import SHAPE_TYPES, link_shapes, read_parts
 from harness.formats.usd.stage import Prim, Stage
-from harness.formats.usd.unread import content_of, unread_attributes, unread_prims
+from harness.formats.usd.unread import MUJOCO_FORCES, content_of, unread_attributes, unread_prims
 from harness.model.inertia import Inertia
 from harness.model.parts import Joint, Link, PrimTrait
 from harness.model.readings import UNSTATED_UNITS
@@ -31,7 +31,7 @@ from harness.model.robot import STANDARD_GRAVITY, Robot
 from harness.model.shapes import Shape, ShapeKind
 from harness.model.sources import LeftOut
 
-_LOOKS = ("Material", "Shader", "Camera")  # types of prim that hold no body or joint
+_RENDER_TYPES = ("Material", "Shader", "Camera")  # types of prim that hold no body or joint
 
 
 def read_usd(path: Path, model_name: str | None = None) -> Description:
@@ -66,7 +66,7 @@ def _read_model(stage: Stage, model: Model) -> Description:
     robot = with_mujoco_actuators(_read_tree(stage, model, prims), prims)
     robot = replace(robot, links=tuple(_with_gravity_compensation(robot.links, stage)))
 
-    forces = (prim for prim in prims if prim.type in ("MjcActuator", "MjcTendon"))
+    forces = (prim for prim in prims if prim.type in MUJOCO_FORCES)
     parts = [*model.physics.bodies, *model.physics.joints, *forces]
     left_out = (
         *_missing_layers(stage, model),
@@ -159,6 +159,9 @@ def _tree_joints(physics: Physics, left_out: list[LeftOut]) -> Iterator[Prim]:
             if all(physics.end_of(prim, side) for side in (0, 1)):
                 detail = f"{what}, which locks no axis: its body floats, but Newton welds it"
                 left_out.append(LeftOut(what, detail, content_of(prim)))
+            elif joint.jointDrives:
+                detail = f"the drives of {what}, which locks no axis: its body floats"
+                left_out.append(LeftOut(f"the drives of {what}", detail, content_of(prim)))
         elif joint.excludeFromArticulation:
             detail = f"{what}, which is excluded from the articulation"
             left_out.append(LeftOut(what, detail, content_of(prim)))
@@ -186,12 +189,12 @@ def _bodies(stage: Stage, physics: Physics, prims: Sequence[Prim]) -> dict[str, 
     # the other shapes for the whole link.
     missing: dict[Prim | None, list[Shape]] = {}
     for site in dict.fromkeys(fault.prim for fault in stage.faults):
-        if site and not _is_a_look(site):
+        if site and not _is_render_only(site):
             shape = Shape(ShapeKind.MESH, (1.0, 1.0, 1.0), mesh=site.path, name=site.label)
             missing.setdefault(physics.body_of(site), []).append(shape)
     names, bodies = _names(physics.bodies), {}
     for prim in physics.bodies:
-        parts = read_parts(prim, shapes.get(prim, []))
+        parts = read_parts(prim, shapes.get(prim, []), are_weighed=not is_complete(prim))
         file, line = prim.place
         all_shapes = (*link_shapes(parts), *missing.get(prim, ()))
         link = Link(names[prim.path], shapes=all_shapes, line=line, file=file, prim=prim.path)
@@ -199,15 +202,15 @@ def _bodies(stage: Stage, physics: Physics, prims: Sequence[Prim]) -> dict[str, 
     return bodies
 
 
-def _is_a_look(prim: Prim) -> bool:
-    return any(other.type in _LOOKS or "Light" in other.type for other in prim.ancestors())
+def _is_render_only(prim: Prim) -> bool:
+    return any(other.type in _RENDER_TYPES or "Light" in other.type for other in prim.ancestors())
 
 
 def _missing_layers(stage: Stage, model: Model) -> Iterator[LeftOut]:
     """Yield what could not be loaded, unless it can only have been a look or a massless shape."""
     messages: dict[str, None] = {}
     for site, message in stage.faults:
-        if site and (_is_a_look(site) or not _belongs(site, model)):
+        if site and (_is_render_only(site) or not _belongs(site, model)):
             continue
         body = site and model.physics.body_of(site)
         if not (site and body and site is not body and _holds_no_body(site) and is_complete(body)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.formats.meshes import solid_inertia
+from harness.formats.meshes import cone_inertia, solid_inertia
 from harness.formats.usd.stage import Prim, pxr
 from harness.model.frames import Array, Transform, rotation_onto
 from harness.model.inertia import Inertia
@@ -29,19 +29,21 @@ class Part(NamedTuple):
         if self.prim.type != "Cone":
             return solid_inertia(self.shape, 1.0, self.prim.stage.path)
         radius, _, height = self.shape.size
-        volume = math.pi * radius**2 * height / 3
-        across = 3 / 20 * radius**2 + 3 / 80 * height**2
-        tensor = volume * np.diag([across, across, 0.3 * radius**2])
-        return Inertia(volume, np.array([0, 0, -height / 4]), tensor).moved(self.shape.pose)
+        return cone_inertia(radius, height).moved(self.shape.pose)
 
 
-def read_parts(body: Prim, prims: Sequence[Prim]) -> list[Part]:
-    """Read these shapes of a body. Markers, which neither collide nor are drawn, are skipped."""
+def read_parts(body: Prim, prims: Sequence[Prim], are_weighed: bool) -> list[Part]:
+    """Read these shapes of a body. Markers, which neither collide nor are drawn, are skipped.
+
+    So is a faulty mesh, unless it collides and the colliders `are_weighed` for the body's mass.
+    """
     parts = []
     for prim in prims:
         collider = _collider(body, prim)
         if (collider or _is_drawn(prim)) and (shape := _shape(body, prim)):
             parts.append(Part(prim, replace(shape, collides=bool(collider)), collider))
+        elif collider and are_weighed and prim.type == "Mesh" and len(prim.value("points", ())):
+            raise prim.error("has faces that do not match its points, so its mass is not known")
     return parts
 
 
@@ -72,9 +74,9 @@ def _is_drawn(prim: Prim) -> bool:
 def _shape(body: Prim, prim: Prim) -> Shape | None:
     """Read a shape in its body's frame. Return None if it has no size."""
     matrix = body.pose.inverse().matrix @ prim.matrix
-    colours = prim.value("primvars:displayColor", ())
-    opacities = prim.value("primvars:displayOpacity", ())
-    rgba = (*map(float, colours[0]), float((*opacities, 1.0)[0])) if len(colours) else None
+    colour = np.ravel(prim.value("primvars:displayColor", ()))[:3]
+    opacity, *_ = (*np.ravel(prim.value("primvars:displayOpacity", ()))[:1], 1.0)
+    rgba = (*colour.tolist(), float(opacity)) if len(colour) == 3 else None
     mesh = Shape(ShapeKind.MESH, (1.0, 1.0, 1.0), rgba=rgba, name=prim.label, mesh=prim.path)
     if prim.type == "Mesh":
         surface = _surface(prim, matrix)
@@ -114,11 +116,11 @@ def _surface(mesh: Prim, matrix: Array) -> Surface | None:
     points = np.array(mesh.value("points", ()), dtype=float).reshape(-1, 3)
     counts = np.array(mesh.value("faceVertexCounts", ()), dtype=int)
     corners = np.array(mesh.value("faceVertexIndices", ()), dtype=int)
-    is_consistent = len(corners) == counts.sum() > 0 and counts.min() >= 3
+    is_consistent = len(corners) == counts.sum() > 0 and counts.min() >= 0 and counts.max() >= 3
     if not (is_consistent and 0 <= corners.min() <= corners.max() < len(points)):
         return None
     # Each polygon becomes a fan of triangles about its first corner.
-    fans = counts - 2
+    fans = np.maximum(counts - 2, 0)
     first = np.repeat(np.cumsum(counts) - counts, fans)
     step = np.arange(fans.sum()) - np.repeat(np.cumsum(fans) - fans, fans)
     faces = corners[np.column_stack([first, first + step + 1, first + step + 2])]

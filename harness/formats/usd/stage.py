@@ -58,6 +58,14 @@ def to_quaternion(rotation: Array, precision: str = "f") -> Any:
     return getattr(pxr("Gf"), f"Quat{precision}")(*quaternion_from_rotation(rotation).tolist())
 
 
+_SAMPLES_KEPT = 8
+_SHAPE_GROUPS = ("/visuals", "/collisions")
+
+
+class TimeSamples(str):
+    """The samples, as text, of an attribute that has no value apart from them."""
+
+
 class Fault(NamedTuple):
     """An error in composing a stage that may hide something, such as a missing file."""
 
@@ -92,7 +100,9 @@ class Stage:
         self.kilograms = float(pxr("UsdPhysics").GetStageKilogramsPerUnit(self.raw))
         if not all(0 < unit < math.inf for unit in (self.metres, self.kilograms)):
             raise InputError.at(path, None, "metersPerUnit and kilogramsPerUnit must be positive")
-        self.up = np.eye(3)["XYZ".index(pxr("UsdGeom").GetStageUpAxis(self.raw))]
+        if (up := pxr("UsdGeom").GetStageUpAxis(self.raw)) not in ("X", "Y", "Z"):
+            raise InputError.at(path, None, f'upAxis must be "Y" or "Z", not "{up}"')
+        self.up = np.eye(3)["XYZ".index(up)]
         all_prims = usd.PrimRange.Stage(self.raw, usd.TraverseInstanceProxies())
         self.prims = {str(prim.GetPath()): Prim(prim, self) for prim in all_prims}
         self.transforms = pxr("UsdGeom").XformCache()
@@ -119,25 +129,22 @@ class Stage:
 
     @cached_property
     def faults(self) -> list[Fault]:
-        """The composition errors. One inside an instance is listed for each of its copies.
-
-        A reference to a prim that its layer does not have hides nothing. Isaac Sim's importer
-        writes one for each link without visuals.
-        """
+        """The composition errors. One inside an instance is listed for each of its copies."""
         faults = []
         copies: dict[str, list[Prim]] = {}
         for prim in self.prims.values():
             if prim.raw.IsInstanceProxy():
                 copies.setdefault(str(prim.raw.GetPrimInPrototype().GetPath()), []).append(prim)
         for error in self.raw.GetCompositionErrors():
-            if isinstance(error, pxr("Pcp").ErrorUnresolvedPrimPath):
-                continue
             message = re.sub(r" (for \w+ )?introduced by.*", "", str(error), flags=re.S)
             site = self.prims.get(str(error.rootSite.path))
             shared = site and site.raw.IsInstanceProxy() and site.raw.GetPrimInPrototype().GetPath()
             sites: Iterable[Prim | None] = copies[str(shared)] if shared else [site]
             if not site:  # the path is then that of a prim in a referenced layer
                 sites = self._users.get(str(error.rootSite.path), [None])
+            if isinstance(error, pxr("Pcp").ErrorUnresolvedPrimPath):
+                # Isaac Sim's importer writes such a reference for each link without shapes.
+                sites = [prim for prim in sites if not (prim and prim.path.endswith(_SHAPE_GROUPS))]
             faults += [Fault(prim, message) for prim in sites]
         return faults
 
@@ -353,6 +360,9 @@ class Prim:
         for item in self.raw.GetAuthoredProperties():
             is_attribute = hasattr(item, "Get")
             value = item.Get() if is_attribute else " ".join(p.name for p in item.GetTargets())
+            times = item.GetTimeSamples() if is_attribute else ()
+            if times and not any(spec.HasInfo("default") for spec in item.GetPropertyStack(0)):
+                value = TimeSamples([item.Get(time) for time in times[:_SAMPLES_KEPT]])
             values[item.GetName()] = None if isinstance(value, str) and not value else value
         return values
 
@@ -362,4 +372,8 @@ class Prim:
 
     def unread(self) -> dict[str, object]:
         """Return the properties that are set and were not read, with their values."""
-        return {name: value for name, value in self.authored().items() if name not in self._read}
+        return {
+            name: value
+            for name, value in self.authored().items()
+            if name not in self._read or isinstance(value, TimeSamples)
+        }

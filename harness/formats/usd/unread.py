@@ -4,17 +4,19 @@ import re
 from collections.abc import Iterable, Iterator
 
 from harness.errors import join_names
-from harness.formats.usd.stage import Prim
+from harness.formats.usd.stage import Prim, TimeSamples
 from harness.model.sources import LeftOut
 
 # OpenUSD reads all of UsdPhysics for us, so only the simulators' own attributes can be unread.
 _EXTENSION = re.compile(r"physx|newton:|mjc:")
+# UsdPhysics is read at no time, so samples alone are unread. Recorded states do not count.
+_SAMPLED_PHYSICS = re.compile(r"^(?!state:).*physics:(?!.*([vV]elocity|target))")
 # Those that affect only contacts, limits, solvers or the first state. Any other is listed.
 _WITHOUT_DYNAMICS = re.compile(
     r"(?i)collision|sleep|iterationCount|threshold|contact|depenetration|CCD|projection|retainAcc"
     r"|max(Linear|Angular|Actuator)Velocity|physxLimit:|:sol(ref|imp)|limit(Stiffness|Damping)"
     r"|:limit_?[kK][ed]|newton:\w+:(position|velocity)|jointsAddMobility|articulationEnabled"
-    r"|mjc:(group|margin|range|limited|lengthRange|rgba|width)|newton:solver:|cfmScale|solveContact"
+    r"|mjc:(group|margin|range|limited|lengthRange|rgba|width)|newton:solver:|cfmScale"
     r"|physxMimicJoint:\w+:(naturalFrequency|dampingRatio|referenceJointAxis)"
 )
 # Nearly all that a scene says is about solvers and contacts. These are the exceptions.
@@ -33,6 +35,7 @@ _BEARS_ON = {
     "tendon": ("tendon",),
     "actuator|drive": ("actuator", "actuator-gear", "actuator-gain", "actuator-range"),
 }
+MUJOCO_FORCES = ("MjcActuator", "MjcTendon")  # the types that `actuators` reads
 _FORCE_PRIMS = re.compile(r"(Physx|Newton|Mjc)\w*(Joint|Actuator|Tendon|Attachment)")
 
 
@@ -48,7 +51,10 @@ def unread_attributes(parts: Iterable[Prim], scenes: Iterable[Prim]) -> Iterator
         for name, value in prim.unread().items():
             is_on = value is True and name.endswith("enableGyroscopicForces")
             is_off = value in (0, None, "auto", "false") and "enableGyroscopicForces" not in name
-            if _EXTENSION.match(name) and not (_WITHOUT_DYNAMICS.search(name) or is_on or is_off):
+            is_sampled = isinstance(value, TimeSamples) and bool(_SAMPLED_PHYSICS.search(name))
+            if (_EXTENSION.match(name) or is_sampled) and not (
+                _WITHOUT_DYNAMICS.search(name) or is_on or is_off
+            ):
                 values.setdefault(name, {})[prim.label] = value
     for prim in scenes:
         for name, value in prim.unread().items():
@@ -64,7 +70,7 @@ def unread_attributes(parts: Iterable[Prim], scenes: Iterable[Prim]) -> Iterator
 
 def unread_prims(prims: Iterable[Prim]) -> Iterator[LeftOut]:
     """Yield the simulators' own kinds of joint, actuator and tendon that no reader takes."""
-    others = (prim for prim in prims if prim.type not in ("MjcActuator", "MjcTendon"))
+    others = (prim for prim in prims if prim.type not in MUJOCO_FORCES)
     return describe_prims(prim for prim in others if _FORCE_PRIMS.match(prim.type))
 
 
