@@ -56,7 +56,7 @@ def test_sdf_keeps_all_that_the_user_wrote(tmp_path):
     kept = ["licence above", "not weighed yet", "note below", 'version="1.6"', '<world name="w">']
     kept += ["<gain>3</gain>", "<update_rate>100<", "<uri>../tet.obj<", "<uri>../scripts<"]
     assert [text for text in kept if text not in out.read_text()] == []
-    assert result.cannot_represent == [] and "our guess in base" in result.warnings[0]
+    assert result.cannot_represent == [] and "we chose them in base" in result.warnings[0]
     assert_second_pass_changes_nothing(out)
 
 
