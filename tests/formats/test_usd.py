@@ -19,7 +19,7 @@ from support import (
 import harness
 from harness.formats.packages import ReadContext
 from harness.formats.scan import scan
-from harness.formats.usd.stage import pxr
+from harness.formats.usd.library import pxr
 from harness.formats.usd.writer import write_usd
 from harness.model.inertia import Inertia
 from harness.tasks.export import export

@@ -10,7 +10,7 @@ from support import causes, diagnose, needs_newton, needs_usd
 from usd_stages import RandomStage
 
 import harness
-from harness.formats.usd.stage import pxr, to_rotation
+from harness.formats.usd.library import pxr, to_rotation
 
 SEEDS = range(int(os.environ.get("ARM_HARNESS_SEEDS", "20")))
 SINGLE_PRECISION = 1e-4  # of the largest value, after sums over a few bodies

@@ -9,7 +9,7 @@ inherits, and colliders of different densities in a body that states only its ma
 
 import numpy as np
 
-from harness.formats.usd.stage import pxr
+from harness.formats.usd.library import pxr
 
 COLLIDERS = ("Cube", "Sphere", "Cylinder", "Capsule", "Cone", "Mesh")
 _AXES = ("transX", "transY", "transZ", "rotX", "rotY", "rotZ")

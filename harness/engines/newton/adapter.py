@@ -19,7 +19,7 @@ from harness.formats.description import Format
 from harness.formats.fix import Fix
 from harness.formats.mjcf.body_fixes import ROOT_POSE_DROPPED
 from harness.formats.urdf.writer import write_urdf
-from harness.formats.usd.stage import pxr
+from harness.formats.usd.library import pxr
 from harness.model.backend import Controller
 from harness.model.frames import (
     Array,

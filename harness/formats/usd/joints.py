@@ -11,8 +11,9 @@ from harness.formats.limits import UNLIMITED, position_limits, speed_limit, torq
 from harness.formats.tree import WORLD, Connection
 from harness.formats.usd.actuators import mjc_range
 from harness.formats.usd.axes import axis_ranges, drive_of
+from harness.formats.usd.library import to_rotation
 from harness.formats.usd.physics import Physics
-from harness.formats.usd.stage import Prim, to_rotation
+from harness.formats.usd.stage import Prim
 from harness.formats.usd.unread import bears_on
 from harness.model.drives import Actuator
 from harness.model.frames import IDENTITY, Transform, frozen, rotation_about

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from harness.formats.usd.library import pxr, to_quaternion, to_rotation
 from harness.formats.usd.shapes import Part
-from harness.formats.usd.stage import Prim, pxr, to_quaternion, to_rotation
+from harness.formats.usd.stage import Prim
 from harness.model.frames import Array
 from harness.model.inertia import Inertia, tensor_from
 from harness.model.parts import Link, Unstated

@@ -7,7 +7,8 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.formats.usd.axes import free_axes
-from harness.formats.usd.stage import Prim, Stage, pxr
+from harness.formats.usd.library import pxr
+from harness.formats.usd.stage import Prim, Stage
 from harness.system.optional import captured_output
 
 _JOINTS = ("Fixed", "Revolute", "Prismatic", "Spherical", "Distance", "D6")

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.formats.meshes import cone_inertia, solid_inertia
-from harness.formats.usd.stage import Prim, pxr
+from harness.formats.usd.library import pxr
+from harness.formats.usd.stage import Prim
 from harness.model.frames import Array, Transform, rotation_onto
 from harness.model.inertia import Inertia
 from harness.model.shapes import Shape, ShapeKind, Surface

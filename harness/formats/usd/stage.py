@@ -11,53 +11,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.errors import InputError
+from harness.formats.usd.library import pxr
+from harness.formats.usd.lines import prim_lines
 from harness.formats.xml_document import MAX_MAGNITUDE
 from harness.model.frames import (
     Array,
     Transform,
-    quaternion_from_rotation,
     rotation_from_quaternion,
 )
-from harness.system.files import read_bytes, read_head
-from harness.system.optional import captured_output, require
+from harness.system.files import read_head
+from harness.system.optional import captured_output
 
 _MAX_BYTES = 2**30
-_MAX_INDEXED_BYTES = 2**25
 _ENCODING = "its text layers must be saved as UTF-8, without a byte-order mark"
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-_TOKENS = re.compile(
-    r'^\s*(?:def|over|class)\s+(?:\w+\s+)?"([^"]+)"'
-    r'|"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|@[^@\n]*@|#.*|([{}])',
-    re.M,
-)
 # We read these ourselves, as Newton does, so any type of number serves.
 _MASS_VALUES = {
     f"physics:{name}"
     for name in ("mass", "density", "centerOfMass", "diagonalInertia", "principalAxes")
 }
 _GIT_LFS = b"version https://git-lfs"
-
-
-def pxr(module: str) -> Any:
-    """Import a module of USD.
-
-    Newton's schemas are imported first, because USD lists its schemas only once, on first use.
-    """
-    require("pxr.Plug", "usd")
-    require("newton_usd_schemas", "usd")
-    return require(f"pxr.{module}", "usd")
-
-
-def to_rotation(quaternion: Any) -> Array:
-    """Return one of USD's quaternions as a rotation (3, 3)."""
-    return rotation_from_quaternion([quaternion.GetReal(), *quaternion.GetImaginary()])
-
-
-def to_quaternion(rotation: Array, precision: str = "f") -> Any:
-    """Return a rotation (3, 3) as USD's Quatf, or with precision "d" its Quatd."""
-    return getattr(pxr("Gf"), f"Quat{precision}")(*quaternion_from_rotation(rotation).tolist())
-
-
 _SAMPLES_KEPT = 8
 _SHAPE_GROUPS = ("/visuals", "/collisions")
 
@@ -160,7 +133,7 @@ class Stage:
     def line_of(self, file: Path, prim_path: str) -> int | None:
         """Return the line at which a text layer defines a prim, if it is known."""
         if file not in self._lines:
-            self._lines[file] = _prim_lines(file)
+            self._lines[file] = prim_lines(file)
         return self._lines[file].get(prim_path)
 
 
@@ -188,33 +161,6 @@ def _unreadable(path: Path, error: Exception) -> InputError:
     return InputError.at(
         path, None, f"is not USD: {cause.replace(str(path.absolute()), path.name)}"
     )
-
-
-def _prim_lines(file: Path) -> dict[str, int]:
-    """Return the line of each prim of a text layer, by path. USD itself keeps no line numbers."""
-    try:
-        text = read_bytes(file, _MAX_INDEXED_BYTES).decode()
-    except (InputError, UnicodeError):
-        return {}
-    if not text.startswith("#usda"):
-        return {}
-    lines: dict[str, int] = {}
-    nesting: list[str] = []
-    opening, line, counted = "", 1, 0
-    for token in _TOKENS.finditer(text):
-        if token[1]:
-            line = line + text.count("\n", counted, token.end())
-            counted = token.end()
-            lines.setdefault("/".join(["", *filter(None, nesting), token[1]]), line)
-            opening = token[1]
-        elif token[2] == "{":
-            # A brace after "=" opens a dictionary among the prim's metadata, and not its body.
-            is_body = not text[: token.start()][-20:].rstrip().endswith("=")
-            nesting.append(opening if is_body else "")
-            opening = "" if is_body else opening
-        elif token[2] and nesting:
-            nesting.pop()
-    return lines
 
 
 class Prim:

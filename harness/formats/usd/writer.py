@@ -18,7 +18,7 @@ from harness.errors import join_names
 from harness.formats.limits import UNLIMITED
 from harness.formats.meshes import mesh_surface
 from harness.formats.usd.joints import DEGREE
-from harness.formats.usd.stage import pxr, to_quaternion
+from harness.formats.usd.library import pxr, to_quaternion
 from harness.formats.written import Written, describe_lost_forces, describe_lost_torque_ranges
 from harness.model.drives import Actuator
 from harness.model.frames import IDENTITY, Array, Transform, rotation_onto
